@@ -1,0 +1,37 @@
+"""`vmploc study`."""
+
+import csv
+import sys
+from argparse import Namespace
+
+import numpy as np
+
+from vmploc.studies import statistics
+from vmploc.studies.grid import study
+
+
+def run(given: Namespace) -> None:
+    """A CSV row for each setting and method; with two methods, their comparison on standard error."""
+    result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(
+        ["data", *result.settings[0], "method", "rmse", "rmse_low", "rmse_high", "median", "coverage"]
+    )
+    for setting in result.settings:
+        for method in result.methods:
+            errors = result.errors(method, **setting)
+            figures = *statistics.rmse(errors), np.median(errors), result.coverage(method, **setting)
+            writer.writerow(
+                ["simulated", *setting.values(), method, *(f"{figure:.4f}" for figure in figures)]
+            )
+    if len(result.methods) == 2:
+        for reach in dict.fromkeys(given.radio_range):
+            shares = statistics.compare(
+                *(result.errors(method, radio_range=reach) for method in result.methods)
+            )
+            print(
+                f"R = {reach:g} m, {' against '.join(result.methods[::-1])}, % of simulated nodes:",
+                file=sys.stderr,
+            )
+            for name, share in shares.items():
+                print(f"  {name.replace('much', 'by over 2 m')}: {share:.2f}", file=sys.stderr)

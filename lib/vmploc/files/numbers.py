@@ -1,0 +1,60 @@
+"""Cells as numbers, whichever decimal mark they were written with."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from vmploc.files.headers import LENGTHS
+from vmploc.files.sheets import Cell
+from vmploc.files.source import Source
+from vmploc.network import Array
+
+_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
+_TIDY = str.maketrans({"−": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_NUMBER = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]{1,3})? ?([a-zA-Z]*|°)")
+#: 1,234 and 1.234: a thousand and more, or one and a bit?
+_TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_FORMS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def decimal_marks(cells: Sequence[Cell]) -> set[str]:
+    """The marks that some of these cells can only be using as decimal marks."""
+    marks = set()
+    for cell in set(cells):
+        if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell[:64].translate(_TIDY))):
+            possible = [mark for mark in ".," if _FORMS[mark].fullmatch(match[2])]
+            marks.update(possible if len(possible) == 1 else ())
+    return marks
+
+
+def parse(source: Source, cells: Sequence[Cell], rows: Sequence[int], mark: str, unit: str) -> Array:
+    """NaN for an empty cell. `mark` settles 1,234 and 1.234; if it is empty, they are an error."""
+
+    def number(cell: Cell) -> float:
+        if not isinstance(cell, str):
+            return cell
+        if cell.casefold() in _MISSING:
+            return math.nan
+        match = _NUMBER.fullmatch(cell.translate(_TIDY)) if len(cell) < 64 else None
+        possible = [m for m in ".," if match and _FORMS[m].fullmatch(match[2])]
+        if match is None or not possible:
+            raise source.error(
+                rows[cells.index(cell)], f"{cell[:40]!r} is not a number", "correct or empty it"
+            )
+        sign, digits, exponent, suffix = match.groups("")
+        if suffix and LENGTHS.get(suffix.lower(), suffix.lower()) != LENGTHS.get(unit, unit):
+            cause = f"{cell!r} is not in the column's unit, {unit}"
+            raise source.error(rows[cells.index(cell)], cause, "put the unit in the heading, as in range_cm")
+        if _TWO_READINGS.fullmatch(digits) and not mark:
+            cause = f"{cell!r} may have a decimal mark or a thousands separator"
+            raise source.error(rows[cells.index(cell)], cause, "say which with --decimal . or --decimal ,")
+        used = mark if mark in possible else possible[0]
+        return float(sign + re.sub(f"[^0-9{used}]", "", digits).replace(",", ".") + exponent)
+
+    known = {cell: number(cell) for cell in dict.fromkeys(cells)}
+    return np.fromiter(map(known.__getitem__, cells), float, len(cells))

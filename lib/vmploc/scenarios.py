@@ -1,0 +1,82 @@
+"""Generators of simulated scenarios. Each draw depends on its own seed alone."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from vmploc.errors import InputError
+from vmploc.network import Array, Network
+from vmploc.priors import FloorPlan, GaussianPrior
+from vmploc.scenario import Request, Scenario
+
+Seed = int | Sequence[int]
+
+SIMPLE_ANCHORS = np.array([(5.0, 5.0), (25.0, 7.0), (12.0, 17.0)])
+_SIXTHS = [(x, y) for y in range(1, 6) for x in range(2 - y % 2, 6, 2)]
+
+
+@cache
+def _rectangle(width: float, depth: float) -> FloorPlan:
+    return FloorPlan([(0, 0), (width, 0), (width, depth), (0, depth)])
+
+
+def _check_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < np.inf:
+            raise InputError(f"{name} must be positive and finite, not {value}")
+
+
+def _measure(points: Array, anchors: int, pairs: Array, noise: Array, std: float) -> Request:
+    """Equation 2.1 on each pair. Nodes are numbered from 1, anchors first, as in the thesis."""
+    names = [f"{'a' if i < anchors else 'm'}{i + 1}" for i in range(len(points))]
+    ranges = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1) + noise
+    links = ((names[a], names[b], d, std) for a, b, d in zip(*pairs.T.tolist(), ranges.tolist()))
+    network = Network(dict(zip(names, points[:anchors].tolist())), links, names[anchors:])
+    return Request(network, dict(zip(names[anchors:], points[anchors:])))
+
+
+def simple(radio_range: float = 10, variance: float = 1, seed: Seed = 0, *, outliers: float = 0) -> Scenario:
+    """Section 5.1: three anchors and ten mobiles on a 30 × 20 m floor.
+
+    Two nodes at distance d are linked with probability exp(−d² / 2R²) (equation 5.1). A share
+    `outliers` of the ranges is lengthened by 2 to 10 m; all else about the draw stays the same.
+    """
+    _check_positive(radio_range=radio_range, variance=variance)
+    if not 0 <= outliers <= 1:
+        raise InputError(f"outliers must be a share between 0 and 1, not {outliers}")
+    rng = np.random.default_rng(seed)
+    points = np.vstack([SIMPLE_ANCHORS, rng.uniform((0, 0), (30, 20), (10, 2))])
+    pairs = np.array([(a, b) for b in range(3, 13) for a in range(b)])
+    squares = ((points[pairs[:, 0]] - points[pairs[:, 1]]) ** 2).sum(axis=1)
+    linked = rng.random(len(pairs)) < np.exp(-squares / (2 * radio_range**2))
+    noise = rng.normal(0, np.sqrt(variance), len(pairs))
+    noise += (rng.random(len(pairs)) < outliers) * rng.uniform(2, 10, len(pairs))
+    request = _measure(points, 3, pairs[linked], noise[linked], np.sqrt(variance))
+    prior = GaussianPrior((15, 10), std=10)
+    return Scenario("simple scenario", (request,), prior, _rectangle(30, 20), origin="simulated")
+
+
+def large(radio_range: float = 20, variance: float = 1, seed: Seed = 0, *, tiles: int = 1) -> Scenario:
+    """13 anchors and 100 mobiles on 100 × 100 m, after Wymeersch et al. (2009).
+
+    All pairs within `radio_range` are linked. `tiles` repeats the square, as a block that is as
+    nearly square as the count allows, to give bigger networks of the same density.
+    """
+    from scipy.spatial import KDTree
+
+    _check_positive(radio_range=radio_range, variance=variance, tiles=tiles)
+    rng = np.random.default_rng(seed)
+    rows = max(r for r in range(1, int(tiles**0.5) + 1) if tiles % r == 0)
+    corners = 100.0 * np.array([divmod(tile, rows) for tile in range(tiles)])[:, None, :]
+    anchors = (corners + np.array(_SIXTHS) * 100 / 6).reshape(-1, 2)
+    points = np.vstack([anchors, (corners + rng.uniform(0, 100, (tiles, 100, 2))).reshape(-1, 2)])
+    pairs = KDTree(points).query_pairs(radio_range, output_type="ndarray")
+    pairs = pairs[pairs[:, 1] >= len(anchors)]
+    pairs = pairs[np.argsort(pairs[:, 1] * len(points) + pairs[:, 0])]
+    std = float(np.sqrt(variance))
+    request = _measure(points, len(anchors), pairs, rng.normal(0, std, len(pairs)), std)
+    width, depth = 100 * tiles / rows, 100 * rows
+    prior = GaussianPrior((width / 2, depth / 2), std=width / 2)
+    name = f"{len(anchors)} anchors, {100 * tiles} mobiles"
+    return Scenario(name, (request,), prior, _rectangle(width, depth), origin="simulated")

@@ -1,0 +1,143 @@
+"""What a solver returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array, Link, Network
+
+STATUSES = np.array(["ok", "ambiguous", "inconsistent", "unlocated"], dtype=object)
+
+
+class Belief(NamedTuple):
+    """A Gaussian mixture over one node's position."""
+
+    weights: Array  # (components,)
+    means: Array  # (components, dimension)
+    covariances: Array  # (components, dimension, dimension)
+
+    @property
+    def mean(self) -> Array:
+        return self.weights @ self.means
+
+    def density(self, points: Array) -> Array:
+        """The probability density at `points`, shape (..., dimension)."""
+        offsets = np.asarray(points)[..., None, :] - self.means
+        squares = np.einsum("...ki,kij,...kj->...k", offsets, np.linalg.inv(self.covariances), offsets)
+        return np.exp(-squares / 2) @ (self.weights / np.sqrt(np.linalg.det(2 * np.pi * self.covariances)))
+
+
+class Alternative(NamedTuple):
+    """The second place where a node may be, and the share of the belief that lies there."""
+
+    position: Array
+    weight: float
+
+
+class ByNode(Mapping[str, Any]):
+    """A read-only mapping from a mobile's id to its entry of `rows`, which follows `network.mobiles`."""
+
+    def __init__(self, network: Network, rows: Any) -> None:
+        self._network, self.rows = network, rows
+
+    def __getitem__(self, node: str) -> Any:
+        if node in self._network.anchors:
+            raise KeyError(node)
+        row = self.rows[self._network.index[node]]
+        if isinstance(row, np.ndarray):
+            return row.copy()
+        return row.item() if isinstance(row, np.generic) else row
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._network.mobiles)
+
+    def __len__(self) -> int:
+        return len(self._network.mobiles)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solution:
+    """Estimates for every mobile, how sure they are, and what they cost. Lengths are in metres."""
+
+    network: Network
+    method: str
+    #: Mean of the belief: the thesis's estimate, and the one with the least squared error.
+    means: ByNode
+    #: Centre of the most probable mode: a place where the node can really be.
+    positions: ByNode
+    #: The circle (a sphere in 3D) about the position that holds 95 % of the belief.
+    radius95: ByNode
+    #: "ok", "ambiguous", "inconsistent" or "unlocated".
+    status: ByNode
+    #: An `Alternative`, or None.
+    alternatives: ByNode
+    #: The largest disagreement between one of the node's ranges and the solution.
+    misfit: ByNode
+    #: The whole `Belief`.
+    beliefs: ByNode
+    #: (links,) how many deviations too long each of `network.ranges` is; NaN for an unused link.
+    link_scores: Array
+    #: (links,) the deviation each link was judged by: given, assumed or learned.
+    link_stds: Array
+    iterations: int
+    converged: bool
+    #: Nodes whose estimates keep cycling, as in Figure 3.1.
+    alternating: tuple[str, ...]
+    messages_sent: ByNode
+    numbers_sent: ByNode
+    #: With `history=True`, every node's belief at the start and after each iteration.
+    history: tuple[ByNode, ...]
+
+    #: A link this many deviations off is distrusted.
+    DISTRUST = 3.0
+
+    @property
+    def distrusted_links(self) -> tuple[Link, ...]:
+        """The ranges that disagree with the solution, worst first."""
+        scores = np.nan_to_num(np.abs(self.link_scores))
+        return tuple(self.network.ranges[i] for i in np.argsort(-scores) if scores[i] > self.DISTRUST)
+
+    @property
+    def distrusted_nodes(self) -> tuple[str, ...]:
+        """The anchors and mobiles that seem to be at fault themselves: see `distrusted_nodes`."""
+        return distrusted_nodes([self])
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{n} {s}" for s in STATUSES if (n := np.sum(self.status.rows == s)))
+        return f"Solution({self.method}: {counts or 'no mobiles'}; {self.iterations} iterations)"
+
+
+def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
+    """The nodes whose links fail far more often than the others', over any number of requests.
+
+    The worst node is named if at least three of its links, and a tenth of them, are distrusted, at
+    three times the rate of the remaining links. Its links are then set aside, so that its
+    neighbours do not share the blame, and the next worst is tried.
+    """
+    links = [
+        (link[:2], abs(score) > Solution.DISTRUST)
+        for solution in solutions
+        for link, score in zip(solution.network.ranges, solution.link_scores)
+        if not np.isnan(score)
+    ]
+    names = list(dict.fromkeys(end for ends, _ in links for end in ends))
+    index = {name: i for i, name in enumerate(names)}
+    ends = np.array([[index[a], index[b]] for (a, b), _ in links], dtype=int).reshape(-1, 2)
+    failed = np.array([bad for _, bad in links], dtype=bool)
+    found = []
+    while failed.any():
+        total = np.bincount(ends.ravel(), minlength=len(names))
+        bad = np.bincount(ends[failed].ravel(), minlength=len(names))
+        rate = np.where(bad >= 3, bad / np.maximum(total, 1), 0)
+        worst = int(np.argmax(rate))
+        others = (ends != worst).all(axis=1)
+        if rate[worst] < max(0.1, 3 * failed[others].sum() / max(others.sum(), 1)):
+            break
+        found.append(names[worst])
+        ends, failed = ends[others], failed[others]
+    return tuple(found)

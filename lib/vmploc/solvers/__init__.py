@@ -1,0 +1,1 @@
+"""The solvers. Private: reach them through `vmploc.locate`."""

@@ -1,0 +1,1 @@
+"""The centralised and non-cooperative methods that the ICC paper (Appendix C) compares."""

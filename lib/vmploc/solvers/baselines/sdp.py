@@ -1,0 +1,45 @@
+"""The semidefinite relaxation of Biswas et al. (2006)."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from vmploc.errors import InputError
+from vmploc.network import Array
+from vmploc.solvers.geometry import unique_links
+from vmploc.solvers.problem import Problem
+
+MOST_MOBILES = 300
+_INTERIOR_POINT = 40  # mobiles: beyond this only a first-order solver is quick enough
+
+
+def relax(problem: Problem) -> Array:
+    """Minimise Σ |distance² − range²| over Z = [[I, X], [Xᵀ, Y]] ⪰ 0, where Y stands for XᵀX."""
+    import cvxpy
+
+    size, mobiles = problem.dimension, problem.mobiles
+    if mobiles > MOST_MOBILES:
+        raise InputError(f"sdp, ls and wls take at most {MOST_MOBILES} mobiles, not {mobiles}: use mbp")
+    a, b, links = unique_links(problem.graph)
+    positions = problem.points[:mobiles, :size].copy()
+    if len(links) == 0:
+        return positions
+    linked = np.unique(np.concatenate([a, b[b < mobiles]]))
+    scale = max(np.abs(problem.range[links]).mean(), np.abs(problem.points[mobiles:]).max(initial=1e-9))
+    # Each node is a vector v, and the squared distance of a pair is (va − vb)ᵀ Z (va − vb).
+    vectors = np.zeros((len(problem.points), size + len(linked)))
+    vectors[linked, size + np.arange(len(linked))] = 1
+    vectors[mobiles:, :size] = problem.points[mobiles:, :size] / scale
+    differences = sparse.csr_array(vectors[a] - vectors[b])
+    outer = sparse.vstack([sparse.kron(differences[[i]], differences[[i]]) for i in range(len(links))])
+    gram = cvxpy.Variable((vectors.shape[1],) * 2, PSD=True)
+    misfit = outer @ cvxpy.vec(gram, order="C") - (np.maximum(problem.range[links], 0) / scale) ** 2
+    program = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm1(misfit)), [gram[:size, :size] == np.eye(size)])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # a relaxation is rough anyway
+        program.solve(solver="CLARABEL" if len(linked) <= _INTERIOR_POINT else "SCS")
+    if gram.value is None:
+        raise InputError(f"the semidefinite program ended as {program.status}: check the units, or use mbp")
+    positions[linked] = scale * gram.value[size:, :size]
+    return positions

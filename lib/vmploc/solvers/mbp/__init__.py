@@ -1,0 +1,1 @@
+"""Belief propagation with Gaussian-mixture broadcasts."""

@@ -1,0 +1,59 @@
+"""Dividing a message out of a belief, so that a node's own evidence does not come back to it."""
+
+import math
+
+from vmploc.network import Array
+from vmploc.solvers.jit import kernel
+from vmploc.solvers.mbp.messages import LOG, multiply, padded
+from vmploc.solvers.mixture import XX, XY, XZ, YY, YZ, ZZ, W, X, Y, Z, copy_rows, covariance_times, used_rows
+
+#: The most that is undone: a share of the precision, a shift in deviations, a log ratio of weights.
+#: They guard against dividing by more than was multiplied in, as after a lost message.
+MOST_PRECISION, MOST_SHIFT, MOST_RATIO = 0.7, 1.5, 5.0
+
+
+@kernel
+def divide(belief: Array, link: Array, sender: Array, result: Array, points: Array, steps: Array) -> None:
+    """result = belief ÷ the message that a node with the belief `sender` passes over `link`.
+
+    At each component the log message is taken as a parabola through three points on the line of
+    sight. Dividing by it changes the weight, moves the mean and widens the covariance.
+    """
+    copy_rows(belief, result)
+    if sender[0, W] <= 0:
+        return
+    used, origin = used_rows(belief), (belief[0, X], belief[0, Y], belief[0, Z])
+    for k in range(used):
+        row = belief[k]
+        ux, uy, uz = row[X] - sender[0, X] + 1e-12, row[Y] - sender[0, Y], row[Z] - sender[0, Z]
+        sx, sy, sz = covariance_times(row, ux, uy, uz)
+        scale = 1 / math.sqrt(abs(sx * ux + sy * uy + sz * uz) + 1e-300)
+        steps[k, 0], steps[k, 1], steps[k, 2] = sx * scale, sy * scale, sz * scale
+        for axis in range(3):
+            for side in range(3):
+                points[axis, 3 * k + side] = row[X + axis] - origin[axis] + (side - 1) * steps[k, axis]
+    for i in range(padded(3 * used)):
+        points[LOG, i] = 0
+    multiply(points, 3 * used, origin, 0.0, link, sender)
+    total = 0.0
+    for k in range(used):
+        row, (sx, sy, sz) = result[k], (steps[k, 0], steps[k, 1], steps[k, 2])
+        before, centre, after = points[LOG, 3 * k], points[LOG, 3 * k + 1], points[LOG, 3 * k + 2]
+        slope, curve = (after - before) / 2, min(max(2 * centre - before - after, 0.0), MOST_PRECISION)
+        shift, widen = min(max(-slope / (1 - curve), -MOST_SHIFT), MOST_SHIFT), curve / (1 - curve)
+        gain = points[LOG, 1] - centre + shift * shift * (1 - curve) / 2
+        row[W] *= math.exp(min(max(gain, -MOST_RATIO), MOST_RATIO)) / math.sqrt(1 - curve)
+        total += row[W]
+        row[X], row[Y], row[Z] = row[X] + shift * sx, row[Y] + shift * sy, row[Z] + shift * sz
+        row[XX], row[YY], row[ZZ] = (
+            row[XX] + widen * sx * sx,
+            row[YY] + widen * sy * sy,
+            row[ZZ] + widen * sz * sz,
+        )
+        row[XY], row[XZ], row[YZ] = (
+            row[XY] + widen * sx * sy,
+            row[XZ] + widen * sx * sz,
+            row[YZ] + widen * sy * sz,
+        )
+    for k in range(used):
+        result[k, W] /= total

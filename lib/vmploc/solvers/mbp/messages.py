@@ -1,0 +1,166 @@
+"""Sum-product messages, evaluated at many points at once.
+
+A neighbour's component (weight w, mean m, covariance Σ) seen from x along the unit vector u sends
+w·N(d | r, σ² + uᵀΣu), where r² = ‖x − m‖² + tr Σ − uᵀΣu. Unlike VMP's average of logarithms, the sum
+over components keeps "here or there" apart.
+
+The loops are in single precision, with their own exp and log, because that lets them vectorise.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from vmploc.network import Array
+from vmploc.solvers.jit import inline, kernel
+from vmploc.solvers.mixture import XX, XY, XZ, YY, YZ, ZZ, Triple, W, X, Y, Z
+
+f = np.float32
+
+#: The columns that describe a message. VARIANCE is of ln(range) for SIGNAL, and R² for ABSENT.
+#: RISE is a known difference in height, and WEIGHT the power to which the message is raised.
+KIND, RANGE, VARIANCE, RISE, TAIL, WEIGHT = range(6)
+METRES, SIGNAL, ABSENT = range(3)
+#: The rows of a set of points: coordinates, the log density so far, and two of scratch.
+PX, PY, PZ, LOG, SUM, SPARE = range(6)
+LANES = 16  # points are evaluated in multiples of this, so that the vector loops leave no remainder
+
+#: The Student-like tail's height beside a Gaussian core of height 1, until it is learned: one link in seven.
+ROBUST_TAIL = 0.04
+#: Too low to matter within seven deviations; it only keeps a slope where the Gaussian underflows.
+GAUSSIAN_TAIL = 1e-12
+#: The tail's width in deviations. An obstacle can only lengthen a time of flight; shadowing goes both ways.
+TOO_LONG, TOO_SHORT, SHADOWED = 10.0, 2.0, 3.0
+
+
+@intrinsic
+def _same_bits(_: Any, value: Any) -> Any:
+    """Reinterpret a float32 as an int32, or the reverse."""
+    result = types.int32 if value == types.float32 else types.float32
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(result))
+
+    return result(value), build
+
+
+same_bits: Any = _same_bits
+
+
+@inline
+def exp(x: Any) -> Any:
+    """eˣ for x ≤ 0, to six digits; zero below −40, well before subnormal numbers slow the processor."""
+    power = max(x, f(-41)) * f(1.442695041)
+    whole = np.int32(power - f(0.5))
+    r = (power - f(whole)) * f(0.693147181)
+    series = f(1) + r * (f(1) + r * (f(0.49999) + r * (f(0.166665) + r * (f(0.041917) + r * f(0.008369)))))
+    return series * same_bits(np.int32((whole + 127) << 23)) if x > f(-40) else f(0)
+
+
+@inline
+def log(x: Any) -> Any:
+    """ln x for a positive normal number, to six digits."""
+    bits = same_bits(f(x))
+    exponent = np.int32((bits - 0x3F3504F3) >> 23)
+    mantissa = same_bits(np.int32(bits - (exponent << 23)))
+    s = (mantissa - f(1)) / (mantissa + f(1))
+    return f(exponent) * f(0.693147181) + s * (f(2) + s * s * (f(0.666655) + s * s * f(0.40859)))
+
+
+@inline
+def padded(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
+
+
+@inline
+def _single(row: Array, origin: Triple) -> tuple[Any, ...]:
+    x, y, z = f(row[X] - origin[0]), f(row[Y] - origin[1]), f(row[Z] - origin[2])
+    return x, y, z, f(row[XX]), f(row[YY]), f(row[ZZ]), f(2 * row[XY]), f(2 * row[XZ]), f(2 * row[YZ])
+
+
+@inline
+def _seen_from(x: Any, y: Any, z: Any, component: tuple[Any, ...], rise: Any) -> tuple[Any, Any]:
+    """r², and the variance along the line of sight."""
+    mx, my, mz, xx, yy, zz, xy, xz, yz = component
+    dx, dy, dz = x - mx, y - my, z - mz
+    square = dx * dx + dy * dy + dz * dz + rise
+    trace = xx + yy + zz
+    near = trace * f(0.1) + f(1e-18)  # inside the component no direction is the line of sight
+    along = dx * (xx * dx + xy * dy + xz * dz) + dy * (yy * dy + yz * dz) + zz * dz * dz
+    along = (along + f(0.5) * near * trace) / (square + near)
+    return max(square + trace - along, f(1e-18)), max(along, f(0))
+
+
+@inline
+def _density(error: Any, extra: Any, blur: Any, tail: Any, long: Any, short: Any) -> Any:
+    """The noise model in units of σ, widened by the neighbour's variance `extra` and to at least `blur`."""
+    variance = max(f(1) + extra, blur)
+    precision, square = f(1) / variance, error * error
+    fall = f(1) / (f(1) + f(3) * (variance - f(1)) * long + square * (long if error > 0 else short))
+    return exp(f(-0.5) * square * precision) * np.sqrt(precision) + tail * fall * fall
+
+
+@kernel
+def multiply(points: Array, count: int, origin: Triple, blur: float, link: Array, belief: Array) -> None:
+    """Add one neighbour's log message to points[LOG]. Points are relative to `origin`.
+
+    `blur` is the least variance, in m², that the spacing of the points can resolve.
+    """
+    x, y, z, total, result = points[PX], points[PY], points[PZ], points[SUM], points[LOG]
+    count = padded(count)
+    for i in range(count):
+        total[i] = f(1e-36)
+    rise, tail, inverse = f(link[RISE] ** 2), f(link[TAIL]), f(1 / link[VARIANCE])
+    power = f(link[WEIGHT])
+    unit, least = np.sqrt(inverse), f(blur)
+    for row in belief:
+        if row[W] <= 0:
+            break
+        w, component = f(row[W]), _single(row, origin)
+        if link[KIND] == METRES:
+            d, long, short = f(link[RANGE]), f(TOO_LONG**-2), f(TOO_SHORT**-2)
+            for i in range(count):
+                square, along = _seen_from(x[i], y[i], z[i], component, rise)
+                error = (d - np.sqrt(square)) * unit
+                total[i] += w * _density(error, along * inverse, least * inverse, tail, long, short)
+        elif link[KIND] == SIGNAL:
+            d, long = f(np.log(link[RANGE])), f(SHADOWED**-2)
+            for i in range(count):
+                square, along = _seen_from(x[i], y[i], z[i], component, rise)
+                square += least
+                error, scale = (d - f(0.5) * log(square)) * unit, inverse / square
+                total[i] += w * _density(error, along * scale, least * scale, tail, long, long)
+        else:
+            # One minus equation 5.1, averaged over the component as if it were circular.
+            reach = f(link[VARIANCE] + (row[XX] + row[YY]) / 2)
+            peak, rate = f(link[VARIANCE]) / reach * f(0.9999), f(-0.5) / reach
+            for i in range(count):
+                dx, dy, dz = x[i] - component[0], y[i] - component[1], z[i] - component[2]
+                total[i] += w * (f(1) - peak * exp(rate * (dx * dx + dy * dy + dz * dz + rise)))
+    for i in range(count):
+        result[i] += power * log(total[i])
+
+
+@kernel
+def confine(points: Array, count: int, origin: Triple, size: float, walls: Array) -> None:
+    """Add the log of the share of each cell, `size` wide, that lies on the floor."""
+    x, y, nearest, side, result = points[PX], points[PY], points[SUM], points[SPARE], points[LOG]
+    count = padded(count)
+    for i in range(count):
+        nearest[i], side[i] = f(1e36), f(-1)
+    for wall in walls:
+        ax, ay, by = f(wall[0] - origin[0]), f(wall[1] - origin[1]), f(wall[3] - origin[1])
+        ex, ey = f(wall[2] - wall[0]), f(wall[3] - wall[1])
+        inverse = f(1) / (ex * ex + ey * ey)
+        for i in range(count):
+            dx, dy = x[i] - ax, y[i] - ay
+            t = min(max((dx * ex + dy * ey) * inverse, f(0)), f(1))
+            nearest[i] = min(nearest[i], (dx - t * ex) ** 2 + (dy - t * ey) ** 2)
+            crosses = ((ay > y[i]) != (by > y[i])) & ((dx * ey < dy * ex) == (ey > 0))
+            side[i] = -side[i] if crosses else side[i]
+    for i in range(count):
+        depth = f(0.5) + side[i] * np.sqrt(nearest[i]) * f(1 / size)
+        # Outside, a steep slope and not a cliff: a corridor thinner than a cell must still be found.
+        result[i] += log(min(max(depth, f(0.003)), f(1))) + f(30) * min(depth, f(0))

@@ -1,0 +1,114 @@
+"""Setting mbp up, and running it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array, Network
+from vmploc.solvers import loop
+from vmploc.solvers.mbp import routes
+from vmploc.solvers.mbp.messages import ROBUST_TAIL
+from vmploc.solvers.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
+from vmploc.solvers.mbp.update import RELAY_HOPS, Propagation, sharpen
+from vmploc.solvers.mixture import COLUMNS, XX, W, X, Z
+from vmploc.solvers.problem import ASSUMED_STD, Floors, Graph, Problem, owners
+
+#: 10 components in the plane are 59 numbers; the noise statistics make 63 at most.
+MOST_COMPONENTS = 10
+WARM_UP = 8
+
+
+class Options(NamedTuple):
+    robust: bool
+    radio_range: float  # 0 leaves absent links unused
+    components: int
+
+
+def _within(problem: Problem, hops: int) -> Any:
+    """A sparse (mobiles, nodes) matrix: whether a chain of at most `hops` links joins the two."""
+    from scipy import sparse
+
+    graph, nodes = problem.graph, len(problem.points)
+    step = sparse.csr_array(
+        (np.ones(len(graph.link)), (owners(graph), graph.neighbour)), shape=(nodes, nodes)
+    )
+    step = step + step.T + sparse.eye_array(nodes)
+    reach = step[: problem.mobiles]
+    for _ in range(hops - 1):
+        reach = reach @ step
+    return reach > 0
+
+
+def with_absent_links(problem: Problem) -> Graph:
+    """Add an edge to every unlinked node within RELAY_HOPS: the nodes between can relay its belief."""
+    graph = problem.graph
+    node, other = (_within(problem, RELAY_HOPS) > _within(problem, 1)).nonzero()
+    owner = np.concatenate([owners(graph), node])
+    order = np.argsort(owner, kind="stable")
+    return Graph(
+        np.searchsorted(owner[order], np.arange(problem.mobiles + 1)),
+        np.concatenate([graph.neighbour, other])[order],
+        np.concatenate([graph.link, np.full(len(node), -1)])[order],
+    )
+
+
+class Solver:
+    """Runs on construction; `run` is the outcome."""
+
+    def __init__(
+        self,
+        network: Network,
+        problem: Problem,
+        floors: Floors,
+        rules: loop.Rules,
+        options: Options,
+        history: bool,
+    ) -> None:
+        mobiles, nodes = problem.mobiles, len(problem.points)
+        cooperative = bool((problem.graph.neighbour < mobiles).any())
+        flood = routes.flood(problem, rules) if cooperative else None
+        self._graph = with_absent_links(problem) if options.radio_range else problem.graph
+        self._ends, self._given = network.columns.ends, network.columns.std
+        self._learning = bool(np.isnan(self._given).any())
+        self._model = Propagation(
+            problem.dimension,
+            options.radio_range,
+            min(WARM_UP, 2 * rules.iterations // 3) if cooperative else 0,
+            4 if self._learning else 2 * options.robust,
+            problem.points,
+            problem.prior_variance,
+            problem.heights,
+            *floors,
+            problem.range,
+            self._given.copy(),
+            network.columns.logarithmic.copy(),
+            flood.beliefs if flood else np.zeros((nodes, 0, COLUMNS)),
+            np.zeros((len(self._graph.link), options.components, COLUMNS)),
+        )
+        start = np.zeros((nodes, options.components + 1, COLUMNS))
+        start[:, 0, W], start[:, 0, X : Z + 1] = 1, problem.points
+        start[:mobiles, 0, XX : XX + problem.dimension] = problem.prior_variance[:, None]
+        start[:mobiles, -1, SCALE], start[:mobiles, -1, OUTLIER_TAIL] = (
+            ASSUMED_STD**2,
+            options.robust * ROBUST_TAIL,
+        )
+        start[mobiles:, -1, SPOKEN] = 1  # a mobile's prior alone is not worth a message
+        if self._learning:
+            calibrate(network, problem.points + np.outer(problem.heights, (0, 0, 1)), start[:, -1])
+        self.run = loop.run(self._model, self._graph, rules, start, history)
+        if options.radio_range:
+            # Each mobile passes on every belief from fewer than RELAY_HOPS away, once.
+            self.run.sent[:] = _within(problem, RELAY_HOPS - 1)[:, :mobiles] @ self.run.sent
+        if flood:
+            self.run.sent[:] += flood.sent
+
+    def link_stds(self) -> Array:
+        """The given deviations, and the learned ones where none was given."""
+        if not self._learning:
+            return self._given.copy()
+        scales = self.run.beliefs[self._ends, -1, SCALE]
+        learned = np.sqrt(scales.sum(axis=1) / np.maximum((scales > 0).sum(axis=1), 1))
+        return np.where(np.isnan(self._given), np.where(learned > 0, learned, ASSUMED_STD), self._given)
+
+    def sharpen(self, places: Array, axes: Array) -> None:
+        sharpen(self._model, self._graph, (self.run.beliefs, self.run.inbox, self.run.heard), places, axes)

@@ -1,0 +1,133 @@
+"""A belief's modes: groups of components with no valley between them."""
+
+import math
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.jit import entry, inline, kernel
+from vmploc.solvers.mixture import COLUMNS, COVARIANCE, XX, YY, ZZ, W, X, Y, Z, root, used_rows
+
+#: The seams between the pieces of one peak are smoothed over by a circular Gaussian, with this share of a
+#: typical component's squared width as its variance.
+SMOOTHING = 0.6
+#: Two components overlap unless the density between them falls below this share of the lower one's.
+VALLEY = 0.6
+#: A mode is hollow, like a ring, when the density at its centre is below this share of its highest.
+HOLLOW = 0.1
+
+
+@inline
+def _apart(a: Array, b: Array) -> float:
+    return (a[X] - b[X]) ** 2 + (a[Y] - b[Y]) ** 2 + (a[Z] - b[Z]) ** 2
+
+
+@kernel
+def _density(belief: Array, roots: Array, a: Array, b: Array, along: float) -> float:
+    """The smoothed density, up to a constant, a share `along` of the way from a's mean to b's."""
+    total = 0.0
+    for k in range(len(belief)):
+        row, axes = belief[k], roots[k]
+        depth = axes[2, 2] if axes[2, 2] > 0 else 1.0
+        x = (a[X] + along * (b[X] - a[X]) - row[X]) / axes[0, 0]
+        y = (a[Y] + along * (b[Y] - a[Y]) - row[Y] - x * axes[0, 1]) / axes[1, 1]
+        z = (a[Z] + along * (b[Z] - a[Z]) - row[Z] - x * axes[0, 2] - y * axes[1, 2]) / depth
+        total += row[W] * math.exp(-(x * x + y * y + z * z) / 2) / (axes[0, 0] * axes[1, 1] * depth)
+    return total
+
+
+@kernel
+def _smooth(belief: Array, widened: Array, roots: Array) -> None:
+    typical = 0.0
+    for row in belief:
+        typical += row[W] * math.log(row[XX] + row[YY] + row[ZZ])
+    for k in range(len(belief)):
+        for column in range(COLUMNS):
+            diagonal = XX <= column <= ZZ and belief[k, column] > 0
+            widened[column] = belief[k, column] + diagonal * SMOOTHING * math.exp(typical)
+        root(widened, roots[k])
+
+
+@kernel
+def _group(belief: Array, roots: Array, height: Array, label: Array) -> None:
+    """Label each component with the peak that it reaches by stepping to the nearest denser overlap."""
+    for k in range(len(belief)):
+        height[k] = _density(belief, roots, belief[k], belief[k], 0.0)
+    for k in range(len(belief)):
+        label[k], nearest = k, np.inf
+        for j in range(len(belief)):
+            if (height[j], k) > (height[k], j) and _apart(belief[k], belief[j]) < nearest:
+                overlap = True
+                for along in (0.5, 0.25, 0.75):
+                    overlap = (
+                        overlap and _density(belief, roots, belief[k], belief[j], along) >= VALLEY * height[k]
+                    )
+                if overlap:
+                    label[k], nearest = j, _apart(belief[k], belief[j])
+    for k in range(len(belief)):
+        while label[label[k]] != label[k]:
+            label[k] = label[label[k]]
+
+
+@kernel
+def _merge(belief: Array, label: Array, which: int, mode: Array) -> None:
+    """The single Gaussian with the weight and moments of one group."""
+    for column in range(COLUMNS):
+        mode[column] = 0.0
+    for k in range(len(belief)):
+        if label[k] == which:
+            mode[W] += belief[k, W]
+            for i in range(3):
+                mode[X + i] += (belief[k, X + i] - mode[X + i]) * belief[k, W] / mode[W]
+    for k in range(len(belief)):
+        if label[k] == which:
+            for i in range(3):
+                for j in range(i + 1):
+                    apart = (belief[k, X + i] - mode[X + i]) * (belief[k, X + j] - mode[X + j])
+                    mode[COVARIANCE[i, j]] += (belief[k, COVARIANCE[i, j]] + apart) * belief[k, W] / mode[W]
+
+
+@kernel
+def _open_ring(belief: Array, label: Array, peak: int, mode: Array, far: Array) -> None:
+    """Replace a hollow mode by its densest component, and put its far side into `far`."""
+    farthest, weight = peak, mode[W]
+    for k in range(len(belief)):
+        if label[k] == peak and _apart(belief[k], belief[peak]) > _apart(belief[farthest], belief[peak]):
+            farthest = k
+    for column in range(COLUMNS):
+        mode[column], far[column] = belief[peak, column], belief[farthest, column]
+    far[W] = 0.0
+    for k in range(len(belief)):
+        if label[k] == peak and _apart(belief[k], far) < _apart(belief[k], mode):
+            far[W] += belief[k, W]
+    mode[W] = weight - far[W]
+
+
+@entry
+def find_modes(beliefs: Array) -> tuple[Array, Array, Array]:
+    """For each node's two most probable modes: weights (n, 2), centres (n, 2, 3) and axes (n, 2, 3, 3)."""
+    weights, places = np.zeros((len(beliefs), 2)), np.zeros((len(beliefs), 2, 3))
+    axes, rows = np.zeros((len(beliefs), 2, 3, 3)), beliefs.shape[1]
+    label, height, roots = np.empty(rows, np.int64), np.empty(rows), np.empty((rows, 3, 3))
+    modes = np.empty((2 * rows, COLUMNS))
+    for node in range(len(beliefs)):
+        belief, count = beliefs[node, : used_rows(beliefs[node])], 0
+        _smooth(belief, modes[0], roots)
+        _group(belief, roots, height, label)
+        for k in range(len(belief)):
+            if label[k] == k:
+                _merge(belief, label, k, modes[count])
+                if _density(belief, roots, modes[count], modes[count], 0.0) < HOLLOW * height[k]:
+                    _open_ring(belief, label, k, modes[count], modes[count + 1])
+                    count += 1
+                count += 1
+        for rank in range(min(count, 2)):
+            best = 0
+            for k in range(count):
+                if modes[k, W] > modes[best, W]:
+                    best = k
+            weights[node, rank], modes[best, W] = modes[best, W], -1.0
+            for i in range(3):
+                places[node, rank, i] = modes[best, X + i]
+            root(modes[best], axes[node, rank])
+    return weights, places, axes

@@ -1,0 +1,95 @@
+"""Turning any method's beliefs into a Solution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array, Network
+from vmploc.solution import STATUSES, Alternative, Belief, ByNode, Solution
+from vmploc.solvers.loop import Run
+from vmploc.solvers.mixture import COVARIANCE, W, X, Z
+from vmploc.solvers.modes import find_modes
+from vmploc.solvers.radius import radius95
+from vmploc.solvers.problem import Problem
+from vmploc.solvers.verdict import judge, score_links
+
+#: A second mode with less of the belief than this is not reported.
+FAINTEST_ALTERNATIVE = 0.01
+
+
+class Outcome(NamedTuple):
+    """What a method hands over."""
+
+    problem: Problem
+    run: Run
+    link_stds: Array
+    #: Whether a neighbour's variance excuses a link's error; not for a fit that should match the ranges.
+    spread: bool = True
+    #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.
+    sharpen: Callable[[Array, Array], None] | None = None
+
+
+@dataclass(frozen=True)
+class _Beliefs:
+    """Builds a node's Belief when it is asked for."""
+
+    rows: Array
+    shift: Array
+    dimension: int
+
+    def __getitem__(self, node: int) -> Belief:
+        rows, size = self.rows[node][self.rows[node, :, W] > 0], self.dimension
+        return Belief(
+            rows[:, W], rows[:, X : X + size] + self.shift[:size], rows[:, COVARIANCE[:size, :size]]
+        )
+
+
+@dataclass(frozen=True)
+class _Alternatives:
+    places: Array
+    weights: Array
+
+    def __getitem__(self, node: int) -> Alternative | None:
+        weight = float(self.weights[node])
+        return Alternative(self.places[node].copy(), weight) if weight >= FAINTEST_ALTERNATIVE else None
+
+
+def report(network: Network, method: str, outcome: Outcome) -> Solution:
+    problem, run, stds = outcome.problem, outcome.run, outcome.link_stds
+    mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
+    beliefs = run.beliefs[:mobiles]
+    weights, places, axes = find_modes(beliefs)
+    if outcome.sharpen:
+        outcome.sharpen(places, axes)
+    radii = radius95(beliefs, places, dimension)
+    links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
+    scores, misfit = score_links(run.beliefs, places, problem.heights, graph, links, outcome.spread)
+    modes = weights, places, radii, problem.anchored
+    status = judge(run.beliefs, graph, dimension, scores, modes, outcome.sharpen is None)
+
+    shift = np.empty((mobiles, 3))
+    shift[:] = problem.origin
+    shift[:, 2] += problem.lift
+    means = (beliefs[:, :, W, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
+    places = (places + shift[:, None])[:, :, : network.dimension]
+    return Solution(
+        network,
+        method,
+        means=ByNode(network, means[:, : network.dimension]),
+        positions=ByNode(network, places[:, 0]),
+        radius95=ByNode(network, radii),
+        status=ByNode(network, STATUSES[status]),
+        alternatives=ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
+        misfit=ByNode(network, misfit),
+        beliefs=ByNode(network, _Beliefs(beliefs, problem.origin, dimension)),
+        link_scores=scores,
+        link_stds=stds,
+        iterations=run.iterations,
+        converged=run.converged,
+        alternating=tuple(network.mobiles[node] for node in run.cycling.nonzero()[0]),
+        messages_sent=ByNode(network, run.sent[:, 0]),
+        numbers_sent=ByNode(network, run.sent[:, 1]),
+        history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
+    )

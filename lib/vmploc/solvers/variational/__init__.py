@@ -1,0 +1,1 @@
+"""VMP (chapter 2) and B-VMP (chapter 3)."""

@@ -1,0 +1,209 @@
+"""The global search of one node update, in place of the thesis's 250-start GlobalSearch.
+
+The minima of 2.31 lie near crossings of the neighbours' range circles. All crossings are improved
+and ranked together, on a cheap approximation, and Newton's method polishes the best few.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.jit import entry, inline, kernel
+from vmploc.solvers.variational.divergence import (
+    PRECISION,
+    RANGE,
+    TX,
+    TY,
+    TZ,
+    VARIANCE,
+    Target,
+)
+from vmploc.solvers.variational.newton import MOST_PARAMETERS, ROWS, polish
+
+LANES = 16  # starts come in multiples of this, so that the vector loops leave no remainder
+CX, CY, CZ, SCORE, NX, NY, NZ = range(7)
+VALUE = MOST_PARAMETERS  # the column after a minimum's parameters
+
+
+class Workspace(NamedTuple):
+    terms: Array  # (terms, 6)
+    starts: Array  # (7, starts) in single precision, relative to the strongest term
+    minima: Array  # (effort + 1, 10) parameters and value, best first
+    pairs: Array  # (2, 10) B-VMP's best pair so far, and the one on trial
+    newton: Array
+    belief: Array  # (2, 10)
+
+
+@entry
+def allocate(terms: int, effort: int) -> Workspace:
+    return Workspace(
+        np.empty((terms, 6)),
+        np.zeros((7, 2 * LANES * effort), np.float32),
+        np.zeros((effort + 1, VALUE + 1)),
+        np.zeros((2, VALUE + 1)),
+        np.zeros((ROWS, MOST_PARAMETERS)),
+        np.zeros((2, 10)),
+    )
+
+
+@kernel
+def _sort_terms(terms: Array) -> None:
+    """The most precise first: their circles decide where the minima are."""
+    for i in range(1, len(terms)):
+        while i > 0 and terms[i, PRECISION] > terms[i - 1, PRECISION]:
+            for column in range(6):
+                terms[i, column], terms[i - 1, column] = terms[i - 1, column], terms[i, column]
+            i -= 1
+
+
+@inline
+def _radius(term: Array) -> float:
+    """Where the mean distance to an uncertain neighbour equals the range."""
+    return math.sqrt(max(max(term[RANGE], 0.0) ** 2 - term[VARIANCE], 0.0))
+
+
+@kernel
+def _crossings(target: Target, starts: Array, count: int) -> None:
+    """The point of the first circle nearest the prior, then crossings of pairs, then more of that circle."""
+    terms, around = target.terms, 2 if target.dimension == 2 else 4
+    x0, y0, z0, radius = terms[0, TX], terms[0, TY], terms[0, TZ], _radius(terms[0])
+    dx, dy, dz = target.prior_mean[0] - x0, target.prior_mean[1] - y0, target.prior_mean[2] - z0
+    scale = radius / (math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-30)
+    starts[CX, 1], starts[CY, 1], starts[CZ, 1] = scale * dx, scale * dy, scale * dz
+    filled = 2
+    for j in range(1, len(terms)):
+        for i in range(j):
+            a, b = terms[i], terms[j]
+            dx, dy, dz = b[TX] - a[TX], b[TY] - a[TY], b[TZ] - a[TZ]
+            gap = math.sqrt(dx * dx + dy * dy + dz * dz)
+            if filled + around > count:
+                break
+            if gap < 1e-9:
+                continue
+            dx, dy, dz, ra, rb = dx / gap, dy / gap, dz / gap, _radius(a), _radius(b)
+            along = min(max((gap * gap + ra * ra - rb * rb) / (2 * gap), -ra), ra)
+            # Circles that miss each other still get two starts, off the saddle between them.
+            across = max(math.sqrt(ra * ra - along * along), 0.1 * ra)
+            px, py = -dy, dx
+            if around == 4:
+                flat = math.sqrt(dx * dx + dy * dy)
+                px, py = (px / flat, py / flat) if flat > 1e-9 else (1.0, 0.0)
+            for k in range(around):
+                side = across if k % 2 else -across
+                ox, oy, oz = (px, py, 0.0) if k < 2 else (-dz * py, dz * px, dx * py - dy * px)
+                starts[CX, filled] = a[TX] - x0 + along * dx + side * ox
+                starts[CY, filled] = a[TY] - y0 + along * dy + side * oy
+                starts[CZ, filled] = a[TZ] - z0 + along * dz + side * oz
+                filled += 1
+        if filled + around > count:
+            break
+    cosine, sine = 0.6, 0.8
+    for k in range(filled, count):
+        cosine, sine = -0.7373689 * cosine - 0.6754903 * sine, 0.6754903 * cosine - 0.7373689 * sine
+        up = (2 * (k - filled) + 1) / (count - filled) - 1 if around == 4 else 0.0
+        flat = radius * math.sqrt(1 - up * up)
+        starts[CX, k], starts[CY, k], starts[CZ, k] = flat * cosine, flat * sine, radius * up
+
+
+@kernel
+def _screen(target: Target, starts: Array, count: int, variance: float, total: float) -> None:
+    """Score every start with the mean distance taken as √(q + (D − 1)·s), and move it downhill.
+
+    The step is a majorisation: to the precision-weighted mean of the nearest points of all circles.
+    """
+    f, origin = np.float32, target.terms[0]
+    x, y, z, score = starts[CX], starts[CY], starts[CZ], starts[SCORE]
+    nx, ny, nz = starts[NX], starts[NY], starts[NZ]
+    c = f(1 / target.prior_variance)
+    tx, ty = f(target.prior_mean[0] - origin[TX]), f(target.prior_mean[1] - origin[TY])
+    tz = f(target.prior_mean[2] - origin[TZ])
+    for k in range(count):
+        dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
+        score[k], nx[k], ny[k], nz[k] = c * (dx * dx + dy * dy + dz * dz), c * dx, c * dy, c * dz
+    for term in target.terms:
+        tx, ty, tz = f(term[TX] - origin[TX]), f(term[TY] - origin[TY]), f(term[TZ] - origin[TZ])
+        c, d = f(term[PRECISION]), f(term[RANGE])
+        s = f((target.dimension - 1) * (variance + term[VARIANCE]) * 1.2)
+        for k in range(count):
+            dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
+            distance = np.sqrt(dx * dx + dy * dy + dz * dz + s)
+            miss = distance - d
+            pull = c * miss / distance
+            score[k] += c * miss * miss
+            nx[k] += pull * dx
+            ny[k] += pull * dy
+            nz[k] += pull * dz
+    rate = f(1.5 / total)
+    for k in range(count):
+        x[k] -= rate * nx[k]
+        y[k] -= rate * ny[k]
+        z[k] -= rate * nz[k]
+
+
+@kernel
+def _discard_near(starts: Array, count: int, x: float, y: float, z: float, reach: float) -> None:
+    f = np.float32
+    xs, ys, zs, score = starts[CX], starts[CY], starts[CZ], starts[SCORE]
+    for k in range(count):
+        near = (xs[k] - f(x)) ** 2 + (ys[k] - f(y)) ** 2 + (zs[k] - f(z)) ** 2 <= f(reach)
+        score[k] = f(np.inf) if near else score[k]
+
+
+@kernel
+def _keep(minima: Array, found: int, size: int) -> int:
+    """Sort the minimum in row `found` into the list, unless it is there already; return the new count."""
+    for row in range(found):
+        apart = 0.0
+        for i in range(1, size):
+            apart += (minima[row, i] - minima[found, i]) ** 2
+        if apart < 0.01 * math.exp(minima[row, 0]):
+            return found
+    row = found
+    while row > 0 and minima[row, VALUE] < minima[row - 1, VALUE] - 1e-9:
+        for i in range(VALUE + 1):
+            minima[row, i], minima[row - 1, i] = minima[row - 1, i], minima[row, i]
+        row -= 1
+    return found + 1
+
+
+@kernel
+def find_minima(
+    target: Target, previous: tuple[float, ...], effort: int, margin: float, work: Workspace
+) -> int:
+    """Fill `work.minima` with those of 2.31 within `margin` of the best, and return their count."""
+    terms, starts, minima, size = target.terms, work.starts, work.minima, target.dimension + 1
+    _sort_terms(terms)
+    total = 1 / target.prior_variance
+    for term in terms:
+        total += term[PRECISION]
+    variance = min(target.dimension / total, target.prior_variance)
+    x0, y0, z0 = terms[0, TX], terms[0, TY], terms[0, TZ]
+    count = LANES * ((effort * (target.dimension - 1) + 1) // 2)
+    starts[CX, 0], starts[CY, 0], starts[CZ, 0] = previous[0] - x0, previous[1] - y0, previous[2] - z0
+    _crossings(target, starts, count)
+    for _ in range(4):
+        _screen(target, starts, count, variance, total)
+    found, best_score, log_variance = 0, np.inf, math.log(variance)
+    for _ in range(effort):
+        pick = 0
+        for k in range(count):
+            if starts[SCORE, k] < starts[SCORE, pick]:
+                pick = k
+        score = starts[SCORE, pick] / 2
+        # The score is approximate, so a start that seems a little worse is still worth a try.
+        if found and not score < best_score + margin + effort * (0.25 + 0.05 * best_score):
+            break
+        best_score = min(best_score, score)
+        x, y, z = float(starts[CX, pick]), float(starts[CY, pick]), float(starts[CZ, pick])
+        row = minima[found]
+        row[0], row[1], row[2], row[3] = log_variance, x + x0, y + y0, z + z0
+        rival = minima[0, VALUE] + margin if found else np.inf
+        row[VALUE] = polish(target, row[:size], work.newton, rival, 1e-4)
+        travelled = (row[1] - x0 - x) ** 2 + (row[2] - y0 - y) ** 2 + (row[3] - z0 - z) ** 2
+        _discard_near(starts, count, x, y, z, max(2 * variance, travelled / 4))
+        _discard_near(starts, count, row[1] - x0, row[2] - y0, row[3] - z0, 2 * variance)
+        if row[VALUE] < np.inf or not found:
+            found = _keep(minima, found, size)
+    return found

@@ -1,0 +1,120 @@
+"""The node update of VMP (2.10) and B-VMP, and their starting beliefs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers import loop
+from vmploc.solvers.jit import entry, kernel
+from vmploc.solvers.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, movement, set_circular
+from vmploc.solvers.problem import Graph, Problem
+from vmploc.solvers.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target
+from vmploc.solvers.variational.pairs import RELEVANT, find_pair
+from vmploc.solvers.variational.search import Workspace, allocate, find_minima
+
+#: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
+NEGLIGIBLE = 1e-4
+DEFAULT_EFFORT = 4
+
+
+class Variational(NamedTuple):
+    dimension: int
+    components: int
+    effort: int
+    points: Array
+    prior_variance: Array
+    range: Array
+    std: Array
+
+
+@kernel
+def best_belief(target: Target, previous: Array, components: int, effort: int, work: Workspace) -> None:
+    """Put into work.belief the circular Gaussian, or the pair, with the least divergence from the target."""
+    belief, dimension, size = work.belief[:components], target.dimension, target.dimension + 1
+    if len(target.terms) == 0:
+        for row in belief:
+            set_circular(row, 1 / components, target.prior_mean, target.prior_variance, dimension)
+        return
+    margin = RELEVANT if components == 2 else 0.0
+    found = find_minima(target, (previous[0, X], previous[0, Y], previous[0, Z]), effort, margin, work)
+    theta, weight = work.minima[0], 1.0
+    if components == 2:
+        find_pair(target, found, effort, work)
+        theta = work.pairs[0]
+        weight = 1 / (1 + math.exp(-theta[2 * size]))
+    for k in range(components):
+        at = k * size if weight >= 0.5 else (1 - k) * size
+        mean = (theta[at + 1], theta[at + 2], theta[at + 3] if dimension == 3 else 0.0)
+        set_circular(belief[k], weight if at == 0 else 1 - weight, mean, math.exp(theta[at]), dimension)
+
+
+def _update(
+    model: Variational,
+    graph: Graph,
+    inbox: Array,
+    heard: Array,
+    node: int,
+    _: int,
+    belief: Array,
+    work: Workspace,
+) -> tuple[float, bool]:
+    count = 0
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        link = graph.link[edge]
+        for row in inbox[edge]:
+            if heard[edge] and row[W] > 0:
+                term = work.terms[count]
+                term[TX], term[TY], term[TZ], term[VARIANCE] = row[X], row[Y], row[Z], row[XX]
+                term[RANGE], term[PRECISION] = model.range[link], row[W] / model.std[link] ** 2
+                count += 1
+    prior_mean = (model.points[node, 0], model.points[node, 1], model.points[node, 2])
+    target = Target(model.dimension, prior_mean, model.prior_variance[node], work.terms[:count])
+    best_belief(target, belief, model.components, model.effort, work)
+    new = work.belief[: model.components]
+    change, width = movement(belief, new)
+    if change < NEGLIGIBLE * width:
+        return 0.0, False
+    copy_rows(new, belief)
+    return change, False
+
+
+def _size(model: Variational, _: Array) -> int:
+    """3 numbers for VMP and 7 for B-VMP in the plane."""
+    return model.components * (model.dimension + 2) - 1
+
+
+def _workspace(model: Variational, degree: int) -> Workspace:
+    return allocate(degree * model.components, model.effort)
+
+
+loop.register(Variational, _update, _size, _workspace)
+
+
+@entry
+def starting_beliefs(dimension: int, points: Array, variance: Array, graph: Graph, rows: int) -> Array:
+    """As in the ICC paper: the centroid of a node's anchors, else its prior mean; the prior's variance."""
+    beliefs, mobiles = np.zeros((len(points), rows, COLUMNS)), len(variance)
+    for node in range(len(points)):
+        x = y = z = anchors = 0.0
+        for edge in range(graph.first[min(node, mobiles)], graph.first[min(node + 1, mobiles)]):
+            other = graph.neighbour[edge]
+            if other >= mobiles:
+                x, y, z, anchors = (
+                    x + points[other, 0],
+                    y + points[other, 1],
+                    z + points[other, 2],
+                    anchors + 1,
+                )
+        own = (points[node, 0], points[node, 1], points[node, 2])
+        mean = (x / anchors, y / anchors, z / anchors) if anchors else own
+        set_circular(beliefs[node, 0], 1.0, mean, variance[node] if node < mobiles else 0.0, dimension)
+    return beliefs
+
+
+def solve(problem: Problem, rules: loop.Rules, components: int, effort: int, history: bool) -> loop.Run:
+    dimension, points, variance = problem.dimension, problem.points, problem.prior_variance
+    model = Variational(dimension, components, effort, points, variance, problem.range, problem.std)
+    start = starting_beliefs(dimension, points, variance, problem.graph, components)
+    return loop.run(model, problem.graph, rules, start, history)

@@ -1,0 +1,70 @@
+"""A study on disk: study.json, and one NumPy .npz archive (never pickled) for each finished chunk."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import vmploc
+from vmploc.errors import InputError
+from vmploc.files import atomic
+from vmploc.network import Array
+from vmploc.studies.trials import MEASURES
+
+FORMAT_VERSION = 1
+
+
+def read_plan(folder: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads((folder / "study.json").read_bytes())
+        newer, plan = stored["format_version"] > FORMAT_VERSION, stored["plan"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{folder} has no readable study.json: name a study's folder, or an empty one"
+        ) from None
+    if newer:
+        raise InputError(f"{folder} was written by a newer vmploc: upgrade to read it")
+    return plan
+
+
+class Store:
+    """Opening a folder claims it for `plan`, or refuses it if it belongs to anything else."""
+
+    def __init__(self, folder: str | Path, plan: dict[str, Any]) -> None:
+        self.folder = Path(folder)
+        self._digest = hashlib.sha256(json.dumps(plan, sort_keys=True).encode()).hexdigest()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot be made a folder ({error.strerror}): choose another"
+            ) from None
+        if all(path.name.startswith(".") for path in self.folder.iterdir()):
+            manifest = {"format_version": FORMAT_VERSION, "written_by": vmploc.__version__, "plan": plan}
+            atomic.write(self.folder / "study.json", json.dumps(manifest, indent=1) + "\n")
+        stored = read_plan(self.folder)
+        if differing := [name for name in plan if stored.get(name) != plan[name]]:
+            raise InputError(
+                f"{folder} holds a study with other {' and '.join(differing)}: choose another folder"
+            )
+
+    def _path(self, setting: int, trials: range) -> Path:
+        return self.folder / f"chunk-{setting:03d}-{trials.start:07d}.npz"
+
+    def load(self, setting: int, trials: range) -> Array | None:
+        """None if the chunk is missing, torn (the archive has checksums), or from somewhere else."""
+        path = self._path(setting, trials)
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                ours = archive["belongs_to"] == f"{self._digest}/{path.stem}"
+                return np.stack([archive[measure] for measure in MEASURES]) if ours else None
+        except Exception:  # damage can take any form, and the remedy is always to compute it again
+            return None
+
+    def save(self, setting: int, trials: range, chunk: Array) -> None:
+        path = self._path(setting, trials)
+        arrays: dict[str, Any] = {"belongs_to": f"{self._digest}/{path.stem}", **dict(zip(MEASURES, chunk))}
+        with atomic.replacing(path) as stream:
+            np.savez_compressed(stream, **arrays)

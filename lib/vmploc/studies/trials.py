@@ -1,0 +1,70 @@
+"""One chunk of a study: some trials of one setting, solved by every method. It runs anywhere."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from vmploc import scenarios
+from vmploc.errors import InputError
+from vmploc.locating import locate
+from vmploc.network import Array
+from vmploc.protocol import Protocol, check_choice
+from vmploc.sampler import sample_posterior
+from vmploc.scenario import Scenario
+
+MEASURES = ("error", "position_error", "radius95", "numbers_sent", "alternating")
+_PROTOCOL = {field.name for field in fields(Protocol)} - {"seed", "dead_links", "declined"}
+_OPTIONS = {"method", "prior", "absent_links", "iterations", "noise", "effort", "components", "sweeps"}
+
+
+def draw(kind: str, setting: dict[str, float], seed: int, trial: int) -> Scenario:
+    """A trial's scenario. Settings that differ only in their outliers share their draws."""
+    key = (seed, trial, round(1000 * setting["radio_range"]), round(1000 * setting["variance"]))
+    if kind == "large":
+        return scenarios.large(setting["radio_range"], setting["variance"], key)
+    return scenarios.simple(setting["radio_range"], setting["variance"], key, outliers=setting["outliers"])
+
+
+def check_options(options: dict[str, Any]) -> None:
+    for name in options:
+        check_choice("a method's option", name, sorted(_OPTIONS | _PROTOCOL))
+    check_choice("a study's prior", options.get("prior", "gaussian"), ("gaussian", "floor", "none"))
+    if ("sweeps" in options) > (options.get("method") == "sampler"):
+        raise InputError('sweeps is an option of the method "sampler" only')
+
+
+def _measure(scenario: Scenario, radio_range: float, trial: int, options: dict[str, Any]) -> list[Array]:
+    given = dict(options)
+    prior = {"gaussian": scenario.prior, "floor": scenario.floor_plan, "none": None}[
+        given.pop("prior", "gaussian")
+    ]
+    reach, network = radio_range if given.pop("absent_links", False) else None, scenario.network
+    if given.get("method") == "sampler":
+        drawn = sample_posterior(
+            network, prior, radio_range=reach, sweeps=given.get("sweeps", 3000), seed=trial
+        )
+        errors = scenario.errors(drawn.means)
+        radii = np.quantile(
+            np.linalg.norm(drawn.samples.rows - drawn.means.rows[:, None], axis=2), 0.95, axis=1
+        )
+        return [errors, errors, radii, 0 * errors, 0 * errors]
+    protocol = Protocol(seed=trial, **{name: given.pop(name) for name in _PROTOCOL & set(given)})
+    solution = locate(network, prior=prior, radio_range=reach, protocol=protocol, threads=1, **given)
+    truth = np.array(list(scenario.truth.values()))
+    errors = [
+        np.sqrt(((found.rows - truth) ** 2).sum(axis=1)) for found in (solution.means, solution.positions)
+    ]
+    cycling = np.array([node in solution.alternating for node in network.mobiles])
+    return [*errors, solution.radius95.rows, solution.numbers_sent.rows, cycling]
+
+
+def run_chunk(plan: dict[str, Any], setting: int, trials: range) -> Array:
+    """(measures, methods, trials, mobiles)."""
+    chosen, results = plan["settings"][setting], []
+    for trial in trials:
+        scenario = draw(plan["scenario"], chosen, plan["seed"], trial)
+        results.append(
+            [_measure(scenario, chosen["radio_range"], trial, options) for _, options in plan["methods"]]
+        )
+    return np.array(results, dtype=float).transpose(2, 1, 0, 3)
