@@ -115,10 +115,13 @@ class Solution:
 def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     """The nodes whose links fail far more often than the others', over any number of requests.
 
-    The worst node is named if at least three of its links, and a tenth of them, are distrusted, at
-    three times the rate of the remaining links. Its links are then set aside, so that its
-    neighbours do not share the blame, and the next worst is tried.
+    The worst node is named if at least three of its links are distrusted, at three times the rate
+    of the remaining links (taken as 1 % or more), and chance would do that to any node in under 1 %
+    of cases. Its links are then set aside, so that its neighbours do not share the blame, and the
+    next worst is tried.
     """
+    from scipy.special import bdtrc
+
     links = [
         (link[:2], abs(score) > Solution.DISTRUST)
         for solution in solutions
@@ -133,10 +136,11 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     while failed.any():
         total = np.bincount(ends.ravel(), minlength=len(names))
         bad = np.bincount(ends[failed].ravel(), minlength=len(names))
-        rate = np.where(bad >= 3, bad / np.maximum(total, 1), 0)
-        worst = int(np.argmax(rate))
+        usual = np.maximum((failed.sum() - bad) / np.maximum(len(failed) - total, 1), 0.01)
+        chance = np.where((bad >= 3) & (bad >= 3 * usual * total), bdtrc(bad - 1, total, usual), 1)
+        worst = int(np.argmin(chance))
         others = (ends != worst).all(axis=1)
-        if rate[worst] < max(0.1, 3 * failed[others].sum() / max(others.sum(), 1)):
+        if chance[worst] * len(names) > 0.01:
             break
         found.append(names[worst])
         ends, failed = ends[others], failed[others]

@@ -20,6 +20,8 @@ from vmploc.studies.store import Store, read_plan
 from vmploc.studies.trials import MEASURES, check_options, draw, run_chunk
 
 Chunk = tuple[int, range]
+# A notebook stores the bar's first state, so that must not hold a time that was measured.
+_BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +170,7 @@ def study(
     )
     total = trials * len(settings)
     done = total - sum(len(chunk[1]) for chunk in todo)
-    with closing(work), tqdm(total=total, initial=done, unit=" scenarios", disable=not progress) as bar:
+    with closing(work), tqdm(total=total, initial=done, unit=" scenarios", disable=not progress, bar_format=_BAR) as bar:
         for chunk, result in work:
             results[chunk] = result
             if store:

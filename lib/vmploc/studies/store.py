@@ -35,12 +35,7 @@ class Store:
     def __init__(self, folder: str | Path, plan: dict[str, Any]) -> None:
         self.folder = Path(folder)
         self._digest = hashlib.sha256(json.dumps(plan, sort_keys=True).encode()).hexdigest()
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be made a folder ({error.strerror}): choose another"
-            ) from None
+        atomic.make_folder(self.folder)
         if all(path.name.startswith(".") for path in self.folder.iterdir()):
             manifest = {"format_version": FORMAT_VERSION, "written_by": vmploc.__version__, "plan": plan}
             atomic.write(self.folder / "study.json", json.dumps(manifest, indent=1) + "\n")

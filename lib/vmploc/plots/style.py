@@ -1,0 +1,123 @@
+"""The look that all figures share, and how they become bytes."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+LABELS = {method: method.upper() for method in ("vmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")}
+LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "sampler": "Sampler"}
+# Okabe and Ito's colour-blind-safe set, extended from Paul Tol's.
+COLOURS = {
+    "VMP": "#0072B2",
+    "B-VMP": "#E69F00",
+    "mbp": "#009E73",
+    "Sampler": "#000000",
+    "AC": "#999999",
+    "LS": "#56B4E9",
+    "WLS": "#CC79A7",
+    "SDP": "#999933",
+    "ML": "#882255",
+    "RGPA": "#D55E00",
+    "GTSAM": "#332288",
+}
+NEUTRAL = ["#332288", "#CC6677", "#44AA99", "#AA4499", "#777777"]
+NODES = ["#332288", "#117733", "#CC6677", "#88CCEE", "#882255", "#DDAA33", "#44AA99", "#AA4499", "#999933", "#EE7733"]
+ALERT = "#D55E00"
+_DASHES = ["-", "--", ":", "-."]
+
+_RC: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "text.parse_math": False,  # an id such as $x$ stays as it was typed
+    "text.usetex": False,
+    "svg.hashsalt": "vmploc",
+}
+_UNDATED: dict[str, Any] = {
+    "png": {"Software": None},
+    "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
+    "svg": {"Creator": None, "Date": None},
+}
+
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+
+
+def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Draw in our style, without changing the caller's settings."""
+
+    @wraps(function)
+    def wrapper(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with matplotlib.rc_context(_RC):
+            return function(*arguments, **options)
+
+    return wrapper
+
+
+def printable(text: object, most: int = 24) -> str:
+    """A user's text as a label: on one line, and short."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    return line if len(line) <= most else line[: most - 1] + "…"
+
+
+def panels(titles: Iterable[str], size: tuple[float, float], columns: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
+    """A figure with one titled axes for each title; `size` is each one's, in inches."""
+    names = list(titles)
+    columns = min(columns, len(names))
+    rows = -(-len(names) // columns)
+    figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axes, name in zip(grid, names):
+        axes.set_title(name)
+    for spare in range(len(names), len(grid)):
+        grid[spare].remove()
+        grid[spare - columns].tick_params(labelbottom=True)
+    return figure, grid[: len(names)]
+
+
+def line_styles(labels: Iterable[str]) -> dict[str, dict[str, str]]:
+    """A label that starts with a method's name has its colour; variants of one method differ in dashes."""
+    styles, seen = {}, Counter[str]()
+    for label in dict.fromkeys(labels):
+        method = re.split("[ ,]", label)[0]
+        family = method if method in COLOURS else ""
+        colour = COLOURS.get(method, NEUTRAL[seen[family] % len(NEUTRAL)])
+        styles[label] = {"color": colour, "linestyle": _DASHES[seen[family] % len(_DASHES)]}
+        seen[family] += 1
+    return styles
+
+
+def finish(figure: Figure, origin: str) -> Figure:
+    """Put one legend below all panels, and say in the image where the data came from."""
+    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
+    if entries:
+        fitting = max(1, int(figure.get_figwidth() / (0.62 + 0.068 * max(map(len, entries)))))
+        columns = int(np.ceil(len(entries) / np.ceil(len(entries) / fitting)))
+        figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
+    if origin:
+        figure.suptitle(printable(origin, 140), x=0.995, ha="right", fontsize=8, style="italic", color="#555555")
+    return figure
+
+
+@styled
+def render(figure: Figure, kind: str = "png", dpi: float = 150) -> bytes:
+    """The same figure always gives the same bytes."""
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # an id in a script that the font lacks
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+    figure.set_layout_engine("none")  # a second format gets the same layout, and sooner
+    return stream.getvalue()

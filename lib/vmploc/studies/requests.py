@@ -1,0 +1,36 @@
+"""Running a method over every request of a scenario, and what the ranges' errors look like."""
+
+from typing import Any
+
+import numpy as np
+
+from vmploc.locating import locate
+from vmploc.network import Array
+from vmploc.scenario import Scenario
+from vmploc.solution import Solution
+
+
+def solve_all(scenario: Scenario, method: str, without: tuple[str, ...] = (), **options: Any) -> list[Solution]:
+    """Each request from a cold start, with the scenario's prior unless another is given."""
+    options.setdefault("prior", scenario.prior)
+    return [locate(request.network.without(*without), method, **options) for request in scenario.requests]
+
+
+def errors(scenario: Scenario, solutions: list[Solution], of: str = "means") -> Array:
+    """The error of every mobile in every request, as one flat array."""
+    return np.concatenate([r.errors(getattr(s, of)) for r, s in zip(scenario.requests, solutions)])
+
+
+def covered(scenario: Scenario, solutions: list[Solution]) -> Array:
+    """Whether radius95 holds the truth, in the order of `errors`."""
+    pairs = zip(scenario.requests, solutions)
+    radii = [radius for r, s in pairs for node, radius in s.radius95.items() if node in r.truth]
+    return errors(scenario, solutions, "positions") <= radii
+
+
+def range_errors(scenario: Scenario) -> tuple[Array, Array]:
+    """Every link's error in metres, and in its reported deviations."""
+    metres = np.concatenate([request.range_errors() for request in scenario.requests])
+    stds = np.concatenate([request.network.columns.std for request in scenario.requests])
+    known = ~np.isnan(metres)
+    return metres[known], metres[known] / stds[known]

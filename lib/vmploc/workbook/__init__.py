@@ -1,0 +1,7 @@
+"""What a notebook calls, and the runner behind `vmploc figures`."""
+
+from vmploc.workbook.layout import data
+from vmploc.workbook.output import claims, save, table
+from vmploc.workbook.widgets import explore, upload
+
+__all__ = ["claims", "data", "explore", "save", "table", "upload"]

@@ -1,0 +1,103 @@
+"""Running one notebook through papermill, in a process of its own."""
+
+import ast
+import json
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from vmploc.errors import InputError, WorkbookError
+from vmploc.workbook import layout
+
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def read(path: Path) -> Any:
+    try:
+        return nbformat.reads(path.read_text(encoding="utf-8"), 4)
+    except (OSError, ValueError, nbformat.ValidationError) as error:
+        raise InputError(f"{path}: is not a notebook ({type(error).__name__}): open and save it in Jupyter") from None
+
+
+def defaults(path: Path) -> dict[str, Any]:
+    """The literals in the cell tagged `parameters`."""
+    source = "\n".join(cell.source for cell in read(path).cells if "parameters" in cell.metadata.get("tags", ()))
+    try:
+        lines: Any = ast.parse(source).body
+        return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
+    except (SyntaxError, ValueError, AttributeError):
+        raise WorkbookError(f"{path.name}, parameters cell: only NAME = literal is allowed there") from None
+
+
+def cell_saving(path: Path, figure: str) -> str:
+    numbers = [number for number, cell in enumerate(read(path).cells, 1) if figure in cell.source]
+    return f"cell {numbers[0]}" if numbers else "no cell names it"
+
+
+def _own_cells(executed: Any) -> list[Any]:
+    added = {"injected-parameters", "papermill-error-cell-tag"}
+    return [cell for cell in executed.cells if not added & set(cell.metadata.get("tags", ()))]
+
+
+def printed(executed: Any) -> str:
+    outputs = (output for cell in _own_cells(executed) for output in cell.get("outputs", ()))
+    return "".join(output.text for output in outputs if output.get("name") == "stdout")
+
+
+def for_commit(path: Path, executed: Any) -> str:
+    """The notebook with the new outputs, but without timings, widget state or versions."""
+    notebook, count = read(path), 0
+    for cell, ran in zip(notebook.cells, _own_cells(executed)):
+        if cell.cell_type == "code":
+            count += 1
+            cell.execution_count, cell.outputs = count, []
+            for output in ran.outputs:
+                output.get("data", {}).pop(_WIDGET, None)
+                if "execution_count" in output:
+                    output.execution_count = count
+                if cell.outputs and output.output_type == "stream" and cell.outputs[-1].get("name") == output.name:
+                    cell.outputs[-1].text += output.text
+                else:
+                    cell.outputs.append(output)
+    notebook.metadata.pop("widgets", None)
+    return nbformat.writes(notebook) + "\n"
+
+
+def _failure(path: Path, result: Path, log: str) -> WorkbookError:
+    for number, cell in enumerate(_own_cells(read(result)) if result.is_file() else (), 1):
+        for output in cell.get("outputs", ()):
+            if output.output_type == "error":
+                return WorkbookError(f"{path.name}, cell {number}: {output.ename}: {output.evalue}")
+        if cell.metadata.get("papermill", {}).get("status") in ("running", "failed"):
+            return WorkbookError(f"{path.name}, cell {number}: {log}")
+    return WorkbookError(f"{path.name}: {log}")
+
+
+def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threading.Event) -> Any:
+    """Run the notebook in its own folder. What it saves goes to scratch/made."""
+    kernel, result = scratch / "kernels" / "vmploc", scratch / "executed.ipynb"
+    for folder in (kernel, scratch / "made"):
+        folder.mkdir(parents=True)
+    # The user's "python3" kernel may belong to another environment.
+    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (kernel / "kernel.json").write_text(json.dumps({"argv": argv, "display_name": "vmploc", "language": "python"}))
+    environment = {**os.environ, "JUPYTER_PATH": str(scratch), layout.OUTPUT: str(scratch / "made"), layout.TRY_SLIDERS: "1"}
+    if environment.get("VMPLOC_DATA"):
+        environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])
+    command = [sys.executable, "-m", "papermill", path.name, str(result), "-k", "vmploc", "--no-progress-bar"]
+    command += ["--no-request-save-on-cell-execute", "-y", json.dumps(parameters, ensure_ascii=False)]
+    with (scratch / "log").open("w+", errors="replace") as log:
+        process = subprocess.Popen(command, cwd=path.parent, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        while process.poll() is None:
+            if stop.wait(0.05):
+                process.kill()  # the kernel ends when it finds its parent gone
+                process.wait()
+        if process.returncode:
+            log.seek(0)
+            raise _failure(path, result, (log.read().strip().splitlines() or ["stopped"])[-1])
+    return read(result)

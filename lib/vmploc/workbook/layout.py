@@ -1,0 +1,57 @@
+"""Where the workbook's notebooks and data are: the reader's own copy if there is one, else the installed."""
+
+import csv
+from pathlib import Path
+
+from vmploc.errors import InputError
+from vmploc.files import atomic
+
+_FOLDERS = ("notebooks", "data")
+#: A notebook writes its figures and claims into the folder that this variable names, if it is set.
+OUTPUT = "VMPLOC_OUTPUT"
+#: If this is set, `explore` draws both ends of every slider, so that a broken one fails the run.
+TRY_SLIDERS = "VMPLOC_TRY_SLIDERS"
+
+
+def _installed() -> Path:
+    packaged = Path(__file__).with_name("files")
+    return packaged if packaged.is_dir() else Path(__file__).parents[3]
+
+
+def root() -> Path:
+    here = Path.cwd()
+    return next((p for p in (here, here.parent) if (p / "data" / "figures.csv").is_file()), _installed())
+
+
+def data(name: str) -> Path:
+    """A file in the workbook's data folder."""
+    return root() / "data" / name
+
+
+def rows(name: str) -> list[dict[str, str]]:
+    with data(name).open(encoding="utf-8-sig", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def notebooks(wanted: list[str]) -> list[Path]:
+    """Each of `wanted` is a path, or the start of a notebook's name. None wanted means all."""
+    known, chosen = sorted((root() / "notebooks").glob("*.ipynb")), []
+    for name in wanted:
+        matches = [Path(name).resolve()] if Path(name).is_file() else [p for p in known if p.name.startswith(name)]
+        if len(matches) != 1:
+            raise InputError(f"{name!r} is not one notebook: choose from {', '.join(p.stem for p in known)}")
+        chosen += matches
+    return list(dict.fromkeys(chosen or known))
+
+
+def copy_workbook(target: Path) -> tuple[int, int]:
+    """Returns how many files were copied, and how many were left because they exist."""
+    sources = [path for folder in _FOLDERS for path in sorted((_installed() / folder).glob("*.*")) if path.is_file()]
+    copied = 0
+    for source in sources:
+        copy = target / source.parent.name / source.name
+        if not (copy.exists() or copy.is_symlink()):
+            atomic.make_folder(copy.parent)
+            atomic.write(copy, source.read_bytes())
+            copied += 1
+    return copied, len(sources) - copied

@@ -1,0 +1,62 @@
+"""How a notebook shows and records its results."""
+
+import io
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from IPython.display import display
+from matplotlib.figure import Figure
+from PIL import Image
+from tabulate import tabulate
+
+from vmploc.files import atomic
+from vmploc.plots import render
+from vmploc.studies.statistics import Estimate
+from vmploc.workbook import layout, scorecard
+
+_SCREEN = 0.66  # of the saved figure's pixels
+
+
+def _record(name: str, content: bytes | str) -> None:
+    if folder := os.environ.get(layout.OUTPUT):
+        atomic.write(Path(folder, name), content)
+
+
+def save(figure: Figure, name: str) -> None:
+    """Show a figure. Under `vmploc figures` it is also written, as PNG and PDF."""
+    png = render(figure)
+    if layout.OUTPUT in os.environ:
+        _record(f"{name}.png", png)
+        _record(f"{name}.pdf", render(figure, "pdf"))
+    # A palette of 256 colours keeps the stored notebooks small.
+    picture, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+    size = {"image/png": {"width": round(picture.width * _SCREEN)}}
+    display({"image/png": small.getvalue(), "text/plain": f"Figure {name}"}, metadata=size, raw=True)
+
+
+def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> None:
+    """Print a table as text, which nbval compares with the stored one."""
+
+    def cell(value: Any) -> str:
+        rounds = isinstance(value, float | Estimate)
+        text = format(value, f".{digits}f") if rounds else str(value)
+        return text.removeprefix("-") if isinstance(value, float) and float(text) == 0 else text
+
+    cells = [[cell(value) for value in row] for row in rows]
+    print(tabulate(cells, headings, disable_numparse=True, colalign=["left", *["right"] * (len(headings) - 1)]))
+
+
+def claims(ours: Mapping[str, Estimate | float], digits: int = 1) -> None:
+    """Set our values beside those of data/thesis-claims.csv, and record them for the scorecard."""
+    known, rows = {claim["id"]: claim for claim in layout.rows("thesis-claims.csv")}, []
+    for name, value in ours.items():
+        estimate = value if isinstance(value, Estimate) else Estimate(*[float(value)] * 3)
+        _record(f"{name}.claim", json.dumps([round(number, 4) for number in estimate]))
+        claim = known[name]
+        shown = value if isinstance(value, Estimate) else float(value)
+        rows.append((claim["claim"], claim["value"], shown, scorecard.verdict(claim, estimate, short=True)))
+    table(rows, "claim", "thesis", "ours", "verdict", digits=digits)

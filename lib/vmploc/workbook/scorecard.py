@@ -1,0 +1,70 @@
+"""The pages that a run writes beside its figures: the index, and the reproduction scorecard."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from tabulate import tabulate
+
+from vmploc.studies.statistics import Estimate
+from vmploc.workbook import layout
+
+NEEDS_DLR = "cannot be checked without the DLR data"
+
+_RULE = f"""\
+Every quantitative claim of Koldsgaard (2013) beside our value, written by `vmploc figures`. Our values are
+**simulated**, or computed from a formula; intervals are 95 %, from resampling whole scenarios.
+
+A claim **agrees** if the thesis's value, give or take half its last digit, lies within our interval, and
+**differs** if not. Where the thesis's value is itself a sample of the same size as ours, the interval is first
+widened by √2. A claim about the DLR measurements {NEEDS_DLR}; the value beside it
+is that of the **simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
+"""
+
+
+def verdict(claim: dict[str, str], ours: Estimate, short: bool = False) -> str:
+    if claim["basis"] == "dlr":
+        return "needs DLR data" if short else NEEDS_DLR
+    rounding = 0.5 * 10.0 ** -len(claim["value"].partition(".")[2])
+    widen = math.sqrt(2) if claim["basis"] == "sample" else 1
+    low, high = (ours.value + widen * (end - ours.value) for end in (ours.low, ours.high))
+    return "agrees" if low - rounding <= float(claim["value"]) <= high + rounding else "differs"
+
+
+def _markdown(rows: list[Any], *headings: str) -> str:
+    return tabulate(rows, headings, tablefmt="github", disable_numparse=True) + "\n"
+
+
+def scorecard(manifest: dict[str, Any]) -> str:
+    measured = {name: Estimate(*v) for run in manifest["notebooks"].values() for name, v in run["claims"].items()}
+    rows = []
+    for claim in layout.rows("thesis-claims.csv"):
+        ours = measured.get(claim["id"])
+        shown = "" if ours is None else f"{ours:.1f}" if ours.high > ours.low else f"{ours.value:.1f}"
+        judged = verdict(claim, ours) if ours else NEEDS_DLR if claim["basis"] == "dlr" else "not run"
+        rows.append((claim["where"], claim["claim"], claim["value"], shown, judged))
+    totals = "; ".join(f"{name}: {count}" for name, count in Counter(row[-1] for row in rows).items())
+    headings = "Section", "Claim", "Thesis", "Ours", "Verdict"
+    return f"# Reproduction scorecard\n\n{_RULE}\nIn all, {totals}.\n\n{_markdown(rows, *headings)}"
+
+
+def _number(name: str) -> str:
+    series, number = [*name.split("-"), ""][:2]
+    return {"c": "ICC ", "x": "X."}.get(series, f"{series}.") + number.lstrip("0")
+
+
+def index(manifest: dict[str, Any]) -> str:
+    """A figure that is not in data/figures.csv is listed by its name."""
+    made = {name: notebook for notebook, run in manifest["notebooks"].items() for name in run["figures"]}
+    listed = {row["name"]: row for row in layout.rows("figures.csv") if row["name"] in made}
+    rows = []
+    for name in {**listed, **made}:
+        row, own_file = listed.get(name, {}), manifest["notebooks"][made[name]]["parameters"].get("MAT_FILE")
+        kind = "the reader's file" if own_file and name.startswith("5-") else row.get("data", "")
+        picture = f"[![{name}]({name}.png)]({name}.png) [PDF]({name}.pdf)"
+        rows.append((_number(name), row.get("title", name), made[name], kind, picture))
+    return (
+        "# Figures\n\nWritten by `vmploc figures`. Numbers are those of Koldsgaard (2013) and of its Appendix C "
+        "(ICC); X marks our own. See also the [scorecard](scorecard.md); `manifest.json` has the versions, seeds "
+        f"and parameters.\n\n{_markdown(rows, 'Number', 'Shows', 'Notebook', 'Data', 'Figure')}"
+    )

@@ -1,0 +1,97 @@
+"""Sliders and uploads. A view is one image whose bytes are replaced, so nothing flickers or piles up."""
+
+import html
+import os
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from vmploc import plots
+from vmploc.errors import InputError
+from vmploc.files import results
+from vmploc.files.source import Source
+from vmploc.files.survey import read_survey
+from vmploc.locating import locate
+from vmploc.workbook import layout
+
+_DPI = 90
+
+
+class View(ipywidgets.VBox):
+    """Controls above a picture. `draw` takes their values, and returns a figure and a note."""
+
+    def __init__(self, draw: Callable[..., tuple[Figure | None, str]], controls: dict[str, Any]) -> None:
+        self.draw, self.controls = draw, controls
+        self.picture = ipywidgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"})
+        self.note = ipywidgets.HTML()
+        super().__init__([ipywidgets.Box([*controls.values()], layout={"flex_flow": "row wrap"}), self.picture, self.note])
+        self.redraw()  # outside any callback, so that an error stops a headless run
+        for control in controls.values():
+            control.observe(self._changed, "value")
+
+    def redraw(self, **instead: Any) -> None:
+        figure, note = self.draw(**{name: control.value for name, control in self.controls.items()} | instead)
+        self.picture.layout.display = None if figure else "none"
+        if figure:
+            self.picture.value = plots.render(figure, dpi=_DPI)
+        self._say(note)
+
+    def _say(self, text: str) -> None:
+        self.note.value = text and f'<pre style="line-height: 1.4; white-space: pre-wrap">{html.escape(text)}</pre>'
+
+    def _changed(self, _: Any) -> None:
+        try:
+            self.redraw()
+        except Exception as error:
+            self._say(f"Error: {error}")  # JupyterLab would hide it in the log
+            if not isinstance(error, InputError):
+                raise
+
+    def __repr__(self) -> str:
+        return f"Controls for {', '.join(self.controls)}: run this notebook in JupyterLab to use them."
+
+
+def _control(name: str, choices: Any) -> tuple[Any, list[Any]]:
+    """A widget, and the values at its extremes."""
+    look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
+    if isinstance(choices, bool):
+        return ipywidgets.Checkbox(choices, layout={"width": "auto", "margin": "2px 16px"}, **look), [not choices]
+    if isinstance(choices, list):
+        return ipywidgets.Dropdown(options=choices, layout={"width": "auto", "margin": "2px 16px"}, **look), choices[1:]
+    low, high, step, value = choices
+    kind = ipywidgets.IntSlider if all(isinstance(number, int) for number in choices) else ipywidgets.FloatSlider
+    slider = kind(value, min=low, max=high, step=step, continuous_update=False, **look)
+    return slider, [end for end in (low, high) if end != value]
+
+
+def explore(draw: Callable[..., Figure], **choices: Any) -> None:
+    """Show `draw`'s figure under a control for each of its arguments.
+
+    (low, high, step, start) makes a slider, a list a menu, and True or False a tick box.
+    """
+    made = {name: _control(name, value) for name, value in choices.items()}
+    view = View(lambda **values: (draw(**values), ""), {name: control for name, (control, _) in made.items()})
+    if os.environ.get(layout.TRY_SLIDERS):
+        for name, (_, extremes) in made.items():
+            for value in extremes:
+                draw(**{other: control.value for other, control in view.controls.items()} | {name: value})
+    display(view)
+
+
+def locate_uploads(ranges: Any, anchors: Any, std: float) -> tuple[Figure | None, str]:
+    if not ranges:
+        return None, "Upload your ranges and your anchors. They go no further than this notebook's kernel."
+    sources = [Source(files[0]["name"], bytes(files[0]["content"])) for files in (ranges, anchors) if files]
+    survey = read_survey(*sources, std=std or None)
+    solutions = {request: locate(network) for request, network in survey.networks.items()}
+    rows = results.as_csv(solutions, survey.frame).splitlines()[:30]
+    return plots.located([*solutions.values()]), "\n".join([*survey.warnings, results.summary(survey, solutions), "", *rows])
+
+
+def upload() -> None:
+    """Show buttons that take the reader's two files, and the map and summary that come of them."""
+    buttons = {name: ipywidgets.FileUpload(description=name.title()) for name in ("ranges", "anchors")}
+    display(View(locate_uploads, {**buttons, "std": _control("std (m; 0 learns it)", (0.0, 2.0, 0.05, 0.0))[0]}))
