@@ -1,4 +1,4 @@
-"""The thesis's objectives written a second way, with SciPy's hypergeometric function, and a brute-force search."""
+"""The thesis's objectives written a second way, with SciPy, and a brute-force search of them."""
 
 import numpy as np
 from scipy import optimize, special

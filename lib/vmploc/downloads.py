@@ -78,7 +78,7 @@ def path(name: str) -> Path:
 
 
 def fetch(host: str = HOST) -> list[Path]:
-    """Download whatever is missing or damaged into the cache. A file appears whole and checked, or not at all."""
+    """Download whatever is missing or damaged into the cache. A file appears whole or not at all."""
     import pooch
 
     paths = []

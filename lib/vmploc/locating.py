@@ -33,7 +33,8 @@ def locate(
     """Estimate the position of every mobile in `network`.
 
     Each message-passing method gives node r a belief about x_r under the model of equation 2.3,
-    p(X, D) = Π N(d_rt | ‖x_r − x_t‖, σ_rt²) · Π prior(x_r), from its own ranges and its neighbours' broadcasts.
+    p(X, D) = Π N(d_rt | ‖x_r − x_t‖, σ_rt²) · Π prior(x_r), from its own ranges and its
+    neighbours' broadcasts.
 
     Args:
         method: "mbp", "vmp" or "bvmp" pass messages; "ac", "ls", "wls", "sdp", "ml" and "rgpa" are

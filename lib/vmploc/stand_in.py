@@ -2,15 +2,16 @@
 
 From the published description come the node counts, the 38 requests of Setup 2, the spacing of the
 track, Table I's "global" model, the deviations of the round-trip delay, and that node 02 is
-unreliable. The spread of repeated readings is set so that about a quarter of the ranges miss by
-three reported deviations, as the thesis found. The floor, all positions, the share of links heard
+unreliable. The spread of repeated readings is set so that between a fifth and a quarter of
+the ranges, on average over seeds, miss by three reported deviations; the thesis found 24.2 %.
+ The floor, all positions, the share of links heard
 and the size of node 02's fault are our own choices.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import constants
@@ -27,11 +28,19 @@ TROLLEY, RTD_ANCHOR, UNRELIABLE = "400", "RTD", "02"
 
 _OUTLINE = [(0, 0), (24, 0), (24, -1), (33, -1), (33, 8), (24, 8), (24, 2), (0, 2)]
 _RTD_PLACE = (0.3, 1.0)
-_ANCHORS = {
-    1: {"01": (4, 0.2), "02": (10, 1.8), "03": (16, 0.2), "04": (22, 1.8), "05": (25, 7), "06": (32, 6), "07": (31, -0.5)},
+_ANCHORS: dict[int, dict[str, Any]] = {
+    1: {
+        "01": (4, 0.2),
+        "02": (10, 1.8),
+        "03": (16, 0.2),
+        "04": (22, 1.8),
+        "05": (25, 7),
+        "06": (32, 6),
+        "07": (31, -0.5),
+    },
     2: {"01": (24.5, -0.5), "02": (32.5, 0), "03": (32, 7.5), "04": (24.5, 7)},
 }
-_FIXED_MOBILES = {1: {}, 2: {"05": (26, 3.5), "06": (31, 3), "07": (29.5, 6.5)}}
+_FIXED_MOBILES: dict[int, dict[str, Any]] = {1: {}, 2: {"05": (26, 3.5), "06": (31, 3), "07": (29.5, 6.5)}}
 _NODE_STD, _FAULT_STD = 2.0, 14.0  # dB: a radio's own offset, and node 02's swing from request to request
 _READING_STDS, _READINGS, _HEARD = (1.5, 4.0), 30, 0.85
 
@@ -60,16 +69,24 @@ class Campaign:
     round_trips: list[RoundTrip]  # one for each request
 
     def scenario(
-        self, model: PathLoss | Mapping[str, PathLoss] = ranging.GLOBAL, variance: str = "readings", rtd: bool = False
+        self,
+        model: PathLoss | Mapping[str, PathLoss] = ranging.GLOBAL,
+        variance: str = "readings",
+        rtd: bool = False,
     ) -> Scenario:
         """Ranges by one path-loss model, or by one for each fixed node; with `rtd`, the round trips too."""
         anchors = _ANCHORS[self.setup] | ({RTD_ANCHOR: _RTD_PLACE} if rtd else {})
         links: list[list[Link]] = [[trip.link] if rtd else [] for trip in self.round_trips]
         for request, a, b, _, readings in self.rssi:
-            links[request].append((model[a] if isinstance(model, Mapping) else model).link(a, b, readings, variance))
+            links[request].append(
+                (model[a] if isinstance(model, Mapping) else model).link(a, b, readings, variance)
+            )
         requests = []
         for number, (measured, trolley) in enumerate(zip(links, self.track)):
-            truth = {node: np.array(place) for node, place in (_FIXED_MOBILES[self.setup] | {TROLLEY: trolley}).items()}
+            truth = {
+                node: np.array(place)
+                for node, place in (_FIXED_MOBILES[self.setup] | {TROLLEY: trolley}).items()
+            }
             requests.append(Request(Network(anchors, measured, truth), truth, 100.0 * number))
         floor = FloorPlan(_OUTLINE)
         return Scenario(f"Setup {self.setup}", tuple(requests), floor.gaussian, floor, origin=ORIGIN)
@@ -96,7 +113,11 @@ def campaign(setup: int = 2, seed: int = 0) -> Campaign:
         places = fixed | {TROLLEY: trolley}
         for a, b in pairs:
             distance = float(np.hypot(*np.subtract(places[a], places[b])))
-            level = model.rssi(distance) + offsets[a] + (rng.normal(0, link_std) if b == TROLLEY else shadows[a, b])
+            level = (
+                model.rssi(distance)
+                + offsets[a]
+                + (rng.normal(0, link_std) if b == TROLLEY else shadows[a, b])
+            )
             spread = rng.uniform(*_READING_STDS)
             if setup == 2 and a == UNRELIABLE:
                 level, spread = level + rng.normal(0, _FAULT_STD), 2 * spread
@@ -106,6 +127,8 @@ def campaign(setup: int = 2, seed: int = 0) -> Campaign:
         condition = "NLoS" if trolley[1] > 2 else "LoS1" if trolley[0] < 24 else "LoS2"
         clear = condition != "NLoS"
         error = rng.normal(0, ranging.RTD_STD_LOS) if clear else abs(rng.normal(0, ranging.RTD_STD_NLOS))
-        link = ranging.round_trip(RTD_ANCHOR, TROLLEY, 2 * (distance + error) / constants.c, line_of_sight=clear)
+        link = ranging.round_trip(
+            RTD_ANCHOR, TROLLEY, 2 * (distance + error) / constants.c, line_of_sight=clear
+        )
         round_trips.append(RoundTrip(distance, condition, link))
     return Campaign(setup, track, rssi, round_trips)

@@ -97,7 +97,7 @@ class NodeProblem:
         if len(weights) == 2:
             theta, chain = np.append(theta, np.log(weights[0] / weights[1])), np.append(chain, weights.prod())
         value, work = _evaluate(self._target(), theta)
-        constant = len(self.prior.mean) / 2 * np.log(2 * np.pi * np.e)
+        constant = len(self.prior.mean) / 2 * (np.log(2 * np.pi) + 1)
         return value - constant, work[newton.GRADIENT, : len(theta)] / chain
 
     def divergence(self, belief: Belief) -> float:

@@ -2,6 +2,11 @@
 
 import gtsam
 import numpy as np
+from scipy import optimize
+
+from reference import Objective, parameters
+from vmploc import locate
+from vmploc.theory import NodeProblem, circular
 
 
 def gtsam_solve(network, prior, starts=1, seed=0):
@@ -36,3 +41,36 @@ def gtsam_solve(network, prior, starts=1, seed=0):
         results.append(gtsam.LevenbergMarquardtOptimizer(graph, values).optimize())
     best = min(results, key=graph.error) if starts > 1 else results[0]
     return {name: best.atPoint2(node) for node, name in enumerate(network.mobiles)}
+
+
+def scipy_solve(network, prior):
+    """scipy.optimize.least_squares with its own finite differences, from the anchors' centroid."""
+    anchors, links = np.array([*network.anchors.values()]), network.columns
+    start = anchors.mean(axis=0) + np.random.default_rng(0).normal(0, 1, (len(network.mobiles), 2))
+
+    def residuals(flat):
+        ends = np.vstack([flat.reshape(-1, 2), anchors])[links.ends]
+        misses = (np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) - links.range) / links.std
+        return np.append(misses, (flat.reshape(-1, 2) - prior.mean) / prior.std)
+
+    return dict(zip(network.mobiles, optimize.least_squares(residuals, start.ravel()).x.reshape(-1, 2)))
+
+
+def thesis_style_solve(network, prior, starts=250, polished=3):
+    """VMP with a search like GlobalSearch: score 250 random points, polish the best and the last estimate."""
+    rng = np.random.default_rng(0)
+    beliefs = dict(locate(network, "vmp", prior, 1, history=True).history[0])
+    for _ in range(15):
+        updated = {}
+        for node in network.mobiles:
+            problem = NodeProblem.of(network, node, beliefs, prior)
+            if problem.neighbours:
+                objective = Objective(problem, kummer=False)
+                points = np.column_stack(
+                    [rng.uniform(-3, 3, starts), rng.normal(prior.mean, prior.std, (starts, 2))]
+                )
+                tried = [parameters(beliefs[node]), *points[np.argsort(objective(points))[:polished]]]
+                theta = min(map(objective.descend, tried), key=lambda found: found[0])[1]
+                updated[node] = circular(theta[1:], np.exp(theta[0]))
+        beliefs |= updated
+    return {node: belief.mean for node, belief in beliefs.items()}

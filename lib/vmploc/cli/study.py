@@ -34,4 +34,4 @@ def run(given: Namespace) -> None:
                 file=sys.stderr,
             )
             for name, share in shares.items():
-                print(f"  {name.replace('much', 'by over 2 m')}: {share:.2f}", file=sys.stderr)
+                print(f"  {name}{' (by over 2 m)' * name.startswith('much')}: {share:.2f}", file=sys.stderr)

@@ -24,7 +24,7 @@ _FORMS = {
 
 def decimal_marks(cells: Sequence[Cell]) -> set[str]:
     """The marks that some of these cells can only be using as decimal marks."""
-    marks = set()
+    marks: set[str] = set()
     for cell in set(cells):
         if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell[:64].translate(_TIDY))):
             possible = [mark for mark in ".," if _FORMS[mark].fullmatch(match[2])]

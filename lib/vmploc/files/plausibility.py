@@ -42,11 +42,12 @@ def check_scale(name: str, anchors: Mapping[str, Array], networks: Iterable[Netw
             f"{name}: the ranges are {ratio:.0f}× the anchors' spread, so they are likely in millimetres or "
             "another unit: put the unit in the heading, as in range_mm"
         )
-    # The longest chain of all the links together should at least get from one anchor to the next.
-    if len(sample[0].anchors) > 2 and spread > 50 * ranges.sum() > 0:
+    # All of a request's links, end to end, should at least get from one anchor to the next.
+    used = [anchors[end] for link in sample[0].ranges for end in link[:2] if end in anchors]
+    if used and np.ptp(used, axis=0).max() > 50 * np.abs(sample[0].columns.range).sum() > 0:
         raise InputError(
-            f"{name}: the anchors' spread is {1 / ratio:.0f}× the ranges, so they are likely in millimetres or "
-            "another unit: put the unit in the headings, as in x_mm"
+            f"{name}: the anchors are far further apart than the ranges reach, so they are likely in "
+            "millimetres or another unit: put the unit in the headings, as in x_mm"
         )
 
 

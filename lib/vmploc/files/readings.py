@@ -1,7 +1,7 @@
 """Tables of measurements: one reading a row, or a square matrix of distances."""
 
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def _matrix(source: Source, sheet: Sheet) -> Readings | None:
     for number, row in body:
         if any(row[len(names) + 1 :]):
             raise source.error(number, "there are more cells than ids", "check the decimal marks")
-    pairs = [
+    pairs: list[Any] = [
         (n, table.as_id(row[0]), *pair) for n, row in body for pair in zip(names, row[1:]) if pair[1] != ""
     ]
     rows, a, b, cells = ([pair[i] for pair in pairs] for i in range(4))
@@ -104,5 +104,5 @@ def read_readings(source: Source, rssi: bool = False) -> Readings:
         raise source.error(None, "several sheets hold a distance matrix", "save the one you mean by itself")
     if matrices:
         return matrices[0]
-    cause = f"no row has the headings a, b, {'rssi' if rssi else 'range'}, and it is no square matrix or DWM1001 log"
+    cause = f"no row has the headings a, b, {'rssi' if rssi else 'range'}, and it is no matrix or DWM1001 log"
     raise source.error(None, cause, "add headings above the data")

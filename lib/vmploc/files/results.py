@@ -108,8 +108,9 @@ def _accuracy(solutions: Solutions, truth: Points) -> str:
     errors, flat = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.array(offsets)[:, :2], axis=1)
     horizontal = f" ({np.sqrt(np.mean(flat**2)):.3f} m in x and y)" if len(offsets[0]) == 3 else ""
     return (
-        f"Against the truth: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, median {np.median(errors):.3f} m, "
-        f"worst {errors.max():.3f} m; radius95 holds it for {np.sum(errors <= radii)} of {len(errors)}."
+        f"Against the truth: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, "
+        f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
+        f"radius95 holds it for {np.sum(errors <= radii)} of {len(errors)}."
     )
 
 
@@ -128,7 +129,8 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
         yield f"Ambiguous: {names['ambiguous']}. More than one place fits; {remedy}."
     if nodes["inconsistent"]:
         misfit = max(solution.misfit[node] for node, solution in nodes["inconsistent"])
-        yield f"Inconsistent: {names['inconsistent']}. The ranges miss by up to {misfit:.2f} m; check anchors and units."
+        cause = f"The ranges miss by up to {misfit:.2f} m; check anchors and units."
+        yield f"Inconsistent: {names['inconsistent']}. {cause}"
     if nodes["unlocated"]:
         yield f"Unlocated: {names['unlocated']}. No usable path to an anchor."
     if links := [f"{link.a!r}–{link.b!r}" for solution in solutions for link in solution.distrusted_links]:

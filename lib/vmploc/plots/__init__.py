@@ -1,7 +1,7 @@
 """Figures. Each function takes results and returns a matplotlib Figure; none solves anything."""
 
 from vmploc.plots.beliefs import bimodal_line, densities, iterations
-from vmploc.plots.charts import bars, cdfs, curves, error_by_iteration, histograms, scatter
+from vmploc.plots.charts import bars, cdfs, curves, error_by_iteration, histograms, labelled, scatter
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
 from vmploc.plots.maps import bound, estimates, layout, track
 from vmploc.plots.result import located
@@ -21,6 +21,7 @@ __all__ = [
     "factor_graph",
     "histograms",
     "iterations",
+    "labelled",
     "layout",
     "located",
     "measurements",

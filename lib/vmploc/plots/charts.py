@@ -1,11 +1,12 @@
 """Curves, distributions and bars. Data come as {panel title: {label: values}}."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
 from scipy import stats
 
 from vmploc.network import Array
@@ -14,14 +15,18 @@ from vmploc.scenario import Request, Scenario
 from vmploc.solution import Solution
 
 Panels = Mapping[str, Mapping[str, Any]]
+_BLANK = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 
 
-def _frame(data: Mapping[str, Any], xlabel: str, ylabel: str, columns: int, **share: bool) -> tuple[Figure, list[Any]]:
+def _frame(
+    data: Mapping[str, Any], xlabel: str, ylabel: str, columns: int, **share: Any
+) -> tuple[Figure, list[Any]]:
     across = min(len(data), columns)
     size = {1: (5.8, 3.3), 2: (4.2, 3.1), 3: (3.1, 2.8)}.get(across, (1.95, 2.2))
     figure, grid = panels(data, size, columns, **share)
     for i, axes in enumerate(grid):
         axes.grid(True)
+        axes.locator_params(nbins=5 if across > 3 else 8)
         axes.set(xlabel=xlabel if i >= len(grid) - across else "", ylabel="" if i % across else ylabel)
     return figure, grid
 
@@ -39,15 +44,20 @@ def curves(data: Panels, xlabel: str, ylabel: str, origin: str, log: str = "") -
     figure, grid = _frame(data, xlabel, ylabel, 3, sharey=True)
     for axes, (x, y), style in _series(grid, data):
         axes.plot(x, y, marker="o" if len(x) < 20 else "", markersize=4, **style)
+        if "y" not in log:
+            axes.update_datalim([(np.ravel(x)[0], 0)])  # differences are seen in proportion
+            axes.autoscale_view()
         for name in log:
             axes.set(**{f"{name}scale": "log"})
-            getattr(axes, f"{name}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            getattr(axes, f"{name}axis").set_major_formatter("{x:g}")
             getattr(axes, f"{name}axis").set_minor_formatter(NullFormatter())
     return finish(figure, origin)
 
 
 @styled
-def scatter(points: Mapping[str, Any], lines: Mapping[str, Any], xlabel: str, ylabel: str, origin: str) -> Figure:
+def scatter(
+    points: Mapping[str, Any], lines: Mapping[str, Any], xlabel: str, ylabel: str, origin: str
+) -> Figure:
     """Measurements as dots and models as lines, each (x, y)."""
     figure, (axes,) = _frame({"": None}, xlabel, ylabel, 1)
     for (label, (x, y)), colour, marker in zip(points.items(), NEUTRAL, "os^Dv"):
@@ -67,7 +77,7 @@ def _draw_cdf(axes: Any, errors: Array, reach: float, style: Mapping[str, Any]) 
 def cdfs(data: Panels, origin: str, reach: float = 10, columns: int = 3, gain: Array | None = None) -> Figure:
     """Each series is position errors. `gain`, VMP's errors less B-VMP's, adds their histogram beside them."""
     titles = {**data, **({} if gain is None else {"Node by node": {}})}
-    figure, grid = _frame(titles, "position error (m)", "nodes with at most that error (%)", columns, sharey=gain is None)
+    figure, grid = _frame(titles, "position error (m)", "within that error (%)", columns, sharey=gain is None)
     for axes, errors, style in _series(grid, data):
         _draw_cdf(axes, errors, reach, style)
     if gain is not None:
@@ -92,7 +102,12 @@ def _draw_histogram(axes: Any, values: Array, bins: Array, top: float | None, ga
 
 @styled
 def histograms(
-    data: Mapping[str, Array], bins: Array, xlabel: str, origin: str, top: float | None = None, gaussian: bool = False
+    data: Mapping[str, Array],
+    bins: Array,
+    xlabel: str,
+    origin: str,
+    top: float | None = None,
+    gaussian: bool = False,
 ) -> Figure:
     """One panel for each entry. `top` cuts the axis off, so that the tails can be seen."""
     figure, grid = _frame(data, xlabel, "share (%)", 3)
@@ -111,7 +126,9 @@ def bars(data: Panels, xlabel: str, origin: str, mark: float | None = None, digi
         (value, low, high), row = np.broadcast_to(entry, 3), labels.index(style["label"])
         spread = [[value - low], [high - value]] if high > low else None
         axes.barh(row, value, 0.65, color=style["color"], xerr=spread, ecolor="#888888")
-        axes.annotate(f"{value:.{digits}f}", (high, row), (3, 0), textcoords="offset points", va="center")
+        axes.annotate(
+            f"{value:.{digits}f}", (high, row), (4, 0), textcoords="offset points", va="center", bbox=_BLANK
+        )
     for axes in grid:
         axes.set(xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6), xmargin=0.14 + 0.04 * len(data))
         axes.set_yticks(range(len(labels)), labels)
@@ -121,12 +138,19 @@ def bars(data: Panels, xlabel: str, origin: str, mark: float | None = None, digi
 
 
 @styled
-def error_by_iteration(case: Scenario | Request, *solutions: Solution, origin: str = "", titles: Sequence[str] = ()) -> Figure:
+def error_by_iteration(
+    case: Scenario | Request,
+    *solutions: Solution,
+    origin: str = "",
+) -> Figure:
     """Each node's error after each iteration, for solutions made with `history=True`."""
     nodes = [printable(node) for node in case.network.mobiles if node in case.truth]
-    tables = [np.array([case.errors({n: b.mean for n, b in step.items()}) for step in s.history]).T for s in solutions]
+    tables = [
+        np.array([case.errors({n: b.mean for n, b in step.items()}) for step in s.history]).T
+        for s in solutions
+    ]
     size = (4.3 if len(solutions) > 1 else 6, 0.2 * len(nodes) + 1.1)
-    figure, grid = panels(titles or [LABELS[s.method] for s in solutions], size, 2, sharey=True)
+    figure, grid = panels([LABELS[s.method] for s in solutions], size, 2, sharey=True)
     for axes, table in zip(grid, tables):
         worst = max(table[:, 1:].max() for table in tables)
         image = axes.imshow(table, cmap="viridis", vmin=0, vmax=worst, aspect="auto", interpolation="none")
@@ -136,3 +160,14 @@ def error_by_iteration(case: Scenario | Request, *solutions: Solution, origin: s
     grid[0].set_ylabel("mobile")
     figure.colorbar(image, ax=grid, label="position error (m)")
     return finish(figure, origin or getattr(case, "origin", ""))
+
+
+@styled
+def labelled(points: Mapping[str, tuple[float, float]], xlabel: str, ylabel: str, origin: str) -> Figure:
+    """One named point for each method, on a logarithmic x axis."""
+    figure, (axes,) = _frame({"": None}, xlabel, ylabel, 1)
+    for (label, style), marker in zip(line_styles(points).items(), cycle("osD^vP")):
+        axes.semilogx(*points[label], marker, color=style["color"], markersize=8, label=label)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+    return finish(figure, origin)

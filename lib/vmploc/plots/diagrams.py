@@ -22,7 +22,9 @@ def measurements(anchors: Places, mobile: Any) -> Figure:
         grid[0].add_patch(Circle(tuple(anchor), np.hypot(*offset), fill=False, color=colour))
         grid[1].plot(*np.array([anchor + np.array([2, 0]), anchor]).T, ":", color=colour)
         grid[1].plot(*np.array([anchor, anchor + 1.5 * offset]).T, color=colour)
-        grid[1].add_patch(Arc(tuple(anchor), 3, 3, theta2=np.degrees(np.arctan2(*offset[::-1])), color=colour))
+        grid[1].add_patch(
+            Arc(tuple(anchor), 3, 3, theta2=np.degrees(np.arctan2(*offset[::-1])), color=colour)
+        )
     for axes in grid:
         draw_anchors(axes, anchors)
         draw_points(axes, {"m": mobile}, "o", "mobile", facecolors="white", edgecolors="black")
@@ -33,14 +35,35 @@ def measurements(anchors: Places, mobile: Any) -> Figure:
 def cooperation(alone: Solution, together: Solution) -> Figure:
     """Figure 1.2: each mobile's two candidates from its anchors, and the pair that the shared link picks."""
     network = together.network
-    candidates = [point for node in network.mobiles for point in (alone.positions[node], alone.alternatives[node].position)]
+    candidates = [
+        point
+        for node in network.mobiles
+        for point in (alone.positions[node], alone.alternatives[node].position)
+    ]
     figure, (axes,) = map_panels([""], flat([*network.anchors.values(), *candidates]), None, margin=0.3)
     colours = dict(zip(network.mobiles, NEUTRAL))
     for anchor, node, distance, *_ in alone.network.ranges:
-        axes.add_patch(Circle(network.anchors[anchor][:2], distance, fill=False, color=colours[node], label=f"ranges of {node}"))
+        axes.add_patch(
+            Circle(
+                tuple(flat([network.anchors[anchor]])[0]),
+                distance,
+                fill=False,
+                color=colours[node],
+                label=f"ranges of {node}",
+            )
+        )
     draw_anchors(axes, network.anchors)
-    axes.scatter(*flat(candidates).T, 90, facecolors="none", edgecolors="black", zorder=3, label="fits two anchors")
-    draw_lines(axes, [together.positions.values()], "range between the mobiles", ALERT, linestyles="--", linewidths=1.5)
+    axes.scatter(
+        *flat(candidates).T, 90, facecolors="none", edgecolors="black", zorder=3, label="fits two anchors"
+    )
+    draw_lines(
+        axes,
+        [together.positions.values()],
+        "range between the mobiles",
+        ALERT,
+        linestyles="--",
+        linewidths=1.5,
+    )
     draw_points(axes, together.positions, "o", "fits all ranges", True, color="black")
     return finish(figure, "constructed example")
 

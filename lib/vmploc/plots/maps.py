@@ -25,30 +25,40 @@ def flat(points: Iterable[Any]) -> Array:
 def map_panels(
     titles: Iterable[str], points: Array, floor: FloorPlan | None, columns: int = 2, margin: float = 0.08
 ) -> tuple[Figure, list[Any]]:
-    """Axes of equal aspect that all show `points` and the floor."""
+    """Axes of equal aspect that all show `points`, and the whole floor unless it would dwarf them."""
     names = list(titles)
-    points = points if floor is None else np.vstack([points, floor.walls[:, :2]])
+    whole = points if floor is None else np.vstack([points, floor.walls[:, :2]])
+    if np.ptp(whole, axis=0).max() < 2.5 * np.ptp(points, axis=0).max() + 1e-9 or len(points) < 5:
+        points = whole
     centre, span = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
     span = np.maximum(span, span.max() / 4) + 2 * margin * span.max() + 0.1
     width = {1: 6.4, 2: 4.5}.get(min(len(names), columns), 3.2)
-    height = min((width - 0.3) * span[1] / span[0], 5.2)
-    size = max(height * span[0] / span[1] + 0.3, 5.0 / len(names)), height + 0.5
-    figure, grid = panels(names, size, columns, sharex=True, sharey=True)
+    height = min((width - 0.3) * span[1] / span[0], 4.8)
+    size = max(height * span[0] / span[1] + 0.3, 5.0 / len(names)), height + 0.7
+    figure, grid = panels(names, size, columns, "compressed", sharex=True, sharey=True)
     for i, axes in enumerate(grid):
         (left, bottom), (right, top) = centre - span / 2, centre + span / 2
-        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", ylabel="" if i % columns else "y (m)")
+        axes.set(
+            xlim=(left, right), ylim=(bottom, top), aspect="equal", ylabel="" if i % columns else "y (m)"
+        )
         axes.set_xlabel("x (m)" if i >= len(grid) - columns else "")
         axes.locator_params(nbins=4 if abs(centre[0]) > 1e4 else 7)
         if floor is not None:
-            axes.add_collection(LineCollection(list(floor.walls.reshape(-1, 2, 2)), colors="#555555", linewidths=1))
+            axes.add_collection(
+                LineCollection(list(floor.walls.reshape(-1, 2, 2)), colors="#555555", linewidths=1)
+            )
     return figure, grid
 
 
-def draw_points(axes: Any, places: Places, marker: str, label: str, named: bool = False, **style: Any) -> None:
+def draw_points(
+    axes: Any, places: Places, marker: str, label: str, named: bool = False, **style: Any
+) -> None:
     if not places:
         return
     points = flat(places.values())
-    axes.scatter(*points.T, **{"s": 28 if len(places) < 60 else 10, "zorder": 4, **style}, marker=marker, label=label)
+    axes.scatter(
+        *points.T, **{"s": 28 if len(places) < 60 else 10, "zorder": 4, **style}, marker=marker, label=label
+    )
     for name, point in zip(places, points) if named and len(places) <= MOST_LABELS else ():
         text = axes.annotate(printable(name), point, (4, 4), textcoords="offset points", fontsize=8, zorder=6)
         text.set_in_layout(False)
@@ -60,7 +70,9 @@ def draw_anchors(axes: Any, anchors: Places, named: bool = True) -> None:
 
 def draw_lines(axes: Any, pairs: Iterable[Any], label: str, colour: str, **style: Any) -> None:
     if segments := [flat(pair) for pair in pairs]:
-        axes.add_collection(LineCollection(segments, colors=colour, label=label, **{"linewidths": 0.7, **style}))
+        axes.add_collection(
+            LineCollection(segments, colors=colour, label=label, **{"linewidths": 0.7, **style})
+        )
 
 
 def draw_links(axes: Any, network: Network, places: Places) -> None:
@@ -84,7 +96,9 @@ def _draw_ranges(axes: Any, network: Network, places: Places, cooperative: bool)
         if a in network.anchors:
             axes.plot(*stick, "-o", color=colours[b], linewidth=1, markersize=3, markevery=[1], label=label)
         elif cooperative:
-            axes.plot(*stick, "--", color="#999999", linewidth=0.7, zorder=1, label="measured range between mobiles")
+            axes.plot(
+                *stick, "--", color="#999999", linewidth=0.7, zorder=1, label="measured range between mobiles"
+            )
 
 
 @styled
@@ -92,25 +106,40 @@ def layout(scenario: Scenario, ranges: str = "none", request: int = 0) -> Figure
     """Where the nodes really are, with the "anchor" ranges, "all" ranges or "none"."""
     case = scenario.requests[request]
     places = {**case.truth, **case.network.anchors}
-    figure, (axes,) = map_panels([""], flat(places.values()), scenario.floor_plan)
+    figure, (axes,) = map_panels([""], flat(places.values()), scenario.floor_plan, margin=0.12)
     if ranges != "none":
         _draw_ranges(axes, case.network, places, ranges == "all")
     draw_anchors(axes, case.network.anchors)
     colours = node_colours(case.network.mobiles)
-    draw_points(axes, case.truth, "o", "mobile", True, c=[colours[node] for node in case.truth], s=45, edgecolors="white")
+    draw_points(
+        axes,
+        case.truth,
+        "o",
+        "mobile",
+        True,
+        c=[colours[node] for node in case.truth],
+        s=45,
+        edgecolors="white",
+    )
     return finish(figure, scenario.origin)
 
 
 @styled
 def estimates(
-    scenario: Scenario, solutions: Mapping[str, Solution] | Iterable[Solution], request: int = 0, regions: bool = False, ranges: bool = False
+    scenario: Scenario,
+    solutions: Mapping[str, Solution] | Iterable[Solution],
+    request: int = 0,
+    regions: bool = False,
+    ranges: bool = False,
 ) -> Figure:
     """Each solution's means, joined to the truth; with `regions`, its positions and their radius95."""
     case = scenario.requests[request]
     titled = solutions if isinstance(solutions, Mapping) else {LABELS[s.method]: s for s in solutions}
     found = [solution.positions if regions else solution.means for solution in titled.values()]
     places = {**case.truth, **case.network.anchors}
-    titles = [f"{title}: RMSE {np.sqrt(np.mean(case.errors(f) ** 2)):.2f} m" for title, f in zip(titled, found)]
+    titles = [
+        f"{title}: RMSE {np.sqrt(np.mean(case.errors(f) ** 2)):.2f} m" for title, f in zip(titled, found)
+    ]
     points = flat([*places.values(), *(point for f in found for point in f.values())])
     figure, grid = map_panels(titles, points, scenario.floor_plan, 3 if len(found) == 3 else 2)
     for axes, solution, at in zip(grid, titled.values(), found):
@@ -120,8 +149,12 @@ def estimates(
         else:
             draw_links(axes, case.network, places)
         draw_anchors(axes, case.network.anchors, named=len(places) < 16)
-        draw_points(axes, case.truth, "o", "true position", len(places) < 16, facecolors="white", edgecolors="black")
-        draw_lines(axes, ((case.truth[node], at[node]) for node in case.truth), "", colour, linewidths=1.3, zorder=3)
+        draw_points(
+            axes, case.truth, "o", "true position", len(places) < 16, facecolors="white", edgecolors="black"
+        )
+        draw_lines(
+            axes, ((case.truth[node], at[node]) for node in case.truth), "", colour, linewidths=1.3, zorder=3
+        )
         draw_points(axes, at, "x", f"{LABELS[solution.method]} estimate", color=colour, zorder=5)
         for node, radius in solution.radius95.items() if regions else ():
             axes.add_artist(Circle(at[node][:2], radius, fill=False, color=colour, alpha=0.5, linewidth=0.7))
@@ -134,7 +167,12 @@ def estimates(
 def track(scenario: Scenario, mover: str) -> Figure:
     """The site of a scenario with several requests, and the true path of one node."""
     first, path = scenario.requests[0], flat(request.truth[mover] for request in scenario.requests)
-    figure, (axes,) = map_panels([scenario.name], path, scenario.floor_plan, margin=0.05)
+    figure, (axes,) = map_panels(
+        [scenario.name],
+        np.vstack([path, flat(first.network.anchors.values())]),
+        scenario.floor_plan,
+        margin=0.05,
+    )
     axes.plot(*path.T, ".-", color=NODES[0], linewidth=0.8, label=f"track of node {printable(mover)}")
     draw_anchors(axes, first.network.anchors)
     others = {node: point for node, point in first.truth.items() if node != mover}
@@ -143,12 +181,18 @@ def track(scenario: Scenario, mover: str) -> Figure:
 
 
 @styled
-def bound(anchors: Places, grid: Array, metres: Array, floor: FloorPlan | None, best: float, origin: str) -> Figure:
+def bound(
+    anchors: Places, grid: Array, metres: Array, floor: FloorPlan | None, best: float, origin: str
+) -> Figure:
     """An accuracy bound over a (rows, columns, 2) grid, on a scale from `best` to three times that."""
-    figure, (axes,) = map_panels([""], np.vstack([grid.reshape(-1, 2), flat(anchors.values())]), floor, margin=0.04)
+    figure, (axes,) = map_panels(
+        [""], np.vstack([grid.reshape(-1, 2), flat(anchors.values())]), floor, margin=0.04
+    )
     levels = np.linspace(best, 3 * best, 11)
     shown = np.minimum(metres, 4 * best)
-    image = axes.contourf(grid[..., 0], grid[..., 1], shown, levels, cmap="YlGnBu", extend="both", alpha=0.8, zorder=0)
+    image = axes.contourf(
+        grid[..., 0], grid[..., 1], shown, levels, cmap="YlGnBu", extend="both", alpha=0.8, zorder=0
+    )
     figure.colorbar(image, ax=axes, label="least possible RMSE (m)", shrink=0.8, format="{x:.2f}")
     draw_anchors(axes, anchors)
     return finish(figure, origin)

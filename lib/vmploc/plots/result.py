@@ -7,7 +7,16 @@ import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
-from vmploc.plots.maps import Places, draw_anchors, draw_lines, draw_links, draw_points, flat, map_panels, node_colours
+from vmploc.plots.maps import (
+    Places,
+    draw_anchors,
+    draw_lines,
+    draw_links,
+    draw_points,
+    flat,
+    map_panels,
+    node_colours,
+)
 from vmploc.plots.style import ALERT, COLOURS, LABELS, NODES, finish, printable, styled
 from vmploc.priors import FloorPlan
 from vmploc.solution import Solution
@@ -29,22 +38,38 @@ def _draw_solution(axes: Any, solution: Solution, colour: str) -> None:
     placed, others = _placed(solution), _alternatives(solution)
     places = {**placed, **solution.network.anchors}
     draw_links(axes, solution.network, places)
-    doubted = ((places[a], places[b]) for a, b, *_ in solution.distrusted_links if a in places and b in places)
+    doubted = (
+        (places[a], places[b]) for a, b, *_ in solution.distrusted_links if a in places and b in places
+    )
     draw_lines(axes, doubted, "distrusted link", ALERT, linestyles="--", linewidths=1)
     if placed:
         widths = [2 * solution.radius95[node] for node in placed]
         where = {"units": "xy", "offsets": flat(placed.values()), "offset_transform": axes.transData}
-        axes.add_collection(EllipseCollection(widths, widths, 0, facecolors=(colour, 0.1), edgecolors=(colour, 0.4), **where))
+        axes.add_collection(
+            EllipseCollection(widths, widths, 0, facecolors=(colour, 0.1), edgecolors=(colour, 0.4), **where)
+        )
         axes.scatter([], [], 120, facecolors=(colour, 0.1), edgecolors=(colour, 0.4), label="radius95")
     for status, marker in _MARKERS.items():
         chosen = {node: point for node, point in placed.items() if solution.status[node] == status}
-        draw_points(axes, chosen, marker, status, len(placed) <= 40, color=ALERT if status == "inconsistent" else colour)
+        draw_points(
+            axes,
+            chosen,
+            marker,
+            status,
+            len(placed) <= 40,
+            color=ALERT if status == "inconsistent" else colour,
+        )
     draw_lines(axes, ((placed[node], other) for node, other in others.items()), "", colour, linestyles=":")
     draw_points(axes, others, "D", "alternative", facecolors="none", edgecolors=colour)
 
 
 @styled
-def located(solutions: Sequence[Solution], floor: FloorPlan | None = None, truth: Places | None = None, origin: str = "") -> Figure:
+def located(
+    solutions: Sequence[Solution],
+    floor: FloorPlan | None = None,
+    truth: Places | None = None,
+    origin: str = "",
+) -> Figure:
     """One request in full. Of several: each node's track, and the last request in full."""
     tracks: dict[str, list[Any]] = {}
     for solution in solutions:
@@ -53,7 +78,9 @@ def located(solutions: Sequence[Solution], floor: FloorPlan | None = None, truth
     last, anchors = solutions[-1], {name: at for s in solutions for name, at in s.network.anchors.items()}
     known = {node: point for node, point in (truth or {}).items() if node in tracks}
     fixed = [*anchors.values(), *known.values(), *_alternatives(last).values()]
-    title = f"{len(solutions)} requests; links and regions are those of the last" if len(solutions) > 1 else ""
+    title = (
+        f"{len(solutions)} requests; links and regions are those of the last" if len(solutions) > 1 else ""
+    )
     figure, (axes,) = map_panels([title], np.vstack([flat(fixed), *map(flat, tracks.values())]), floor)
     colours = node_colours(tracks)
     for node, path in tracks.items() if len(solutions) > 1 else ():

@@ -29,7 +29,18 @@ COLOURS = {
     "GTSAM": "#332288",
 }
 NEUTRAL = ["#332288", "#CC6677", "#44AA99", "#AA4499", "#777777"]
-NODES = ["#332288", "#117733", "#CC6677", "#88CCEE", "#882255", "#DDAA33", "#44AA99", "#AA4499", "#999933", "#EE7733"]
+NODES = [
+    "#332288",
+    "#117733",
+    "#CC6677",
+    "#88CCEE",
+    "#882255",
+    "#DDAA33",
+    "#44AA99",
+    "#AA4499",
+    "#999933",
+    "#EE7733",
+]
 ALERT = "#D55E00"
 _DASHES = ["-", "--", ":", "-."]
 
@@ -41,6 +52,7 @@ _RC: Any = {
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),
     "axes.axisbelow": True,
+    "figure.constrained_layout.h_pad": 0.07,
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
     "text.parse_math": False,  # an id such as $x$ stays as it was typed
@@ -53,7 +65,8 @@ _UNDATED: dict[str, Any] = {
     "svg": {"Creator": None, "Date": None},
 }
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -73,12 +86,18 @@ def printable(text: object, most: int = 24) -> str:
     return line if len(line) <= most else line[: most - 1] + "…"
 
 
-def panels(titles: Iterable[str], size: tuple[float, float], columns: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    titles: Iterable[str],
+    size: tuple[float, float],
+    columns: int = 3,
+    layout: Any = "constrained",
+    **options: Any,
+) -> tuple[Figure, list[Any]]:
     """A figure with one titled axes for each title; `size` is each one's, in inches."""
     names = list(titles)
     columns = min(columns, len(names))
     rows = -(-len(names) // columns)
-    figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout="constrained")
+    figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout=layout)
     grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes, name in zip(grid, names):
         axes.set_title(name)
@@ -102,13 +121,17 @@ def line_styles(labels: Iterable[str]) -> dict[str, dict[str, str]]:
 
 def finish(figure: Figure, origin: str) -> Figure:
     """Put one legend below all panels, and say in the image where the data came from."""
-    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())
+    }
     if entries:
         fitting = max(1, int(figure.get_figwidth() / (0.62 + 0.068 * max(map(len, entries)))))
         columns = int(np.ceil(len(entries) / np.ceil(len(entries) / fitting)))
         figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
     if origin:
-        figure.suptitle(printable(origin, 140), x=0.995, ha="right", fontsize=8, style="italic", color="#555555")
+        figure.suptitle(
+            printable(origin, 140), x=0.995, ha="right", fontsize=8, style="italic", color="#555555"
+        )
     return figure
 
 

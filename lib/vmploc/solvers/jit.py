@@ -15,7 +15,8 @@ from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_numba: Any = numba  # its type stubs know neither its settings nor all of its options
+OPTIONS: Any = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 def _cache_folder() -> str:
@@ -30,27 +31,25 @@ _CACHE = _cache_folder()
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and cache it with everything it calls."""
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE
+    usual, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, _CACHE
     try:
-        return numba.njit(cache=True, _nrt=True, **OPTIONS)(function)
+        return _numba.njit(cache=True, _nrt=True, **OPTIONS)(function)
     except RuntimeError:  # nowhere to write
-        return numba.njit(_nrt=True, **OPTIONS)(function)
+        return _numba.njit(_nrt=True, **OPTIONS)(function)
     finally:
-        config.CACHE_DIR = usual
+        _numba.config.CACHE_DIR = usual
 
 
 def kernel(function: Function) -> Function:
     """Compile an inner function. It cannot allocate, and so pays for no reference counting."""
-    return numba.extending.register_jitable(_nrt=False, **OPTIONS)(function)
+    return _numba.extending.register_jitable(_nrt=False, **OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
     """A kernel that is pasted into its caller, so that the loop around it can be vectorised."""
-    return numba.extending.register_jitable(_nrt=False, forceinline=True, **OPTIONS)(function)
+    return _numba.extending.register_jitable(_nrt=False, forceinline=True, **OPTIONS)(function)
 
 
 def cores() -> int:
     """The processors that this process may use, at most NUMBA_NUM_THREADS."""
-    config: Any = numba.config
-    return config.NUMBA_NUM_THREADS
+    return _numba.config.NUMBA_NUM_THREADS

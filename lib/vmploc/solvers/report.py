@@ -11,8 +11,8 @@ from vmploc.solution import STATUSES, Alternative, Belief, ByNode, Solution
 from vmploc.solvers.loop import Run
 from vmploc.solvers.mixture import COVARIANCE, W, X, Z
 from vmploc.solvers.modes import find_modes
-from vmploc.solvers.radius import radius95
 from vmploc.solvers.problem import Problem
+from vmploc.solvers.radius import radius95
 from vmploc.solvers.verdict import judge, score_links
 
 #: A second mode with less of the belief than this is not reported.
@@ -69,6 +69,7 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
     modes = weights, places, radii, problem.anchored
     status = judge(run.beliefs, graph, dimension, scores, modes, outcome.sharpen is None)
 
+    sent = run.sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
     shift = np.empty((mobiles, 3))
     shift[:] = problem.origin
     shift[:, 2] += problem.lift
@@ -89,7 +90,7 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
         iterations=run.iterations,
         converged=run.converged,
         alternating=tuple(network.mobiles[node] for node in run.cycling.nonzero()[0]),
-        messages_sent=ByNode(network, run.sent[:, 0]),
-        numbers_sent=ByNode(network, run.sent[:, 1]),
+        messages_sent=ByNode(network, sent[:, 0]),
+        numbers_sent=ByNode(network, sent[:, 1]),
         history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
     )

@@ -29,7 +29,7 @@ def sampled_misfit(problem: NodeProblem, belief: Belief, count: int = 400_000, s
 
 def closed_misfit(problem: NodeProblem, belief: Belief) -> float:
     """The mean of `sampled_misfit` in closed form: each component's divergence plus its entropy."""
-    entropies = np.log(np.linalg.det(2 * np.pi * np.e * belief.covariances)) / 2
+    entropies = np.log(np.linalg.det(2 * np.pi * np.exp(1) * belief.covariances)) / 2
     parts = [problem.divergence(circular(mean, cov[0, 0])) for _, mean, cov in zip(*belief)]
     return float(belief.weights @ (parts + entropies))
 
@@ -44,7 +44,9 @@ def differences(function: Callable[[Belief], float], belief: Belief, step: float
         parts = point[: len(point) - pair].reshape(len(belief.weights), -1)
         return function(circular(parts[:, 1:], parts[:, 0], [point[-1], 1 - point[-1]] if pair else 1))
 
-    return np.array([at(theta + shift) - at(theta - shift) for shift in step * np.eye(len(theta))]) / (2 * step)
+    return np.array([at(theta + shift) - at(theta - shift) for shift in step * np.eye(len(theta))]) / (
+        2 * step
+    )
 
 
 def approximation_3_6(belief: Belief) -> tuple[float, float]:
@@ -83,7 +85,12 @@ def _neighbour_misprints() -> list[tuple[str, float, float, float]]:
     slopes = differences(anchor.divergence, q)
     return [
         ("2.31b", misfit(np.sqrt(v / 2)), misfit(right), sampled_misfit(anchor, q).mean()),
-        ("3.13, 3.14", pair.means[:, 0] @ each, pair.weights @ each, sampled_misfit(mobile, pair).mean()),
+        (
+            "3.13, 3.14",
+            float(pair.means[:, 0] @ each),
+            float(pair.weights @ each),
+            sampled_misfit(mobile, pair).mean(),
+        ),
         ("A.2b", by_variance(np.sqrt(np.pi / 2)), by_variance(right), slopes[0]),
         ("A.3b", by_mean(1 / (2 * v), v), by_mean(-(v**-0.5), v), slopes[1]),
         ("A.3c", by_mean(s**0.5 / (2 * s), s), by_mean(-(s**-0.5), s), differences(mobile.divergence, q)[1]),

@@ -36,7 +36,7 @@ class Study:
     def get(self, measure: str, method: str, **where: float) -> Array:
         """(scenarios, mobiles) values of one measure, from the settings that match `where`.
 
-        The measures are "error" (of the means), "position_error", "radius95", "numbers_sent" and "alternating".
+        The measures are error (of the means), position_error, radius95, numbers_sent and alternating.
         """
         check_choice("measure", measure, MEASURES)
         check_choice("method", method, self.methods)
@@ -170,10 +170,13 @@ def study(
     )
     total = trials * len(settings)
     done = total - sum(len(chunk[1]) for chunk in todo)
-    with closing(work), tqdm(total=total, initial=done, unit=" scenarios", disable=not progress, bar_format=_BAR) as bar:
+    with (
+        closing(work),
+        tqdm(total=total, initial=done, unit=" scenarios", disable=not progress, bar_format=_BAR) as bar,
+    ):
         for chunk, result in work:
             results[chunk] = result
             if store:
-                store.save(*chunk, result)
+                store.save(chunk[0], chunk[1], result)
             bar.update(len(chunk[1]))
     return _assemble(plan, results)

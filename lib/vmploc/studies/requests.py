@@ -10,7 +10,9 @@ from vmploc.scenario import Scenario
 from vmploc.solution import Solution
 
 
-def solve_all(scenario: Scenario, method: str, without: tuple[str, ...] = (), **options: Any) -> list[Solution]:
+def solve_all(
+    scenario: Scenario, method: str, without: tuple[str, ...] = (), **options: Any
+) -> list[Solution]:
     """Each request from a cold start, with the scenario's prior unless another is given."""
     options.setdefault("prior", scenario.prior)
     return [locate(request.network.without(*without), method, **options) for request in scenario.requests]

@@ -52,11 +52,11 @@ def _measure(scenario: Scenario, radio_range: float, trial: int, options: dict[s
     protocol = Protocol(seed=trial, **{name: given.pop(name) for name in _PROTOCOL & set(given)})
     solution = locate(network, prior=prior, radio_range=reach, protocol=protocol, threads=1, **given)
     truth = np.array(list(scenario.truth.values()))
-    errors = [
+    both = [
         np.sqrt(((found.rows - truth) ** 2).sum(axis=1)) for found in (solution.means, solution.positions)
     ]
     cycling = np.array([node in solution.alternating for node in network.mobiles])
-    return [*errors, solution.radius95.rows, solution.numbers_sent.rows, cycling]
+    return [*both, solution.radius95.rows, solution.numbers_sent.rows, cycling]
 
 
 def run_chunk(plan: dict[str, Any], setting: int, trials: range) -> Array:

@@ -21,12 +21,16 @@ def read(path: Path) -> Any:
     try:
         return nbformat.reads(path.read_text(encoding="utf-8"), 4)
     except (OSError, ValueError, nbformat.ValidationError) as error:
-        raise InputError(f"{path}: is not a notebook ({type(error).__name__}): open and save it in Jupyter") from None
+        raise InputError(
+            f"{path}: is not a notebook ({type(error).__name__}): open and save it in Jupyter"
+        ) from None
 
 
 def defaults(path: Path) -> dict[str, Any]:
     """The literals in the cell tagged `parameters`."""
-    source = "\n".join(cell.source for cell in read(path).cells if "parameters" in cell.metadata.get("tags", ()))
+    source = "\n".join(
+        cell.source for cell in read(path).cells if "parameters" in cell.metadata.get("tags", ())
+    )
     try:
         lines: Any = ast.parse(source).body
         return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
@@ -60,7 +64,11 @@ def for_commit(path: Path, executed: Any) -> str:
                 output.get("data", {}).pop(_WIDGET, None)
                 if "execution_count" in output:
                     output.execution_count = count
-                if cell.outputs and output.output_type == "stream" and cell.outputs[-1].get("name") == output.name:
+                if (
+                    cell.outputs
+                    and output.output_type == "stream"
+                    and cell.outputs[-1].get("name") == output.name
+                ):
                     cell.outputs[-1].text += output.text
                 else:
                     cell.outputs.append(output)
@@ -85,14 +93,23 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         folder.mkdir(parents=True)
     # The user's "python3" kernel may belong to another environment.
     argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    (kernel / "kernel.json").write_text(json.dumps({"argv": argv, "display_name": "vmploc", "language": "python"}))
-    environment = {**os.environ, "JUPYTER_PATH": str(scratch), layout.OUTPUT: str(scratch / "made"), layout.TRY_SLIDERS: "1"}
+    (kernel / "kernel.json").write_text(
+        json.dumps({"argv": argv, "display_name": "vmploc", "language": "python"})
+    )
+    environment = {
+        **os.environ,
+        "JUPYTER_PATH": str(scratch),
+        layout.OUTPUT: str(scratch / "made"),
+        layout.TRY_SLIDERS: "1",
+    }
     if environment.get("VMPLOC_DATA"):
         environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])
     command = [sys.executable, "-m", "papermill", path.name, str(result), "-k", "vmploc", "--no-progress-bar"]
     command += ["--no-request-save-on-cell-execute", "-y", json.dumps(parameters, ensure_ascii=False)]
     with (scratch / "log").open("w+", errors="replace") as log:
-        process = subprocess.Popen(command, cwd=path.parent, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        process = subprocess.Popen(
+            command, cwd=path.parent, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
         while process.poll() is None:
             if stop.wait(0.05):
                 process.kill()  # the kernel ends when it finds its parent gone

@@ -37,7 +37,9 @@ def notebooks(wanted: list[str]) -> list[Path]:
     """Each of `wanted` is a path, or the start of a notebook's name. None wanted means all."""
     known, chosen = sorted((root() / "notebooks").glob("*.ipynb")), []
     for name in wanted:
-        matches = [Path(name).resolve()] if Path(name).is_file() else [p for p in known if p.name.startswith(name)]
+        matches = (
+            [Path(name).resolve()] if Path(name).is_file() else [p for p in known if p.name.startswith(name)]
+        )
         if len(matches) != 1:
             raise InputError(f"{name!r} is not one notebook: choose from {', '.join(p.stem for p in known)}")
         chosen += matches
@@ -46,7 +48,9 @@ def notebooks(wanted: list[str]) -> list[Path]:
 
 def copy_workbook(target: Path) -> tuple[int, int]:
     """Returns how many files were copied, and how many were left because they exist."""
-    sources = [path for folder in _FOLDERS for path in sorted((_installed() / folder).glob("*.*")) if path.is_file()]
+    sources = [
+        path for folder in _FOLDERS for path in sorted((_installed() / folder).glob("*.*")) if path.is_file()
+    ]
     copied = 0
     for source in sources:
         copy = target / source.parent.name / source.name

@@ -47,7 +47,9 @@ def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> Non
         return text.removeprefix("-") if isinstance(value, float) and float(text) == 0 else text
 
     cells = [[cell(value) for value in row] for row in rows]
-    print(tabulate(cells, headings, disable_numparse=True, colalign=["left", *["right"] * (len(headings) - 1)]))
+    print(
+        tabulate(cells, headings, disable_numparse=True, colalign=["left", *["right"] * (len(headings) - 1)])
+    )
 
 
 def claims(ours: Mapping[str, Estimate | float], digits: int = 1) -> None:

@@ -61,7 +61,9 @@ def _plan(wanted: list[str], parameters: dict[str, Any]) -> dict[Path, dict[str,
             is_path = name.endswith("_FILE") and parameters[name]
             values[name] = str(Path(str(parameters[name])).resolve()) if is_path else parameters[name]
         if execution.read(path).metadata.get("vmploc", {}).get("needs_data") and not downloads.available():
-            print(f"{path.stem}: skipped, for want of the public data: {downloads.HOW_TO_GET}", file=sys.stderr)
+            print(
+                f"{path.stem}: skipped, for want of the public data: {downloads.HOW_TO_GET}", file=sys.stderr
+            )
             del plan[path]
     return plan
 
@@ -71,9 +73,12 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
     figures = sorted(file.stem for file in folder.glob("*.png"))
     for row in layout.rows("figures.csv"):
         if row["notebook"] == path.stem and row["name"] not in figures:
-            raise WorkbookError(f"{path.name}, {execution.cell_saving(path, row['name'])}: figure {row['name']} is missing")
+            raise WorkbookError(
+                f"{path.name}, {execution.cell_saving(path, row['name'])}: figure {row['name']} is missing"
+            )
     entry = {
-        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES},
+        "versions": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _PACKAGES},
         "parameters": json.loads(json.dumps(values)),
         "figures": figures,
         "claims": {file.stem: json.loads(file.read_text()) for file in sorted(folder.glob("*.claim"))},
@@ -89,7 +94,10 @@ def _run_all(plan: dict[Path, dict[str, Any]]) -> Iterator[dict[Path, _Result]]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         pool = futures.ThreadPoolExecutor(min(cores(), 4))
         try:
-            jobs = {path: pool.submit(_run, path, plan[path], Path(scratch, str(i)), stop) for i, path in enumerate(plan)}
+            jobs = {
+                path: pool.submit(_run, path, plan[path], Path(scratch, str(i)), stop)
+                for i, path in enumerate(plan)
+            }
             for job in futures.as_completed(jobs.values()):
                 job.result()
         finally:
@@ -98,7 +106,9 @@ def _run_all(plan: dict[Path, dict[str, Any]]) -> Iterator[dict[Path, _Result]]:
         yield {path: job.result() for path, job in jobs.items()}
 
 
-def make_figures(wanted: list[str], out: Path, parameters: dict[str, Any], update_notebooks: bool = False) -> None:
+def make_figures(
+    wanted: list[str], out: Path, parameters: dict[str, Any], update_notebooks: bool = False
+) -> None:
     if parameters and update_notebooks:
         raise InputError("a notebook's stored outputs must come from its own parameters: leave out -p")
     plan = _plan(wanted, parameters)
@@ -132,12 +142,17 @@ def _differences(out: Path, stored: dict[str, Any] | None, result: _Result) -> I
     if stored is None:
         yield "it is not in the manifest"
         return
-    yield from (f"its {part} differ" for part in ("parameters", "figures") if stored[part] != result.entry[part])
+    yield from (
+        f"its {part} differ" for part in ("parameters", "figures") if stored[part] != result.entry[part]
+    )
     changes = list(unified_diff(stored["printed"], result.entry["printed"], n=0))[3:]
     if changes:
         yield f"its printed numbers differ, first in {' '.join(changes[0][1:].split())!r}"
     for name in result.entry["figures"]:
-        if not (_same_picture(out / f"{name}.png", result.folder / f"{name}.png") and (out / f"{name}.pdf").is_file()):
+        if not (
+            _same_picture(out / f"{name}.png", result.folder / f"{name}.png")
+            and (out / f"{name}.pdf").is_file()
+        ):
             yield f"figure {name} differs"
 
 
@@ -148,7 +163,11 @@ def check(wanted: list[str], out: Path, parameters: dict[str, Any]) -> None:
     if not stored:
         raise InputError(f"{out} has no manifest.json to check against: run `vmploc figures` first")
     with _run_all(_plan(wanted, parameters)) as results:
-        found = [f"{path.stem}: {what}" for path, r in results.items() for what in _differences(out, stored.get(path.stem), r)]
+        found = [
+            f"{path.stem}: {what}"
+            for path, r in results.items()
+            for what in _differences(out, stored.get(path.stem), r)
+        ]
     for name, page in (("README.md", scorecard.index), ("scorecard.md", scorecard.scorecard)):
         if not (out / name).is_file() or (out / name).read_text(encoding="utf-8") != page(manifest):
             found.append(f"{name} differs")

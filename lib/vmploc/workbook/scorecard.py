@@ -15,17 +15,19 @@ _RULE = f"""\
 Every quantitative claim of Koldsgaard (2013) beside our value, written by `vmploc figures`. Our values are
 **simulated**, or computed from a formula; intervals are 95 %, from resampling whole scenarios.
 
-A claim **agrees** if the thesis's value, give or take half its last digit, lies within our interval, and
-**differs** if not. Where the thesis's value is itself a sample of the same size as ours, the interval is first
-widened by √2. A claim about the DLR measurements {NEEDS_DLR}; the value beside it
-is that of the **simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
+A claim **agrees** if the thesis's value, give or take half its last digit (a whole one if the thesis
+calls it rough), lies within our interval, and **differs** if not. Where the thesis's value is itself a sample
+of the same size as ours, the interval is first widened by √2.
+
+A claim about the DLR measurements **{NEEDS_DLR}**. The value beside it is that of the
+**simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
 """
 
 
 def verdict(claim: dict[str, str], ours: Estimate, short: bool = False) -> str:
     if claim["basis"] == "dlr":
         return "needs DLR data" if short else NEEDS_DLR
-    rounding = 0.5 * 10.0 ** -len(claim["value"].partition(".")[2])
+    rounding = (1 if claim["basis"] == "rough" else 0.5) * 10.0 ** -len(claim["value"].partition(".")[2])
     widen = math.sqrt(2) if claim["basis"] == "sample" else 1
     low, high = (ours.value + widen * (end - ours.value) for end in (ours.low, ours.high))
     return "agrees" if low - rounding <= float(claim["value"]) <= high + rounding else "differs"
@@ -36,7 +38,9 @@ def _markdown(rows: list[Any], *headings: str) -> str:
 
 
 def scorecard(manifest: dict[str, Any]) -> str:
-    measured = {name: Estimate(*v) for run in manifest["notebooks"].values() for name, v in run["claims"].items()}
+    measured = {
+        name: Estimate(*v) for run in manifest["notebooks"].values() for name, v in run["claims"].items()
+    }
     rows = []
     for claim in layout.rows("thesis-claims.csv"):
         ours = measured.get(claim["id"])
@@ -64,7 +68,8 @@ def index(manifest: dict[str, Any]) -> str:
         picture = f"[![{name}]({name}.png)]({name}.png) [PDF]({name}.pdf)"
         rows.append((_number(name), row.get("title", name), made[name], kind, picture))
     return (
-        "# Figures\n\nWritten by `vmploc figures`. Numbers are those of Koldsgaard (2013) and of its Appendix C "
-        "(ICC); X marks our own. See also the [scorecard](scorecard.md); `manifest.json` has the versions, seeds "
-        f"and parameters.\n\n{_markdown(rows, 'Number', 'Shows', 'Notebook', 'Data', 'Figure')}"
+        "# Figures\n\nWritten by `vmploc figures`. Numbers are those of Koldsgaard (2013) and of its "
+        "Appendix C (ICC); X marks our own. See also the [scorecard](scorecard.md); `manifest.json` has "
+        "the versions, seeds and parameters.\n\n"
+        f"{_markdown(rows, 'Number', 'Shows', 'Notebook', 'Data', 'Figure')}"
     )

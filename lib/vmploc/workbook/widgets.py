@@ -25,9 +25,13 @@ class View(ipywidgets.VBox):
 
     def __init__(self, draw: Callable[..., tuple[Figure | None, str]], controls: dict[str, Any]) -> None:
         self.draw, self.controls = draw, controls
-        self.picture = ipywidgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"})
+        self.picture = ipywidgets.Image(
+            format="png", layout={"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"}
+        )
         self.note = ipywidgets.HTML()
-        super().__init__([ipywidgets.Box([*controls.values()], layout={"flex_flow": "row wrap"}), self.picture, self.note])
+        super().__init__(
+            [ipywidgets.Box([*controls.values()], layout={"flex_flow": "row wrap"}), self.picture, self.note]
+        )
         self.redraw()  # outside any callback, so that an error stops a headless run
         for control in controls.values():
             control.observe(self._changed, "value")
@@ -40,7 +44,9 @@ class View(ipywidgets.VBox):
         self._say(note)
 
     def _say(self, text: str) -> None:
-        self.note.value = text and f'<pre style="line-height: 1.4; white-space: pre-wrap">{html.escape(text)}</pre>'
+        self.note.value = (
+            text and f'<pre style="line-height: 1.4; white-space: pre-wrap">{html.escape(text)}</pre>'
+        )
 
     def _changed(self, _: Any) -> None:
         try:
@@ -58,11 +64,17 @@ def _control(name: str, choices: Any) -> tuple[Any, list[Any]]:
     """A widget, and the values at its extremes."""
     look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
     if isinstance(choices, bool):
-        return ipywidgets.Checkbox(choices, layout={"width": "auto", "margin": "2px 16px"}, **look), [not choices]
+        return ipywidgets.Checkbox(choices, layout={"width": "auto", "margin": "2px 16px"}, **look), [
+            not choices
+        ]
     if isinstance(choices, list):
-        return ipywidgets.Dropdown(options=choices, layout={"width": "auto", "margin": "2px 16px"}, **look), choices[1:]
+        return ipywidgets.Dropdown(
+            options=choices, layout={"width": "auto", "margin": "2px 16px"}, **look
+        ), choices[1:]
     low, high, step, value = choices
-    kind = ipywidgets.IntSlider if all(isinstance(number, int) for number in choices) else ipywidgets.FloatSlider
+    kind = (
+        ipywidgets.IntSlider if all(isinstance(number, int) for number in choices) else ipywidgets.FloatSlider
+    )
     slider = kind(value, min=low, max=high, step=step, continuous_update=False, **look)
     return slider, [end for end in (low, high) if end != value]
 
@@ -88,10 +100,14 @@ def locate_uploads(ranges: Any, anchors: Any, std: float) -> tuple[Figure | None
     survey = read_survey(*sources, std=std or None)
     solutions = {request: locate(network) for request, network in survey.networks.items()}
     rows = results.as_csv(solutions, survey.frame).splitlines()[:30]
-    return plots.located([*solutions.values()]), "\n".join([*survey.warnings, results.summary(survey, solutions), "", *rows])
+    return plots.located([*solutions.values()]), "\n".join(
+        [*survey.warnings, results.summary(survey, solutions), "", *rows]
+    )
 
 
 def upload() -> None:
     """Show buttons that take the reader's two files, and the map and summary that come of them."""
     buttons = {name: ipywidgets.FileUpload(description=name.title()) for name in ("ranges", "anchors")}
-    display(View(locate_uploads, {**buttons, "std": _control("std (m; 0 learns it)", (0.0, 2.0, 0.05, 0.0))[0]}))
+    display(
+        View(locate_uploads, {**buttons, "std": _control("std (m; 0 learns it)", (0.0, 2.0, 0.05, 0.0))[0]})
+    )

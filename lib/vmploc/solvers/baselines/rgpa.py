@@ -9,7 +9,7 @@ from vmploc.network import Array
 _MOST_BOXES = 2000
 _LEVELS = 24
 #: Rings "just" intersect when they are this much wider than the least width at which they meet.
-_SLACK = 1.05
+_SLACK = 1.01
 
 
 def intersect(anchors: Array, ranges: Array, stds: Array) -> Array:

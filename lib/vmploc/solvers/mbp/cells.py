@@ -5,7 +5,7 @@ of a coarse grid. The cost grows with the logarithm of site size over noise.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def log_belief(evidence: Evidence, points: Array, count: int, origin: Triple, si
 
 
 @kernel
-def _extent(evidence: Evidence, axis: int) -> tuple[float, float]:
+def _extent(evidence: Evidence, axis: Any) -> tuple[float, float]:
     """The interval that holds the node along one axis. Under robust noise one link may be overruled."""
     low = second_low = -np.inf
     high = second_high = np.inf

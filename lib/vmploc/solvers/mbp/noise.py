@@ -20,7 +20,8 @@ SPOKEN, SCALE, BIAS, OUTLIER_TAIL, DEGREES, OUTLIERS, SQUARES, SUMS = range(2, 1
 TYPICAL_STD = 0.1
 #: Imaginary residuals that say "no bias", and that say "outliers as usual".
 UNBIASED, USUAL = 2.0, 1.0
-#: A residual begins to count as an outlier at this many deviations; the tail's height is TAIL_PER_SHARE of their share.
+#: A residual begins to count as an outlier at this many deviations.
+#: The tail's height is TAIL_PER_SHARE times the share of outliers.
 OUTLYING, TAIL_PER_SHARE = 2.5, 0.15
 #: Residuals count as at most this many deviations (Huber's proposal 2), which keeps KEPT of a variance.
 CLIP, KEPT = 1.5, 0.7785

@@ -14,7 +14,8 @@ from vmploc.solvers.jit import kernel
 from vmploc.solvers.mixture import COLUMNS, X, Z, copy_rows
 from vmploc.solvers.problem import Graph, Problem
 
-#: A route is a row with the anchor's position in X to Z, then these. NODES counts both ends, and is 0 in an empty row.
+#: A route is a row with the anchor's position in X to Z, then these.
+#: NODES counts both ends, and is 0 in an empty row.
 ANCHOR, LENGTH, NODES = range(Z + 1, Z + 4)
 ROUTES = 4
 

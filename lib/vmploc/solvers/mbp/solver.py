@@ -83,7 +83,7 @@ class Solver:
             self._given.copy(),
             network.columns.logarithmic.copy(),
             flood.beliefs if flood else np.zeros((nodes, 0, COLUMNS)),
-            np.zeros((len(self._graph.link), options.components, COLUMNS)),
+            np.zeros((len(self._graph.link), 1 if rules.sequential else 2, options.components, COLUMNS)),
         )
         start = np.zeros((nodes, options.components + 1, COLUMNS))
         start[:, 0, W], start[:, 0, X : Z + 1] = 1, problem.points

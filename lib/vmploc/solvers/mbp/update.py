@@ -59,7 +59,7 @@ class Propagation(NamedTuple):
     std: Array  # NaN where it is to be learned
     logarithmic: Array
     routes: Array  # (nodes, ROUTES, 10)
-    echo: Array  # (edges, components, 10) the node's own belief without that neighbour's message
+    echo: Array  # (edges, lags, components, 10) the node's own belief without that neighbour's message
 
 
 class Workspace(NamedTuple):
@@ -126,7 +126,7 @@ def _gather(
             link[WEIGHT] = FIRST_POWER + (LAST_POWER - FIRST_POWER) * warmth if other < mobiles else 1.0
             if warmth < 1:
                 link[TAIL] = max(link[TAIL] * EARLY_TAIL, GAUSSIAN_TAIL)
-            divide(belief[:-1], link, model.echo[edge], work.senders[count], work.points, work.groups)
+            divide(belief[:-1], link, model.echo[edge, -1], work.senders[count], work.points, work.groups)
             work.edges[count] = edge
             count += 1
     nearest = RELAY_HOPS + 1 if model.radio_range > 0 else 3  # absent links say it better, where they reach
@@ -178,6 +178,8 @@ def _update(
     )
     for edge in range(graph.first[node], graph.first[node + 1]):
         again |= iteration <= model.warm_up and graph.neighbour[edge] < mobiles
+        if model.echo.shape[1] > 1:  # when all update at once, the echo takes two iterations to return
+            copy_rows(model.echo[edge, 0], model.echo[edge, 1])
     change, width = movement(mixture, work.belief)
     if change < NEGLIGIBLE * width and own[SPOKEN] and not again:
         return 0.0, False
@@ -186,7 +188,7 @@ def _update(
     for j in range(count):
         edge = work.edges[j]
         if edge >= 0 and graph.neighbour[edge] < mobiles:
-            divide(mixture, work.links[j], work.senders[j], model.echo[edge], work.points, work.groups)
+            divide(mixture, work.links[j], work.senders[j], model.echo[edge, 0], work.points, work.groups)
     return max(change, 1e-12), again
 
 
@@ -196,7 +198,7 @@ def _size(model: Propagation, belief: Array) -> int:
 
 
 def _workspace(model: Propagation, degree: int) -> Workspace:
-    return _allocate(degree, model.echo.shape[1])
+    return _allocate(degree, model.echo.shape[2])
 
 
 loop.register(Propagation, _update, _size, _workspace)
@@ -220,4 +222,4 @@ def sharpen(model: Propagation, graph: Graph, run: tuple[Array, ...], places: Ar
     degree = 0
     for node in range(len(places)):
         degree = max(degree, graph.first[node + 1] - graph.first[node])
-    _sharpen(model, graph, run, places, axes, _allocate(degree, model.echo.shape[1]))
+    _sharpen(model, graph, run, places, axes, _allocate(degree, model.echo.shape[2]))

@@ -5,7 +5,7 @@ first one's weight. The logarithm and the logit leave the search without constra
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from vmploc.solvers.variational.rice import rice
 
 # The columns of a term: one component of one neighbour's belief, with the link to that neighbour.
 TX, TY, TZ, VARIANCE, RANGE, PRECISION = range(6)
-FIRST = np.int64(0)  # not a literal, for which numba would compile each callee a second time
+FIRST: Any = np.int64(0)  # not a literal, for which numba would compile each callee a second time
 
 
 class Target(NamedTuple):

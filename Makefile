@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: figures test lab notebooks check-figures test-browser test-install site bench
+
+figures: $(READY)
+	$(BIN)/vmploc figures
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+	$(BIN)/pytest --nbval --nbval-current-env notebooks
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks
+
+# After a change to a notebook or a result: new figures, and new outputs for nbval to compare with.
+notebooks: $(READY)
+	$(BIN)/vmploc figures --update-notebooks
+
+check-figures: $(READY)
+	$(BIN)/vmploc figures --check
+
+# Needs chromium on the PATH, or its path in CHROMIUM.
+test-browser: $(READY)
+	$(BIN)/pytest tests/browser
+
+test-install: $(READY)
+	$(BIN)/pytest tests/install
+
+site: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
+
+# SECTIONS="speed scale" runs only those.
+bench: $(READY)
+	$(INSTALL) gtsam
+	$(BIN)/python tests/benchmarks/run.py $(SECTIONS)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable '.[lab,cluster,site,test]'
+	touch $@

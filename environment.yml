@@ -1,0 +1,30 @@
+# conda env create -f environment.yml
+# A test keeps these in step with pyproject.toml and constraints.txt.
+name: vmploc
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - charset-normalizer==3.5.3
+      - cvxpy==1.9.4
+      - defusedxml==0.7.1
+      - ipykernel==7.4.0
+      - ipywidgets==8.1.9
+      - matplotlib==3.11.2
+      - nbformat==5.11.1
+      - numba==0.68.1
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - papermill==2.7.0
+      - pillow==13.0.0
+      - platformdirs==4.15.1
+      - pooch==1.9.0
+      - pyproj==3.7.2
+      - scipy==1.17.1
+      - shapely==2.2.0
+      - tabulate==0.10.0
+      - tqdm==4.70.2
+      - jupyterlab==4.7.0
+      - --editable .

@@ -1,0 +1,28 @@
+"""Timing things side by side, and writing down the outcome."""
+
+import time
+
+import numpy as np
+from tabulate import tabulate
+
+#: No default of any solver was chosen on draws from this seed.
+SEED = 2027
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def side_by_side(*works, rounds=3):
+    """The least time of each, taking turns so that a busy spell of the machine hits all alike."""
+    return np.min([[seconds(work) for work in works] for _ in range(rounds)], axis=0)
+
+
+def against(value, most=np.inf, least=-np.inf, form="{:.2f}×"):
+    return form.format(value) + ("" if least <= value <= most else " **missed**")
+
+
+def markdown(rows, *headings):
+    return tabulate(rows, headings, tablefmt="github", disable_numparse=True) + "\n"

@@ -1,0 +1,35 @@
+"""`make bench`: measure, print, and put each table between its markers in docs/performance.md."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+# Before NumPy loads: a peer must not get threads that we do not.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import accuracy
+import scale
+import speed
+
+from builders import ROOT
+from vmploc.files import atomic
+
+SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
+SECTIONS += [accuracy.minima, accuracy.simple, accuracy.harder, accuracy.real]
+
+
+def main(wanted):
+    sections, page = {section.__name__: section for section in SECTIONS}, ROOT / "docs/performance.md"
+    if set(wanted) - set(sections):
+        sys.exit(f"choose from {', '.join(sections)}")
+    for name in wanted or sections:
+        if table := sections[name]():
+            print(table, flush=True)
+            before, _, after = re.split(rf"<!-- /?{name} -->", page.read_text(encoding="utf-8"))
+            atomic.write(page, f"{before}<!-- {name} -->\n\n{table}\n<!-- /{name} -->{after}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,76 @@
+"""Bigger networks, longer files and a second thread."""
+
+import multiprocessing
+import re
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from measuring import SEED, against, markdown, seconds, side_by_side
+
+from vmploc import locate, scenarios, study
+from vmploc.files.survey import read_survey
+
+
+def _megabytes(field):
+    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def _network(method, mobiles):
+    example = scenarios.large(seed=SEED, tiles=mobiles // 100)
+    locate(example.network, method, example.prior, threads=1)
+
+
+def _file(folder, readings):
+    read_survey(folder / f"{readings}.csv", folder / "anchors.csv")
+
+
+def _cost(work, argument, smallest, size):
+    """Seconds, the megabytes that the work adds at its peak, and the process's peak."""
+    work(argument, smallest)
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before, first = _megabytes("VmRSS"), seconds(lambda: work(argument, size))
+    peak = _megabytes("VmHWM")
+    return min(first, seconds(lambda: work(argument, size))), peak - before, peak
+
+
+def _tenfold(name, work, argument, smallest, size):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        small, big = (pool.submit(_cost, work, argument, smallest, n).result() for n in (size // 10, size))
+    ratios = (against(big[i] / small[i], 12, form="{:.1f}×") for i in (0, 1))
+    return name.format(size // 10, size), f"{big[0]:.1f} s", *ratios, against(big[2], 2048, form="{:.0f} MB")
+
+
+def scale():
+    sizes = ("vmp", 100_000), ("mbp", 10_000)
+    rows = [
+        _tenfold(method + ", {:,} to {:,} mobiles", _network, method, 100, size) for method, size in sizes
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, rng = Path(scratch), np.random.default_rng(SEED)
+        (folder / "anchors.csv").write_text("id,x,y\n" + "".join(f"A{i},{i},{i % 3}\n" for i in range(10)))
+        lines = [f"A{i % 10},t{i // 10 % 100},{d:.3f}\n" for i, d in enumerate(rng.normal(5, 0.1, 1_000_000))]
+        for count in (1000, 100_000, 1_000_000):
+            (folder / f"{count}.csv").write_text("a,b,range\n" + "".join(lines[:count]))
+        rows.append(_tenfold("Reading {:,} to {:,} readings", _file, folder, 1000, 1_000_000))
+    return markdown(
+        rows, "Ten times the size", "Time of the larger", "Time (12× at most)", "Memory (12×)", "Peak (2 GB)"
+    )
+
+
+def threads():
+    big, medium = (scenarios.large(seed=SEED, tiles=tiles) for tiles in (200, 30))
+    works = {
+        "The thesis's study, 100 trials a setting": lambda n: (
+            study(trials=100, threads=n, progress=False).values
+        ),
+        "VMP, 20,000 mobiles": lambda n: locate(big.network, "vmp", big.prior, threads=n).means.rows,
+        "mbp, 3,000 mobiles": lambda n: locate(medium.network, "mbp", medium.prior, threads=n).means.rows,
+    }
+    rows = []
+    for name, work in works.items():
+        same = np.array_equal(work(1), work(2))
+        one, two = side_by_side(lambda work=work: work(1), lambda work=work: work(2))
+        rows.append((name, f"{one:.2f} s", against(one / two, least=1.7), "yes" if same else "**no**"))
+    return markdown(rows, "Work", "One thread", "Gain from two (1.7× at least)", "Identical")

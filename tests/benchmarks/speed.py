@@ -1,0 +1,170 @@
+"""One thread, against peers; and how long a user waits."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+from measuring import SEED, against, markdown, seconds, side_by_side
+from peers import gtsam_solve, scipy_solve, thesis_style_solve
+from scipy import optimize
+
+from builders import ROOT, SQUARE, rms
+from vmploc import Network, locate, plots, scenarios
+from vmploc.files import atomic
+
+
+def ours(method):
+    return lambda network, prior: locate(network, method, prior, threads=1).means
+
+
+def _race(solvers, examples, rounds=3):
+    """Each solver's milliseconds a solve, and its RMSE."""
+    errors, times = np.empty((len(solvers), len(examples), len(examples[0].truth))), 0
+    for solve in solvers.values():
+        solve(examples[0].network, examples[0].prior)
+    for j, example in enumerate(examples):
+        found = {}
+        works = [
+            lambda i=i, s=s, e=example, f=found: f.update({i: s(e.network, e.prior)})
+            for i, s in enumerate(solvers.values())
+        ]
+        times += side_by_side(*works, rounds=rounds)
+        errors[:, j] = [example.errors(estimates) for estimates in found.values()]
+    return {name: (1e3 * t / len(examples), rms(e)) for name, t, e in zip(solvers, times, errors)}
+
+
+def _tags():
+    rng, anchors = np.random.default_rng(SEED), np.array([*SQUARE.values()])
+    ranges = np.linalg.norm(rng.uniform(0, (10, 8), (10_000, 1, 2)) - anchors, axis=2) + rng.normal(
+        0, 0.1, (10_000, 4)
+    )
+
+    def default(std):
+        return [
+            locate(Network(SQUARE, [(a, "tag", d, std) for a, d in zip(SQUARE, row)])).positions["tag"]
+            for row in ranges
+        ]
+
+    def scipy():
+        return [
+            optimize.least_squares(lambda x, d=d: np.linalg.norm(x - anchors, axis=1) - d, (5, 4)).x
+            for d in ranges
+        ]
+
+    return side_by_side(lambda: default(0.1), lambda: default(None), scipy, rounds=2)
+
+
+def _command(*words, **environment):
+    run = {"cwd": ROOT, "check": True, "capture_output": True, "env": os.environ | environment}
+    return lambda: subprocess.run([sys.executable, *words], **run)
+
+
+_LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv"
+
+
+def speed():
+    solvers = {"GTSAM": gtsam_solve} | {
+        plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp")
+    }
+    rows = []
+    for reach in (10, 15):
+        race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(150)])
+        for name, most in (("VMP", 0.4), ("B-VMP", 2), ("mbp", 5)):
+            rows.append((f"Simple scenario, R {reach}: {name}", race[name][0], race["GTSAM"][0], most))
+    race = _race(
+        {"GTSAM": gtsam_solve, "mbp": ours("mbp")},
+        [scenarios.large(seed=(SEED, trial)) for trial in range(20)],
+    )
+    rows.append(("13 anchors, 100 mobiles: mbp", race["mbp"][0], race["GTSAM"][0], 3))
+    given, learned, scipy = _tags() / 10
+    rows += [
+        ("One tag, noise given (peer: SciPy)", given, scipy, 1),
+        ("One tag, noise learned (peer: SciPy)", learned, scipy, 1),
+    ]
+    command, imports = 1e3 * side_by_side(
+        _command(*_LOCATE), _command("-c", "import numba, scipy.optimize"), rounds=7
+    )
+    rows.append(("`vmploc locate` (peer: importing numba and scipy.optimize)", command, imports, 2))
+    cells = [
+        (name, f"{own:.2f}", f"{peer:.2f}", against(own / peer, most), f"{most}×")
+        for name, own, peer, most in rows
+    ]
+    return markdown(cells, "Work", "Ours (ms)", "Peer (ms)", "Ratio", "At most")
+
+
+def frontier():
+    solvers = {plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "sdp")}
+    solvers |= {
+        "GTSAM, 1 start": gtsam_solve,
+        "GTSAM, 20 starts": lambda network, prior: gtsam_solve(network, prior, 20),
+        "LS by SciPy": scipy_solve,
+        "VMP by a 250-start SciPy search": thesis_style_solve,
+    }
+    race = _race(solvers, [scenarios.simple(10, 1, (SEED, trial)) for trial in range(60)], rounds=1)
+    figure = plots.labelled(
+        race, "time for one network (ms)", "RMSE (m)", "simulated: 60 floors, R = 10 m, variance 1 m²"
+    )
+    atomic.write(ROOT / "docs/time-against-rmse.png", plots.render(figure))
+    table = markdown(
+        [(name, f"{ms:.2f}", f"{error:.2f}") for name, (ms, error) in race.items()],
+        "Method",
+        "ms",
+        "RMSE (m)",
+    )
+    return f"![Time against RMSE](time-against-rmse.png)\n\n{table}"
+
+
+def _redraws():
+    """Run each notebook's cells here, and time every view as its first slider moves."""
+    from vmploc import downloads
+    from vmploc.workbook import execution, layout, output, widgets
+
+    views = []
+    widgets.display, output.display = views.append, lambda *_, **__: None
+    for path in layout.notebooks([]):
+        notebook, names = execution.read(path), {}
+        if "vmploc" in notebook.metadata and not downloads.available():
+            continue
+        for cell in notebook.cells:
+            exec(cell.source if cell.cell_type == "code" else "", names)
+        for view in (view for view in views if "ranges" not in view.controls):
+            slider, times = (
+                next(control for control in view.controls.values() if hasattr(control, "step")),
+                [],
+            )
+            for _ in range(3):
+                start = time.perf_counter()
+                slider.value += slider.step
+                times.append(time.perf_counter() - start)
+            yield f"{path.stem[:2]}, {slider.description}", np.median(times)
+        views.clear()
+
+
+def waiting():
+    with tempfile.TemporaryDirectory() as scratch:
+        first = seconds(_command(*_LOCATE, NUMBA_CACHE_DIR=f"{scratch}/one"))
+        workbook = _command(
+            "-m", "vmploc", "figures", "--out", f"{scratch}/figures", NUMBA_CACHE_DIR=f"{scratch}/all"
+        )
+        cold, warm = seconds(workbook), seconds(workbook)
+    redraws = dict(_redraws())
+    slowest = max(redraws, key=redraws.get)
+    rows = [
+        ("Whole workbook, caches warm", against(warm, 200, form="{:.0f} s"), "about 180 s"),
+        ("Whole workbook, compiling everything", f"{cold:.0f} s", ""),
+        ("First `vmploc locate`, compiling mbp", f"{first:.0f} s", ""),
+        (
+            f"Slider redraw, median of {len(redraws)} views",
+            against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),
+            "0.3 s",
+        ),
+        (
+            f"Slider redraw, slowest (notebook {slowest})",
+            against(redraws[slowest], 0.3, form="{:.2f} s"),
+            "0.3 s",
+        ),
+    ]
+    return markdown(rows, "Wait", "Measured", "Aim")

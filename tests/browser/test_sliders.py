@@ -1,0 +1,113 @@
+"""Every notebook in JupyterLab, in a real browser. Screenshots go to screenshots/."""
+
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from builders import ROOT
+from vmploc.workbook import execution, layout
+
+NOTEBOOKS = [
+    pytest.param(
+        path, id=path.stem, marks=[pytest.mark.needs_data] * ("vmploc" in execution.read(path).metadata)
+    )
+    for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
+]
+# Nothing may leave this machine: no name resolves, and the browser's own services are off.
+FLAGS = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-quic", "--no-proxy-server"]
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(16)
+    layout.copy_workbook(home)
+    settings = home / "settings/@jupyterlab"
+    for name, content in {
+        "notebook-extension/tracker": '{"windowingMode": "none"}',
+        "apputils-extension/notification": '{"fetchNews": "false"}',
+    }.items():
+        (settings / name).parent.mkdir(parents=True)
+        (settings / f"{name}.jupyterlab-settings").write_text(content)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    environment = {name: value for name, value in os.environ.items() if name != layout.TRY_SLIDERS}
+    environment |= {
+        "JUPYTER_TOKEN": token,
+        "JUPYTERLAB_SETTINGS_DIR": str(settings.parent),
+        "JUPYTERLAB_WORKSPACES_DIR": str(home / "spaces"),
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        f"--port={port}",
+    ]
+    command += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly", "--LabApp.news_url=None"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    server = subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL)
+    try:
+        for _ in range(600):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.1)
+        yield f"http://127.0.0.1:{port}", token
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@pytest.fixture
+def page():
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    assert chromium, "install chromium, or give its path in CHROMIUM"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS).new_page(
+            viewport={"width": 1400, "height": 1000}
+        )
+
+
+def test_the_server_wants_its_token(lab, page):
+    assert page.goto(f"{lab[0]}/api/contents").status == 403
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS)
+def test_every_slider_changes_its_picture(lab, page, notebook):
+    page.goto(f"{lab[0]}/lab/tree/notebooks/{notebook.name}?reset&token={lab[1]}")
+    kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+    page.wait_for_function(
+        f"{kernel}?.status === 'idle' && {kernel}.connectionStatus === 'connected'", timeout=120_000
+    )
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    views = page.locator(".jp-OutputArea-output .widget-vbox")
+    expect(views).to_have_count(notebook.read_text(encoding="utf-8").count("Controls for"), timeout=120_000)
+
+    for number, view in enumerate(views.all(), 1):
+        picture, uploads = view.locator("img"), view.locator("button.widget-upload").all()
+        for button, name in zip(uploads, ("ranges", "anchors")):
+            with page.expect_file_chooser() as chooser:
+                button.click()
+            chooser.value.set_files(ROOT / f"data/{name}.csv")
+        expect(picture).to_be_visible(timeout=60_000)
+        for slider in view.locator(".noUi-handle").all():
+            before = picture.get_attribute("src")
+            slider.press("ArrowRight")
+            expect(picture).not_to_have_attribute("src", before, timeout=60_000)
+        expect(picture).to_have_count(1)
+        expect(view).not_to_contain_text("Error")
+        assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 300
+        view.screenshot(path=ROOT / "screenshots" / f"{notebook.stem}-{number}.png")
+    expect(
+        page.locator('[data-mime-type$="jupyter.stderr"], [data-mime-type$="jupyter.error"]')
+    ).to_have_count(0)
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")

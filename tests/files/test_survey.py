@@ -1,0 +1,254 @@
+import contextlib
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from vmploc import InputError
+from vmploc.files import limits
+from vmploc.files.outline import read_floor_plan
+from vmploc.files.source import Source
+from vmploc.files.survey import read_survey
+
+ANCHORS = "id,x,y\n007,0,0\n1E10,12.5,0\nKüche,0,9\n"
+RANGES = "a,b,range\n007,tag,5.25\n1E10,tag,8.125\ntag,Küche,6.5\n"
+EXPECTED = {("007", "tag"): 5.25, ("1E10", "tag"): 8.125, ("Küche", "tag"): 6.5}
+LES = "0A01[0.00,0.00,0.00]=2.83 0A02[0.00,6.00,0.00]=4.47 0A03[7.00,0.00,0.00]=5.39"
+LES += " le_us=2500 est[2.00,2.00,0.10,90]"
+LEC = "DIST,2,AN0,1151,5.00,8.00,2.25,6.44,AN1,0CA8,0.00,8.00,2.25,6.50,POS,2.55,2.01,1.71,98"
+
+
+def source(content, **options):
+    return Source("file", content if isinstance(content, bytes) else content.encode(), **options)
+
+
+def read(ranges=RANGES, anchors=ANCHORS, **options):
+    return read_survey(source(ranges), anchors and source(anchors), **options)
+
+
+def lengths(survey):
+    return {tuple(sorted(link[:2])): link.range for link in survey.network.ranges}
+
+
+def workbook(*sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+            if row[0] == 7:
+                sheet.cell(sheet.max_row, 1).number_format = "000"
+    book.save(stream)
+    return stream.getvalue()
+
+
+BOOK = workbook(
+    [
+        ["Survey"],
+        ["From", "To", "Distance (cm)"],
+        [7, "tag", 525],
+        ["1E10", "tag", 812.5],
+        ["tag", "Küche", "650"],
+    ],
+    [["id", "x", "y"], [7, 0, 0], ["1E10", 12.5, 0], ["Küche", 0, 9]],
+)
+SAVINGS = {
+    **{
+        name: lambda t, name=name: t.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "crlf": lambda t: t.replace("\n", "\r\n"),
+    "cr": lambda t: t.replace("\n", "\r"),
+    "tabs": lambda t: t.replace(",", "\t"),
+    "spaces": lambda t: t.replace(",", "   "),
+    "semicolons and decimal commas": lambda t: "sep=;\n" + t.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": lambda t: "".join(
+        '"' + line.replace(",", '","').replace(".", ",") + '"\n' for line in t.split()
+    ),
+    "titles and gaps": lambda t: "Hall 3, Monday\n\n" + t.replace("\n", "\n,,\n"),
+    "extra columns": lambda t: "".join(f"note,{line},\n" for line in t.split()),
+    "joined twice": lambda t: t + t,
+    "decomposed": lambda t: t.replace("ü", "u\u0308"),
+    "xlsx": lambda _: BOOK,
+}
+
+
+@pytest.mark.parametrize("saved", SAVINGS.values(), ids=SAVINGS)
+def test_however_it_was_saved(saved):
+    survey = read(saved(RANGES), saved(ANCHORS))
+    assert lengths(survey) == pytest.approx(EXPECTED)
+    assert dict(survey.network.anchors) == {"007": (0, 0), "1E10": (12.5, 0), "Küche": (0, 9)}
+
+
+@pytest.mark.parametrize(
+    ("header", "metres", "std"),
+    [
+        ("FROM,To,Dist,Sigma", 4, 0.25),
+        ("node,anchor,distance,variance", 4, 0.5),
+        ("a,b,range_mm,std_mm", 0.004, 0.00025),
+        ("tag id,Anchor-ID,Distance (cm),variance (cm²)", 0.04, 0.005),
+        ("a,b,range [ft],std [in]", 1.2192, 0.00635),
+        ("node,anchor,dist,error", 4, None),
+    ],
+)
+def test_synonyms_and_units(header, metres, std):
+    assert read(f"{header}\n007,t,4,0.25\n").network.ranges[0][2:4] == pytest.approx((metres, std))
+
+
+def test_a_distance_matrix_with_gaps():
+    matrix = "Distances\ncm;007;1E10;Küche;tag\n007;0;;;525\n1E10;;0;-\ntag;;812,5;650;0\nKüche;;;0;650\n"
+    assert lengths(read(matrix)) == pytest.approx(EXPECTED)
+
+
+def test_other_code_pages():
+    names = "Коридор", "Переговорная"
+    anchors, ranges = (
+        f"id,x,y\n{names[0]},0,0\n".encode("cp1251"),
+        f"a,b,range\n{names[0]},{names[1]},3\n".encode("cp1251"),
+    )
+    survey = read_survey(source(ranges, encoding="cp1251"), source(anchors, encoding="cp1251"))
+    assert survey.network.nodes == names[::-1]
+    assert "--encoding" in read(ranges, anchors).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("ranges", "message"),
+    [
+        ("", "no row has the headings"),
+        ("007,tag,5\n", "no row has the headings"),
+        ("a,b,range\n", "no rows"),
+        ("a,b,range\n007,tag,5,25\n", "row 2: there are more cells"),
+        ("a,b,range\n007,tag,1\n\n007,tag,far\n", "row 4: 'far' is not a number"),
+        ("a,b,range\n007,tag,5 cm\n", "row 2: .* unit"),
+        ("a\tb\trange\n007\ttag\t5,250\n", "row 2: .*--decimal"),
+        ("a;b;range_mm\n007;tag;5.250\n", "row 2: .*--decimal"),
+        ("a,b,range,distance\n007,tag,5,6\n", "mean the same"),
+        ("a,b,node,range\n007,tag,x,6\n", "could name a link's ends"),
+        ("a,b,range (furlong)\n007,tag,5\n", "unit of .* is unknown"),
+        ("a,b,range_mm,std\n007,tag,5000,1\n", "has a unit and"),
+        ("a,b,range,std\n007,tag,5,0\n", "row 2: 'std' must be above zero"),
+        ("a,b,range\ntag,tag,5\n", "row 2: a node is linked to itself"),
+        ("a,b,range\n007,,5\n", "row 2: 'b' is empty"),
+        ("a,b,range\n007,tag,1e99\n", "row 2"),
+        ("a,b,range\n007,tag,\n", "no usable reading"),
+        ("a,b,rssi\n007,tag,-60\n", "--path-loss"),
+        (",007,tag\n007,0,0\ntag,5,0\n", "row 2: 0 or less may mean no link"),
+        (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
+        (BOOK[:2000], "not a readable xlsx"),
+        (workbook(*[[["a", "b", "range"], ["007", "t", 1]]] * 2), "both hold"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "bytes",
+)
+def test_what_is_wrong_or_ambiguous_is_said(ranges, message):
+    with pytest.raises(InputError, match=f"^file.*{message}"):
+        read(ranges)
+
+
+@pytest.mark.parametrize(
+    ("anchors", "message"),
+    [
+        ("id,x,y\nA,0,0\nA,1,0\n", "row 3.*again"),
+        ("id,x,y\nA,0,\n", "row 2.*missing"),
+        ("id,x,y,z\nA,0,0,1\nB,1,1,\n", "row 3.*height"),
+        ("id,lat,lon\nA,120,50\n", "swapped"),
+    ],
+)
+def test_bad_anchors(anchors, message):
+    with pytest.raises(InputError, match=message):
+        read(anchors=anchors)
+
+
+def test_the_decimal_option_and_thousands_separators():
+    ranges = "a\tb\trange_mm\n007\ttag\t5,250\n"
+    assert read_survey(source(ranges, decimal="."), source(ANCHORS)).network.ranges[0].range == 5.25
+    assert read("a;b;range_mm\n007;tag;5.250,5\n1E10;tag;8.125\n").network.columns.range == pytest.approx(
+        [5.2505, 8.125]
+    )
+
+
+def test_dwm1001_logs_skip_prompts_and_torn_lines():
+    lines = [
+        "dwm> les",
+        LES,
+        LES[:21],
+        LES[3:],
+        f"dwm> {LEC}",
+        LEC[:32],
+        LEC.partition(",POS")[0],
+        LES[:26] + LES,
+        "",
+    ]
+    survey = read("\r\n".join(lines), None)
+    assert (list(survey.networks), survey.skipped_lines) == (["2", "5", "7"], 5)
+    assert survey.networks["5"].anchors["0CA8"] == (0, 8, 2.25)
+    assert survey.networks["2"].columns.range.tolist() == [2.83, 4.47, 5.39]
+    assert len(read(f"{LES}\n{LES}", None, static=True, planar=True).network.ranges) == 3
+
+
+@pytest.mark.parametrize("limit", ["FILE_BYTES", "ROWS", "NODES", "LINKS", "DEGREE"])
+def test_each_limit_is_enforced(limit, monkeypatch, tmp_path):
+    (tmp_path / "r.csv").write_text(RANGES, encoding="utf-8")
+    monkeypatch.setattr(limits, limit, 2)
+    with pytest.raises(InputError, match="the limit is 2"):
+        read_survey(tmp_path / "r.csv", source(ANCHORS))
+
+
+def test_a_workbook_that_unpacks_too_far_is_refused_unread():
+    stream = io.BytesIO(BOOK)
+    with (
+        zipfile.ZipFile(stream, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/padding", "w") as member,
+    ):
+        for _ in range(limits.UNPACKED_BYTES // 2**24 + 1):
+            member.write(bytes(2**24))
+    with pytest.raises(InputError, match="when unpacked"):
+        read(stream.getvalue())
+
+
+PIECES = [
+    *b',;\t"\n\r-.e0 []=\0\xff',
+    b"1e999",
+    b"nan",
+    b"range",
+    b"std",
+    b"lat",
+    b"request",
+    b"9" * 400,
+    b"\xff\xfe",
+]
+GEOJSON = '{"type":"Feature","geometry":{"type":"Polygon","coordinates":[[[0,0],[9,0],[9,9],[0,0]]]}}'
+
+
+@st.composite
+def mutated(draw, *samples):
+    content = bytearray(source(draw(st.sampled_from(samples))).content)
+    for _ in range(draw(st.integers(0, 4))):
+        at, piece = draw(st.integers(0, len(content))), draw(st.sampled_from(PIECES) | st.binary(max_size=3))
+        content[at : at + draw(st.integers(0, 6))] = [piece] if isinstance(piece, int) else piece
+    return bytes(content)
+
+
+@settings(max_examples=1500)
+@given(
+    mutated(RANGES, BOOK, f"{LES}\n{LEC}", ",007,t\n007,0,4\nt,4,0", "t,a,b,dist,var\n1,007,m,3,1\n2,m,n,2,"),
+    st.none() | mutated(ANCHORS, BOOK, "id;lat;lon;z\n007;57,01;9,99;2\nB;57,0101;9,99;2"),
+    st.booleans(),
+)
+def test_any_file_gives_a_result_or_a_clear_error(ranges, anchors, static):
+    try:
+        survey = read(ranges, anchors or None, static=static)
+    except InputError as error:
+        assert str(error).startswith("file")
+    else:
+        assert all(np.isfinite(network.columns.range).all() for network in survey.networks.values())
+
+
+@settings(max_examples=400)
+@given(mutated(GEOJSON, "MULTIPOLYGON (((0 0, 9 0, 9 9, 0 0), (5 1, 8 1, 8 4, 5 1)))"))
+def test_any_outline_gives_a_floor_or_a_clear_error(content):
+    with contextlib.suppress(InputError):
+        assert read_floor_plan(source(content)).shape.area > 0

@@ -1,0 +1,95 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from builders import rms
+from vmploc import datasets, downloads, locate
+from vmploc.ranging import PathLoss
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """One made-up file on a loopback server, and an empty cache."""
+    (tmp_path / "host/repo").mkdir(parents=True)
+    (tmp_path / "host/repo/file.txt").write_bytes(b"ranges")
+    server = ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "host")
+    )
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.delenv("VMPLOC_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(downloads, "HOST", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(
+        downloads, "FILES", {"site/file.txt": ("repo", hashlib.sha256(b"ranges").hexdigest())}
+    )
+    monkeypatch.setattr(downloads, "cache", lambda: tmp_path / "cache")
+    yield tmp_path / "host/repo/file.txt"
+    server.shutdown()
+    server.server_close()
+
+
+def test_only_fetch_data_downloads_and_it_mends_a_damaged_copy(served, vmploc):
+    with pytest.raises(downloads.MissingData, match="vmploc fetch-data"):
+        downloads.path("site/file.txt")
+    assert vmploc("fetch-data")[0] == 0
+    downloads.path("site/file.txt").write_bytes(b"rang")
+    assert vmploc("fetch-data")[0] == 0
+    served.unlink()
+    assert vmploc("fetch-data")[0] == 0
+    assert downloads.path("site/file.txt").read_bytes() == b"ranges"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"), [(lambda f: f.write_bytes(b"other"), "SHA-256"), (lambda f: f.unlink(), "HTTPError")]
+)
+def test_a_failed_download_leaves_nothing(served, vmploc, spoil, cause):
+    spoil(served)
+    code, _, error = vmploc("fetch-data")
+    assert code == 2 and cause in error
+    assert not [path for path in downloads.cache().rglob("*") if path.is_file()]
+
+
+@pytest.mark.needs_data
+@pytest.mark.parametrize(
+    ("load", "links", "reference"),
+    [
+        (datasets.trento, 105, 0.50),
+        (partial(datasets.michigan, 4), 21, 0.41),
+        (partial(datasets.michigan, 5), 21, 0.51),
+        (datasets.utah, 45, 2.16),
+    ],
+)
+def test_least_squares_from_the_truth_gives_the_published_reference(load, links, reference):
+    site = load()
+    network, truth = site.network, np.array([*site.truth.values()])
+    scale = np.log if network.ranges[0].logarithmic else np.asarray
+
+    def residuals(flat):
+        ends = np.vstack([flat.reshape(-1, 2), [*network.anchors.values()]])[network.columns.ends]
+        return scale(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)) - scale(network.columns.range)
+
+    assert len(network.ranges) == links
+    assert np.sqrt(2) * rms(
+        optimize.least_squares(residuals, truth.ravel()).x - truth.ravel()
+    ) == pytest.approx(reference, abs=0.02)
+
+
+@pytest.mark.needs_data
+def test_the_default_method_on_real_data():
+    model = PathLoss.fit(*datasets.utah_calibration())
+    assert (model.p0, model.exponent) == pytest.approx((-45.6, 3.40), abs=0.02)
+    held = []
+    for site, most in (
+        (datasets.trento(), 0.30),
+        (datasets.michigan(4), 1.1 * 0.41),
+        (datasets.utah(), 1.1 * 2.16),
+    ):
+        solution = locate(site.network)
+        assert max(rms(site.errors(solution.means)), rms(site.errors(solution.positions))) <= most
+        held += list(site.errors(solution.positions) <= solution.radius95.rows)
+    assert np.mean(held) >= 0.8

@@ -1,0 +1,67 @@
+"""The repository's own promises: pins in step, imports one way, notebooks fit to commit."""
+
+import ast
+import json
+import re
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import vmploc
+from builders import ROOT
+from vmploc.workbook import layout
+
+LAYERS = [
+    "errors network priors protocol scenario solution",
+    "solvers locating sampler bounds theory scenarios stand_in ranging",
+    "studies plots files datasets downloads",
+    "workbook",
+    "cli __main__",
+]
+
+
+def test_the_three_lists_of_dependencies_agree():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
+    extras = project["optional-dependencies"]
+    for wanted in map(Requirement, project["dependencies"] + [d for extra in extras.values() for d in extra]):
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
+    names = [Requirement(line).name for line in project["dependencies"] + extras["lab"]]
+    assert conda == [*(f"{name}=={pins[name]}" for name in names), "--editable ."]
+    assert project["version"] == vmploc.__version__
+
+
+def test_imports_point_one_way():
+    layer = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+    for path in set((ROOT / "lib/vmploc").rglob("*.py")) - {ROOT / "lib/vmploc/__init__.py"}:
+        own = path.relative_to(ROOT / "lib/vmploc").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("vmploc"):
+                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert layer[name] <= layer[own], f"{path.name} imports {name}"
+                    assert (own, name) != ("plots", "locating")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_executed_clean_and_small(path):
+    text = path.read_text(encoding="utf-8")
+    code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert code[0]["metadata"]["tags"] == ["parameters"]
+    assert "Controls for" in text and '"stdout"' in text
+    assert not re.search(r'"papermill"|widget-state|widget-view|"stderr"|site-packages', text)
+    assert len(text) < 1_500_000
+
+
+def test_every_figure_of_the_thesis_is_committed():
+    numbers = {"1": 2, "2": 1, "3": 5, "5": 17}
+    expected = {f"{c}-{n:02d}" for c, last in numbers.items() for n in range(1, last + 1)}
+    names = [row["name"] for row in layout.rows("figures.csv")]
+    assert expected | {f"c-{n:02d}" for n in range(2, 9)} <= {name[:4] for name in names}
+    for kind in ("png", "pdf"):
+        assert {path.stem for path in (ROOT / "figures").glob(f"*.{kind}")} == set(names)

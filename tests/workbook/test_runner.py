@@ -1,0 +1,187 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from datetime import datetime
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from builders import ROOT
+from vmploc import downloads
+from vmploc.studies.statistics import Estimate
+from vmploc.workbook import runner, scorecard, widgets
+
+CELLS = [
+    "SLOPE = 2",
+    """from vmploc import plots
+from vmploc.workbook import claims, explore, save
+def line(slope):
+    return plots.curves({"": {"VMP": ([0, 1], [1, 3 / slope])}}, "x", "y", "simulated")""",
+    'save(line(SLOPE), "x-01-line")\nclaims({"numbers-vmp": SLOPE + 1})',
+    "explore(line, slope=(1, 3, 1, 2))",
+]
+NOTEBOOK = Path("notebooks/01-line.ipynb")
+
+
+def snapshot():
+    return {
+        path: path.read_bytes()
+        for folder in ("figures", "notebooks")
+        for path in Path(folder).iterdir()
+        if path.is_file()
+    }
+
+
+def edit(old, new):
+    text = NOTEBOOK.read_text()
+    assert old in text
+    NOTEBOOK.write_text(text.replace(old, new))
+
+
+def nbval():
+    shutil.copy(ROOT / "conftest.py", ".")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "notebooks"]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """A workbook of one small notebook, after one run."""
+    folder = tmp_path_factory.mktemp("work book")
+    shutil.copytree(ROOT / "data", folder / "data")
+    (folder / "data/figures.csv").write_text("name,notebook,title,data\nx-01-line,01-line,A line,simulated\n")
+    cells = [nbformat.v4.new_code_cell(source) for source in CELLS]
+    cells[0].metadata.tags = ["parameters"]
+    (folder / "notebooks").mkdir()
+    metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), folder / NOTEBOOK)
+    subprocess.run([sys.executable, "-m", "vmploc", "figures", "--update-notebooks"], cwd=folder, check=True)
+    return folder
+
+
+@pytest.fixture
+def book(made, vmploc):
+    shutil.copytree(made, ".", dirs_exist_ok=True)
+    return vmploc
+
+
+def test_a_second_run_changes_no_byte_and_passes_both_checks(book):
+    before = snapshot()
+    assert book("figures", "--update-notebooks")[0] == 0
+    assert snapshot() == before
+    assert Path("figures/x-01-line.pdf") in before
+    assert book("figures", "--check")[0] == 0
+    assert nbval().returncode == 0
+
+
+def test_a_changed_number_fails_nbval_and_the_check(book):
+    edit("SLOPE + 1", "SLOPE + 2")
+    assert "1 failed" in nbval().stdout
+    code, _, error = book("figures", "--check")
+    assert code == 1 and "printed numbers differ" in error
+
+
+def test_a_changed_picture_fails_the_check(book):
+    edit("[1, 3 / slope]", "[3 / slope, 1]")
+    assert "figure x-01-line differs" in book("figures", "--check")[2]
+
+
+def test_a_slider_that_breaks_at_its_end_fails_both_runners(book):
+    edit("(1, 3, 1, 2)", "(0, 3, 1, 2)")
+    before = snapshot()
+    code, _, error = book("figures")
+    assert code == 1 and "01-line.ipynb, cell 4: ZeroDivisionError" in error
+    assert snapshot() == before
+    assert "ZeroDivisionError" in nbval().stdout
+
+
+def test_a_missing_figure_fails(book):
+    edit("save(line", "SLOPE > 5 and save(line")
+    code, _, error = book("figures")
+    assert code == 1 and "01-line.ipynb, cell 3: figure x-01-line is missing" in error
+
+
+def test_parameters_are_checked_used_and_recorded(book):
+    code, _, error = book("figures", "-p", "SLOP", "1")
+    assert code == 2 and "01-line.ipynb, parameters cell" in error and "SLOPE" in error
+    assert book("figures", "01", "--out", "other", "-p", "SLOPE", "5")[0] == 0
+    entry = json.loads(Path("other/manifest.json").read_bytes())["notebooks"]["01-line"]
+    assert (entry["parameters"], entry["claims"]) == ({"SLOPE": 5}, {"numbers-vmp": [6, 6, 6]})
+    assert (
+        "differs"
+        in Path("other/scorecard.md")
+        .read_text(encoding="utf-8")
+        .split("Numbers in a VMP message ")[1]
+        .split("\n")[0]
+    )
+
+
+def test_an_interrupted_run_leaves_the_figures_whole(book):
+    edit("explore(line, slope=(1, 3, 1, 2))", "import time; open('../reached', 'w'); time.sleep(300)")
+    before = snapshot()
+    process = subprocess.Popen([sys.executable, "-m", "vmploc", "figures", "-p", "SLOPE", "9"])
+    while not Path("reached").exists() and process.poll() is None:
+        time.sleep(0.05)
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(60) == 130
+    assert snapshot() == before
+
+
+def test_without_the_data_a_notebook_is_skipped_and_its_figures_stay(book, monkeypatch):
+    edit('"kernelspec"', '"vmploc": {"needs_data": true}, "kernelspec"')
+    monkeypatch.setattr(downloads, "available", lambda: False)
+    before = snapshot()
+    code, _, error = book("figures")
+    assert code == 0 and "skipped" in error and "vmploc fetch-data" in error
+    assert snapshot() == before
+
+
+def test_init_overwrites_nothing(vmploc):
+    Path("mine/data").mkdir(parents=True)
+    Path("mine/data/ranges.csv").write_text("my own")
+    assert vmploc("init", "mine")[0] == 0
+    assert Path("mine/data/ranges.csv").read_text() == "my own"
+    assert len(list(Path("mine/notebooks").iterdir())) == 9
+
+
+def test_a_manifest_of_format_version_1_opens():
+    manifest = runner.read_manifest(Path(__file__).with_name("samples"))
+    assert "2-01-factor-graph.png" in scorecard.index(manifest)
+    assert "agrees" in scorecard.scorecard(manifest).split("In all")[1]
+
+
+@pytest.mark.parametrize(
+    ("basis", "value", "expected"),
+    [
+        ("exact", "5.1", "agrees"),
+        ("exact", "5.2", "differs"),
+        ("sample", "5.3", "differs"),
+        ("sample", "5.19", "agrees"),
+        ("dlr", "5.0", scorecard.NEEDS_DLR),
+    ],
+)
+def test_the_verdict_follows_its_rule(basis, value, expected):
+    assert scorecard.verdict({"basis": basis, "value": value}, Estimate(5.0, 4.86, 5.14)) == expected
+
+
+def test_uploads_are_located_and_shown_as_text():
+    controls = {name: widgets.ipywidgets.FileUpload() for name in ("ranges", "anchors")}
+    view = widgets.View(lambda **files: widgets.locate_uploads(**files, std=0), controls)
+    for name, control in controls.items():
+        content = (ROOT / f"data/{name}.csv").read_bytes().replace(b"desk", b"<b>desk")
+        control.value = [
+            {
+                "name": name,
+                "type": "",
+                "size": 0,
+                "content": memoryview(content),
+                "last_modified": datetime.now(),
+            }
+        ]
+        assert ("--anchors" in view.note.value) == (name == "ranges")
+    assert "6 ok" in view.note.value and "&lt;b&gt;desk" in view.note.value
+    assert bytes(view.picture.value).startswith(b"\x89PNG")
