@@ -1,5 +1,7 @@
 """`locate`: the one way in to every method."""
 
+from contextlib import nullcontext
+
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Network
 from vmploc.priors import Priors
@@ -10,7 +12,7 @@ from vmploc.solvers.loop import make_rules
 from vmploc.solvers.mbp import solver as mbp
 from vmploc.solvers.problem import Heights, floors, levelled, prepare
 from vmploc.solvers.report import Outcome, report
-from vmploc.solvers.variational import update as variational
+from vmploc.solvers.threads import LARGE, team
 
 _PERFECT = Protocol()
 
@@ -26,7 +28,7 @@ def locate(
     height: Heights = None,
     protocol: Protocol = _PERFECT,
     history: bool = False,
-    effort: int = variational.DEFAULT_EFFORT,
+    effort: int | None = None,
     components: int = mbp.MOST_COMPONENTS,
     threads: int | None = None,
 ) -> Solution:
@@ -46,7 +48,7 @@ def locate(
         height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
         protocol: the schedule, message loss and stopping rule.
         history: keep every iteration's beliefs.
-        effort: for vmp and bvmp, the most starts that one node update polishes.
+        effort: for vmp and bvmp, the most starts that one node update polishes; 2 and 4 by default.
         components: for mbp, the most Gaussians in a broadcast, from 1 to 10.
         threads: for networks of over a thousand mobiles; all cores by default. No result depends on it.
     """
@@ -54,28 +56,34 @@ def locate(
     check_choice("noise", noise, ("robust", "gaussian"))
     check_choice("components", components, range(1, mbp.MOST_COMPONENTS + 1))
     check_count("iterations", iterations, 1)
-    check_count("effort", effort, 1)
+    check_count("effort", 1 if effort is None else effort, 1)
     threads = cores() if threads is None else threads
     check_count("threads", threads, 1)
     if radio_range is not None and (method != "mbp" or not 0 < radio_range <= LONGEST):
         raise InputError(f'radio_range needs method="mbp" and a positive length, not {method}, {radio_range}')
     problem = prepare(network, prior, height, protocol.declined)
 
-    if method == "mbp":
-        rules = make_rules(network, protocol, iterations, "sequential", threads)
-        options = mbp.Options(noise == "robust", float(radio_range or 0), int(components))
-        solver = mbp.Solver(network, problem, floors(network, prior, problem.origin), rules, options, history)
-        return report(
-            network, method, Outcome(problem, solver.run, solver.link_stds(), sharpen=solver.sharpen)
-        )
-    if height is not None:
+    if method != "mbp" and height is not None:
         problem = levelled(problem, network)
-    if method in ("vmp", "bvmp"):
-        rules = make_rules(network, protocol, iterations, "parallel", threads)
-        run = variational.solve(problem, rules, 1 if method == "vmp" else 2, int(effort), history)
-        return report(network, method, Outcome(problem, run, problem.std))
-    if protocol.loss or protocol.dead_links:
-        raise InputError(f"{method} passes no messages, so none can be lost: use mbp, vmp or bvmp")
-    from vmploc.solvers.baselines.solver import solve
+    with team(threads) if threads > 1 and problem.mobiles > LARGE else nullcontext():
+        if method == "mbp":
+            rules = make_rules(network, protocol, iterations, "sequential")
+            options = mbp.Options(noise == "robust", float(radio_range or 0), int(components))
+            solver = mbp.Solver(
+                network, problem, floors(network, prior, problem.origin), rules, options, history
+            )
+            outcome = Outcome(problem, solver.run, solver.link_stds(), sharpen=solver.sharpen)
+        elif method in ("vmp", "bvmp"):
+            # The other methods load when they are used: the default should start quickly.
+            import vmploc.solvers.variational.update as variational
 
-    return report(network, method, solve(method, problem))
+            rules = make_rules(network, protocol, iterations, "parallel")
+            run = variational.solve(problem, rules, 1 if method == "vmp" else 2, effort, history)
+            outcome = Outcome(problem, run, problem.std)
+        elif protocol.loss or protocol.dead_links:
+            raise InputError(f"{method} passes no messages, so none can be lost: use mbp, vmp or bvmp")
+        else:
+            import vmploc.solvers.baselines.solver as baselines
+
+            outcome = baselines.solve(method, problem)
+        return report(network, method, outcome)

@@ -120,8 +120,6 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     of cases. Its links are then set aside, so that its neighbours do not share the blame, and the
     next worst is tried.
     """
-    from scipy.special import bdtrc
-
     links = [
         (link[:2], abs(score) > Solution.DISTRUST)
         for solution in solutions
@@ -133,7 +131,9 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     ends = np.array([[index[a], index[b]] for (a, b), _ in links], dtype=int).reshape(-1, 2)
     failed = np.array([bad for _, bad in links], dtype=bool)
     found = []
-    while failed.any():
+    while failed.sum() >= 3:
+        from scipy.special import bdtrc
+
         total = np.bincount(ends.ravel(), minlength=len(names))
         bad = np.bincount(ends[failed].ravel(), minlength=len(names))
         usual = np.maximum((failed.sum() - bad) / np.maximum(len(failed) - total, 1), 0.01)

@@ -108,9 +108,10 @@ class NodeProblem:
         """Appendices A and B: by each component's variance and mean, then by the first weight."""
         return self._derivatives(belief)[1]
 
-    def solve(self, components: int = 1, effort: int = update.DEFAULT_EFFORT) -> Belief:
+    def solve(self, components: int = 1, effort: int | None = None) -> Belief:
         """The belief that VMP (one component) or B-VMP (two) would broadcast."""
         check_choice("components", components, (1, 2))
+        effort = update.EFFORT * components if effort is None else effort
         check_count("effort", effort, 1)
         rows = _minimise(self._target(), components, effort)
         return circular(rows[:, X : X + len(self.prior.mean)] + self.prior.mean, rows[:, XX], rows[:, W])

@@ -3,7 +3,8 @@
 import multiprocessing
 import re
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ def _cost(work, argument, smallest, size):
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, first = _megabytes("VmRSS"), seconds(lambda: work(argument, size))
     peak = _megabytes("VmHWM")
-    return min(first, seconds(lambda: work(argument, size))), peak - before, peak
+    return min(first, *side_by_side(lambda: work(argument, size), rounds=2)), peak - before, peak
 
 
 def _tenfold(name, work, argument, smallest, size):
@@ -59,18 +60,28 @@ def scale():
     )
 
 
+def _twice_at_once(work):
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(work, (1, 1)))
+
+
 def threads():
-    big, medium = (scenarios.large(seed=SEED, tiles=tiles) for tiles in (200, 30))
+    big, medium = (scenarios.large(seed=SEED, tiles=tiles) for tiles in (200, 100))
     works = {
         "The thesis's study, 100 trials a setting": lambda n: (
             study(trials=100, threads=n, progress=False).values
         ),
         "VMP, 20,000 mobiles": lambda n: locate(big.network, "vmp", big.prior, threads=n).means.rows,
-        "mbp, 3,000 mobiles": lambda n: locate(medium.network, "mbp", medium.prior, threads=n).means.rows,
+        "mbp, 10,000 mobiles": lambda n: locate(medium.network, "mbp", medium.prior, threads=n).means.rows,
     }
     rows = []
     for name, work in works.items():
         same = np.array_equal(work(1), work(2))
-        one, two = side_by_side(lambda work=work: work(1), lambda work=work: work(2))
-        rows.append((name, f"{one:.2f} s", against(one / two, least=1.7), "yes" if same else "**no**"))
-    return markdown(rows, "Work", "One thread", "Gain from two (1.7× at least)", "Identical")
+        one, two, both = side_by_side(
+            partial(work, 1), partial(work, 2), partial(_twice_at_once, work), rounds=3
+        )
+        gains = against(one / two, least=1.7), against(2 * one / both)
+        rows.append((name, f"{one:.2f} s", *gains, "yes" if same else "**no**"))
+    return markdown(
+        rows, "Work", "One thread", "Gain from two (1.7× at least)", "Two separate runs", "Identical"
+    )

@@ -26,9 +26,8 @@ def run(given: Namespace) -> None:
             )
     if len(result.methods) == 2:
         for reach in dict.fromkeys(given.radio_range):
-            shares = statistics.compare(
-                *(result.errors(method, radio_range=reach) for method in result.methods)
-            )
+            first, second = (result.errors(method, radio_range=reach) for method in result.methods)
+            shares = statistics.compare(first, second)
             print(
                 f"R = {reach:g} m, {' against '.join(result.methods[::-1])}, % of simulated nodes:",
                 file=sys.stderr,

@@ -29,15 +29,20 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
-def entry(function: Function) -> Function:
+def entry(function: Function, allocates: bool = True) -> Function:
     """Compile a function that Python calls, and cache it with everything it calls."""
     usual, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, _CACHE
     try:
-        return _numba.njit(cache=True, _nrt=True, **OPTIONS)(function)
+        return _numba.njit(cache=True, _nrt=allocates, **OPTIONS)(function)
     except RuntimeError:  # nowhere to write
-        return _numba.njit(_nrt=True, **OPTIONS)(function)
+        return _numba.njit(_nrt=allocates, **OPTIONS)(function)
     finally:
         _numba.config.CACHE_DIR = usual
+
+
+def lean_entry(function: Function) -> Function:
+    """An entry that, like a kernel, neither allocates nor counts references."""
+    return entry(function, allocates=False)
 
 
 def kernel(function: Function) -> Function:

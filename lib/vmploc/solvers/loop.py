@@ -5,7 +5,6 @@ A method is a NamedTuple of its data, with a node update added by `register`.
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +13,13 @@ from numba.extending import overload
 from vmploc.errors import InputError
 from vmploc.network import Array, Network
 from vmploc.protocol import Protocol
-from vmploc.solvers.jit import OPTIONS, entry, inline, kernel
+from vmploc.solvers.jit import OPTIONS, entry, inline, kernel, lean_entry
 from vmploc.solvers.mixture import copy_rows, moments, movement
 from vmploc.solvers.problem import Graph
+from vmploc.solvers.threads import in_team, share
 
 NEVER = 2**62
 LONGEST_CYCLE = 4
-SMALLEST_SHARE = 64  # nodes: fewer are not worth waking a thread for
 
 
 class Rules(NamedTuple):
@@ -35,7 +34,6 @@ class Rules(NamedTuple):
     tolerance: float
     seed: int
     dies: Array  # (links,) the iteration in which each link dies; empty if none does
-    threads: int
 
 
 class State(NamedTuple):
@@ -75,7 +73,7 @@ def _dispatch(position: int, allocates: bool = False) -> Callable[..., Any]:
     def placeholder(*arguments: Any) -> Any:
         raise TypeError("only compiled code can call a registered kernel")
 
-    @overload(placeholder, jit_options={"_nrt": allocates, **OPTIONS}, strict=False)
+    @overload(placeholder, jit_options=OPTIONS | {"_nrt": allocates}, strict=False)
     def _(*arguments: Any) -> Callable[..., Any]:
         return _METHODS[arguments[0].instance_class][position]
 
@@ -111,7 +109,7 @@ def _uniform(seed: int, edge: int, iteration: int) -> float:
     return float(bits >> np.uint64(11)) / 2.0**53
 
 
-@kernel
+@inline
 def _listen(graph: Graph, rules: Rules, state: State, node: int, iteration: int) -> bool:
     """Take in the neighbours' broadcasts; return whether anything differs from before."""
     news = False
@@ -135,26 +133,30 @@ def _listen(graph: Graph, rules: Rules, state: State, node: int, iteration: int)
     return news
 
 
-@entry
-def _update_nodes(model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
-    degree = 0
-    for node in nodes:
-        degree = max(degree, graph.first[node + 1] - graph.first[node])
-    workspace = _workspace(model, degree)
+@kernel
+def _update_each(
+    model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int, work: Any
+) -> None:
     for node in nodes:
         state.change[node] = 0.0
         if _listen(graph, rules, state, node, iteration) or state.busy[node]:
             belief = state.beliefs[node]
             state.change[node], state.busy[node] = _update(
-                model, graph, state.inbox, state.heard, node, iteration, belief, workspace
+                model, graph, state.inbox, state.heard, node, iteration, belief, work
             )
+
+
+@entry
+def _update_nodes(model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
+    degree = 0
+    for node in nodes:
+        degree = max(degree, graph.first[node + 1] - graph.first[node])
+    _update_each(model, graph, rules, state, nodes, iteration, _workspace(model, degree))
 
 
 def _sweep(model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
     """Update a batch. Run as Python this uses threads; compiled, it is the plain loop below."""
-    shares = np.array_split(nodes, max(1, min(4 * rules.threads, len(nodes) // SMALLEST_SHARE)))
-    with ThreadPoolExecutor(rules.threads) as pool:
-        list(pool.map(lambda share: _update_nodes(model, graph, rules, state, share, iteration), shares))
+    share(lambda some: _update_nodes(model, graph, rules, state, nodes[some], iteration), len(nodes))
 
 
 @overload(_sweep, jit_options=OPTIONS)
@@ -165,7 +167,7 @@ def _(model: Any, graph: Any, rules: Any, state: Any, nodes: Any, iteration: Any
     return serial
 
 
-@entry
+@lean_entry
 def _send(model: Any, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
     for node in nodes:
         belief = state.beliefs[node]
@@ -289,7 +291,7 @@ def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history:
     return state.beliefs, iteration, settled, state.cycling, state.sent, history, state.inbox, state.heard
 
 
-def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: str, threads: int) -> Rules:
+def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: str) -> Rules:
     """`schedule` is the method's own, for a protocol that names none."""
     dies = np.full(len(network.ranges) if protocol.dead_links else 0, NEVER)
     for pair, iteration in protocol.dead_links.items():
@@ -308,12 +310,10 @@ def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: 
         float(protocol.tolerance),
         int(protocol.seed) % NEVER,
         dies,
-        int(threads),
     )
 
 
 def run(model: Any, graph: Graph, rules: Rules, start: Array, history: bool = False) -> Run:
     """Pass messages from the beliefs `start`. The result does not depend on the number of threads."""
-    threaded = rules.threads > 1 and len(graph.first) > 16 * SMALLEST_SHARE
-    iterate = getattr(_iterate, "py_func", _iterate) if threaded else _iterate
+    iterate = getattr(_iterate, "py_func", _iterate) if in_team() else _iterate
     return Run(*iterate(model, graph, rules, start, bool(history)))

@@ -13,6 +13,7 @@ from vmploc.solvers.mixture import COVARIANCE, W, X, Z
 from vmploc.solvers.modes import find_modes
 from vmploc.solvers.problem import Problem
 from vmploc.solvers.radius import radius95
+from vmploc.solvers.threads import share
 from vmploc.solvers.verdict import judge, score_links
 
 #: A second mode with less of the belief than this is not reported.
@@ -28,7 +29,7 @@ class Outcome(NamedTuple):
     #: Whether a neighbour's variance excuses a link's error; not for a fit that should match the ranges.
     spread: bool = True
     #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.
-    sharpen: Callable[[Array, Array], None] | None = None
+    sharpen: Callable[[int, Array, Array], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,21 @@ class _Alternatives:
         return Alternative(self.places[node].copy(), weight) if weight >= FAINTEST_ALTERNATIVE else None
 
 
+def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
+    beliefs = outcome.run.beliefs[nodes]
+    weights, places, axes = find_modes(beliefs)
+    if outcome.sharpen:
+        axes[weights < FAINTEST_ALTERNATIVE] = 0
+        outcome.sharpen(nodes.start, places, axes)
+    return weights, places, radius95(beliefs, places, outcome.problem.dimension)
+
+
 def report(network: Network, method: str, outcome: Outcome) -> Solution:
     problem, run, stds = outcome.problem, outcome.run, outcome.link_stds
     mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
-    beliefs = run.beliefs[:mobiles]
-    weights, places, axes = find_modes(beliefs)
-    if outcome.sharpen:
-        outcome.sharpen(places, axes)
-    radii = radius95(beliefs, places, dimension)
+    beliefs, size = run.beliefs[:mobiles], network.dimension
+    parts = share(lambda nodes: _summarise(outcome, nodes), mobiles)
+    weights, places, radii = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
     links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
     scores, misfit = score_links(run.beliefs, places, problem.heights, graph, links, outcome.spread)
     modes = weights, places, radii, problem.anchored
@@ -74,11 +82,11 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
     shift[:] = problem.origin
     shift[:, 2] += problem.lift
     means = (beliefs[:, :, W, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
-    places = (places + shift[:, None])[:, :, : network.dimension]
+    places = (places + shift[:, None])[:, :, :size]
     return Solution(
         network,
         method,
-        means=ByNode(network, means[:, : network.dimension]),
+        means=ByNode(network, means[:, :size]),
         positions=ByNode(network, places[:, 0]),
         radius95=ByNode(network, radii),
         status=ByNode(network, STATUSES[status]),

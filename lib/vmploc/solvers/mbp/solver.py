@@ -110,5 +110,8 @@ class Solver:
         learned = np.sqrt(scales.sum(axis=1) / np.maximum((scales > 0).sum(axis=1), 1))
         return np.where(np.isnan(self._given), np.where(learned > 0, learned, ASSUMED_STD), self._given)
 
-    def sharpen(self, places: Array, axes: Array) -> None:
-        sharpen(self._model, self._graph, (self.run.beliefs, self.run.inbox, self.run.heard), places, axes)
+    def sharpen(self, first: int, places: Array, axes: Array) -> None:
+        """For the nodes from `first` on. Axes of zero leave a mode as it is."""
+        sharpen(
+            self._model, self._graph, (self.run.beliefs, self.run.inbox, self.run.heard, first), places, axes
+        )

@@ -1,7 +1,7 @@
 """mbp's node update: prior × messages on an adaptive grid, compressed to the mixture it broadcasts."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -206,20 +206,20 @@ loop.register(Propagation, _update, _size, _workspace)
 
 @kernel
 def _sharpen(
-    model: Propagation, graph: Graph, run: tuple[Array, ...], places: Array, axes: Array, work: Workspace
+    model: Propagation, graph: Graph, run: tuple[Any, ...], places: Array, axes: Array, work: Workspace
 ) -> None:
-    beliefs, inbox, heard = run
-    for node in range(len(places)):
+    beliefs, inbox, heard, first = run
+    for i, node in enumerate(range(first, first + len(places))):
         count = _gather(model, graph, inbox, heard, node, model.warm_up + 1, beliefs[node, -1], work)
         for mode in range(2):
-            if count and axes[node, mode, 0, 0] > 0:
-                climb(_evidence(model, node, count, work), work.points, places[node, mode], axes[node, mode])
+            if count and axes[i, mode, 0, 0] > 0:
+                climb(_evidence(model, node, count, work), work.points, places[i, mode], axes[i, mode])
 
 
 @entry
-def sharpen(model: Propagation, graph: Graph, run: tuple[Array, ...], places: Array, axes: Array) -> None:
+def sharpen(model: Propagation, graph: Graph, run: tuple[Any, ...], places: Array, axes: Array) -> None:
     """Each node moves the centres of its two best modes onto their peaks, which a grid only brackets."""
     degree = 0
-    for node in range(len(places)):
+    for node in range(run[3], run[3] + len(places)):
         degree = max(degree, graph.first[node + 1] - graph.first[node])
     _sharpen(model, graph, run, places, axes, _allocate(degree, model.echo.shape[2]))

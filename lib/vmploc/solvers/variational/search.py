@@ -107,7 +107,7 @@ def _crossings(target: Target, starts: Array, count: int) -> None:
         starts[CX, k], starts[CY, k], starts[CZ, k] = flat * cosine, flat * sine, radius * up
 
 
-@kernel
+@inline
 def _screen(target: Target, starts: Array, count: int, variance: float, total: float) -> None:
     """Score every start with the mean distance taken as √(q + (D − 1)·s), and move it downhill.
 
@@ -142,7 +142,7 @@ def _screen(target: Target, starts: Array, count: int, variance: float, total: f
         z[k] -= rate * nz[k]
 
 
-@kernel
+@inline
 def _discard_near(starts: Array, count: int, x: float, y: float, z: float, reach: float) -> None:
     f = np.float32
     xs, ys, zs, score = starts[CX], starts[CY], starts[CZ], starts[SCORE]
@@ -151,7 +151,7 @@ def _discard_near(starts: Array, count: int, x: float, y: float, z: float, reach
         score[k] = f(np.inf) if near else score[k]
 
 
-@kernel
+@inline
 def _keep(minima: Array, found: int, size: int) -> int:
     """Sort the minimum in row `found` into the list, unless it is there already; return the new count."""
     for row in range(found):
@@ -172,7 +172,10 @@ def _keep(minima: Array, found: int, size: int) -> int:
 def find_minima(
     target: Target, previous: tuple[float, ...], effort: int, margin: float, work: Workspace
 ) -> int:
-    """Fill `work.minima` with those of 2.31 within `margin` of the best, and return their count."""
+    """Fill `work.minima` with those of 2.31 within `margin` of the best, and return their count.
+
+    `previous` is the last belief's mean and variance.
+    """
     terms, starts, minima, size = target.terms, work.starts, work.minima, target.dimension + 1
     _sort_terms(terms)
     total = 1 / target.prior_variance
@@ -183,15 +186,14 @@ def find_minima(
     count = LANES * ((effort * (target.dimension - 1) + 1) // 2)
     starts[CX, 0], starts[CY, 0], starts[CZ, 0] = previous[0] - x0, previous[1] - y0, previous[2] - z0
     _crossings(target, starts, count)
-    for _ in range(4):
+    for _ in range(3):
         _screen(target, starts, count, variance, total)
     found, best_score, log_variance = 0, np.inf, math.log(variance)
     for _ in range(effort):
-        pick = 0
+        pick, least = 0, starts[SCORE, 0]
         for k in range(count):
-            if starts[SCORE, k] < starts[SCORE, pick]:
-                pick = k
-        score = starts[SCORE, pick] / 2
+            pick, least = (k if starts[SCORE, k] < least else pick), min(least, starts[SCORE, k])
+        score = least / 2
         # The score is approximate, so a start that seems a little worse is still worth a try.
         if found and not score < best_score + margin + effort * (0.25 + 0.05 * best_score):
             break
@@ -199,6 +201,10 @@ def find_minima(
         x, y, z = float(starts[CX, pick]), float(starts[CY, pick]), float(starts[CZ, pick])
         row = minima[found]
         row[0], row[1], row[2], row[3] = log_variance, x + x0, y + y0, z + z0
+        moved = (row[1] - previous[0]) ** 2 + (row[2] - previous[1]) ** 2 + (row[3] - previous[2]) ** 2
+        if 0.3 * variance < previous[3] < 3 * variance and moved < 0.1 * variance:
+            # Late in a run the last belief is all but the answer already.
+            row[0], row[1], row[2], row[3] = math.log(previous[3]), previous[0], previous[1], previous[2]
         rival = minima[0, VALUE] + margin if found else np.inf
         row[VALUE] = polish(target, row[:size], work.newton, rival, 1e-4)
         travelled = (row[1] - x0 - x) ** 2 + (row[2] - y0 - y) ** 2 + (row[3] - z0 - z) ** 2

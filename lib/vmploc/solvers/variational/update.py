@@ -15,8 +15,9 @@ from vmploc.solvers.variational.pairs import RELEVANT, find_pair
 from vmploc.solvers.variational.search import Workspace, allocate, find_minima
 
 #: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
-NEGLIGIBLE = 1e-4
-DEFAULT_EFFORT = 4
+NEGLIGIBLE = 5e-4
+#: The most starts that a node update polishes by default, for each component of the belief.
+EFFORT = 2
 
 
 class Variational(NamedTuple):
@@ -38,7 +39,9 @@ def best_belief(target: Target, previous: Array, components: int, effort: int, w
             set_circular(row, 1 / components, target.prior_mean, target.prior_variance, dimension)
         return
     margin = RELEVANT if components == 2 else 0.0
-    found = find_minima(target, (previous[0, X], previous[0, Y], previous[0, Z]), effort, margin, work)
+    found = find_minima(
+        target, (previous[0, X], previous[0, Y], previous[0, Z], previous[0, XX]), effort, margin, work
+    )
     theta, weight = work.minima[0], 1.0
     if components == 2:
         find_pair(target, found, effort, work)
@@ -113,8 +116,11 @@ def starting_beliefs(dimension: int, points: Array, variance: Array, graph: Grap
     return beliefs
 
 
-def solve(problem: Problem, rules: loop.Rules, components: int, effort: int, history: bool) -> loop.Run:
+def solve(
+    problem: Problem, rules: loop.Rules, components: int, effort: int | None, history: bool
+) -> loop.Run:
     dimension, points, variance = problem.dimension, problem.points, problem.prior_variance
+    effort = int(effort or EFFORT * components)
     model = Variational(dimension, components, effort, points, variance, problem.range, problem.std)
     start = starting_beliefs(dimension, points, variance, problem.graph, components)
     return loop.run(model, problem.graph, rules, start, history)
