@@ -80,6 +80,12 @@ def test_least_squares_from_the_truth_gives_the_published_reference(load, links,
 
 
 @pytest.mark.needs_data
+def test_vmps_default_search_misses_no_minimum_among_vague_neighbours():
+    usual, thorough = (locate(datasets.trento().network, "vmp", effort=effort) for effort in (None, 16))
+    assert usual.means.rows == pytest.approx(thorough.means.rows, abs=0.01)
+
+
+@pytest.mark.needs_data
 def test_the_default_method_on_real_data():
     model = PathLoss.fit(*datasets.utah_calibration())
     assert (model.p0, model.exponent) == pytest.approx((-45.6, 3.40), abs=0.02)

@@ -48,7 +48,8 @@ def locate(
         height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
         protocol: the schedule, message loss and stopping rule.
         history: keep every iteration's beliefs.
-        effort: for vmp and bvmp, the most starts that one node update polishes; 2 and 4 by default.
+        effort: for vmp and bvmp, the most starts that one node update polishes (twice as many in
+            the first three iterations); 2 and 4 by default.
         components: for mbp, the most Gaussians in a broadcast, from 1 to 10.
         threads: for networks of over a thousand mobiles; all cores by default. No result depends on it.
     """

@@ -73,6 +73,7 @@ SAVINGS = {
     "extra columns": lambda t: "".join(f"note,{line},\n" for line in t.split()),
     "joined twice": lambda t: t + t,
     "decomposed": lambda t: t.replace("ü", "u\u0308"),
+    "unseen characters": lambda t: t.replace("007", "007\0").replace("tag", "\u200btag", 1),
     "xlsx": lambda _: BOOK,
 }
 
@@ -102,6 +103,11 @@ def test_synonyms_and_units(header, metres, std):
 def test_a_distance_matrix_with_gaps():
     matrix = "Distances\ncm;007;1E10;Küche;tag\n007;0;;;525\n1E10;;0;-\ntag;;812,5;650;0\nKüche;;;0;650\n"
     assert lengths(read(matrix)) == pytest.approx(EXPECTED)
+
+
+def test_anchor_ids_pick_from_a_table_with_unsurveyed_nodes():
+    survey = read(anchors=ANCHORS + "tag,,\n", anchor_ids=["007", "Küche"])
+    assert survey.network.mobiles == ("tag", "1E10")
 
 
 def test_other_code_pages():
@@ -138,6 +144,7 @@ def test_other_code_pages():
         ("a,b,rssi\n007,tag,-60\n", "--path-loss"),
         (",007,tag\n007,0,0\ntag,5,0\n", "row 2: 0 or less may mean no link"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
+        ("a,b,range\nKüche,Büro,5\nKüche,Tür,4\n".encode() + b"x\xff,y,1", "row 4: a byte here is not UTF-8"),
         (BOOK[:2000], "not a readable xlsx"),
         (workbook(*[[["a", "b", "range"], ["007", "t", 1]]] * 2), "both hold"),
     ],

@@ -61,7 +61,7 @@ def run(given: Namespace) -> None:
         planar=given.planar,
     )
     floor = read_floor_plan(outline, survey.frame) if outline else None
-    truth = read_points(true, survey.frame, by_request=True) if true else None
+    truth = read_points(true, survey.frame, by_request=True, gaps=True) if true else None
     if true and truth and truth.frame != survey.frame:
         raise true.error(
             None, "only one of the truth and the anchors is in degrees", "give both the same way"

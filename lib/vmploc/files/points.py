@@ -46,8 +46,13 @@ def _complete(found: table.Headings) -> bool:
     return bool(roles & {"id", "name"}) and ({"x", "y"} <= roles or {"lat", "lon"} <= roles)
 
 
-def read_points(source: Source, frame: Frame | None = None, by_request: bool = False) -> Points:
-    """Degrees are projected into `frame`, or else into a new one about the first point."""
+def read_points(
+    source: Source, frame: Frame | None = None, by_request: bool = False, gaps: bool = False
+) -> Points:
+    """Degrees are projected into `frame`, or else into a new one about the first point.
+
+    With `gaps`, a row without coordinates is a node that was not surveyed, and is left out.
+    """
     found = table.find(source, sheets(source), POINT_ROLES, _complete)
     if found is None:
         raise source.error(
@@ -55,6 +60,8 @@ def read_points(source: Source, frame: Frame | None = None, by_request: bool = F
         )
     name, x, y, z = found.heading("id", "name"), *map(found.heading, "xyz")
     lon, lat = found.heading("lon"), found.heading("lat")
+    if gaps:
+        found.drop_empty([heading for heading in (x, y, lon, lat) if heading])
     unit = next((heading for heading in (x, y, z) if heading and heading.unit), None)
     if x and y and not (frame and lon and lat):
         flat = np.column_stack([found.metres(x, unit), found.metres(y, unit)])

@@ -104,5 +104,5 @@ def read_readings(source: Source, rssi: bool = False) -> Readings:
         raise source.error(None, "several sheets hold a distance matrix", "save the one you mean by itself")
     if matrices:
         return matrices[0]
-    cause = f"no row has the headings a, b, {'rssi' if rssi else 'range'}, and it is no matrix or DWM1001 log"
-    raise source.error(None, cause, "add headings above the data")
+    cause = f"no row has the headings a, b, {'rssi' if rssi else 'range'}"
+    raise source.error(None, cause, "add them; a matrix needs the same ids across the top as down the left")

@@ -1,6 +1,7 @@
 """A user's file as bytes and as text: the one place that decodes."""
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -68,7 +69,13 @@ class Source:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         try:
             self.content.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            text = self.content[:1_000_000].decode(errors="replace")
+            if sum(c > "\x7f" for c in text) > 3 * text.count("\ufffd") > 0:
+                row = self.content.count(b"\n", 0, error.start) + 1
+                raise self.error(
+                    row, "a byte here is not UTF-8, though the rest is", "retype the row"
+                ) from None
             return self._code_page()
         return "utf-8"
 
@@ -85,5 +92,5 @@ class Source:
             text = self.content.decode(encoding)
         except (UnicodeError, LookupError):
             raise self.error(None, f"cannot be read as {encoding} text", "name its --encoding") from None
-        text = text.replace("\ufeff", "").rstrip("\x1a\0")
+        text = re.sub("[\ufeff\u200b\0]", "", text).rstrip("\x1a")  # unseen, they would make one id two
         return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -97,7 +97,7 @@ def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dic
         if name not in places:
             guess = plausibility.nearest(name, places)
             source.warnings.append(
-                f"{source.name} has no {name!r}, so it is no anchor: did you mean {guess!r}?"
+                f"{source.name} has no position for {name!r}, so it is no anchor: did you mean {guess!r}?"
             )
     if not any(name in places for name in ids):
         raise source.error(
@@ -134,7 +134,7 @@ def read_survey(
         readings = read_readings(measured, rssi=path_loss is not None)
         if anchors is None:
             raise measured.error(None, "a table of ranges needs the anchors' positions", "give --anchors")
-        points = read_points(sources[1])
+        points = read_points(sources[1], gaps=bool(anchor_ids))
         places = {name: point for (_, name), point in points.places.items()}
         places = _chosen(sources[1], places, anchor_ids) if anchor_ids else places
         readings = readings._replace(requests=None) if static else readings

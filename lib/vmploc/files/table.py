@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -42,6 +42,13 @@ class Table:
     def require(self, valid: Array, cause: str, remedy: str) -> None:
         if not valid.all():
             raise self.source.error(self.rows[int(np.argmin(valid))], cause, remedy)
+
+    def drop_empty(self, headings: list[Heading]) -> None:
+        """Leave out the rows that are empty under all of `headings`, unless that is every row."""
+        kept = [any(cell != "" for cell in row) for row in zip(*(self.cells[h.column] for h in headings))]
+        if any(kept):
+            self.rows = list(compress(self.rows, kept))
+            self.cells = {column: list(compress(cells, kept)) for column, cells in self.cells.items()}
 
     def ids(self, heading: Heading) -> list[str]:
         known = {cell: as_id(cell) for cell in set(self.cells[heading.column])}

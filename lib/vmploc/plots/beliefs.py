@@ -112,8 +112,10 @@ def iterations(
     shown = [(solution, step) for step in steps for solution in solutions]
     titles = [f"{LABELS[solution.method]}, iteration {step}" for solution, step in shown]
     case = scenario.requests[request]
-    points = flat([*case.truth.values(), *case.network.anchors.values()])
-    figure, grid = map_panels(titles, points, scenario.floor_plan, margin=0.16)
+    # The same frame for every iteration, so that stepping through them moves only the beliefs.
+    means = [belief.mean for solution, _ in shown for step in solution.history for belief in step.values()]
+    points = flat([*case.truth.values(), *case.network.anchors.values(), *means])
+    figure, grid = map_panels(titles, points, scenario.floor_plan, margin=0.12)
     for axes, (solution, step) in zip(grid, shown):
         _draw_iteration(axes, scenario, request, solution, step)
     return finish(figure, scenario.origin)

@@ -28,7 +28,7 @@ def map_panels(
     """Axes of equal aspect that all show `points`, and the whole floor unless it would dwarf them."""
     names = list(titles)
     whole = points if floor is None else np.vstack([points, floor.walls[:, :2]])
-    if np.ptp(whole, axis=0).max() < 2.5 * np.ptp(points, axis=0).max() + 1e-9 or len(points) < 5:
+    if np.ptp(whole, axis=0).max() < 1.7 * np.ptp(points, axis=0).max() + 1e-9 or len(points) < 5:
         points = whole
     centre, span = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
     span = np.maximum(span, span.max() / 4) + 2 * margin * span.max() + 0.1

@@ -117,7 +117,7 @@ def _listen(graph: Graph, rules: Rules, state: State, node: int, iteration: int)
         other, link = graph.neighbour[edge], graph.link[edge]
         lost = len(rules.dies) > 0 and link >= 0 and iteration >= rules.dies[link]
         if rules.loss > 0 and other < len(state.change) and state.broadcasting[other]:
-            # A message from a node without a link is relayed, and has two chances to get lost.
+            # A message from a node without a link is relayed, and is given two chances to get lost.
             arrives = (1 - rules.loss) ** (1 if link >= 0 else 2)
             lost = lost or _uniform(rules.seed, edge, iteration) >= arrives
         if state.received[edge] < 0:

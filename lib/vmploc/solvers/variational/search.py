@@ -48,11 +48,16 @@ def allocate(terms: int, effort: int) -> Workspace:
     )
 
 
+@inline
+def _sharpness(term: Array, variance: float) -> float:
+    return term[PRECISION] / (1 + (variance + term[VARIANCE]) / (term[RANGE] ** 2 + variance))
+
+
 @kernel
-def _sort_terms(terms: Array) -> None:
-    """The most precise first: their circles decide where the minima are."""
+def _sort_terms(terms: Array, variance: float) -> None:
+    """The precise links to sure neighbours first: their circles decide where the minima are."""
     for i in range(1, len(terms)):
-        while i > 0 and terms[i, PRECISION] > terms[i - 1, PRECISION]:
+        while i > 0 and _sharpness(terms[i], variance) > _sharpness(terms[i - 1], variance):
             for column in range(6):
                 terms[i, column], terms[i - 1, column] = terms[i - 1, column], terms[i, column]
             i -= 1
@@ -177,11 +182,11 @@ def find_minima(
     `previous` is the last belief's mean and variance.
     """
     terms, starts, minima, size = target.terms, work.starts, work.minima, target.dimension + 1
-    _sort_terms(terms)
     total = 1 / target.prior_variance
     for term in terms:
         total += term[PRECISION]
     variance = min(target.dimension / total, target.prior_variance)
+    _sort_terms(terms, variance)
     x0, y0, z0 = terms[0, TX], terms[0, TY], terms[0, TZ]
     count = LANES * ((effort * (target.dimension - 1) + 1) // 2)
     starts[CX, 0], starts[CY, 0], starts[CZ, 0] = previous[0] - x0, previous[1] - y0, previous[2] - z0

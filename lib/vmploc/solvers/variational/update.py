@@ -18,6 +18,8 @@ from vmploc.solvers.variational.search import Workspace, allocate, find_minima
 NEGLIGIBLE = 5e-4
 #: The most starts that a node update polishes by default, for each component of the belief.
 EFFORT = 2
+#: Twice as many are tried in this many first iterations, when neighbours disagree and minima abound.
+RUGGED = 3
 
 
 class Variational(NamedTuple):
@@ -59,7 +61,7 @@ def _update(
     inbox: Array,
     heard: Array,
     node: int,
-    _: int,
+    iteration: int,
     belief: Array,
     work: Workspace,
 ) -> tuple[float, bool]:
@@ -74,7 +76,8 @@ def _update(
                 count += 1
     prior_mean = (model.points[node, 0], model.points[node, 1], model.points[node, 2])
     target = Target(model.dimension, prior_mean, model.prior_variance[node], work.terms[:count])
-    best_belief(target, belief, model.components, model.effort, work)
+    effort = 2 * model.effort if iteration <= RUGGED else model.effort
+    best_belief(target, belief, model.components, effort, work)
     new = work.belief[: model.components]
     change, width = movement(belief, new)
     if change < NEGLIGIBLE * width:
@@ -89,7 +92,7 @@ def _size(model: Variational, _: Array) -> int:
 
 
 def _workspace(model: Variational, degree: int) -> Workspace:
-    return allocate(degree * model.components, model.effort)
+    return allocate(degree * model.components, 2 * model.effort)
 
 
 loop.register(Variational, _update, _size, _workspace)
