@@ -22,6 +22,7 @@ dependencies:
       - platformdirs==4.15.1
       - pooch==1.9.0
       - pyproj==3.7.2
+      - pyyaml==6.0.5
       - scipy==1.17.1
       - shapely==2.2.0
       - tabulate==0.10.0

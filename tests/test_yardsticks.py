@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from builders import SQUARE, exact, rms
-from vmploc import FloorPlan, GaussianPrior, Network, cramer_rao, sample_posterior
+from vmploc import FloorPlan, GaussianPrior, Network, cramer_rao, sample_posterior, scenarios
 from vmploc.bounds import bound_map
 
 ANCHORS = {"A": (1, 1), "B": (8, 2)}
@@ -39,6 +39,18 @@ def test_the_sampler_matches_quadrature_on_two_nodes(reach):
     means = sample_posterior(network, FLOOR, radio_range=reach, sweeps=60_000).means
     assert means["m"] == pytest.approx(joint.sum(axis=1) @ cells / joint.sum(), abs=0.05)
     assert means["n"] == pytest.approx(joint.sum(axis=0) @ cells / joint.sum(), abs=0.05)
+
+
+def test_the_sampler_gives_one_answer_whatever_its_seed():
+    for trial in range(12):
+        example = scenarios.simple(15, 1, (9, trial))
+        runs = [
+            sample_posterior(
+                example.network, example.floor_plan, radio_range=15, sweeps=5000, seed=seed
+            ).means.rows
+            for seed in range(3)
+        ]
+        assert rms(runs - np.mean(runs, axis=0)) < 0.3
 
 
 def test_the_bound_is_what_least_squares_attains_at_low_noise():

@@ -59,8 +59,12 @@ def _log_links(model: Posterior, graph: Graph, state: Array, node: int, x: Array
             if model.linked[node, other]:
                 total += exponent
             elif other != node:
-                absent *= 1 - math.exp(exponent)
-        total += math.log(absent + 1e-300)
+                # Nodes start on top of each other. Rounding this to zero would corrupt the running
+                # likelihood that decides the swaps, for the rest of the run.
+                absent *= -math.expm1(exponent)
+                if absent < 1e-100:
+                    total, absent = total + math.log(absent), 1.0
+        total += math.log(absent)
     return total
 
 

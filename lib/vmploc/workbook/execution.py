@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import yaml
 
 from vmploc.errors import InputError, WorkbookError
 from vmploc.workbook import layout
@@ -105,7 +106,7 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
     if environment.get("VMPLOC_DATA"):
         environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])
     command = [sys.executable, "-m", "papermill", path.name, str(result), "-k", "vmploc", "--no-progress-bar"]
-    command += ["--no-request-save-on-cell-execute", "-y", json.dumps(parameters, ensure_ascii=False)]
+    command += ["--no-request-save-on-cell-execute", "-y", yaml.safe_dump(parameters)]
     with (scratch / "log").open("w+", errors="replace") as log:
         process = subprocess.Popen(
             command, cwd=path.parent, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
