@@ -34,7 +34,7 @@ def map_panels(
     span = np.maximum(span, span.max() / 4) + 2 * margin * span.max() + 0.1
     width = {1: 6.4, 2: 4.5}.get(min(len(names), columns), 3.2)
     height = min((width - 0.3) * span[1] / span[0], 4.8)
-    size = max(height * span[0] / span[1] + 0.3, 5.0 / len(names)), height + 0.7
+    size = max(height * span[0] / span[1] + 0.3, 5.0 / len(names)), height + 0.7 + 0.1 * height
     figure, grid = panels(names, size, columns, "compressed", sharex=True, sharey=True)
     for i, axes in enumerate(grid):
         (left, bottom), (right, top) = centre - span / 2, centre + span / 2

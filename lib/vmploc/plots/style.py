@@ -129,9 +129,12 @@ def finish(figure: Figure, origin: str) -> Figure:
         columns = int(np.ceil(len(entries) / np.ceil(len(entries) / fitting)))
         figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
     if origin:
-        figure.suptitle(
-            printable(origin, 140), x=0.995, ha="right", fontsize=8, style="italic", color="#555555"
-        )
+        # In a band of its own: the layout engine would let it touch the titles of tall maps.
+        band = 0.2 / figure.get_figheight()
+        stamp = figure.suptitle(printable(origin, 140), x=0.99, y=1 - band / 4, ha="right", fontsize=8)
+        stamp.set(fontstyle="italic", color="#555555", in_layout=False)
+        engine: Any = figure.get_layout_engine()
+        engine.set(rect=(0, 0, 1, 1 - band))
     return figure
 
 
