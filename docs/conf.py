@@ -11,7 +11,6 @@ extensions = ["myst_nb", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-nb_output_folder = "build/notebook-outputs"
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
 
