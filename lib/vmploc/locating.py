@@ -7,12 +7,12 @@ from vmploc.network import LONGEST, Network
 from vmploc.priors import Priors
 from vmploc.protocol import METHODS, Protocol, check_choice, check_count
 from vmploc.solution import Solution
-from vmploc.solvers.jit import cores
+from vmploc.solvers.compiling.jit import cores
+from vmploc.solvers.compiling.threads import LARGE, team
 from vmploc.solvers.loop import make_rules
 from vmploc.solvers.mbp import solver as mbp
 from vmploc.solvers.problem import Heights, floors, levelled, prepare
 from vmploc.solvers.report import Outcome, report
-from vmploc.solvers.threads import LARGE, team
 
 _PERFECT = Protocol()
 

@@ -13,7 +13,7 @@ from vmploc.network import Array, Network
 from vmploc.priors import GaussianPrior
 from vmploc.protocol import check_choice, check_count
 from vmploc.solution import Belief
-from vmploc.solvers.jit import entry
+from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.mixture import COLUMNS, XX, W, X
 from vmploc.solvers.problem import ASSUMED_STD
 from vmploc.solvers.variational import newton, search, update

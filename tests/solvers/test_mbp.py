@@ -16,7 +16,7 @@ from vmploc import (
     stand_in,
     study,
 )
-from vmploc.solvers.jit import entry
+from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.mbp.messages import exp, log
 from vmploc.studies.requests import solve_all
 

@@ -13,10 +13,10 @@ from numba.extending import overload
 from vmploc.errors import InputError
 from vmploc.network import Array, Network
 from vmploc.protocol import Protocol
-from vmploc.solvers.jit import OPTIONS, entry, inline, kernel, lean_entry
+from vmploc.solvers.compiling.jit import OPTIONS, entry, inline, kernel, lean_entry
+from vmploc.solvers.compiling.threads import in_team, share
 from vmploc.solvers.mixture import copy_rows, moments, movement
 from vmploc.solvers.problem import Graph
-from vmploc.solvers.threads import in_team, share
 
 NEVER = 2**62
 LONGEST_CYCLE = 4

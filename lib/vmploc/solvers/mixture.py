@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import inline, kernel
+from vmploc.solvers.compiling.jit import inline, kernel
 
 W, X, Y, Z, XX, YY, ZZ, XY, XZ, YZ = range(10)
 COLUMNS = 10

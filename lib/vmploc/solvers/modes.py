@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import entry, inline, kernel
+from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.mixture import COLUMNS, COVARIANCE, XX, YY, ZZ, W, X, Y, Z, root, used_rows
 
 #: The seams between the pieces of one peak are smoothed over by a circular Gaussian, with this share of a

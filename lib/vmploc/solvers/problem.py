@@ -10,7 +10,7 @@ import numpy as np
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Array, Network
 from vmploc.priors import FloorPlan, GaussianPrior, Prior, Priors
-from vmploc.solvers.jit import entry
+from vmploc.solvers.compiling.jit import entry
 
 #: Metres: the deviation of a link that has none, for the methods that cannot learn it.
 ASSUMED_STD = 0.3

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import entry, inline, kernel
+from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.mixture import XX, XY, YY, ZZ, W, X, Y, Z, root, used_rows
 
 RAYS = 32

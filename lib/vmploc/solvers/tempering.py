@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import entry, kernel
+from vmploc.solvers.compiling.jit import entry, kernel
 from vmploc.solvers.problem import Graph
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solution import Solution
-from vmploc.solvers.jit import entry, kernel
+from vmploc.solvers.compiling.jit import entry, kernel
 from vmploc.solvers.mixture import COLUMNS, W, X, separation
 from vmploc.solvers.problem import Graph
 

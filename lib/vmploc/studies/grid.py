@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 from vmploc.errors import InputError
 from vmploc.network import Array
 from vmploc.protocol import METHODS, check_choice, check_count
-from vmploc.solvers.jit import cores
+from vmploc.solvers.compiling.jit import cores
 from vmploc.studies.store import Store, read_plan
 from vmploc.studies.trials import MEASURES, check_options, draw, run_chunk
 

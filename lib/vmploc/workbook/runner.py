@@ -19,7 +19,7 @@ from PIL import Image
 from vmploc import downloads
 from vmploc.errors import InputError, WorkbookError
 from vmploc.files import atomic
-from vmploc.solvers.jit import cores
+from vmploc.solvers.compiling.jit import cores
 from vmploc.workbook import execution, layout, scorecard
 
 FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 import math
 
 from vmploc.network import Array
-from vmploc.solvers.jit import kernel
+from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.mbp.messages import LOG, multiply, padded
 from vmploc.solvers.mixture import XX, XY, XZ, YY, YZ, ZZ, W, X, Y, Z, copy_rows, covariance_times, used_rows
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import kernel
+from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.mbp.messages import LOG, PX, PY, PZ, SPARE, SUM
 from vmploc.solvers.mixture import (
     XX,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array, Network
-from vmploc.solvers.jit import kernel
+from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.mbp.cells import Evidence
 from vmploc.solvers.mbp.messages import KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
 from vmploc.solvers.mixture import W, separation

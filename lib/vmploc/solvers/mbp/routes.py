@@ -10,7 +10,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers import loop
-from vmploc.solvers.jit import kernel
+from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.mixture import COLUMNS, X, Z, copy_rows
 from vmploc.solvers.problem import Graph, Problem
 

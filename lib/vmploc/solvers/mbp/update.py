@@ -7,7 +7,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers import loop
-from vmploc.solvers.jit import entry, inline, kernel
+from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.mbp import routes
 from vmploc.solvers.mbp.cavity import divide
 from vmploc.solvers.mbp.cells import MOST_CELLS, Evidence, climb, survey

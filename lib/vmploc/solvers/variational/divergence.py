@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import kernel
+from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.mixture import Triple
 from vmploc.solvers.variational.rice import rice
 

@@ -3,7 +3,7 @@
 import math
 
 from vmploc.network import Array
-from vmploc.solvers.jit import inline, kernel
+from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.variational.divergence import FIRST, Target, bimodal, unimodal
 
 MOST_PARAMETERS = 9

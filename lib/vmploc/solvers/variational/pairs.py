@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import kernel
+from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.variational.divergence import FIRST, Target, unimodal
 from vmploc.solvers.variational.newton import GRADIENT, polish
 from vmploc.solvers.variational.search import VALUE, Workspace

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from vmploc.network import Array
-from vmploc.solvers.jit import inline
+from vmploc.solvers.compiling.jit import inline
 
 PIECES, DEGREE = 128, 5
 

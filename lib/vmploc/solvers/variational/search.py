@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.jit import entry, inline, kernel
+from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.variational.divergence import (
     PRECISION,
     RANGE,

@@ -7,7 +7,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers import loop
-from vmploc.solvers.jit import entry, kernel
+from vmploc.solvers.compiling.jit import entry, kernel
 from vmploc.solvers.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, movement, set_circular
 from vmploc.solvers.problem import Graph, Problem
 from vmploc.solvers.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target

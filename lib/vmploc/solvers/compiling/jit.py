@@ -21,7 +21,7 @@ OPTIONS: Any = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 def _cache_folder() -> str:
     """A folder named after all solver sources: numba alone misses an edit to a callee in another file."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("vmploc") / "kernels"
     return str(Path(root, hashlib.sha256(sources).hexdigest()[:16]))
 

@@ -1,0 +1,1 @@
+"""Compiling kernels, caching them, and sharing their work between threads."""
