@@ -7,7 +7,7 @@ from scipy import stats
 
 from reference import Objective, brute_force, parameters, random_node_problem
 from vmploc import GaussianPrior
-from vmploc.solvers.variational.rice import rice
+from vmploc.solvers.passing.variational.rice import rice
 from vmploc.studies import checks
 from vmploc.theory import NodeProblem, _evaluate, circular, mean_distance
 

@@ -9,8 +9,8 @@ from vmploc.protocol import METHODS, Protocol, check_choice, check_count
 from vmploc.solution import Solution
 from vmploc.solvers.compiling.jit import cores
 from vmploc.solvers.compiling.threads import LARGE, team
-from vmploc.solvers.loop import make_rules
-from vmploc.solvers.mbp import solver as mbp
+from vmploc.solvers.passing.loop import make_rules
+from vmploc.solvers.passing.mbp import solver as mbp
 from vmploc.solvers.problem import Heights, floors, levelled, prepare
 from vmploc.solvers.report import Outcome, report
 
@@ -76,7 +76,7 @@ def locate(
             outcome = Outcome(problem, solver.run, solver.link_stds(), sharpen=solver.sharpen)
         elif method in ("vmp", "bvmp"):
             # The other methods load when they are used: the default should start quickly.
-            import vmploc.solvers.variational.update as variational
+            import vmploc.solvers.passing.variational.update as variational
 
             rules = make_rules(network, protocol, iterations, "parallel")
             run = variational.solve(problem, rules, 1 if method == "vmp" else 2, effort, history)

@@ -14,11 +14,11 @@ from vmploc.priors import GaussianPrior
 from vmploc.protocol import check_choice, check_count
 from vmploc.solution import Belief
 from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.mixture import COLUMNS, XX, W, X
+from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X
+from vmploc.solvers.passing.variational import newton, search, update
+from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, VARIANCE, Target
+from vmploc.solvers.passing.variational.rice import mean_distance
 from vmploc.solvers.problem import ASSUMED_STD
-from vmploc.solvers.variational import newton, search, update
-from vmploc.solvers.variational.divergence import PRECISION, RANGE, VARIANCE, Target
-from vmploc.solvers.variational.rice import mean_distance
 
 __all__ = ["NodeProblem", "circular", "mean_distance"]
 

@@ -17,7 +17,7 @@ from vmploc import (
     study,
 )
 from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.mbp.messages import exp, log
+from vmploc.solvers.passing.mbp.messages import exp, log
 from vmploc.studies.requests import solve_all
 
 GRID = np.stack(np.meshgrid(*[np.linspace(-20, 30, 1001)] * 2), axis=-1).reshape(-1, 2)

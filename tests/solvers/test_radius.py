@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from vmploc.solvers.mixture import COLUMNS, COVARIANCE, W, X
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X
 from vmploc.solvers.radius import radius95
 
 

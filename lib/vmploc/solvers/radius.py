@@ -6,7 +6,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.mixture import XX, XY, YY, ZZ, W, X, Y, Z, root, used_rows
+from vmploc.solvers.passing.mixture import XX, XY, YY, ZZ, W, X, Y, Z, root, used_rows
 
 RAYS = 32
 

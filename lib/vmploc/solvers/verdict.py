@@ -7,7 +7,7 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solution import Solution
 from vmploc.solvers.compiling.jit import entry, kernel
-from vmploc.solvers.mixture import COLUMNS, W, X, separation
+from vmploc.solvers.passing.mixture import COLUMNS, W, X, separation
 from vmploc.solvers.problem import Graph
 
 OK, AMBIGUOUS, INCONSISTENT, UNLOCATED = range(4)

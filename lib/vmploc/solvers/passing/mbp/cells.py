@@ -11,7 +11,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.mbp.messages import (
+from vmploc.solvers.passing.mbp.messages import (
     ABSENT,
     GAUSSIAN_TAIL,
     KIND,
@@ -30,7 +30,7 @@ from vmploc.solvers.mbp.messages import (
     multiply,
     padded,
 )
-from vmploc.solvers.mixture import XX, YY, Triple, W, X, used_rows
+from vmploc.solvers.passing.mixture import XX, YY, Triple, W, X, used_rows
 
 MOST_CELLS = 4096
 #: By dimension: the cells of the first grid, and the most that are split at one level.

@@ -6,9 +6,9 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.variational.divergence import FIRST, Target, unimodal
-from vmploc.solvers.variational.newton import GRADIENT, polish
-from vmploc.solvers.variational.search import VALUE, Workspace
+from vmploc.solvers.passing.variational.divergence import FIRST, Target, unimodal
+from vmploc.solvers.passing.variational.newton import GRADIENT, polish
+from vmploc.solvers.passing.variational.search import VALUE, Workspace
 
 #: A second minimum further than this above the best cannot be part of B-VMP's optimum.
 RELEVANT = 2.5

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.network import Array, Network
-from vmploc.solvers import loop
-from vmploc.solvers.mbp import routes
-from vmploc.solvers.mbp.messages import ROBUST_TAIL
-from vmploc.solvers.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
-from vmploc.solvers.mbp.update import RELAY_HOPS, Propagation, sharpen
-from vmploc.solvers.mixture import COLUMNS, XX, W, X, Z
+from vmploc.solvers.passing import loop
+from vmploc.solvers.passing.mbp import routes
+from vmploc.solvers.passing.mbp.messages import ROBUST_TAIL
+from vmploc.solvers.passing.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
+from vmploc.solvers.passing.mbp.update import RELAY_HOPS, Propagation, sharpen
+from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Z
 from vmploc.solvers.problem import ASSUMED_STD, Floors, Graph, Problem, owners
 
 #: 10 components in the plane are 59 numbers; the noise statistics make 63 at most.

@@ -11,8 +11,8 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.mixture import Triple
-from vmploc.solvers.variational.rice import rice
+from vmploc.solvers.passing.mixture import Triple
+from vmploc.solvers.passing.variational.rice import rice
 
 # The columns of a term: one component of one neighbour's belief, with the link to that neighbour.
 TX, TY, TZ, VARIANCE, RANGE, PRECISION = range(6)

@@ -6,8 +6,8 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.mbp.messages import LOG, PX, PY, PZ, SPARE, SUM
-from vmploc.solvers.mixture import (
+from vmploc.solvers.passing.mbp.messages import LOG, PX, PY, PZ, SPARE, SUM
+from vmploc.solvers.passing.mixture import (
     XX,
     XY,
     XZ,

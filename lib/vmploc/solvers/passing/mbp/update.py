@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers import loop
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.mbp import routes
-from vmploc.solvers.mbp.cavity import divide
-from vmploc.solvers.mbp.cells import MOST_CELLS, Evidence, climb, survey
-from vmploc.solvers.mbp.compress import compress
-from vmploc.solvers.mbp.messages import (
+from vmploc.solvers.passing import loop
+from vmploc.solvers.passing.mbp import routes
+from vmploc.solvers.passing.mbp.cavity import divide
+from vmploc.solvers.passing.mbp.cells import MOST_CELLS, Evidence, climb, survey
+from vmploc.solvers.passing.mbp.compress import compress
+from vmploc.solvers.passing.mbp.messages import (
     ABSENT,
     GAUSSIAN_TAIL,
     KIND,
@@ -26,8 +26,8 @@ from vmploc.solvers.mbp.messages import (
     VARIANCE,
     WEIGHT,
 )
-from vmploc.solvers.mbp.noise import BIAS, OUTLIER_TAIL, SCALE, SPOKEN, learn
-from vmploc.solvers.mixture import COLUMNS, W, X, Y, Z, copy_rows, movement, set_circular, used_rows
+from vmploc.solvers.passing.mbp.noise import BIAS, OUTLIER_TAIL, SCALE, SPOKEN, learn
+from vmploc.solvers.passing.mixture import COLUMNS, W, X, Y, Z, copy_rows, movement, set_circular, used_rows
 from vmploc.solvers.problem import Graph
 
 #: A mobile's message is raised to a power that rises between these two. Starting low keeps the network

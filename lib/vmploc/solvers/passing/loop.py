@@ -15,7 +15,7 @@ from vmploc.network import Array, Network
 from vmploc.protocol import Protocol
 from vmploc.solvers.compiling.jit import OPTIONS, entry, inline, kernel, lean_entry
 from vmploc.solvers.compiling.threads import in_team, share
-from vmploc.solvers.mixture import copy_rows, moments, movement
+from vmploc.solvers.passing.mixture import copy_rows, moments, movement
 from vmploc.solvers.problem import Graph
 
 NEVER = 2**62

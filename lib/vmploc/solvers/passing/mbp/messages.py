@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.mixture import XX, XY, XZ, YY, YZ, ZZ, Triple, W, X, Y, Z
+from vmploc.solvers.passing.mixture import XX, XY, XZ, YY, YZ, ZZ, Triple, W, X, Y, Z
 
 f = np.float32
 

@@ -4,8 +4,22 @@ import math
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.mbp.messages import LOG, multiply, padded
-from vmploc.solvers.mixture import XX, XY, XZ, YY, YZ, ZZ, W, X, Y, Z, copy_rows, covariance_times, used_rows
+from vmploc.solvers.passing.mbp.messages import LOG, multiply, padded
+from vmploc.solvers.passing.mixture import (
+    XX,
+    XY,
+    XZ,
+    YY,
+    YZ,
+    ZZ,
+    W,
+    X,
+    Y,
+    Z,
+    copy_rows,
+    covariance_times,
+    used_rows,
+)
 
 #: The most that is undone: a share of the precision, a shift in deviations, a log ratio of weights.
 #: They guard against dividing by more than was multiplied in, as after a lost message.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers import loop
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.mixture import COLUMNS, X, Z, copy_rows
+from vmploc.solvers.passing import loop
+from vmploc.solvers.passing.mixture import COLUMNS, X, Z, copy_rows
 from vmploc.solvers.problem import Graph, Problem
 
 #: A route is a row with the anchor's position in X to Z, then these.

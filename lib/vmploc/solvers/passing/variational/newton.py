@@ -4,7 +4,7 @@ import math
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.variational.divergence import FIRST, Target, bimodal, unimodal
+from vmploc.solvers.passing.variational.divergence import FIRST, Target, bimodal, unimodal
 
 MOST_PARAMETERS = 9
 #: The workspace is (ROWS, MOST_PARAMETERS): the Hessian, then these rows.

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.variational.divergence import (
+from vmploc.solvers.passing.variational.divergence import (
     PRECISION,
     RANGE,
     TX,
@@ -20,7 +20,7 @@ from vmploc.solvers.variational.divergence import (
     VARIANCE,
     Target,
 )
-from vmploc.solvers.variational.newton import MOST_PARAMETERS, ROWS, polish
+from vmploc.solvers.passing.variational.newton import MOST_PARAMETERS, ROWS, polish
 
 LANES = 16  # starts come in multiples of this, so that the vector loops leave no remainder
 CX, CY, CZ, SCORE, NX, NY, NZ = range(7)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers import loop
 from vmploc.solvers.compiling.jit import entry, kernel
-from vmploc.solvers.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, movement, set_circular
+from vmploc.solvers.passing import loop
+from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, movement, set_circular
+from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target
+from vmploc.solvers.passing.variational.pairs import RELEVANT, find_pair
+from vmploc.solvers.passing.variational.search import Workspace, allocate, find_minima
 from vmploc.solvers.problem import Graph, Problem
-from vmploc.solvers.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target
-from vmploc.solvers.variational.pairs import RELEVANT, find_pair
-from vmploc.solvers.variational.search import Workspace, allocate, find_minima
 
 #: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
 NEGLIGIBLE = 5e-4

@@ -10,9 +10,9 @@ import numpy as np
 
 from vmploc.network import Array, Network
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.mbp.cells import Evidence
-from vmploc.solvers.mbp.messages import KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
-from vmploc.solvers.mixture import W, separation
+from vmploc.solvers.passing.mbp.cells import Evidence
+from vmploc.solvers.passing.mbp.messages import KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
+from vmploc.solvers.passing.mixture import W, separation
 
 #: Columns of a belief's last row. The node keeps the first four to itself, and broadcasts the sums.
 SPOKEN, SCALE, BIAS, OUTLIER_TAIL, DEGREES, OUTLIERS, SQUARES, SUMS = range(2, 10)
