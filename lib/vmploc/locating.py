@@ -12,7 +12,7 @@ from vmploc.solvers.compiling.threads import LARGE, team
 from vmploc.solvers.passing.loop import make_rules
 from vmploc.solvers.passing.mbp import solver as mbp
 from vmploc.solvers.problem import Heights, floors, levelled, prepare
-from vmploc.solvers.report import Outcome, report
+from vmploc.solvers.reporting.report import Outcome, report
 
 _PERFECT = Protocol()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X
-from vmploc.solvers.radius import radius95
+from vmploc.solvers.reporting.radius import radius95
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -8,7 +8,7 @@ from vmploc.solvers.geometry import covariances
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
 from vmploc.solvers.problem import Graph, Problem, owners
-from vmploc.solvers.report import Outcome
+from vmploc.solvers.reporting.report import Outcome
 
 
 def _anchors_only(problem: Problem) -> Problem:

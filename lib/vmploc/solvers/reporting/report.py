@@ -9,12 +9,12 @@ import numpy as np
 from vmploc.network import Array, Network
 from vmploc.solution import STATUSES, Alternative, Belief, ByNode, Solution
 from vmploc.solvers.compiling.threads import share
-from vmploc.solvers.modes import find_modes
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COVARIANCE, W, X, Z
 from vmploc.solvers.problem import Problem
-from vmploc.solvers.radius import radius95
-from vmploc.solvers.verdict import judge, score_links
+from vmploc.solvers.reporting.modes import find_modes
+from vmploc.solvers.reporting.radius import radius95
+from vmploc.solvers.reporting.verdict import judge, score_links
 
 #: A second mode with less of the belief than this is not reported.
 FAINTEST_ALTERNATIVE = 0.01

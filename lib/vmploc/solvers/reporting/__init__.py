@@ -1,0 +1,1 @@
+"""From any method's beliefs to positions, radii and a status."""
