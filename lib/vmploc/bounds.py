@@ -9,7 +9,7 @@ from vmploc.errors import InputError
 from vmploc.network import Array, Network, as_point
 from vmploc.priors import Priors
 from vmploc.solution import ByNode
-from vmploc.solvers.geometry import covariances
+from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.problem import prepare
 
 #: The prior that stands in for none, as a variance in units of the noisiest link's.

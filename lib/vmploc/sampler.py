@@ -9,8 +9,8 @@ from vmploc.network import Network
 from vmploc.priors import FloorPlan, Priors
 from vmploc.protocol import check_count
 from vmploc.solution import ByNode
+from vmploc.solvers.baselines.tempering import Posterior, temper
 from vmploc.solvers.problem import assigned_priors, floors, prepare
-from vmploc.solvers.tempering import Posterior, temper
 
 #: The ratio between neighbouring temperatures, for ten mobiles in the plane.
 _LADDER = 1.45

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from vmploc.network import Array
-from vmploc.solvers.geometry import distances, unique_links
+from vmploc.solvers.baselines.geometry import distances, unique_links
 from vmploc.solvers.problem import Problem
 
 _DENSE = 120  # unknowns: below this a dense solver is the quicker

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from vmploc.errors import InputError
 from vmploc.network import Array
-from vmploc.solvers.geometry import unique_links
+from vmploc.solvers.baselines.geometry import unique_links
 from vmploc.solvers.problem import Problem
 
 MOST_MOBILES = 300

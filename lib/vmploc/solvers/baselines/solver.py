@@ -4,7 +4,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.baselines import least_squares, rgpa, sdp
-from vmploc.solvers.geometry import covariances
+from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
 from vmploc.solvers.problem import Graph, Problem, owners
