@@ -5,14 +5,13 @@ from contextlib import nullcontext
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Network
 from vmploc.priors import Priors
-from vmploc.protocol import METHODS, Protocol, check_choice, check_count
+from vmploc.protocol import METHODS, MOST_COMPONENTS, Protocol, check_choice, check_count
 from vmploc.solution import Solution
+from vmploc.solvers import methods
 from vmploc.solvers.compiling.jit import cores
 from vmploc.solvers.compiling.threads import LARGE, team
-from vmploc.solvers.passing.loop import make_rules
-from vmploc.solvers.passing.mbp import solver as mbp
-from vmploc.solvers.problem import Heights, floors, levelled, prepare
-from vmploc.solvers.reporting.report import Outcome, report
+from vmploc.solvers.problem import Heights, Options
+from vmploc.solvers.reporting.report import report
 
 _PERFECT = Protocol()
 
@@ -29,7 +28,7 @@ def locate(
     protocol: Protocol = _PERFECT,
     history: bool = False,
     effort: int | None = None,
-    components: int = mbp.MOST_COMPONENTS,
+    components: int = MOST_COMPONENTS,
     threads: int | None = None,
 ) -> Solution:
     """Estimate the position of every mobile in `network`.
@@ -55,36 +54,17 @@ def locate(
     """
     check_choice("method", method, METHODS)
     check_choice("noise", noise, ("robust", "gaussian"))
-    check_choice("components", components, range(1, mbp.MOST_COMPONENTS + 1))
+    check_choice("components", components, range(1, MOST_COMPONENTS + 1))
     check_count("iterations", iterations, 1)
     check_count("effort", 1 if effort is None else effort, 1)
     threads = cores() if threads is None else threads
     check_count("threads", threads, 1)
-    if radio_range is not None and (method != "mbp" or not 0 < radio_range <= LONGEST):
-        raise InputError(f'radio_range needs method="mbp" and a positive length, not {method}, {radio_range}')
-    problem = prepare(network, prior, height, protocol.declined)
-
-    if method != "mbp" and height is not None:
-        problem = levelled(problem, network)
-    with team(threads) if threads > 1 and problem.mobiles > LARGE else nullcontext():
-        if method == "mbp":
-            rules = make_rules(network, protocol, iterations, "sequential")
-            options = mbp.Options(noise == "robust", float(radio_range or 0), int(components))
-            solver = mbp.Solver(
-                network, problem, floors(network, prior, problem.origin), rules, options, history
-            )
-            outcome = Outcome(problem, solver.run, solver.link_stds(), sharpen=solver.sharpen)
-        elif method in ("vmp", "bvmp"):
-            # The other methods load when they are used: the default should start quickly.
-            import vmploc.solvers.passing.variational.update as variational
-
-            rules = make_rules(network, protocol, iterations, "parallel")
-            run = variational.solve(problem, rules, 1 if method == "vmp" else 2, effort, history)
-            outcome = Outcome(problem, run, problem.std)
-        elif protocol.loss or protocol.dead_links:
-            raise InputError(f"{method} passes no messages, so none can be lost: use mbp, vmp or bvmp")
-        else:
-            import vmploc.solvers.baselines.solver as baselines
-
-            outcome = baselines.solve(method, problem)
+    if radio_range is not None and not 0 < radio_range <= LONGEST:
+        raise InputError(f"radio_range must be a positive length, not {radio_range}")
+    robust = noise == "robust"
+    options = Options(
+        method, prior, iterations, robust, radio_range, height, protocol, history, effort, int(components)
+    )
+    with team(threads) if threads > 1 and len(network.mobiles) > LARGE else nullcontext():
+        (outcome,) = methods.solve([network], options)
         return report(network, method, outcome)

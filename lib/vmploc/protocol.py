@@ -7,6 +7,8 @@ from numbers import Integral
 from vmploc.errors import InputError
 
 METHODS = ("mbp", "vmp", "bvmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")
+#: In a broadcast of mbp. 10 in the plane are 59 numbers; the noise statistics make 63 at most.
+MOST_COMPONENTS = 10
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

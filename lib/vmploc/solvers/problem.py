@@ -1,7 +1,7 @@
 """A network and its priors as arrays, centred on the anchors so that large coordinates cost no digits."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Array, Network
 from vmploc.priors import FloorPlan, GaussianPrior, Prior, Priors
+from vmploc.protocol import Protocol
 from vmploc.solvers.compiling.jit import entry
 
 #: Metres: the deviation of a link that has none, for the methods that cannot learn it.
@@ -43,6 +44,24 @@ class Problem(NamedTuple):
     @property
     def mobiles(self) -> int:
         return len(self.prior_variance)
+
+
+class Options(NamedTuple):
+    """The arguments of `locate`, checked."""
+
+    method: str
+    prior: Priors
+    iterations: int
+    robust: bool
+    radio_range: float | None
+    height: Heights
+    protocol: Protocol
+    history: bool
+    effort: int | None
+    components: int
+
+
+Requests = Iterable[tuple[Network, Problem]]
 
 
 class Floors(NamedTuple):

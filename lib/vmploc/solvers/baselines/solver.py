@@ -1,5 +1,7 @@
 """Running a method that gives points, and giving each point an uncertainty."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from vmploc.network import Array
@@ -7,7 +9,7 @@ from vmploc.solvers.baselines import least_squares, rgpa, sdp
 from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
-from vmploc.solvers.problem import Graph, Problem, owners
+from vmploc.solvers.problem import Graph, Options, Problem, Requests, owners
 from vmploc.solvers.reporting.report import Outcome
 
 
@@ -50,7 +52,7 @@ def _alone(method: str, problem: Problem) -> tuple[Array, Array]:
     return positions, spreads
 
 
-def solve(method: str, problem: Problem) -> Outcome:
+def _solve(method: str, problem: Problem) -> Outcome:
     """A point's covariance is that of the ranges linearised there. The prior only places unlinked nodes."""
     iterations, converged, size = 1, True, problem.dimension
     if method in ("ac", "ml", "rgpa"):
@@ -74,3 +76,7 @@ def solve(method: str, problem: Problem) -> Outcome:
     if method == "ac":  # it makes no attempt to fit the ranges, so it is not blamed for missing them
         stds[problem.graph.link] += np.sqrt(spreads[owners(problem.graph), 0, 0])
     return Outcome(problem, run, stds, spread=False)
+
+
+def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
+    return (_solve(options.method, problem) for _, problem in requests)

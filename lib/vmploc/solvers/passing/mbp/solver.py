@@ -1,6 +1,7 @@
 """Setting mbp up, and running it."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +12,10 @@ from vmploc.solvers.passing.mbp.messages import ROBUST_TAIL
 from vmploc.solvers.passing.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
 from vmploc.solvers.passing.mbp.update import RELAY_HOPS, Propagation, sharpen
 from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Z
-from vmploc.solvers.problem import ASSUMED_STD, Floors, Graph, Problem, owners
+from vmploc.solvers.problem import ASSUMED_STD, Graph, Options, Problem, Requests, floors, owners
+from vmploc.solvers.reporting.report import Outcome
 
-#: 10 components in the plane are 59 numbers; the noise statistics make 63 at most.
-MOST_COMPONENTS = 10
 WARM_UP = 8
-
-
-class Options(NamedTuple):
-    robust: bool
-    radio_range: float  # 0 leaves absent links unused
-    components: int
 
 
 def _within(problem: Problem, hops: int) -> Any:
@@ -55,15 +49,8 @@ def with_absent_links(problem: Problem) -> Graph:
 class Solver:
     """Runs on construction; `run` is the outcome."""
 
-    def __init__(
-        self,
-        network: Network,
-        problem: Problem,
-        floors: Floors,
-        rules: loop.Rules,
-        options: Options,
-        history: bool,
-    ) -> None:
+    def __init__(self, network: Network, problem: Problem, options: Options) -> None:
+        rules = loop.make_rules(network, options.protocol, options.iterations, "sequential")
         mobiles, nodes = problem.mobiles, len(problem.points)
         cooperative = bool((problem.graph.neighbour < mobiles).any())
         flood = routes.flood(problem, rules) if cooperative else None
@@ -72,13 +59,13 @@ class Solver:
         self._learning = bool(np.isnan(self._given).any())
         self._model = Propagation(
             problem.dimension,
-            options.radio_range,
+            float(options.radio_range or 0),
             min(WARM_UP, 2 * rules.iterations // 3) if cooperative else 0,
             4 if self._learning else 2 * options.robust,
             problem.points,
             problem.prior_variance,
             problem.heights,
-            *floors,
+            *floors(network, options.prior, problem.origin),
             problem.range,
             self._given.copy(),
             network.columns.logarithmic.copy(),
@@ -95,7 +82,7 @@ class Solver:
         start[mobiles:, -1, SPOKEN] = 1  # a mobile's prior alone is not worth a message
         if self._learning:
             calibrate(network, problem.points + np.outer(problem.heights, (0, 0, 1)), start[:, -1])
-        self.run = loop.run(self._model, self._graph, rules, start, history)
+        self.run = loop.run(self._model, self._graph, rules, start, options.history)
         if options.radio_range:
             # Each mobile passes on every belief from fewer than RELAY_HOPS away, once.
             self.run.sent[:] = _within(problem, RELAY_HOPS - 1)[:, :mobiles] @ self.run.sent
@@ -115,3 +102,9 @@ class Solver:
         sharpen(
             self._model, self._graph, (self.run.beliefs, self.run.inbox, self.run.heard, first), places, axes
         )
+
+
+def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
+    for network, problem in requests:
+        solver = Solver(network, problem, options)
+        yield Outcome(problem, solver.run, solver.link_stds(), sharpen=solver.sharpen)

@@ -1,6 +1,7 @@
 """The node update of VMP (2.10) and B-VMP, and their starting beliefs."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, m
 from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target
 from vmploc.solvers.passing.variational.pairs import RELEVANT, find_pair
 from vmploc.solvers.passing.variational.search import Workspace, allocate, find_minima
-from vmploc.solvers.problem import Graph, Problem
+from vmploc.solvers.problem import Graph, Options, Requests
+from vmploc.solvers.reporting.report import Outcome
 
 #: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
 NEGLIGIBLE = 5e-4
@@ -119,11 +121,12 @@ def starting_beliefs(dimension: int, points: Array, variance: Array, graph: Grap
     return beliefs
 
 
-def solve(
-    problem: Problem, rules: loop.Rules, components: int, effort: int | None, history: bool
-) -> loop.Run:
-    dimension, points, variance = problem.dimension, problem.points, problem.prior_variance
-    effort = int(effort or EFFORT * components)
-    model = Variational(dimension, components, effort, points, variance, problem.range, problem.std)
-    start = starting_beliefs(dimension, points, variance, problem.graph, components)
-    return loop.run(model, problem.graph, rules, start, history)
+def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
+    components = 1 if options.method == "vmp" else 2
+    effort = int(options.effort or EFFORT * components)
+    for network, problem in requests:
+        dimension, points, variance = problem.dimension, problem.points, problem.prior_variance
+        model = Variational(dimension, components, effort, points, variance, problem.range, problem.std)
+        start = starting_beliefs(dimension, points, variance, problem.graph, components)
+        rules = loop.make_rules(network, options.protocol, options.iterations, "parallel")
+        yield Outcome(problem, loop.run(model, problem.graph, rules, start, options.history), problem.std)
