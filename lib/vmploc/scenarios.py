@@ -8,12 +8,23 @@ import numpy as np
 from vmploc.errors import InputError
 from vmploc.network import Array, Network
 from vmploc.priors import FloorPlan, GaussianPrior
+from vmploc.protocol import check_choice, check_count
 from vmploc.scenario import Request, Scenario
 
 Seed = int | Sequence[int]
 
 SIMPLE_ANCHORS = np.array([(5.0, 5.0), (25.0, 7.0), (12.0, 17.0)])
 _SIXTHS = [(x, y) for y in range(1, 6) for x in range(2 - y % 2, 6, 2)]
+#: Each shape's outline in its own units. A cube is the square, raised to the same height.
+_OUTLINES = {
+    "square": [(0, 0), (1, 0), (1, 1), (0, 1)],
+    "C": [(0, 0), (10, 0), (10, 3), (3, 3), (3, 7), (10, 7), (10, 10), (0, 10)],
+    "corridor": [(0, 0), (10, 0), (10, 1), (0, 1)],
+    "cube": [(0, 0), (1, 0), (1, 1), (0, 1)],
+}
+SHAPES = tuple(_OUTLINES)
+_SPACING = 5.0  # metres: one node to 25 m², or to 125 m³
+_CORNERS = {2: [(-1, -1), (1, -1), (1, 1), (-1, 1)], 3: [(-1, -1, -1), (1, -1, 1), (1, 1, -1), (-1, 1, 1)]}
 
 
 @cache
@@ -27,7 +38,12 @@ def _check_positive(**values: float) -> None:
             raise InputError(f"{name} must be positive and finite, not {value}")
 
 
-def _measure(points: Array, anchors: int, pairs: Array, noise: Array, std: float) -> Request:
+def _check_share(outliers: float) -> None:
+    if not 0 <= outliers <= 1:
+        raise InputError(f"outliers must be a share between 0 and 1, not {outliers}")
+
+
+def _measure(points: Array, anchors: int, pairs: Array, noise: Array, std: float | None) -> Request:
     """Equation 2.1 on each pair. Nodes are numbered from 1, anchors first, as in the thesis."""
     names = [f"{'a' if i < anchors else 'm'}{i + 1}" for i in range(len(points))]
     ranges = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1) + noise
@@ -43,8 +59,7 @@ def simple(radio_range: float = 10, variance: float = 1, seed: Seed = 0, *, outl
     `outliers` of the ranges is lengthened by 2 to 10 m; all else about the draw stays the same.
     """
     _check_positive(radio_range=radio_range, variance=variance)
-    if not 0 <= outliers <= 1:
-        raise InputError(f"outliers must be a share between 0 and 1, not {outliers}")
+    _check_share(outliers)
     rng = np.random.default_rng(seed)
     points = np.vstack([SIMPLE_ANCHORS, rng.uniform((0, 0), (30, 20), (10, 2))])
     pairs = np.array([(a, b) for b in range(3, 13) for a in range(b)])
@@ -80,3 +95,53 @@ def large(radio_range: float = 20, variance: float = 1, seed: Seed = 0, *, tiles
     prior = GaussianPrior((width / 2, depth / 2), std=width / 2)
     name = f"{len(anchors)} anchors, {100 * tiles} mobiles"
     return Scenario(name, (request,), prior, _rectangle(width, depth), origin="simulated")
+
+
+def many_hops(
+    shape: str = "square",
+    nodes: int = 100,
+    seed: Seed = 0,
+    *,
+    std: float = 0.1,
+    links: float = 10,
+    outliers: float = 0,
+    std_known: bool = True,
+) -> Scenario:
+    """Precise ranges and few anchors, as with ultra-wideband radios on a large site.
+
+    The nodes are spread at one to 25 m² over a "square", a "C" or a ten-to-one "corridor", or at one to
+    125 m³ through a "cube". The four that lie furthest towards the corners are the anchors. The nearest
+    pairs are linked, until the average node has `links` of them. A share `outliers` of the ranges is
+    lengthened by 1 to 5 m. Without `std_known`, the network does not say how noisy it is.
+    """
+    import shapely
+    from scipy.spatial import KDTree
+
+    check_choice("shape", shape, SHAPES)
+    check_count("nodes", nodes, 5)
+    _check_positive(std=std, links=links)
+    _check_share(outliers)
+    rng, dimension = np.random.default_rng(seed), 3 if shape == "cube" else 2
+    outline = np.array(_OUTLINES[shape], dtype=float)
+    outline *= _SPACING * (nodes / shapely.Polygon(outline).area) ** (1 / dimension)
+    floor, size, points = (
+        FloorPlan(outline),
+        outline.max(axis=0)[[0, 1, 0][:dimension]],
+        np.empty((0, dimension)),
+    )
+    while len(points) < nodes:
+        drawn = rng.uniform(0, size, (nodes, dimension))
+        points = np.vstack([points, drawn[shapely.contains_xy(floor.shape, *drawn.T[:2])]])[:nodes]
+    for anchor, corner in enumerate(_CORNERS[dimension]):
+        furthest = anchor + np.argmax(points[anchor:] / size @ corner)
+        points[[anchor, furthest]] = points[[furthest, anchor]]
+
+    tree, wanted, reach = KDTree(points), min(round(links * nodes / 2), nodes * (nodes - 1) // 2), _SPACING
+    while len(pairs := tree.query_pairs(reach, output_type="ndarray")) < wanted:
+        reach *= 1.3
+    pairs = pairs[np.argsort(np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1))[:wanted]]
+    pairs = np.unique(pairs[pairs[:, 1] >= 4], axis=0)
+    noise = rng.normal(0, std, len(pairs))
+    noise += (rng.random(len(pairs)) < outliers) * rng.uniform(1, 5, len(pairs))
+    request = _measure(points, 4, pairs, noise, std if std_known else None)
+    return Scenario(f"{shape}, {nodes} nodes", (request,), floor_plan=floor, origin="simulated")
