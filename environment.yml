@@ -23,6 +23,7 @@ dependencies:
       - pooch==1.9.0
       - pyproj==3.7.2
       - pyyaml==6.0.5
+      - qdldl==0.1.9.post1
       - scipy==1.17.1
       - shapely==2.2.0
       - tabulate==0.10.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ class Problem(NamedTuple):
     anchored: Array  # (mobiles,) whether a chain of links reaches an anchor
     range: Array  # (links,)
     std: Array  # (links,)
+    usable: Array  # (links,) False where an end declines
+    axes: Array  # (mobiles,) each one's unknown coordinates: 2 at a known height, even if others have 3
 
     @property
     def mobiles(self) -> int:
@@ -122,15 +125,14 @@ def assigned_priors(network: Network, prior: Priors) -> list[tuple[slice, Prior]
 
 
 def _mobile_heights(network: Network, height: Heights) -> Array:
+    """NaN where it is not known."""
     if network.dimension != 3:
         raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
-    values = [
-        height.get(node, math.nan) if isinstance(height, Mapping) else height for node in network.mobiles
-    ]
-    for node, value in zip(network.mobiles, values):
-        if value is None or not abs(value) <= LONGEST:
-            raise InputError(f"{node!r} has no finite height: give one for every mobile, or for none")
-    return np.array(values, dtype=float)
+    given = height if isinstance(height, Mapping) else dict.fromkeys(network.mobiles, height)
+    for node in network.mobiles:
+        if node in given and not (isinstance(given[node], Real) and abs(given[node]) <= LONGEST):
+            raise InputError(f"{node!r} has no finite height: give it one in metres, or leave it out")
+    return np.array([given.get(node, math.nan) for node in network.mobiles], dtype=float)
 
 
 def prepare(
@@ -152,8 +154,10 @@ def prepare(
         origin[:given] = anchors.sum(axis=0) / len(anchors)
         points[mobiles:, :given] = anchors - origin[:given]
     dimension = given
-    if height is not None:
-        heights[:mobiles] = _mobile_heights(network, height)
+    known_z = np.full(mobiles, np.nan) if height is None else _mobile_heights(network, height)
+    axes = np.where(np.isnan(known_z), given, 2)
+    if height is not None and (axes == 2).all():
+        heights[:mobiles] = known_z
         heights[mobiles:] = points[mobiles:, 2] + origin[2]
         dimension, origin[2], points[:, 2] = 2, 0, 0
 
@@ -168,6 +172,8 @@ def prepare(
             raise InputError(f"the prior's mean has {len(known.mean)} coordinates and the anchors {given}")
         points[nodes, :size] = gaussian.mean[:size] - origin[:size]
         variance[nodes] = gaussian.std**2
+    if dimension == 3:
+        points[:mobiles, 2] = np.where(axes == 2, known_z - origin[2], points[:mobiles, 2])
 
     usable = np.ones(len(columns.range), dtype=bool)
     for node in declined:
@@ -187,6 +193,8 @@ def prepare(
         anchored,
         columns.range.copy(),
         std,
+        usable,
+        axes,
     )
 
 

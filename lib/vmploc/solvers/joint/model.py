@@ -1,0 +1,93 @@
+"""What the joint fit knows: nodes that are free or held, their priors, the readings and their noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vmploc.network import Array
+from vmploc.solvers.problem import Graph
+
+
+class Tail(NamedTuple):
+    """The outliers among the readings. `residuals.loss` has the density."""
+
+    share: float  # 0 makes the noise Gaussian
+    width: float  # in deviations, of ranges that are too long
+
+
+class Model(NamedTuple):
+    """Any number of requests side by side. A mobile has a node in each request that it is in."""
+
+    graph: Graph  # of all nodes, held ones too
+    ends: Array  # (links, 2)
+    range: Array  # (links,)
+    std: Array  # (links,) of the range, or of its logarithm
+    logarithmic: Array  # (links,)
+    tail: Tail
+    axes: Array  # (nodes,) how many coordinates are unknown: 0 if held, 2 in the plane or at a known height
+    mean: Array  # (nodes, 3) of the prior; a known coordinate has its value here
+    precision: Array  # (nodes, 3) of the prior
+    walls: Array  # (walls, 4)
+    wall_span: Array  # (nodes, 2)
+
+    @property
+    def free(self) -> Array:
+        return self.axes > 0
+
+    @property
+    def size(self) -> int:
+        """The coordinates that distances depend on."""
+        return 3 if self.axes.max() == 3 or self.mean[:, 2].any() else 2
+
+    @property
+    def metres(self) -> Array:
+        """(links,) each reading's deviation as a length."""
+        return self.std * np.where(self.logarithmic, self.range, 1)
+
+
+def connect(ends: Array, nodes: int) -> Graph:
+    owner = ends.ravel()
+    order = np.argsort(owner, kind="stable")
+    first = np.searchsorted(owner[order], np.arange(nodes + 1))
+    return Graph(first, owner[order ^ 1], order >> 1)
+
+
+def edges_of(graph: Graph, nodes: Array) -> Array:
+    counts = graph.first[nodes + 1] - graph.first[nodes]
+    return np.repeat(graph.first[nodes + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())
+
+
+def part(model: Model, nodes: Array, also: Array | None = None) -> tuple[Model, Array, Array]:
+    """`nodes`, then their neighbours and `also` as held nodes; and where its nodes and links are in the whole."""
+    links = np.unique(model.graph.link[edges_of(model.graph, nodes)])
+    around = model.ends[links] if also is None else np.append(model.ends[links], also)
+    members = np.concatenate([nodes, np.setdiff1d(around, nodes)])
+    order = np.argsort(members)
+    ends = order[np.searchsorted(members, model.ends[links], sorter=order)]
+    axes = model.axes[members]
+    axes[len(nodes) :] = 0
+    readings = model.range[links], model.std[links], model.logarithmic[links], model.tail
+    priors = model.mean[members], model.precision[members], model.walls, model.wall_span[members]
+    return Model(connect(ends, len(members)), ends, *readings, axes, *priors), members, links
+
+
+def groups(ends: Array, chosen: Array) -> list[Array]:
+    """The chosen nodes, in the sets that links among them join."""
+    nodes = chosen.nonzero()[0]
+    inner = np.searchsorted(nodes, ends[chosen[ends].all(axis=1)])
+    if len(inner) == 0:
+        return list(nodes[:, None])
+    joined = sparse.coo_array((np.ones(len(inner)), inner.T), shape=(len(nodes),) * 2)
+    label = csgraph.connected_components(joined, directed=False)[1]
+    return np.split(nodes[np.argsort(label, kind="stable")], np.cumsum(np.bincount(label))[:-1])
+
+
+def without_priors(model: Model, axes: int) -> Model:
+    """The shape alone: anchors move like mobiles, and nothing holds the network in place."""
+    return model._replace(
+        axes=np.where(model.free, model.axes, axes),
+        precision=np.zeros_like(model.precision),
+        wall_span=np.zeros_like(model.wall_span),
+    )

@@ -1,0 +1,67 @@
+"""All the requests of a file as one model, so that they can share a calibration."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array, Network
+from vmploc.solvers.joint.model import Model, Tail, connect
+from vmploc.solvers.problem import Options, Problem, floors
+
+#: Beside its walls, a floor plan keeps this share of its Gaussian's precision, to hold what no link does.
+_FLOOR_PRECISION = 0.01
+
+
+class Stack(NamedTuple):
+    model: Model  # a deviation that is not given is NaN
+    request: Array  # (nodes,)
+    node: Array  # (nodes,) the index into that request's Network.nodes
+    link: Array  # (links,) the index into its request's Network.ranges
+    radio: Array  # (nodes,) the index into `radios`
+    radios: list[str]
+
+
+def _one(network: Network, problem: Problem, options: Options) -> dict[str, Array]:
+    columns, mobiles = network.columns, problem.mobiles
+    linked = np.append(np.diff(problem.graph.first) > 0, np.ones(len(network.anchors), dtype=bool))
+    links = (problem.usable & linked[columns.ends].all(axis=1)).nonzero()[0]
+    # An anchor that nobody hears matters only if its silence is evidence.
+    nodes = linked.nonzero()[0] if options.radio_range else np.unique(columns.ends[links])
+    own = nodes[nodes < mobiles]
+    mean, precision = problem.points[nodes], np.zeros((len(nodes), 3))
+    mean[:, 2] += problem.heights[nodes]
+    walls, span = floors(network, options.prior, problem.origin)
+    axes, wall_span = np.zeros(len(nodes), np.int64), np.zeros((len(nodes), 2), np.int64)
+    axes[: len(own)], wall_span[: len(own)] = problem.axes[own], span[own]
+    weight = np.where(span[own, 1] > span[own, 0], _FLOOR_PRECISION, 1)
+    precision[: len(own)] = (weight / problem.prior_variance[own])[:, None]
+    logarithmic, ranges = columns.logarithmic[links], columns.range[links]
+    return {
+        "node": nodes,
+        "link": links,
+        "ends": np.searchsorted(nodes, columns.ends[links]),
+        "range": ranges,
+        "std": columns.std[links] / np.where(logarithmic, ranges, 1),
+        "logarithmic": logarithmic,
+        "axes": axes,
+        "mean": mean,
+        "precision": precision,
+        "walls": walls,
+        "wall_span": wall_span,
+    }
+
+
+def stack(requests: list[tuple[Network, Problem]], options: Options) -> Stack:
+    """Each request keeps its own origin: no link joins two of them."""
+    parts, nodes, walls = [_one(*request, options) for request in requests], 0, 0
+    radios: dict[str, int] = {}
+    for number, (own, (network, _)) in enumerate(zip(parts, requests)):
+        own["ends"] += nodes
+        own["wall_span"] += walls
+        nodes, walls, names = nodes + len(own["node"]), walls + len(own["walls"]), network.nodes
+        own["radio"] = np.array([radios.setdefault(names[i], len(radios)) for i in own["node"]], np.int64)
+        own["request"] = np.full(len(own["node"]), number)
+    whole = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
+    places = {name: whole.pop(name) for name in ("request", "node", "link", "radio")}
+    model = Model(graph=connect(whole["ends"], nodes), tail=Tail(0.0, 1.0), **whole)
+    return Stack(model, radios=list(radios), **places)
