@@ -1,0 +1,87 @@
+"""Parts of a fitted network that hang on the rest by little, and other ways in which they could lie."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import entry
+from vmploc.solvers.joint.growing import AUDIT, grow
+from vmploc.solvers.joint.model import Graph, Model, edges_of
+from vmploc.solvers.joint.residuals import link_cost
+from vmploc.solvers.joint.vectors import any_normal, at, distance, mirrored, put, span
+
+#: Nats: if no node's place leads by this much, all that is still to be placed hangs by little.
+WEAK = 5.0
+#: Nats: a mirror that adds more to the cost of the links across a cut is not worth a fit.
+_STRAIN = 10.0
+_MIRRORS = 60
+
+
+@entry
+def _beyond(graph: Graph, turn: Array, start: int) -> Array:
+    """The nodes that `start` reaches through nodes whose turn comes after its own."""
+    reached, stack = np.zeros(len(turn), np.bool_), [start]
+    reached[start] = True
+    while stack:
+        node = stack.pop()
+        for edge in range(graph.first[node], graph.first[node + 1]):
+            other = graph.neighbour[edge]
+            if not reached[other] and turn[other] > turn[start]:
+                reached[other] = True
+                stack.append(other)
+    return reached
+
+
+def flaps(model: Model, points: Array, placed: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Go through the fit as if growing it from `placed`; yield what lies beyond each guess, as a mask."""
+    order, leads = grow(model, points, placed.copy(), len(placed), AUDIT, rng)
+    turn = np.full(len(placed), -1)
+    turn[order] = np.arange(len(order))
+    for node in order[leads < WEAK]:
+        yield _beyond(model.graph, turn, node)
+
+
+@entry
+def _try_mirrors(
+    model: Model, points: Array, pairs: Array, links: Array, axes: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Mirrors through the ends of the links across a cut: a point on each, its normal, and what it costs."""
+    pivots, normals, costs = np.empty((_MIRRORS, 3)), np.empty((_MIRRORS, 3)), np.zeros(_MIRRORS)
+    for k in range(_MIRRORS):
+        a = at(points, pairs[int(rng.random() * len(pairs)), int(2 * rng.random())])
+        b = at(points, pairs[int(rng.random() * len(pairs)), int(2 * rng.random())])
+        c = at(points, pairs[int(rng.random() * len(pairs)), int(2 * rng.random())])
+        first, second = span(a, b, c, axes)
+        normal = any_normal(first, second, axes, rng)
+        put(pivots, k, a)
+        put(normals, k, normal)
+        for i, link in enumerate(links):
+            here, there = at(points, pairs[i, 0]), at(points, pairs[i, 1])
+            costs[k] += link_cost(model, link, distance(mirrored(here, a, normal), there))
+            costs[k] -= link_cost(model, link, distance(here, there))
+    return pivots, normals, costs
+
+
+def across(model: Model, flap: Array) -> Array:
+    """The links that a flap hangs by."""
+    edges = edges_of(model.graph, flap.nonzero()[0])
+    return model.graph.link[edges[~flap[model.graph.neighbour[edges]]]]
+
+
+def turned_over(
+    model: Model, points: Array, flap: Array, axes: int, apart: float, rng: np.random.Generator
+) -> Iterator[Array]:
+    """The flap's mirror images, those that strain its links least first, and each `apart` from the others."""
+    nodes, links = flap.nonzero()[0], across(model, flap)
+    pairs = np.where(flap[model.ends[links, :1]], model.ends[links], model.ends[links, ::-1])
+    pivots, normals, costs = _try_mirrors(model, points, np.ascontiguousarray(pairs), links, axes, rng)
+    seen = [points[nodes]]
+    for k in np.argsort(np.round(costs, 3), kind="stable")[:12]:
+        image = seen[0] - 2 * np.outer((seen[0] - pivots[k]) @ normals[k], normals[k])
+        if costs[k] < _STRAIN and all(np.abs(image - other).max() > apart for other in seen):
+            seen.append(image)
+            turned = points.copy()
+            turned[nodes] = image
+            turned[:, 2] = np.where(model.axes == 2, points[:, 2], turned[:, 2])
+            yield turned

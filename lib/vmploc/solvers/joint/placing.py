@@ -1,0 +1,187 @@
+"""Where one node can be, given the nodes around it."""
+
+import math
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.joint.model import Model
+from vmploc.solvers.joint.residuals import finest, link_cost, loss, metres, prior_cost, residual
+from vmploc.solvers.joint.vectors import (
+    Triple,
+    any_normal,
+    at,
+    distance,
+    dot,
+    moved,
+    put,
+    span,
+    towards,
+)
+
+#: The most sets of neighbours whose spheres are crossed, and the most crossings that are polished.
+CROSSINGS, POLISHED = 16, 4
+#: A row of candidates is a place and then its cost.
+COST = 3
+#: Nats: what it costs to sit right on top of a node that is not heard, and the most that such nodes add up to.
+CROWDED, MOST_CROWDED = 3.0, 4.0
+
+
+@kernel
+def node_cost(model: Model, points: Array, placed: Array, node: int, place: Triple) -> float:
+    cost = prior_cost(model, node, place, 1.0)
+    for edge in range(model.graph.first[node], model.graph.first[node + 1]):
+        other = model.graph.neighbour[edge]
+        if placed[other]:
+            cost += link_cost(model, model.graph.link[edge], distance(place, at(points, other)))
+    return cost
+
+
+@kernel
+def polish(model: Model, points: Array, placed: Array, node: int, place: Triple, steps: int) -> Triple:
+    """Gauss–Newton for one node. The curvature of stretched links keeps it from overshooting."""
+    axes = model.axes[node]
+    for _ in range(steps):
+        precision = at(model.precision, node)
+        xx, yy, zz = precision
+        way = towards(place, at(model.mean, node), 3)
+        pull, xy, xz, yz, bend = (xx * way[0], yy * way[1], zz * way[2]), 0.0, 0.0, 0.0, 0.0
+        for edge in range(model.graph.first[node], model.graph.first[node + 1]):
+            other, link = model.graph.neighbour[edge], model.graph.link[edge]
+            if placed[other]:
+                length = distance(place, at(points, other)) + 1e-6 * metres(model, link)
+                score, fall = residual(model, link, length)
+                weight = loss(score, model.logarithmic[link], model.tail)[1]
+                x, y, z = way = towards(at(points, other), place, axes)
+                pull = moved(pull, weight * score * fall / length, way)
+                bend += weight * (max(-score, 0.0) * fall / length + 1e-4 * fall * fall)
+                weight *= (fall / length) ** 2
+                xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
+                xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
+        xx, yy, zz = xx + bend + 1e-200, yy + bend + 1e-200, zz + bend + 1e-200
+        # Gaussian elimination on the three equations.
+        yy, yz, zz = yy - xy * xy / xx, yz - xy * xz / xx, zz - xz * xz / xx
+        py, pz = pull[1] - xy / xx * pull[0], pull[2] - xz / xx * pull[0]
+        z = (pz - yz / yy * py) / (zz - yz * yz / yy) if axes == 3 else 0.0
+        y = (py - yz * z) / yy
+        step = ((pull[0] - xy * y - xz * z) / xx, y, z)
+        place = moved(place, 1.0, step)
+        if dot(step, pull) < 1e-4:
+            break
+    return place
+
+
+@inline
+def _ball(model: Model, points: Array, node: int, edge: int) -> tuple[Triple, float]:
+    """The centre and squared radius of a link's sphere; at a known height, of the circle where it cuts."""
+    x, y, z = at(points, model.graph.neighbour[edge])
+    square = max(model.range[model.graph.link[edge]], 0.0) ** 2
+    if model.axes[node] == 3:
+        return (x, y, z), square
+    return (x, y, model.mean[node, 2]), max(square - (z - model.mean[node, 2]) ** 2, 0.0)
+
+
+@kernel
+def _cross(
+    model: Model, points: Array, node: int, edges: tuple[int, int, int], rng: np.random.Generator
+) -> tuple[Triple, Triple]:
+    """Two opposite points where the spheres of these links meet, or come closest."""
+    (a, square), axes = _ball(model, points, node, edges[0]), model.axes[node]
+    (b, square_b), (c, square_c) = _ball(model, points, node, edges[1]), _ball(model, points, node, edges[2])
+    (first, second), to_b, to_c = span(a, b, c, axes), towards(a, b, axes), towards(a, c, axes)
+    along = across = 0.0
+    if dot(to_b, first) > 0:
+        along = (square - square_b + dot(to_b, to_b)) / 2 / dot(to_b, first)
+    if dot(to_c, second) > 0:
+        across = ((square - square_c + dot(to_c, to_c)) / 2 - along * dot(to_c, first)) / dot(to_c, second)
+    used = along * along + across * across
+    shrink = math.sqrt(square / used) if used > square else 1.0
+    centre = moved(moved(a, along * shrink, first), across * shrink, second)
+    # Never quite on the line: that is a saddle.
+    off = max(math.sqrt(max(square - used, 0.0)), metres(model, model.graph.link[edges[0]]))
+    normal = any_normal(first, second, axes, rng)
+    return moved(centre, off, normal), moved(centre, -off, normal)
+
+
+@kernel
+def _crowding(model: Model, points: Array, placed: Array, node: int, place: Triple) -> float:
+    """Radios that are close together tend to have a link, so a fold shows as neighbours without one."""
+    graph, reach, total = model.graph, 0.0, 0.0
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        reach += 1.5 * model.range[graph.link[edge]] / (graph.first[node + 1] - graph.first[node])
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        between = graph.neighbour[edge]
+        for far in range(graph.first[between], min(graph.first[between + 1], graph.first[between] + 30)):
+            other = graph.neighbour[far]
+            if placed[between] and placed[other] and other != node:
+                gap, heard = distance(place, at(points, other)), False
+                for own in range(graph.first[node], graph.first[node + 1] if gap < reach else 0):
+                    heard |= graph.neighbour[own] == other
+                if gap < reach and not heard:
+                    total += CROWDED * (1 - gap / reach)
+    return MOST_CROWDED * total / (MOST_CROWDED + total)
+
+
+@kernel
+def find_places(
+    model: Model,
+    points: Array,
+    placed: Array,
+    node: int,
+    unfolding: float,
+    work: tuple[Array, Array, Array],
+    rng: np.random.Generator,
+) -> int:
+    """Put a node's distinct best places into work[0], cheapest first, and return their count.
+
+    `unfolding` weighs the preference for room to itself, which only a guess should use.
+    """
+    (found, raw, edges), count, noise = work, 0, finest(model, node)
+    for edge in range(model.graph.first[node], model.graph.first[node + 1]):
+        if placed[model.graph.neighbour[edge]]:
+            edges[count], count = edge, count + 1
+    axes = model.axes[node]
+    sets = count * (count - 1) // 2 if axes == 2 else count * (count - 1) * (count - 2) // 6
+    attempts = min(max(sets, 1), CROSSINGS) if count >= axes else 6 * min(count, 1)
+    for attempt in range(attempts):
+        turn, gap = attempt * (1 + count // CROSSINGS), 1 + attempt // count
+        second, third = (gap, 0) if axes == 2 else (1, 1 + gap)
+        chosen = edges[turn % count], edges[(turn + second) % count], edges[(turn + third) % count]
+        for side, place in enumerate(_cross(model, points, node, chosen, rng)):
+            put(raw, 2 * attempt + side, place)
+            raw[2 * attempt + side, COST] = node_cost(model, points, placed, node, place)
+            if count < axes and unfolding:
+                raw[2 * attempt + side, COST] += unfolding * _crowding(model, points, placed, node, place)
+    kept = 0
+    for _ in range(POLISHED):
+        best, least = -1, np.inf
+        for k in range(2 * attempts):
+            if raw[k, COST] < least - 1e-9:
+                best, least = k, raw[k, COST]
+        if best < 0:
+            break
+        place = polish(model, points, placed, node, at(raw, best), 8 if count >= axes else 0)
+        raw[best, COST], new = np.inf, True
+        for k in range(2 * attempts):
+            if distance(at(raw, k), place) < 5 * noise:
+                raw[k, COST] = np.inf
+        for k in range(kept):
+            new &= distance(at(found, k), place) > 3 * noise
+        if new:
+            put(found, kept, place)
+            found[kept, COST], kept = node_cost(model, points, placed, node, place), kept + 1
+    cheapest = np.inf
+    for k in range(kept):
+        cheapest = min(cheapest, found[k, COST])
+    contenders = 0
+    for k in range(kept):
+        contenders += found[k, COST] < cheapest + MOST_CROWDED
+    for k in range(kept):
+        if unfolding and contenders > 1:
+            found[k, COST] += unfolding * _crowding(model, points, placed, node, at(found, k))
+        while k > 0 and found[k, COST] < found[k - 1, COST] - 1e-9:
+            for column in range(COST + 1):
+                found[k, column], found[k - 1, column] = found[k - 1, column], found[k, column]
+            k -= 1
+    return kept

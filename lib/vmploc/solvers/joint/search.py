@@ -1,0 +1,204 @@
+"""Finding the best fit from a cold start, and the rivals that fit nearly as well."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from vmploc.network import Array
+from vmploc.solvers.joint.fit import System
+from vmploc.solvers.joint.folds import across, flaps, turned_over
+from vmploc.solvers.joint.growing import grow, relocate
+from vmploc.solvers.joint.model import Model, edges_of, groups, part
+from vmploc.solvers.joint.residuals import scores
+from vmploc.solvers.joint.starts import ROUGH, Starts, blurred
+
+#: Nats: a fit that trails the best by more than this is no rival.
+RIVAL = 6.0
+#: Nats: the most that room between unlinked nodes can count in the choice between two fits.
+ROOM = 6.0
+#: Nats: growth whose every step led by this much needs no second opinion.
+CERTAIN = 8.0
+SEEDS, ROUNDS = 3, 6
+#: A flap is fitted again together with this many rings of nodes around it.
+_RINGS = 2
+#: Nodes: so few are quickly grown afresh.
+_FEW = 40
+
+
+class Rival(NamedTuple):
+    nodes: Array
+    shifts: Array  # (nodes, 3) from the best fit
+    lag: float  # nats
+
+
+class _Group(Starts):
+    """The search within one set of linked mobiles."""
+
+    def __init__(self, model: Model, points: Array, rng: np.random.Generator) -> None:
+        super().__init__(model, rng)
+        self.points = self.system.fit(model, points, steps=10, enough=ROUGH).points
+        self.rivals: list[Rival] = []
+        self.tried: list[tuple[Array, Array]] = []
+
+    @property
+    def apart(self) -> float:
+        """Metres: a node that moves less is in the same place."""
+        return min(5 * self.noise, self.length / 2)
+
+    def _crowding(self, model: Model, points: Array) -> float:
+        """How much nearer than a long link the pairs without one are, in all."""
+        reach = 1.3 * self.length
+        pairs = KDTree(points).query_pairs(reach, output_type="ndarray")
+        near = [1 - np.linalg.norm(points[a] - points[b], axis=1) / reach for a, b in (pairs.T, model.ends.T)]
+        return 3 * float(near[0].sum() - np.maximum(near[1], 0).sum())
+
+    def offer(self, points: Array, cost: float) -> bool:
+        """Take a fit in place of the best, or note it as a rival. `cost` is what it adds to the best's."""
+        shifts = points - self.points
+        moved = (np.linalg.norm(shifts, axis=1) > self.apart).nonzero()[0]
+        if cost > RIVAL or (len(moved) == 0 and cost > -0.1):
+            return False
+        room = self._crowding(self.model, points) - self._crowding(self.model, self.points)
+        if cost + np.clip(room, -ROOM, ROOM) < -0.1:
+            self.rivals = [rival for rival in self.rivals if not np.isin(rival.nodes, moved).any()]
+            self.points, shifts, cost, better = points, -shifts, -cost, True
+        else:
+            better = False
+        if cost < RIVAL and len(moved):
+            self.rivals.append(Rival(moved, shifts[moved], cost))
+        return better
+
+    def _cost(self) -> float:
+        return self.system.equations(self.model, self.system.terms, self.points)[0]
+
+    def _starts(self) -> Iterator[Array]:
+        yield from self.anchored(self.scaled())
+        for seed in self._seeds():
+            yield from self.anchored(self.from_seed(seed, 0.0))
+
+    def start(self) -> None:
+        self.rivals, self.tried = [], []
+        hopeless = 3 * RIVAL + 0.02 * len(self.model.ends)
+        fits = [self.system.fit(self.model, guess, steps=10, enough=ROUGH) for guess in self._starts()]
+        for fit in sorted(fits, key=lambda fit: round(fit.cost, 2)):
+            if fit.cost < self._cost() + hopeless:
+                fit = self.settle(fit.points)
+                self.offer(fit.points, fit.cost - self._cost())
+
+    def _seeds(self) -> Array:
+        """Well-linked nodes in different parts of the network."""
+        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:SEEDS]
+        region = np.argmin(np.round(paths / self.length, 6), axis=0)
+        return np.unique([np.argmax(degree * (region == k)) for k in range(len(paths))])
+
+    def _flaps(self) -> Iterator[Array]:
+        nodes, free = len(self.points), self.model.free
+        for flap in flaps(self.model, self.points, ~free, self.rng):
+            if flap.sum() <= _FEW:
+                yield flap
+        for seed in self._seeds()[:2]:
+            for flap in flaps(self.shape, self.points, np.arange(nodes) == seed, self.rng):
+                if nodes - flap.sum() > self.axes + 1:
+                    smaller = flap if 2 * flap.sum() < nodes else ~flap
+                    yield from (smaller, smaller & free)
+
+    def _refit(self, model: Model, guess: Array) -> tuple[Array, float]:
+        """The fit nearest to a guess, and what it adds to the cost."""
+        system, members = self.system_of(model), np.arange(len(guess))
+        region = (guess != self.points).any(axis=1).nonzero()[0]
+        for _ in range(_RINGS):
+            region = np.union1d(region, model.graph.neighbour[edges_of(model.graph, region)])
+        if len(guess) > 2 * len(region) + _FEW or (model is self.shape and len(guess) > len(region) + _FEW):
+            model, members, _ = part(model, region[model.free[region]])
+            system = System(model, self.size)
+        before = system.equations(model, system.terms, self.points[members])[0]
+        fit = system.fit(blurred(model, 3), guess[members], steps=3, enough=ROUGH)
+        fit = system.fit(model, fit.points, steps=6, enough=ROUGH)
+        if fit.cost < before + 3 * RIVAL and np.abs(fit.points - self.points[members]).max() > self.apart:
+            fit = system.fit(model, fit.points, steps=30, enough=ROUGH / 10)
+        guess[members] = fit.points
+        return guess, fit.cost - before
+
+    def _variations(self, flap: Array) -> Iterator[tuple[Array, float]]:
+        """Fits with the flap turned over or grown afresh. If it holds an anchor, all the rest must follow."""
+        model = self.model if self.model.free[flap].all() else self.shape
+        guesses = [
+            *islice(turned_over(blurred(model, 3), self.points, flap, self.axes, self.apart, self.rng), 2)
+        ]
+        if flap.sum() <= _FEW or np.mean(np.abs(scores(model, self.points)[across(model, flap)]) > 3) > 0.3:
+            guesses.append(self.grown(model, self.points, ~flap, 0.0))
+        for guess in guesses:
+            if np.abs(guess - self.points).max() < self.apart:
+                continue
+            points, cost = self._refit(model, guess)
+            if model is self.model:
+                yield points, cost
+            elif cost < RIVAL and np.abs(points - self.points)[~self.model.free].max() > self.apart:
+                yield from (self._refit(self.model, bent) for bent in self.anchored(points))
+
+    def _is_new(self, flap: Array) -> bool:
+        """Whether nothing much like this flap has been tried since it last moved."""
+        size = flap.sum()
+        for other, points in self.tried:
+            if (flap ^ other).sum() <= size // 8 and np.abs(points - self.points[other]).max() < self.apart:
+                return False
+        self.tried.append((flap, self.points[flap]))
+        return True
+
+    def improve(self) -> bool:
+        improved, self.points = False, self.settle(self.points).points
+        for flap in list(self._flaps()):
+            if flap.sum() > 1 and self._is_new(flap):
+                improved |= any(self.offer(*variation) for variation in self._variations(flap))
+        return improved
+
+
+class Search:
+    """Each set of linked mobiles is a problem of its own, and most need only to be grown once."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.rng, self.points = rng, model.mean.copy()
+        self._sets, placed = groups(model.ends, model.free), ~model.free
+        self._leads = np.zeros(len(placed))
+        self._groups: dict[int, tuple[_Group, Array]] = {}
+        for _ in range(2):
+            order, self._leads[order] = grow(model, self.points, placed, len(placed), 0.0, rng)
+            for nodes in () if placed.all() else self._sets:  # with no anchor in reach, the best prior leads
+                placed[nodes[np.argmax(model.precision[nodes, 0])]] = True
+        self._search(model, restart=True, rounds=0)
+
+    def again(self, model: Model, points: Array, restart: bool) -> None:
+        """Go on under a better calibration, and look at every fold."""
+        self.points, lone = points.copy(), [nodes[0] for nodes in self._sets if len(nodes) == 1]
+        if restart:
+            relocate(model, self.points, np.array(lone, dtype=np.int64), self.rng)
+        self._search(model, restart, ROUNDS)
+
+    def _search(self, model: Model, restart: bool, rounds: int) -> None:
+        self._leads[model.ends[np.abs(scores(model, self.points)) > 4]] = 0
+        for number, nodes in enumerate(self._sets):
+            if len(nodes) == 1 or self._leads[nodes].min() >= CERTAIN:
+                continue
+            own, members, _ = part(model, nodes)
+            if fresh := number not in self._groups:
+                self._groups[number] = _Group(own, self.points[members], self.rng), members
+            group = self._groups[number][0]
+            if not fresh:
+                group.use(own)
+                group.points = self.points[members]
+            if restart or fresh:
+                group.start()
+            for _ in range(rounds):
+                if not group.improve():
+                    break
+            self.points[nodes] = group.points[: len(nodes)]
+
+    @property
+    def rivals(self) -> list[Rival]:
+        found = self._groups.values()
+        return [
+            rival._replace(nodes=members[rival.nodes]) for group, members in found for rival in group.rivals
+        ]

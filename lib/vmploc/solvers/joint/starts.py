@@ -1,0 +1,145 @@
+"""Ways to a first guess of a whole network, and from a guess down to the fit nearest to it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vmploc.network import Array
+from vmploc.solvers.joint.fit import Fit, System
+from vmploc.solvers.joint.growing import grow, relocate
+from vmploc.solvers.joint.model import Model, Tail, without_priors
+
+#: Nats: a fit that only prepares the next one stops at this gain.
+ROUGH = 0.3
+_LANDMARKS = 24
+
+
+def blurred(model: Model, factor: float) -> Model:
+    """With wider noise, a reading that a rough guess misses still pulls."""
+    return model._replace(std=factor * model.std, tail=Tail(0.3 * (model.tail.share > 0), 3.0))
+
+
+class Starts:
+    """For one connected set of mobiles, with the anchors that they hear."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.rng, self.axes, self.size = rng, int(model.axes.max()), model.size
+        self.system = System(model, self.size)
+        self.use(model)
+
+    def use(self, model: Model) -> None:
+        """Take the same network with another calibration."""
+        self.model, self.shape = model, without_priors(model, self.axes)
+        self.length = float(np.abs(model.range).mean()) + 1e-9
+        self.noise = float(np.median(model.metres))
+
+    @cached_property
+    def loose_system(self) -> System:
+        return System(self.shape, self.size)
+
+    def system_of(self, model: Model) -> System:
+        return self.system if model is self.model else self.loose_system
+
+    def settle(self, points: Array) -> Fit:
+        """The fit nearest to `points` that no single node can improve by a jump."""
+        fit = self.system.fit(self.model, points)
+        for _ in range(4):
+            points = fit.points.copy()
+            if not relocate(self.model, points, self.model.free.nonzero()[0], self.rng)[0]:
+                break
+            fit = self.system.fit(self.model, points)
+        return fit
+
+    def grown(self, model: Model, points: Array, placed: Array, daring: float) -> Array:
+        """Place the remaining nodes, with a fit now and then so that errors do not pile up."""
+        system, points = self.system_of(model), points.copy()
+        while len(grow(model, points, placed, max(25, placed.sum() // 2), daring, self.rng)[0]):
+            if placed.all():
+                break
+            so_far = model._replace(std=np.where(placed[model.ends].all(axis=1), model.std, np.inf))
+            points = system.fit(so_far, points, steps=3, enough=ROUGH).points
+        return points
+
+    def from_seed(self, seed: int, daring: float) -> Array:
+        """The network's shape, grown outwards from one node with no regard to where the anchors are."""
+        return self.grown(self.shape, self.model.mean, np.arange(len(self.model.axes)) == seed, daring)
+
+    @cached_property
+    def landmarks(self) -> tuple[Array, Array]:
+        """Nodes that are far from each other, and the shortest path from each to every node."""
+        graph, nodes = self.model.graph, len(self.model.axes)
+        lengths = np.maximum(self.model.range[graph.link], 1e-3 * self.length)
+        paths = sparse.csr_array((lengths, graph.neighbour, graph.first), shape=(nodes, nodes))
+        chosen, rows, nearest = [], [], csgraph.dijkstra(paths, indices=0)
+        for _ in range(min(_LANDMARKS, nodes)):
+            chosen.append(int(np.argmax(np.round(nearest / self.length, 6))))
+            rows.append(csgraph.dijkstra(paths, indices=chosen[-1]))
+            nearest = np.minimum(nearest, rows[-1]) if len(rows) > 1 else rows[-1]
+        return np.array(chosen), np.array(rows)
+
+    def scaled(self) -> Array:
+        """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
+
+        With room to turn over, a twisted part can untwist; a growing prior then flattens the whole.
+        """
+        chosen, squares, size = self.landmarks[0], self.landmarks[1] ** 2, self.axes + 1
+        squares = squares - squares[:, chosen].mean(axis=1, keepdims=True)
+        squares = (squares.mean(axis=0) - squares) / 2
+        values, vectors = np.linalg.eigh(squares[:, chosen])
+        values, vectors = values[::-1][:size], vectors[:, ::-1][:, :size]
+        points = np.zeros((squares.shape[1], size))
+        points[:, : len(values)] = squares.T @ vectors / np.sqrt(np.maximum(values, 1e-3 * values[0]))
+        points *= np.where(np.cos(np.arange(len(points))) @ points < 0, -1, 1)  # the signs are arbitrary
+        points += self.rng.normal(0, 0.02 * self.length, points.shape)
+        level = self.shape.mean[self.model.ends, 2] * (self.axes == 2)
+        flat = np.sqrt(np.maximum(self.model.range**2 - (level[:, 0] - level[:, 1]) ** 2, self.noise**2))
+        lifted = blurred(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
+            range=flat, mean=np.zeros_like(points), axes=np.full(len(points), size)
+        )
+        system = System(lifted, size)
+        for room in (3, 0.6, 0.12):
+            precision = np.zeros_like(points)
+            precision[:, -1] = (room * self.length) ** -2
+            points = system.fit(lifted._replace(precision=precision), points, steps=15, enough=ROUGH).points
+        shape = self.model.mean.copy()
+        shape[:, : self.axes] = points[:, :-1]
+        for factor in (4, 2):
+            shape = self.loose_system.fit(blurred(self.shape, factor), shape, steps=10, enough=ROUGH).points
+        return self.loose_system.fit(self.shape, shape, steps=10, enough=ROUGH).points
+
+    def _alignments(self, shape: Array) -> Iterator[tuple[Array, Array, float]]:
+        """The shape moved rigidly onto the anchors, their weights, and how far they are missed."""
+        model, axes = self.model, self.axes
+        weights = np.where(model.free, np.minimum(model.precision[:, 0] * self.noise**2, 1), 1)
+        choices, held = [weights], (~model.free).nonzero()[0]
+        if axes + 1 < len(held) <= 12:  # one of them may be mistyped
+            choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
+        found = []
+        for weights in choices:
+            centre, target = (np.average(p[:, :axes], 0, weights) for p in (shape, model.mean))
+            offsets = shape[:, :axes] - centre
+            left, _, right = np.linalg.svd((weights * offsets.T) @ (model.mean[:, :axes] - target))
+            for handedness in (1, -1):
+                left[:, -1] *= handedness * np.sign(np.linalg.det(left @ right))
+                aligned = shape.copy()
+                aligned[:, :axes] = offsets @ left @ right + target
+                miss = np.sqrt(np.average(((aligned - model.mean)[:, :axes] ** 2).sum(axis=1), 0, weights))
+                found.append((aligned, weights, float(miss) + self.noise))
+        least = min(miss for *_, miss in found[:2])
+        yield from (each for each in found[:2] if each[2] < max(1.5 * least, least + self.length))
+        yield from sorted((each for each in found[2:] if each[2] < least / 4), key=lambda each: each[2])[:1]
+
+    def anchored(self, shape: Array) -> Iterator[Array]:
+        """The shape laid over the anchors, either way up, and bent gently until it meets them."""
+        model = self.model
+        for points, weights, miss in self._alignments(shape):
+            points[:, 2] = np.where(self.shape.axes == 2, model.mean[:, 2], points[:, 2])
+            for slack in (miss / 2, np.sqrt(miss * self.noise) / 2) if miss > 2 * self.noise else ():
+                precision = np.where(model.free[:, None], model.precision, weights[:, None] / slack**2)
+                springs = self.shape._replace(precision=precision)
+                points = self.loose_system.fit(springs, points, steps=15, enough=ROUGH).points
+            points[~model.free] = model.mean[~model.free]
+            yield points
