@@ -1,7 +1,7 @@
 """What a solver returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,28 @@ class Alternative(NamedTuple):
 
     position: Array
     weight: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What the readings have in common. Only the fields named in `learned` come from the data.
+
+    A range reads (1 + scale)·distance + offset + both its radios' offsets, in metres. For signal
+    strength the same holds of the logarithms, with `signal_scale`, `signal_offset` and `radio_gains`.
+    """
+
+    #: Metres: the deviation of the ranges that came without one; None if there are none.
+    noise: float | None = None
+    #: What the deviations that were given had to be multiplied by.
+    std_factor: float = 1.0
+    outlier_share: float = 0.0
+    offset: float = 0.0
+    scale: float = 0.0
+    radio_offsets: Mapping[str, float] = field(default_factory=dict)
+    signal_offset: float = 0.0
+    signal_scale: float = 0.0
+    radio_gains: Mapping[str, float] = field(default_factory=dict)
+    learned: tuple[str, ...] = ()
 
 
 class ByNode(Mapping[str, Any]):
@@ -92,6 +114,8 @@ class Solution:
     numbers_sent: ByNode
     #: With `history=True`, every node's belief at the start and after each iteration.
     history: tuple[ByNode, ...]
+    #: The noise and the errors that the method allowed for, and which of them it learned.
+    calibration: Calibration = Calibration()
 
     #: A link this many deviations off is distrusted.
     DISTRUST = 3.0

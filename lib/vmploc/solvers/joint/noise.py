@@ -1,0 +1,127 @@
+"""Learning the noise from the residuals: its scale, and how many and how wild the outliers are.
+
+A fit absorbs part of each error, so every reading is judged by what all the others predict for it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import entry
+from vmploc.solvers.joint.covariances import Spread
+from vmploc.solvers.joint.model import Model, Tail
+from vmploc.solvers.joint.residuals import loss, tail_density
+
+#: Metres: the noise that is expected before any is seen, and the deviation of that guess's logarithm.
+TYPICAL_STD, _DOUBT = 0.1, 1.0
+#: The outliers that are expected, and how many readings and outliers that belief is worth.
+USUAL_TAIL, _USUAL_READINGS, _USUAL_OUTLIERS = Tail(0.04, 12.0), 10, 1
+_MOST_SHARE, _WIDTHS = 0.4, (4.0, 300.0)
+#: Noise beyond this share of the mean range is not believed: such ranges are inconsistent.
+MOST_NOISE = 0.2
+#: Nats of evidence before deviations that were given are widened.
+_CONVINCING = 4.0
+
+
+class Noise(NamedTuple):
+    std: float  # metres, of the readings that have no deviation
+    factor: float  # on the deviations that were given
+    tail: Tail
+    #: The spare readings behind `std` and `factor`.
+    spare: tuple[float, float] = (0.0, 0.0)
+    #: What `std` must be multiplied by for radius95 to allow for its own uncertainty.
+    margin: float = 1.0
+
+    def on(self, model: Model) -> Model:
+        """`model` has the deviations as given, with NaN for none."""
+        return model._replace(
+            std=np.where(np.isnan(model.std), self.std, self.factor * model.std), tail=self.tail
+        )
+
+    def differs(self, other: "Noise", by: float) -> bool:
+        """The outliers count for less: they enter the costs through a logarithm."""
+        shares = (self.tail.share + 0.01) / (other.tail.share + 0.01)
+        ratios = self.std / other.std, self.factor / other.factor, shares, self.tail.width / other.tail.width
+        return bool((np.abs(np.log(ratios)) > np.log(by) * np.array([1, 1, 4, 4])).any())
+
+    @property
+    def cautious(self) -> "Noise":
+        return self._replace(std=self.std * self.margin, margin=1.0)
+
+    @property
+    def widening_is_proven(self) -> bool:
+        return self.spare[1] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > _CONVINCING
+
+
+def first_guess(model: Model, robust: bool) -> Noise:
+    """Rather too noisy: from below, the learning would take the noise itself for outliers."""
+    unknown = np.abs(model.range[np.isnan(model.std)])
+    std = 0.04 * float(np.median(unknown)) + 0.02 if len(unknown) else TYPICAL_STD
+    return Noise(std, 1.0, USUAL_TAIL._replace(share=USUAL_TAIL.share * robust))
+
+
+@entry
+def _tally(
+    scores: Array, predicted: Array, logarithmic: Array, given: Array, tail: Tail
+) -> tuple[Array, Array]:
+    """Spare readings and squares, without and with a given deviation; and four sums about the outliers."""
+    core, outliers = np.zeros((2, 2)), np.zeros(4)
+    for link in range(len(scores)):
+        left = max(1 - predicted[link] * loss(scores[link], logarithmic[link], tail)[1], 1e-6)
+        error, doubt = scores[link] / left, predicted[link] / left
+        blur = math.sqrt(1 + doubt / 4)
+        outlying, width = tail_density(error / blur, logarithmic[link], tail)
+        outlying *= tail.share / blur
+        usual = (
+            (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
+        )
+        wild = outlying / (outlying + usual) if outlying > 0 else 0.0
+        core[int(given[link]), 0] += (1 - wild) / (1 + doubt)
+        core[int(given[link]), 1] += (1 - wild) * (error / (1 + doubt)) ** 2
+        outliers[0] += 1 / blur**2
+        outliers[1] += wild / blur**2
+        if error > 0 and not logarithmic[link]:
+            outliers[2] += wild / blur**2
+            outliers[3] += wild / blur**2 * 4 * (width * error) ** 2 / (width * width + error * error)
+    return core, outliers
+
+
+def _likeliest_std(spare: float, squares: float, least: float, most: float) -> tuple[float, float]:
+    """The posterior median of the deviation, and the margin that keeps a 95 % circle true to its name."""
+    centre = math.log(np.clip(math.sqrt((squares + 1e-300) / (spare + 1e-300)), least, most))
+    low, high = (centre - 6 / spare**0.5, centre + 6 / spare**0.5) if spare > 20 else (-np.inf, np.inf)
+    logs = np.linspace(max(low, math.log(least)), min(high, math.log(most)), 120)
+    cost = spare * logs + squares * np.exp(-2 * logs) / 2 + ((logs - math.log(TYPICAL_STD)) / _DOUBT) ** 2 / 2
+    weights = special.softmax(-cost)
+    std = math.exp(np.interp(0.5, np.cumsum(weights) - weights / 2, logs))
+    # In the plane, a circle of k deviations misses with probability exp(−k² / 2).
+    margins = np.geomspace(1, 6, 30)
+    missed = 0.05 ** ((margins[:, None] * std / np.exp(logs)) ** 2) @ weights
+    return std, float(np.interp(-0.05, -missed, margins))
+
+
+def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
+    """One step of expectation–maximisation. `widen` lets the deviations that were given grow."""
+    given, tail = ~np.isnan(model.std), noise.tail
+    core, (readings, wild, long, squares) = _tally(
+        spread.scores, spread.predicted, model.logarithmic, given, tail
+    )
+    std, margin, factor = noise.std, 1.0, 1.0
+    if not given.all():
+        length = float(np.abs(model.range[~given]).mean())
+        least = min(1e-3, 1e-3 * length + 1e-9)
+        std, margin = _likeliest_std(
+            core[0, 0], core[0, 1] * std**2, least, TYPICAL_STD + MOST_NOISE * length
+        )
+    if widen and given.any():
+        lengths = np.where(model.logarithmic, 5, np.abs(model.range))[given]
+        most = MOST_NOISE * lengths.mean() / model.std[given].mean()
+        factor = max(min(math.sqrt((core[1, 1] * noise.factor**2 + 2) / (core[1, 0] + 2)), most), 1.0)
+    if tail.share:
+        share = (wild + _USUAL_READINGS * USUAL_TAIL.share) / (readings + _USUAL_READINGS)
+        width = math.sqrt((squares + _USUAL_OUTLIERS * USUAL_TAIL.width**2) / (long + _USUAL_OUTLIERS))
+        tail = Tail(float(min(share, _MOST_SHARE)), float(np.clip(width, *_WIDTHS)))
+    return Noise(std, factor, tail, (core[0, 0], core[1, 0]), margin)
