@@ -1,0 +1,147 @@
+"""From the best fit to a belief for each node.
+
+Most nodes get the fit's Gaussian. Those for which that is too crude are sampled, with the firm nodes
+around them held. A rival fit adds a component to every node that it moves.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import entry
+from vmploc.solvers.joint.covariances import Spread
+from vmploc.solvers.joint.growing import relocate
+from vmploc.solvers.joint.model import Model, groups, part
+from vmploc.solvers.joint.residuals import nearest_wall
+from vmploc.solvers.joint.sampling import sample
+from vmploc.solvers.joint.search import RIVAL, Rival
+from vmploc.solvers.passing.mbp.compress import compress
+from vmploc.solvers.passing.mbp.messages import LOG, SPARE, SUM
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
+
+#: The components of a belief: for its samples, and for rivals.
+SAMPLED, RIVALS = 9, 3
+#: A request of at most this many mobiles is sampled whole if its noise is over this share of its ranges.
+SMALL, NOISY = 40, 0.04
+#: A link is bent if its ends' uncertainty lengthens it by this many deviations.
+BENT = 0.4
+SWEEPS = 1000
+
+
+@entry
+def walls_near(model: Model, nodes: Array, points: Array) -> tuple[Array, Array]:
+    """For each of `nodes` at its point: the way to the nearest wall, and whether it is on the floor."""
+    ways, inside = np.zeros((len(nodes), 3)), np.empty(len(nodes), np.bool_)
+    for i, node in enumerate(nodes):
+        ways[i, 0], ways[i, 1], inside[i] = nearest_wall(model, node, points[i, 0], points[i, 1])
+    return ways, inside
+
+
+@entry
+def _mixtures(samples: Array, dimension: int, finest: float) -> Array:
+    count, nodes, _ = samples.shape
+    beliefs, cells = np.zeros((nodes, SAMPLED, COLUMNS)), np.zeros((SPARE + 1, count), np.float32)
+    groups, bins = np.empty((SAMPLED, 3)), np.empty(36)
+    for node in range(nodes):
+        for i in range(count):
+            # Samples have no density. A high one makes `compress` cut the heaviest group, to the last row.
+            cells[LOG, i], cells[SUM, i] = 20.0, 1.0
+            for axis in range(3):
+                cells[axis, i] = samples[i, node, axis] - samples[0, node, axis]
+        origin = samples[0, node, 0], samples[0, node, 1], samples[0, node, 2]
+        compress(cells, (count, origin, finest), dimension, beliefs[node], groups, bins)
+    return beliefs
+
+
+class Beliefs:
+    """`rows` has a mixture for each node, and `peaks` the two places where its density is known to peak."""
+
+    def __init__(self, model: Model, points: Array, spread: Spread, rng: np.random.Generator) -> None:
+        self.model, self.points, self.spread, self.rng = model, points, spread, rng
+        self.variance = np.trace(spread.nodes, axis1=1, axis2=2)
+        self.rows = np.zeros((len(points), SAMPLED + RIVALS, COLUMNS))
+        self.rows[:, 0, W], self.rows[:, 0, X : Z + 1], self.rows[:, 0, COVARIANCE] = 1, points, spread.nodes
+        free, self.peaks = model.free.nonzero()[0], np.stack([points, points], axis=1)
+        seconds = relocate(model, points.copy(), free, rng)[1]
+        self.peaks[free, 1] = np.where(np.isfinite(seconds[:, 3:]), seconds[:, :3], points[free])
+        ways, inside = walls_near(model, free, points[free])
+        self.loose = self._bent()
+        self.loose[free] |= (
+            (seconds[:, 3] < RIVAL) | ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
+        )
+
+    def _bent(self) -> Array:
+        """The nodes that are so uncertain across a link that its circle is no longer a straight line."""
+        model, (a, b) = self.model, self.model.ends.T
+        length = np.linalg.norm(self.points[a] - self.points[b], axis=1)
+        bent = self.spread.relative > 2 * BENT * length * model.metres
+        loose = np.zeros(len(self.points), dtype=bool)
+        for own, other in ((a, b), (b, a)):
+            loose[own[bent & (self.variance[own] > 0.3 * self.variance[other])]] = True
+        return loose & model.free
+
+    def _clusters(self, request: Array, radio_range: float) -> Iterator[Array]:
+        model, count = self.model, request[-1] + 1
+        owner = request[model.ends[:, 0]]
+        noise, length = (np.bincount(owner, v, count) for v in (model.metres, np.abs(model.range)))
+        whole = (np.bincount(request, model.free) <= SMALL) & ((noise > NOISY * length) | (radio_range > 0))
+        yield from groups(model.ends, self.loose & ~whole[request])
+        nodes = (model.free & whole[request]).nonzero()[0]
+        yield from np.split(nodes, np.diff(request[nodes]).nonzero()[0] + 1) if len(nodes) else ()
+
+    def sample(self, request: Array, radio_range: float) -> None:
+        """`request` numbers each node's request."""
+        model, nodes = self.model, len(self.points)
+        # What holds a cluster is not exact either: it gives as far as its own links let it.
+        stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), nodes)
+        play = np.where(model.free, model.axes / (stiffness + 1e-300), 0)
+        for cluster in self._clusters(request, radio_range):
+            silent = (request == request[cluster[0]]).nonzero()[0] if radio_range else None
+            own, members, links = part(model, cluster, silent)
+            give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
+            own = own._replace(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
+            levels = 2 if len(cluster) == 1 or len(cluster) > SMALL else 4 + len(cluster) // 6
+            widths = np.exp(np.arange(levels) * 1.1 / np.sqrt(own.axes.sum()))
+            samples = sample(own, self.points[members], widths, SWEEPS, radio_range, self.rng)
+            rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
+            holders = np.unique(own.ends[own.ends >= len(cluster)])
+            extra = (
+                self.spread.nodes[members[holders]].sum(axis=0) / max(len(holders), 1) + 0 * rows[:, :1, :1]
+            )
+            if len(cluster) > SMALL:  # single steps are too slow to bend it as a whole
+                missing = np.maximum(1 - samples.var(axis=0).sum(axis=1) / self.variance[cluster], 0)
+                extra = self.spread.nodes[cluster] * missing[:, None, None]
+            rows[:, :, COVARIANCE] += extra[:, None]
+            self.rows[cluster, :SAMPLED] = rows
+
+    def add(self, rivals: list[Rival]) -> None:
+        """A rival is never given more weight than the fit that was preferred to it."""
+        others = defaultdict(list)
+        for rival in sorted(rivals, key=lambda rival: round(rival.lag, 2)):
+            for node, shift in zip(rival.nodes.tolist(), rival.shifts):
+                others[node].append((self.points[node] + shift, np.exp(-max(rival.lag, 0.01))))
+        for node, places in others.items():
+            rows, used = self.rows[node], SAMPLED
+            for place, weight in places:
+                near = np.linalg.norm(rows[:, X : Z + 1] - place, axis=1)
+                there = rows[near < np.linalg.norm(place - self.points[node]) / 2, W].sum()
+                if there < weight / 3 and used < len(rows):
+                    heaviest = rows[0, COVARIANCE]
+                    rows[used, W], rows[used, X : Z + 1] = weight, place
+                    rows[used, COVARIANCE] = heaviest if self.loose[node] else self.spread.nodes[node]
+                    used += 1
+            rows[:, W] /= rows[:, W].sum()
+            rows[:] = rows[np.argsort(-rows[:, W], kind="stable")]
+
+    def sharpen(self, nodes: Array, places: Array, axes: Array) -> None:
+        """Move each mode's centre to a known peak that lies well inside it, and on to the floor."""
+        gaps = self.peaks[nodes, None] - places[:, :, None]
+        tiny = 1e-9 * np.sqrt(self.variance[nodes])[:, None, None, None] * np.eye(3)
+        depth = np.linalg.norm(gaps @ np.linalg.inv(axes + tiny), axis=3)
+        for peak in (1, 0):
+            places[:] = np.where(depth[:, :, peak, None] < 0.6, self.peaks[nodes, None, peak], places)
+        for mode in range(2 if len(self.model.walls) else 0):
+            ways, inside = walls_near(self.model, nodes, places[:, mode].copy())
+            places[~inside, mode] += ways[~inside]

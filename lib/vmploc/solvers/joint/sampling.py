@@ -1,0 +1,255 @@
+"""Parallel tempering over the free nodes of a small model, for posteriors that are far from Gaussian.
+
+Hotter chains see wider noise. Besides small steps, nodes are reflected in mirrors through their
+neighbours, alone or as a cluster (Wolff, 1989), which carries a chain from one fold to another.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import entry, inline, kernel
+from vmploc.solvers.joint.model import Model
+from vmploc.solvers.joint.residuals import loss, metres, prior_cost, residual
+from vmploc.solvers.joint.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
+
+#: On the walls' springs: a sample is outside by a thousandth of a deviation at most, yet can find its way in.
+_HARD = 1e5
+_LARGEST_CLUSTER = 12
+_STAYS, _MOVES, _PIVOT = range(3)
+
+
+class Silence(NamedTuple):
+    """Equation 5.1: which pairs have a link is evidence too."""
+
+    radio_range: float  # 0 ignores it
+    linked: Array  # (free nodes, nodes)
+
+
+class _Chain(NamedTuple):
+    model: Model
+    silence: Silence
+    lattice: float
+    cooling: float  # one over the widening of the noise
+    points: Array  # (nodes, 3)
+    costs: Array  # (links,) at these points
+    tried: Array  # (nodes, 3)
+    tried_costs: Array  # (links,)
+    role: Array  # (nodes,) in the present move
+    cluster: Array  # the nodes that move
+
+
+@inline
+def _cost(model: Model, link: int, a: Triple, b: Triple, cooling: float) -> float:
+    score = residual(model, link, distance(a, b))[0] * cooling
+    return loss(score, model.logarithmic[link], model.tail)[0]
+
+
+@inline
+def _snapped(place: Triple, spacing: float, axes: int) -> Triple:
+    """On a fine lattice, rounding errors die out. Off it, every reflection would amplify them."""
+    x, y = np.rint(place[0] / spacing) * spacing, np.rint(place[1] / spacing) * spacing
+    return x, y, np.rint(place[2] / spacing) * spacing if axes == 3 else place[2]
+
+
+@kernel
+def _silence_cost(chain: _Chain, node: int, place: Triple) -> float:
+    """Over the nodes that stay: distances within a cluster do not change."""
+    cost, unheard = 0.0, 1.0
+    for other in range(len(chain.points)):
+        if chain.role[other] != _MOVES:
+            exponent = (distance(place, at(chain.points, other)) / chain.silence.radio_range) ** 2 / 2
+            if chain.silence.linked[node, other]:
+                cost += exponent
+            elif exponent < 12:
+                unheard *= 1e-12 - math.expm1(-exponent)
+                if unheard < 1e-200:
+                    cost, unheard = cost - math.log(unheard), 1.0
+    return cost - math.log(unheard)
+
+
+@kernel
+def _decide(chain: _Chain, count: int, bonded: bool, rng: np.random.Generator) -> None:
+    """Metropolis's rule for the cluster. If it was `bonded`, its links to free nodes are already paid for."""
+    model, graph, rise = chain.model, chain.model.graph, 0.0
+    for i in range(count):
+        node = chain.cluster[i]
+        old, new = at(chain.points, node), at(chain.tried, node)
+        rise += prior_cost(model, node, new, _HARD) - prior_cost(model, node, old, _HARD)
+        if rise > 200:
+            return
+        for edge in range(graph.first[node], graph.first[node + 1]):
+            other, link = graph.neighbour[edge], graph.link[edge]
+            there = at(chain.tried, other) if chain.role[other] == _MOVES else at(chain.points, other)
+            chain.tried_costs[link] = _cost(model, link, new, there, chain.cooling)
+            if chain.role[other] != _MOVES and not (bonded and model.axes[other]):
+                rise += chain.tried_costs[link] - chain.costs[link]
+        if chain.silence.radio_range:
+            rise += _silence_cost(chain, node, new) - _silence_cost(chain, node, old)
+    if rise < rng.standard_exponential():
+        for i in range(count):
+            node = chain.cluster[i]
+            put(chain.points, node, at(chain.tried, node))
+            for edge in range(graph.first[node], graph.first[node + 1]):
+                chain.costs[graph.link[edge]] = chain.tried_costs[graph.link[edge]]
+
+
+@inline
+def _any_edge(model: Model, node: int, rng: np.random.Generator) -> int:
+    begin = model.graph.first[node]
+    return begin + int(rng.random() * (model.graph.first[node + 1] - begin))
+
+
+@kernel
+def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
+    model, axes = chain.model, chain.model.axes[node]
+    scale = model.precision[node, 0] ** -0.5
+    if model.graph.first[node + 1] > model.graph.first[node]:
+        scale = min(scale, metres(model, model.graph.link[_any_edge(model, node, rng)]) / chain.cooling)
+    way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
+    size = rng.random()
+    place = moved(at(chain.points, node), scale * (0.4 + 4 * size**3), way)
+    put(chain.tried, node, _snapped(place, chain.lattice, axes))
+    chain.cluster[0], chain.role[node] = node, _MOVES
+    _decide(chain, 1, False, rng)
+    chain.role[node] = _STAYS
+
+
+@kernel
+def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Generator) -> int:
+    """Grow the cluster over the links that the mirror would break. Returns its size, negated if it is stuck."""
+    model, graph, count, i = chain.model, chain.model.graph, 1, 0
+    while i < count:
+        node, i = chain.cluster[i], i + 1
+        for edge in range(graph.first[node], graph.first[node + 1]):
+            other, link = graph.neighbour[edge], graph.link[edge]
+            if model.axes[other] and chain.role[other] == _STAYS:
+                there = at(chain.points, other)
+                rise = _cost(model, link, at(chain.tried, node), there, chain.cooling) - chain.costs[link]
+                if rise > rng.standard_exponential():
+                    if count == _LARGEST_CLUSTER or (model.axes[other] == 2 and normal[2] != 0):
+                        return -count
+                    image = _snapped(mirrored(there, pivot, normal), chain.lattice, model.axes[other])
+                    put(chain.tried, other, image)
+                    chain.cluster[count], chain.role[other], count = other, _MOVES, count + 1
+    return count
+
+
+@kernel
+def _reflect(chain: _Chain, node: int, together: bool, rng: np.random.Generator) -> None:
+    """The mirror's pivots are chosen by the links alone and do not move, so the move undoes itself."""
+    model, graph, axes = chain.model, chain.model.graph, chain.model.axes[node]
+    begin, degree = graph.first[node], graph.first[node + 1] - graph.first[node]
+    i, gap = _any_edge(model, node, rng) - begin, 1 + int(rng.random() * max(degree - axes + 1, 0))
+    a, b = graph.neighbour[begin + i], graph.neighbour[begin + (i + gap) % degree]
+    c = graph.neighbour[begin + (i + gap + 1) % degree] if axes == 3 else a
+    kind = rng.random()
+    if together and kind > 0.5:  # a cluster may hang on a node that this one does not hear
+        far = graph.neighbour[_any_edge(model, b, rng)]
+        b = far if far != node else b
+    pivot = at(chain.points, a)
+    first, second = span(pivot, at(chain.points, b), at(chain.points, c), axes)
+    if kind < 0.15:  # a turn about a hinge
+        first, second = ZERO if axes == 2 or kind < 0.05 else first, ZERO
+    normal = any_normal(first, second, axes, rng)
+    put(chain.tried, node, _snapped(mirrored(at(chain.points, node), pivot, normal), chain.lattice, axes))
+    chain.role[a] = _PIVOT
+    chain.role[b] = _PIVOT if kind >= 0.15 or (axes == 3 and kind >= 0.05) else chain.role[b]
+    chain.role[c] = _PIVOT if kind >= 0.15 else chain.role[c]
+    chain.cluster[0], chain.role[node] = node, _MOVES
+    count = _recruit(chain, pivot, normal, rng) if together else 1
+    if count > 0:
+        _decide(chain, count, together, rng)
+    for k in range(abs(count)):
+        chain.role[chain.cluster[k]] = _STAYS
+    chain.role[a] = chain.role[b] = chain.role[c] = _STAYS
+
+
+@kernel
+def _total(model: Model, points: Array, cooling: float, costs: Array) -> float:
+    total = 0.0
+    for link in range(len(costs)):
+        costs[link] = _cost(
+            model, link, at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), cooling
+        )
+        total += costs[link]
+    return total
+
+
+@kernel
+def _run(
+    first: _Chain, state: tuple[Array, ...], widths: Array, samples: Array, rng: np.random.Generator
+) -> None:
+    (points, costs, spare, owner), model, (sweeps, free, _) = state, first.model, samples.shape
+    for level in range(len(widths)):
+        _total(model, points[level], 1 / widths[level], costs[level])
+    for sweep in range(-(sweeps // 5), sweeps):
+        for level in range(len(widths)):
+            own = 1 / widths[level], points[owner[level]], costs[level]
+            chain = _Chain(model, first.silence, first.lattice, own[0], own[1], own[2], *first[6:])
+            for node in range(free):
+                _step(chain, node, rng)
+                if model.graph.first[node + 1] > model.graph.first[node]:
+                    _reflect(chain, node, free > 1 and rng.random() < 0.3, rng)
+        for cold in range(sweep % 2, len(widths) - 1, 2):
+            rise = 0.0
+            for side in range(2):
+                rise += _total(model, points[owner[cold + 1 - side]], 1 / widths[cold + side], spare[side])
+                for link in range(spare.shape[1]):
+                    rise -= costs[cold + side, link]
+            if rise < rng.standard_exponential():
+                owner[cold], owner[cold + 1] = owner[cold + 1], owner[cold]
+                for link in range(spare.shape[1]):
+                    costs[cold, link], costs[cold + 1, link] = spare[0, link], spare[1, link]
+        for node in range(free if sweep >= 0 else 0):
+            put(samples[sweep], node, at(points[owner[0]], node))
+
+
+@entry
+def _temper(
+    model: Model,
+    silence: Silence,
+    lattice: float,
+    points: Array,
+    widths: Array,
+    samples: Array,
+    rng: np.random.Generator,
+) -> None:
+    (levels, nodes, _), links = points.shape, len(model.ends)
+    costs, spare = np.empty((levels, links)), np.empty((2, links))
+    work = (
+        np.empty((nodes, 3)),
+        np.empty(links),
+        np.zeros(nodes, np.int64),
+        np.empty(_LARGEST_CLUSTER, np.int64),
+    )
+    first = _Chain(model, silence, lattice, 1.0, points[0], costs[0], *work)
+    _run(first, (points, costs, spare, np.arange(levels)), widths, samples, rng)
+
+
+def sample(
+    model: Model, start: Array, widths: Array, sweeps: int, radio_range: float, rng: np.random.Generator
+) -> Array:
+    """(sweeps, free nodes, 3) states of the chain with the true noise. The free nodes must come first.
+
+    `widths` multiply the noise of each chain, from 1 upwards.
+    """
+    free, samples = int(model.free.sum()), np.empty((sweeps, model.free.sum(), 3))
+    linked = np.zeros((free, len(start)) if radio_range else (0, 0), dtype=bool)
+    for a, b in (model.ends.T, model.ends.T[::-1]) if radio_range else ():
+        linked[a[a < free], b[a < free]] = True
+    finest = min(model.metres.min(initial=np.inf), model.precision[:free].max() ** -0.5)
+    lattice = 2.0 ** math.floor(math.log2(finest) - 6.3)
+    start = np.where(np.arange(3) < model.axes[:, None], np.rint(start / lattice) * lattice, start)
+    _temper(
+        model,
+        Silence(radio_range, linked),
+        lattice,
+        np.tile(start, (len(widths), 1, 1)),
+        widths,
+        samples,
+        rng,
+    )
+    return samples
