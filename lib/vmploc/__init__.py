@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from vmploc.bounds import cramer_rao as cramer_rao
     from vmploc.errors import InputError as InputError
     from vmploc.locating import locate as locate
+    from vmploc.locating import locate_all as locate_all
     from vmploc.network import Link as Link
     from vmploc.network import Network as Network
     from vmploc.priors import FloorPlan as FloorPlan
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from vmploc.sampler import sample_posterior as sample_posterior
     from vmploc.scenario import Request as Request
     from vmploc.scenario import Scenario as Scenario
+    from vmploc.solution import Calibration as Calibration
     from vmploc.solution import Solution as Solution
     from vmploc.solution import distrusted_nodes as distrusted_nodes
     from vmploc.studies.grid import study as study
@@ -24,6 +26,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `vmploc --help` need not wait for the compiler.
 _HOMES = {
+    "Calibration": "solution",
     "FloorPlan": "priors",
     "GaussianPrior": "priors",
     "InputError": "errors",
@@ -37,6 +40,7 @@ _HOMES = {
     "cramer_rao": "bounds",
     "distrusted_nodes": "solution",
     "locate": "locating",
+    "locate_all": "locating",
     "sample_posterior": "sampler",
     "study": "studies.grid",
 }

@@ -1,6 +1,8 @@
 """`locate`: the one way in to every method."""
 
+from collections.abc import Iterable
 from contextlib import nullcontext
+from typing import Any
 
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Network
@@ -18,33 +20,34 @@ _PERFECT = Protocol()
 
 def locate(
     network: Network,
-    method: str = "mbp",
+    method: str | None = None,
     prior: Priors = None,
     iterations: int = 15,
     *,
     noise: str = "robust",
     radio_range: float | None = None,
     height: Heights = None,
-    protocol: Protocol = _PERFECT,
-    history: bool = False,
+    protocol: Protocol | None = None,
+    history: bool | None = None,
     effort: int | None = None,
-    components: int = MOST_COMPONENTS,
+    components: int | None = None,
     threads: int | None = None,
 ) -> Solution:
     """Estimate the position of every mobile in `network`.
 
-    Each message-passing method gives node r a belief about x_r under the model of equation 2.3,
-    p(X, D) = Π N(d_rt | ‖x_r − x_t‖, σ_rt²) · Π prior(x_r), from its own ranges and its
-    neighbours' broadcasts.
+    Every method works on the model of equation 2.3, p(X, D) = Π N(d_rt | ‖x_r − x_t‖, σ_rt²) · Π prior(x_r).
 
     Args:
-        method: "mbp", "vmp" or "bvmp" pass messages; "ac", "ls", "wls", "sdp", "ml" and "rgpa" are
-            the methods that the ICC paper compares them with.
+        method: "joint" fits all nodes at once. With "mbp", "vmp" and "bvmp" each node uses only its own
+            ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are the methods
+            that the ICC paper compares those with. The default is "joint", or "mbp" if any of `protocol`,
+            `history`, `components` and `radio_range` is given.
         prior: a GaussianPrior or a FloorPlan for all mobiles, or a dict of them by id.
-        iterations: rounds of messages; `protocol` can stop earlier.
-        noise: for mbp, "robust" (heavy tails, mostly too long) or "gaussian".
-        radio_range: for mbp, R of equation 5.1, so that a missing link is evidence too.
+        iterations: rounds of messages; `protocol` can stop earlier. A fit takes the steps that it needs.
+        noise: for joint and mbp, "robust" (heavy tails, mostly too long) or "gaussian".
+        radio_range: for joint and mbp, R of equation 5.1, so that a missing link is evidence too.
         height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
+            For joint, the dict may leave mobiles out.
         protocol: the schedule, message loss and stopping rule.
         history: keep every iteration's beliefs.
         effort: for vmp and bvmp, the most starts that one node update polishes (twice as many in
@@ -52,19 +55,55 @@ def locate(
         components: for mbp, the most Gaussians in a broadcast, from 1 to 10.
         threads: for networks of over a thousand mobiles; all cores by default. No result depends on it.
     """
+    options = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
+    options |= {"history": history, "effort": effort, "components": components, "threads": threads}
+    return locate_all([network], method, prior, iterations, **options)[0]
+
+
+def locate_all(
+    networks: Iterable[Network],
+    method: str | None = None,
+    prior: Priors = None,
+    iterations: int = 15,
+    *,
+    threads: int | None = None,
+    **options: Any,
+) -> list[Solution]:
+    """`locate` for several requests that were measured with the same radios.
+
+    "joint" learns one calibration from them all, so that even a lone tag gets to know its noise. The
+    positions in one request say nothing about those in another. Other methods take each request alone.
+    """
+    networks, checked = list(networks), _checked(method, prior, iterations, **options)
+    threads = cores() if threads is None else threads
+    check_count("threads", threads, 1)
+    large = any(len(network.mobiles) > LARGE for network in networks)
+    with team(threads) if threads > 1 and large else nullcontext():
+        outcomes = methods.solve(networks, checked) if networks else ()
+        return [report(network, checked.method, outcome) for network, outcome in zip(networks, outcomes)]
+
+
+def _checked(
+    method: str | None,
+    prior: Priors,
+    iterations: int,
+    noise: str = "robust",
+    radio_range: float | None = None,
+    height: Heights = None,
+    protocol: Protocol | None = None,
+    history: bool | None = None,
+    effort: int | None = None,
+    components: int | None = None,
+) -> Options:
+    if method is None:
+        method = "joint" if protocol is history is components is radio_range is None else "mbp"
+    components = MOST_COMPONENTS if components is None else components
     check_choice("method", method, METHODS)
     check_choice("noise", noise, ("robust", "gaussian"))
     check_choice("components", components, range(1, MOST_COMPONENTS + 1))
     check_count("iterations", iterations, 1)
     check_count("effort", 1 if effort is None else effort, 1)
-    threads = cores() if threads is None else threads
-    check_count("threads", threads, 1)
     if radio_range is not None and not 0 < radio_range <= LONGEST:
         raise InputError(f"radio_range must be a positive length, not {radio_range}")
-    robust = noise == "robust"
-    options = Options(
-        method, prior, iterations, robust, radio_range, height, protocol, history, effort, int(components)
-    )
-    with team(threads) if threads > 1 and len(network.mobiles) > LARGE else nullcontext():
-        (outcome,) = methods.solve([network], options)
-        return report(network, method, outcome)
+    messages = protocol or _PERFECT, bool(history), effort, int(components)
+    return Options(method, prior, iterations, noise == "robust", radio_range, height, *messages)

@@ -6,7 +6,7 @@ from numbers import Integral
 
 from vmploc.errors import InputError
 
-METHODS = ("mbp", "vmp", "bvmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")
+METHODS = ("mbp", "vmp", "bvmp", "ac", "ls", "wls", "sdp", "ml", "rgpa", "joint")
 #: In a broadcast of mbp. 10 in the plane are 59 numbers; the noise statistics make 63 at most.
 MOST_COMPONENTS = 10
 

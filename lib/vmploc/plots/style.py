@@ -13,12 +13,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 LABELS = {method: method.upper() for method in ("vmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")}
-LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "sampler": "Sampler"}
+LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "joint": "joint", "sampler": "Sampler"}
 # Okabe and Ito's colour-blind-safe set, extended from Paul Tol's.
 COLOURS = {
     "VMP": "#0072B2",
     "B-VMP": "#E69F00",
     "mbp": "#009E73",
+    "joint": "#AA3377",
     "Sampler": "#000000",
     "AC": "#999999",
     "LS": "#56B4E9",

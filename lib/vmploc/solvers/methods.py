@@ -13,12 +13,13 @@ from vmploc.solvers.reporting.report import Outcome
 class Method(NamedTuple):
     #: The module under `solvers` whose `solve(requests, options)` yields an Outcome for each request.
     home: str
-    #: What it can use beyond plain ranges. Asking for "loss" or "absent links" without them is an error;
+    #: What it can use beyond plain ranges. Asking for what it lacks is an error, except that
     #: without "slant ranges", known heights turn the ranges into horizontal ones.
     accepts: tuple[str, ...] = ()
 
 
 TABLE = {
+    "joint": Method("joint.solver", ("absent links", "slant ranges", "some heights")),
     "mbp": Method("passing.mbp.solver", ("loss", "absent links", "slant ranges")),
     "vmp": Method("passing.variational.update", ("loss",)),
     "bvmp": Method("passing.variational.update", ("loss",)),
@@ -34,6 +35,9 @@ def _require(feature: str, method: str, refusal: str) -> None:
 
 def _prepared(network: Network, options: Options) -> Problem:
     problem = prepare(network, options.prior, options.height, options.protocol.declined)
+    if options.height is not None and problem.dimension == 3:
+        unknown = network.mobiles[problem.axes.argmax()]
+        _require("some heights", options.method, f"needs a height for every mobile, and {unknown!r} has none")
     if options.height is None or "slant ranges" in TABLE[options.method].accepts:
         return problem
     return levelled(problem, network)

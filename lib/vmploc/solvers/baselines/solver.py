@@ -69,9 +69,7 @@ def _solve(method: str, problem: Problem) -> Outcome:
     beliefs[:, 0, W], beliefs[:, 0, X : Z + 1] = 1, problem.points
     beliefs[:mobiles, 0, X : X + size] = positions
     beliefs[:mobiles, 0, COVARIANCE[:size, :size]] = spreads
-    nothing = np.empty(0)
-    sent = np.zeros((mobiles, 2), dtype=int)
-    run = Run(beliefs, iterations, converged, np.zeros(mobiles, dtype=bool), sent, nothing, nothing, nothing)
+    run = Run.of_fit(beliefs, mobiles, iterations, converged)
     stds = problem.std.copy()
     if method == "ac":  # it makes no attempt to fit the ranges, so it is not blamed for missing them
         stds[problem.graph.link] += np.sqrt(spreads[owners(problem.graph), 0, 0])

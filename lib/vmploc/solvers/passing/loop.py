@@ -66,6 +66,12 @@ class Run(NamedTuple):
     inbox: Array
     heard: Array
 
+    @classmethod
+    def of_fit(cls, beliefs: Array, mobiles: int, iterations: int, converged: bool) -> "Run":
+        """For a method that passes no messages."""
+        cycling, sent, nothing = np.zeros(mobiles, dtype=bool), np.zeros((mobiles, 2), dtype=int), np.empty(0)
+        return cls(beliefs, iterations, converged, cycling, sent, nothing, nothing, nothing)
+
 
 def _dispatch(position: int, allocates: bool = False) -> Callable[..., Any]:
     """A kernel that the compiler replaces with the one registered for its first argument's class."""

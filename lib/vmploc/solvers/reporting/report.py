@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.network import Array, Network
-from vmploc.solution import STATUSES, Alternative, Belief, ByNode, Solution
+from vmploc.solution import STATUSES, Alternative, Belief, ByNode, Calibration, Solution
 from vmploc.solvers.compiling.threads import share
 from vmploc.solvers.passing.loop import Run
-from vmploc.solvers.passing.mixture import COVARIANCE, W, X, Z
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
 from vmploc.solvers.problem import Problem
 from vmploc.solvers.reporting.modes import find_modes
 from vmploc.solvers.reporting.radius import radius95
@@ -30,6 +30,9 @@ class Outcome(NamedTuple):
     spread: bool = True
     #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.
     sharpen: Callable[[int, Array, Array], None] | None = None
+    #: (nodes, 3) given by a method that has one best fit of all nodes: the links are judged by that.
+    fitted: Array | None = None
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,11 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
     parts = share(lambda nodes: _summarise(outcome, nodes), mobiles)
     weights, places, radii = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
     links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
-    scores, misfit = score_links(run.beliefs, places, problem.heights, graph, links, outcome.spread)
+    judged, at = run.beliefs, places
+    if outcome.fitted is not None:
+        judged, at = np.zeros((len(judged), 1, COLUMNS)), outcome.fitted[:mobiles, None]
+        judged[:, 0, W], judged[:, 0, X : Z + 1] = 1, outcome.fitted
+    scores, misfit = score_links(judged, at, problem.heights, graph, links, outcome.spread)
     modes = weights, places, radii, problem.anchored
     status = judge(run.beliefs, graph, dimension, scores, modes, outcome.sharpen is None)
 
@@ -101,4 +108,5 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
         messages_sent=ByNode(network, sent[:, 0]),
         numbers_sent=ByNode(network, sent[:, 1]),
         history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
+        calibration=outcome.calibration,
     )
