@@ -177,7 +177,12 @@ def survey(evidence: Evidence, points: Array, bins: Array) -> tuple[int, Triple,
     origin, widest = ((x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2), max(x1 - x0, y1 - y0, z1 - z0)
     size, levels = max(min(_finest_size(evidence), widest / 24), 1e-6 * widest), 0
     while True:
-        nx, ny, nz = int((x1 - x0) / size) + 1, int((y1 - y0) / size) + 1, int((z1 - z0) / size) + 1
+        # The size often divides the widest side exactly, and then rounding must not decide the count.
+        nx, ny, nz = (
+            int((x1 - x0) / size + 1.001),
+            int((y1 - y0) / size + 1.001),
+            int((z1 - z0) / size + 1.001),
+        )
         if nx * ny * nz <= FIRST_CELLS[dimension]:
             break
         size, levels = 2 * size, levels + 1
