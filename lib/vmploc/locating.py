@@ -80,7 +80,7 @@ def locate_all(
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
         outcomes = methods.solve(networks, checked) if networks else ()
-        return [report(network, checked.method, outcome) for network, outcome in zip(networks, outcomes)]
+        return [report(network, checked, outcome) for network, outcome in zip(networks, outcomes)]
 
 
 def _checked(

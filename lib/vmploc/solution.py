@@ -9,6 +9,18 @@ import numpy as np
 from vmploc.network import Array, Link, Network
 
 STATUSES = np.array(["ok", "ambiguous", "inconsistent", "unlocated"], dtype=object)
+#: Why a node is not "ok", and the status that this gives it. docs/results.md explains each.
+REASONS = {
+    "": "ok",
+    "two places": "ambiguous",
+    "ring": "ambiguous",
+    "own links": "inconsistent",
+    "anchors": "inconsistent",
+    "region": "inconsistent",
+    "unsettled": "inconsistent",
+    "too sure": "inconsistent",
+    "no path": "unlocated",
+}
 
 
 class Belief(NamedTuple):
@@ -114,6 +126,8 @@ class Solution:
     numbers_sent: ByNode
     #: With `history=True`, every node's belief at the start and after each iteration.
     history: tuple[ByNode, ...]
+    #: Why the status is not "ok": a key of REASONS.
+    reasons: Mapping[str, str] = field(default_factory=dict)
     #: The noise and the errors that the method allowed for, and which of them it learned.
     calibration: Calibration = Calibration()
 
@@ -141,7 +155,8 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
 
     The worst node is named if at least three of its links are distrusted, at three times the rate
     of the remaining links (taken as 1 % or more), and chance would do that to any node in under 1 %
-    of cases. Its links are then set aside, so that its neighbours do not share the blame, and the
+    of cases. An anchor is also named if it has two links or more and all of them fail, while most
+    others hold. Its links are then set aside, so that its neighbours do not share the blame, and the
     next worst is tried.
     """
     links = [
@@ -154,14 +169,16 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     index = {name: i for i, name in enumerate(names)}
     ends = np.array([[index[a], index[b]] for (a, b), _ in links], dtype=int).reshape(-1, 2)
     failed = np.array([bad for _, bad in links], dtype=bool)
-    found = []
-    while failed.sum() >= 3:
+    anchors = {name for solution in solutions for name in solution.network.anchors}
+    anchor, found = np.array([name in anchors for name in names], dtype=bool), []
+    while failed.sum() >= 2:
         from scipy.special import bdtrc
 
         total = np.bincount(ends.ravel(), minlength=len(names))
         bad = np.bincount(ends[failed].ravel(), minlength=len(names))
         usual = np.maximum((failed.sum() - bad) / np.maximum(len(failed) - total, 1), 0.01)
         chance = np.where((bad >= 3) & (bad >= 3 * usual * total), bdtrc(bad - 1, total, usual), 1)
+        chance[anchor & (bad == total) & (bad >= 2) & (usual < 0.5) & (bad < len(failed))] = 0
         worst = int(np.argmin(chance))
         others = (ends != worst).all(axis=1)
         if chance[worst] * len(names) > 0.01:

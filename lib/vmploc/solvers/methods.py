@@ -7,7 +7,7 @@ from typing import NamedTuple
 from vmploc.errors import InputError
 from vmploc.network import Network
 from vmploc.solvers.problem import Options, Problem, levelled, prepare
-from vmploc.solvers.reporting.report import Outcome
+from vmploc.solvers.reporting.outcome import Outcome
 
 
 class Method(NamedTuple):

@@ -10,7 +10,7 @@ from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
 from vmploc.solvers.problem import Graph, Options, Problem, Requests, owners
-from vmploc.solvers.reporting.report import Outcome
+from vmploc.solvers.reporting.outcome import Outcome
 
 
 def _anchors_only(problem: Problem) -> Problem:

@@ -4,6 +4,7 @@ Most nodes get the fit's Gaussian. Those for which that is too crude are sampled
 around them held. A rival fit adds a component to every node that it moves.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -15,7 +16,7 @@ from vmploc.solvers.joint.covariances import Spread
 from vmploc.solvers.joint.growing import relocate
 from vmploc.solvers.joint.model import Model, groups, part
 from vmploc.solvers.joint.residuals import nearest_wall
-from vmploc.solvers.joint.sampling import sample
+from vmploc.solvers.joint.sampling import ladder, sample
 from vmploc.solvers.joint.search import RIVAL, Rival
 from vmploc.solvers.passing.mbp.compress import compress
 from vmploc.solvers.passing.mbp.messages import LOG, SPARE, SUM
@@ -87,8 +88,9 @@ class Beliefs:
         owner = request[model.ends[:, 0]]
         noise, length = (np.bincount(owner, v, count) for v in (model.metres, np.abs(model.range)))
         whole = (np.bincount(request, model.free) <= SMALL) & ((noise > NOISY * length) | (radio_range > 0))
-        yield from groups(model.ends, self.loose & ~whole[request])
-        nodes = (model.free & whole[request]).nonzero()[0]
+        self.whole = whole[request]
+        yield from groups(model.ends, self.loose & ~self.whole)
+        nodes = (model.free & self.whole).nonzero()[0]
         yield from np.split(nodes, np.diff(request[nodes]).nonzero()[0] + 1) if len(nodes) else ()
 
     def sample(self, request: Array, radio_range: float) -> None:
@@ -102,8 +104,9 @@ class Beliefs:
             own, members, links = part(model, cluster, silent)
             give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
             own = own._replace(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
-            levels = 2 if len(cluster) == 1 or len(cluster) > SMALL else 4 + len(cluster) // 6
-            widths = np.exp(np.arange(levels) * 1.1 / np.sqrt(own.axes.sum()))
+            widths = (
+                np.array([1.0, 3.0]) if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
+            )
             samples = sample(own, self.points[members], widths, SWEEPS, radio_range, self.rng)
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
             holders = np.unique(own.ends[own.ends >= len(cluster)])
@@ -117,21 +120,24 @@ class Beliefs:
             self.rows[cluster, :SAMPLED] = rows
 
     def add(self, rivals: list[Rival]) -> None:
-        """A rival is never given more weight than the fit that was preferred to it."""
+        """All of a node's rivals together never get more weight than the fit that was preferred to them."""
         others = defaultdict(list)
-        for rival in sorted(rivals, key=lambda rival: round(rival.lag, 2)):
+        for rival in rivals:
             for node, shift in zip(rival.nodes.tolist(), rival.shifts):
-                others[node].append((self.points[node] + shift, np.exp(-max(rival.lag, 0.01))))
-        for node, places in others.items():
-            rows, used = self.rows[node], SAMPLED
-            for place, weight in places:
-                near = np.linalg.norm(rows[:, X : Z + 1] - place, axis=1)
-                there = rows[near < np.linalg.norm(place - self.points[node]) / 2, W].sum()
-                if there < weight / 3 and used < len(rows):
-                    heaviest = rows[0, COVARIANCE]
-                    rows[used, W], rows[used, X : Z + 1] = weight, place
-                    rows[used, COVARIANCE] = heaviest if self.loose[node] else self.spread.nodes[node]
-                    used += 1
+                if not self.whole[node]:
+                    others[node].append((shift, math.exp(-max(rival.lag, 0.0))))
+        for node, shifts in others.items():
+            rows = self.rows[node]
+            first = used = int(np.count_nonzero(rows[:, W]))
+            for shift, weight in sorted(
+                shifts, key=lambda other: -round(other[1] * math.hypot(*other[0]), 3)
+            ):
+                place = self.points[node] + shift
+                near = np.linalg.norm(rows[:, X : Z + 1] - place, axis=1) < math.hypot(*shift) / 2
+                if used < len(rows) and rows[near, W].sum() < weight / 5:
+                    rows[used] = rows[0]
+                    rows[used, W], rows[used, X : Z + 1], used = weight, place, used + 1
+            rows[first:, W] /= max(1.02 * rows[first:, W].sum(), 1)
             rows[:, W] /= rows[:, W].sum()
             rows[:] = rows[np.argsort(-rows[:, W], kind="stable")]
 

@@ -133,7 +133,10 @@ class Calibrator:
         trial = min(trials, key=lambda each: round(each.cost, 2))
         if trial.cost < state.cost + 1:
             trial = self._converged(trial)
-        return trial if trial.cost < state.cost - EVIDENCE else state
+        # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
+        span = self._spans(effects)[effect]
+        clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * EVIDENCE
+        return trial if clear and trial.cost < state.cost - EVIDENCE else state
 
     def learn(self, noise: Noise, points: Array, last: State | None = None, effects: bool = True) -> State:
         """Learn the noise from a fit. With `effects`, also decide afresh which of those there are."""
@@ -145,6 +148,16 @@ class Calibrator:
         for effect in _EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
             state = state if effect in state.effects else self._with(effect, state)
         return state
+
+    def honest(self, state: State) -> Spread:
+        """The spread to report."""
+        model = state.noise.on(self.given)
+        weights = noises.honest_weights(
+            state.spread.scores, state.spread.predicted, model.logarithmic, model.tail
+        )
+        gaussian = model._replace(std=model.std / np.sqrt(weights), tail=model.tail._replace(share=0.0))
+        found = spread(state.system, gaussian, state.fit)
+        return found._replace(calibrated=found.calibrated / weights)
 
     def corrected(self, state: State) -> Array:
         """(links,) the ranges as an ideal radio would have read them."""

@@ -12,7 +12,7 @@ import qdldl
 from scipy import sparse
 
 from vmploc.network import Array
-from vmploc.solvers.compiling.jit import entry, kernel
+from vmploc.solvers.compiling.jit import entry, inline
 from vmploc.solvers.joint.model import Model
 from vmploc.solvers.joint.residuals import loss, nearest_wall, residual, wall_precision
 
@@ -46,7 +46,7 @@ class Layout(NamedTuple):
     diagonal: Array  # (unknowns,) in the matrix's data
 
 
-@kernel
+@inline
 def linearise(model: Model, terms: Terms, points: Array, link: int, slopes: Array) -> float:
     """A reading's score. `slopes` gets how fast it falls with the unknown in each slot."""
     a, b, size, square = model.ends[link, 0], model.ends[link, 1], points.shape[1], 1e-300
@@ -162,6 +162,15 @@ class System:
             self._factor.update(self.matrix, upper=True)
         return self._factor
 
+    def evidence(self, model: Model, points: Array, reach: float) -> float:
+        """Minus the log of the probability near a fit, by Laplace's rule: a narrow peak holds less.
+
+        No node is taken to wander further than `reach`, where the rule would long have failed.
+        """
+        cost, data, _ = self.equations(model, self.terms, points)
+        data[self.layout.diagonal] += reach**-2
+        return cost + float(np.log(np.abs(self.factorise(data).factors()[1])).sum()) / 2
+
     def fit(
         self,
         model: Model,
@@ -186,4 +195,4 @@ class System:
                 return Fit(points, terms, cost, count, True)
             damping *= 0.1 if gain > 0.7 * promised else 1 if gain > 0.2 * promised else 8
             damping = max(damping, LEAST_DAMPING if gain > 0 else 1e-7)
-        return Fit(points, terms, cost, steps, False)
+        return Fit(points, terms, cost, steps, promised < 10 * SETTLED)

@@ -9,7 +9,7 @@ from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.joint.growing import AUDIT, grow
 from vmploc.solvers.joint.model import Graph, Model, edges_of
 from vmploc.solvers.joint.residuals import link_cost
-from vmploc.solvers.joint.vectors import any_normal, at, distance, mirrored, put, span
+from vmploc.solvers.vectors import any_normal, at, distance, mirrored, put, span
 
 #: Nats: if no node's place leads by this much, all that is still to be placed hangs by little.
 WEAK = 5.0

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from vmploc.network import Array
-from vmploc.solvers.compiling.jit import entry
+from vmploc.solvers.compiling.jit import entry, inline
 from vmploc.solvers.joint.covariances import Spread
 from vmploc.solvers.joint.model import Model, Tail
-from vmploc.solvers.joint.residuals import loss, tail_density
+from vmploc.solvers.joint.residuals import SHADOWED, loss, tail_density
 
 #: Metres: the noise that is expected before any is seen, and the deviation of that guess's logarithm.
 TYPICAL_STD, _DOUBT = 0.1, 1.0
@@ -63,6 +63,21 @@ def first_guess(model: Model, robust: bool) -> Noise:
     return Noise(std, 1.0, USUAL_TAIL._replace(share=USUAL_TAIL.share * robust))
 
 
+@inline
+def _left_out(score: float, predicted: float, logarithmic: bool, tail: Tail) -> tuple[float, ...]:
+    """A reading against the fit of all the others: its error, that fit's variance, and its chance of
+    being an outlier; then the tail's width on that side. All are in deviations."""
+    left = max(1 - predicted * loss(score, logarithmic, tail)[1], 1e-6)
+    error, doubt = score / left, predicted / left
+    blur = math.sqrt(1 + doubt / 16)
+    outlying, width = tail_density(error / blur, logarithmic, tail)
+    outlying *= tail.share / blur
+    usual = (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
+    if doubt > width * width:  # the others say too little to tell
+        outlying = max(outlying, usual * tail.share / (1 - tail.share) * (1 - width * width / doubt))
+    return error, doubt, outlying / (outlying + usual) if outlying > 0 else 0.0, width
+
+
 @entry
 def _tally(
     scores: Array, predicted: Array, logarithmic: Array, given: Array, tail: Tail
@@ -70,23 +85,35 @@ def _tally(
     """Spare readings and squares, without and with a given deviation; and four sums about the outliers."""
     core, outliers = np.zeros((2, 2)), np.zeros(4)
     for link in range(len(scores)):
-        left = max(1 - predicted[link] * loss(scores[link], logarithmic[link], tail)[1], 1e-6)
-        error, doubt = scores[link] / left, predicted[link] / left
-        blur = math.sqrt(1 + doubt / 4)
-        outlying, width = tail_density(error / blur, logarithmic[link], tail)
-        outlying *= tail.share / blur
-        usual = (
-            (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
-        )
-        wild = outlying / (outlying + usual) if outlying > 0 else 0.0
+        error, doubt, wild, width = _left_out(scores[link], predicted[link], logarithmic[link], tail)
         core[int(given[link]), 0] += (1 - wild) / (1 + doubt)
         core[int(given[link]), 1] += (1 - wild) * (error / (1 + doubt)) ** 2
-        outliers[0] += 1 / blur**2
-        outliers[1] += wild / blur**2
+        telling = 1 / (1 + doubt / 16)
+        outliers[0] += telling
+        outliers[1] += telling * wild
         if error > 0 and not logarithmic[link]:
-            outliers[2] += wild / blur**2
-            outliers[3] += wild / blur**2 * 4 * (width * error) ** 2 / (width * width + error * error)
+            outliers[2] += telling * wild
+            outliers[3] += telling * wild * 4 * (width * error) ** 2 / (width * width + error * error)
     return core, outliers
+
+
+@entry
+def honest_weights(scores: Array, predicted: Array, logarithmic: Array, tail: Tail) -> Array:
+    """Each reading's weight in the covariance, allowing for the chance that it is an outlier unseen.
+
+    It is the Gaussian weight that leaves the fitted reading as uncertain as the mixture does, as in
+    expectation propagation. A link that nothing checks counts for little, however well it fits.
+    """
+    weights = np.empty(len(scores))
+    for link in range(len(scores)):
+        error, doubt, wild, _ = _left_out(scores[link], predicted[link], logarithmic[link], tail)
+        wide = (SHADOWED if logarithmic[link] else tail.width) ** 2 / 2
+        near, far = 1 / (1 + doubt), wide / (wide + doubt)  # the share of the doubt that each leaves
+        apart = error * (1 / (1 + doubt) - 1 / (wide + doubt))
+        left = (1 - wild) * near + wild * far + wild * (1 - wild) * apart * apart * doubt
+        own = loss(scores[link], logarithmic[link], tail)[1]
+        weights[link] = min(max((1 / left - 1) / doubt, 0.3 / wide), own) if doubt > 1e-9 else own
+    return weights
 
 
 def _likeliest_std(spare: float, squares: float, least: float, most: float) -> tuple[float, float]:

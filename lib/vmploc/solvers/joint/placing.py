@@ -8,7 +8,7 @@ from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.joint.model import Model
 from vmploc.solvers.joint.residuals import finest, link_cost, loss, metres, prior_cost, residual
-from vmploc.solvers.joint.vectors import (
+from vmploc.solvers.vectors import (
     Triple,
     any_normal,
     at,

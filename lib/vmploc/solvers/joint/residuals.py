@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.compiling.jit import entry, inline, kernel
+from vmploc.solvers.compiling.jit import entry, inline
 from vmploc.solvers.joint.model import Model, Tail
-from vmploc.solvers.joint.vectors import Triple, at, distance
+from vmploc.solvers.vectors import Triple, at, distance
 
 #: The tail's width in deviations. An obstacle can only lengthen a time of flight; shadowing goes both ways.
 TOO_SHORT, SHADOWED = 2.0, 3.0
@@ -69,7 +69,7 @@ def finest(model: Model, node: int) -> float:
     return least
 
 
-@kernel
+@inline
 def nearest_wall(model: Model, node: int, x: float, y: float) -> tuple[float, float, bool]:
     """The way from a point to the nearest wall of a node's floor, and whether the point is on the floor."""
     nearest, way_x, way_y, inside = np.inf, np.inf, 0.0, False
@@ -94,7 +94,7 @@ def wall_precision(model: Model, node: int) -> float:
     return 4 * total
 
 
-@kernel
+@inline
 def prior_cost(model: Model, node: int, place: Triple, stiffness: float) -> float:
     """`stiffness` multiplies that of the walls."""
     cost = 0.0

@@ -13,11 +13,13 @@ from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.joint.model import Model
 from vmploc.solvers.joint.residuals import loss, metres, prior_cost, residual
-from vmploc.solvers.joint.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
+from vmploc.solvers.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
 
 #: On the walls' springs: a sample is outside by a thousandth of a deviation at most, yet can find its way in.
 _HARD = 1e5
 _LARGEST_CLUSTER = 12
+#: The loss is looked up, to a thousandth of a nat: so many deviations far, at so many steps to each.
+_TABLE_REACH, _TABLE_STEPS = 32, 16
 _STAYS, _MOVES, _PIVOT = range(3)
 
 
@@ -39,12 +41,18 @@ class _Chain(NamedTuple):
     tried_costs: Array  # (links,)
     role: Array  # (nodes,) in the present move
     cluster: Array  # the nodes that move
+    table: Array  # (2, steps) of the loss: for ranges, and for their logarithms
 
 
 @inline
-def _cost(model: Model, link: int, a: Triple, b: Triple, cooling: float) -> float:
-    score = residual(model, link, distance(a, b))[0] * cooling
-    return loss(score, model.logarithmic[link], model.tail)[0]
+def _cost(chain: _Chain, link: int, a: Triple, b: Triple, cooling: float) -> float:
+    model = chain.model
+    score, logarithmic = residual(model, link, distance(a, b))[0] * cooling, model.logarithmic[link]
+    if not abs(score) < _TABLE_REACH:
+        return loss(score, logarithmic, model.tail)[0]
+    place = (score + _TABLE_REACH) * _TABLE_STEPS
+    row, below = int(logarithmic), int(place)
+    return chain.table[row, below] + (place - below) * (chain.table[row, below + 1] - chain.table[row, below])
 
 
 @inline
@@ -54,7 +62,7 @@ def _snapped(place: Triple, spacing: float, axes: int) -> Triple:
     return x, y, np.rint(place[2] / spacing) * spacing if axes == 3 else place[2]
 
 
-@kernel
+@inline
 def _silence_cost(chain: _Chain, node: int, place: Triple) -> float:
     """Over the nodes that stay: distances within a cluster do not change."""
     cost, unheard = 0.0, 1.0
@@ -70,7 +78,7 @@ def _silence_cost(chain: _Chain, node: int, place: Triple) -> float:
     return cost - math.log(unheard)
 
 
-@kernel
+@inline
 def _decide(chain: _Chain, count: int, bonded: bool, rng: np.random.Generator) -> None:
     """Metropolis's rule for the cluster. If it was `bonded`, its links to free nodes are already paid for."""
     model, graph, rise = chain.model, chain.model.graph, 0.0
@@ -83,7 +91,7 @@ def _decide(chain: _Chain, count: int, bonded: bool, rng: np.random.Generator) -
         for edge in range(graph.first[node], graph.first[node + 1]):
             other, link = graph.neighbour[edge], graph.link[edge]
             there = at(chain.tried, other) if chain.role[other] == _MOVES else at(chain.points, other)
-            chain.tried_costs[link] = _cost(model, link, new, there, chain.cooling)
+            chain.tried_costs[link] = _cost(chain, link, new, there, chain.cooling)
             if chain.role[other] != _MOVES and not (bonded and model.axes[other]):
                 rise += chain.tried_costs[link] - chain.costs[link]
         if chain.silence.radio_range:
@@ -102,7 +110,7 @@ def _any_edge(model: Model, node: int, rng: np.random.Generator) -> int:
     return begin + int(rng.random() * (model.graph.first[node + 1] - begin))
 
 
-@kernel
+@inline
 def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
     model, axes = chain.model, chain.model.axes[node]
     scale = model.precision[node, 0] ** -0.5
@@ -117,7 +125,7 @@ def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
     chain.role[node] = _STAYS
 
 
-@kernel
+@inline
 def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Generator) -> int:
     """Grow the cluster over the links that the mirror would break. Returns its size, negated if it is stuck."""
     model, graph, count, i = chain.model, chain.model.graph, 1, 0
@@ -127,7 +135,7 @@ def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Genera
             other, link = graph.neighbour[edge], graph.link[edge]
             if model.axes[other] and chain.role[other] == _STAYS:
                 there = at(chain.points, other)
-                rise = _cost(model, link, at(chain.tried, node), there, chain.cooling) - chain.costs[link]
+                rise = _cost(chain, link, at(chain.tried, node), there, chain.cooling) - chain.costs[link]
                 if rise > rng.standard_exponential():
                     if count == _LARGEST_CLUSTER or (model.axes[other] == 2 and normal[2] != 0):
                         return -count
@@ -137,7 +145,7 @@ def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Genera
     return count
 
 
-@kernel
+@inline
 def _reflect(chain: _Chain, node: int, together: bool, rng: np.random.Generator) -> None:
     """The mirror's pivots are chosen by the links alone and do not move, so the move undoes itself."""
     model, graph, axes = chain.model, chain.model.graph, chain.model.axes[node]
@@ -167,12 +175,12 @@ def _reflect(chain: _Chain, node: int, together: bool, rng: np.random.Generator)
     chain.role[a] = chain.role[b] = chain.role[c] = _STAYS
 
 
-@kernel
-def _total(model: Model, points: Array, cooling: float, costs: Array) -> float:
-    total = 0.0
+@inline
+def _total(chain: _Chain, points: Array, cooling: float, costs: Array) -> float:
+    model, total = chain.model, 0.0
     for link in range(len(costs)):
         costs[link] = _cost(
-            model, link, at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), cooling
+            chain, link, at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), cooling
         )
         total += costs[link]
     return total
@@ -184,7 +192,7 @@ def _run(
 ) -> None:
     (points, costs, spare, owner), model, (sweeps, free, _) = state, first.model, samples.shape
     for level in range(len(widths)):
-        _total(model, points[level], 1 / widths[level], costs[level])
+        _total(first, points[level], 1 / widths[level], costs[level])
     for sweep in range(-(sweeps // 5), sweeps):
         for level in range(len(widths)):
             own = 1 / widths[level], points[owner[level]], costs[level]
@@ -196,7 +204,7 @@ def _run(
         for cold in range(sweep % 2, len(widths) - 1, 2):
             rise = 0.0
             for side in range(2):
-                rise += _total(model, points[owner[cold + 1 - side]], 1 / widths[cold + side], spare[side])
+                rise += _total(first, points[owner[cold + 1 - side]], 1 / widths[cold + side], spare[side])
                 for link in range(spare.shape[1]):
                     rise -= costs[cold + side, link]
             if rise < rng.standard_exponential():
@@ -225,8 +233,19 @@ def _temper(
         np.zeros(nodes, np.int64),
         np.empty(_LARGEST_CLUSTER, np.int64),
     )
-    first = _Chain(model, silence, lattice, 1.0, points[0], costs[0], *work)
+    table = np.empty((2, 2 * _TABLE_REACH * _TABLE_STEPS + 2))
+    for i in range(table.shape[1]):
+        for row in range(2):
+            table[row, i] = loss(i / _TABLE_STEPS - _TABLE_REACH, row == 1, model.tail)[0]
+    first = _Chain(model, silence, lattice, 1.0, points[0], costs[0], *work, table)
     _run(first, (points, costs, spare, np.arange(levels)), widths, samples, rng)
+
+
+def ladder(model: Model, most: int) -> Array:
+    """Widths of the noise, close enough for chains to swap, up to where a range is unsure by half itself."""
+    step = 1.3 / math.sqrt(model.axes.sum())
+    widest = 0.5 * np.median(np.abs(model.range) / model.metres) if len(model.ends) else 1.0
+    return np.exp(step * np.arange(min(2 + int(math.log(max(widest, 2.0)) / step), most)))
 
 
 def sample(

@@ -48,28 +48,42 @@ class _Group(Starts):
         """Metres: a node that moves less is in the same place."""
         return min(5 * self.noise, self.length / 2)
 
-    def _crowding(self, model: Model, points: Array) -> float:
-        """How much nearer than a long link the pairs without one are, in all."""
-        reach = 1.3 * self.length
+    def _awkwardness(self, points: Array) -> float:
+        """Nats that break ties. Near pairs should have a link, and the network should stay on its site."""
+        model, reach = self.model, 1.3 * self.length
         pairs = KDTree(points).query_pairs(reach, output_type="ndarray")
         near = [1 - np.linalg.norm(points[a] - points[b], axis=1) / reach for a, b in (pairs.T, model.ends.T)]
-        return 3 * float(near[0].sum() - np.maximum(near[1], 0).sum())
+        astray = np.log(((points - model.mean)[model.free] ** 2).sum() + self.noise**2)
+        return float(
+            3 * (near[0].sum() - np.maximum(near[1], 0).sum()) + 3 * astray * (len(points) > _FEW // 4)
+        )
 
     def offer(self, points: Array, cost: float) -> bool:
         """Take a fit in place of the best, or note it as a rival. `cost` is what it adds to the best's."""
+        rival = self._rival(points, cost)
+        if cost > RIVAL or (len(rival.nodes) == 0 and cost > -0.3):
+            return False
+        if cost + np.clip(self._awkwardness(points) - self._awkwardness(self.points), -ROOM, ROOM) > -0.1:
+            self.rivals.append(rival)
+            return False
+        old, self.points = self.points, points
+        rivals = [self._rival(old, -cost)]
+        for other in self.rivals:
+            if np.isin(other.nodes, rival.nodes).any():
+                elsewhere = old.copy()
+                elsewhere[other.nodes] += other.shifts
+                other = self._rival(elsewhere, other.lag - cost)
+            rivals.append(other)
+        self.rivals = [other for other in rivals if other.lag < RIVAL]
+        return True
+
+    def _rival(self, points: Array, lag: float) -> Rival:
         shifts = points - self.points
         moved = (np.linalg.norm(shifts, axis=1) > self.apart).nonzero()[0]
-        if cost > RIVAL or (len(moved) == 0 and cost > -0.1):
-            return False
-        room = self._crowding(self.model, points) - self._crowding(self.model, self.points)
-        if cost + np.clip(room, -ROOM, ROOM) < -0.1:
-            self.rivals = [rival for rival in self.rivals if not np.isin(rival.nodes, moved).any()]
-            self.points, shifts, cost, better = points, -shifts, -cost, True
-        else:
-            better = False
-        if cost < RIVAL and len(moved):
-            self.rivals.append(Rival(moved, shifts[moved], cost))
-        return better
+        return Rival(moved, shifts[moved], lag)
+
+    def _added(self, system: System, model: Model, points: Array, instead: Array) -> float:
+        return system.evidence(model, points, self.length) - system.evidence(model, instead, self.length)
 
     def _cost(self) -> float:
         return self.system.equations(self.model, self.system.terms, self.points)[0]
@@ -86,7 +100,7 @@ class _Group(Starts):
         for fit in sorted(fits, key=lambda fit: round(fit.cost, 2)):
             if fit.cost < self._cost() + hopeless:
                 fit = self.settle(fit.points)
-                self.offer(fit.points, fit.cost - self._cost())
+                self.offer(fit.points, self._added(self.system, self.model, fit.points, self.points))
 
     def _seeds(self) -> Array:
         """Well-linked nodes in different parts of the network."""
@@ -100,10 +114,15 @@ class _Group(Starts):
             if flap.sum() <= _FEW:
                 yield flap
         for seed in self._seeds()[:2]:
+            outer = None
             for flap in flaps(self.shape, self.points, np.arange(nodes) == seed, self.rng):
                 if nodes - flap.sum() > self.axes + 1:
                     smaller = flap if 2 * flap.sum() < nodes else ~flap
                     yield from (smaller, smaller & free)
+                    if outer is not None and (outer >= flap).all():  # the stretch between two necks
+                        yield outer & ~flap & free
+                    outer = flap if outer is None or 4 * flap.sum() > outer.sum() else outer
+        yield free
 
     def _refit(self, model: Model, guess: Array) -> tuple[Array, float]:
         """The fit nearest to a guess, and what it adds to the cost."""
@@ -117,10 +136,10 @@ class _Group(Starts):
         before = system.equations(model, system.terms, self.points[members])[0]
         fit = system.fit(blurred(model, 3), guess[members], steps=3, enough=ROUGH)
         fit = system.fit(model, fit.points, steps=6, enough=ROUGH)
-        if fit.cost < before + 3 * RIVAL and np.abs(fit.points - self.points[members]).max() > self.apart:
-            fit = system.fit(model, fit.points, steps=30, enough=ROUGH / 10)
-        guess[members] = fit.points
-        return guess, fit.cost - before
+        if fit.cost > before + 4 * RIVAL or np.abs(fit.points - self.points[members]).max() < self.apart:
+            return guess, np.inf
+        guess[members] = system.fit(model, fit.points, steps=30, enough=ROUGH / 10).points
+        return guess, self._added(system, model, guess[members], self.points[members])
 
     def _variations(self, flap: Array) -> Iterator[tuple[Array, float]]:
         """Fits with the flap turned over or grown afresh. If it holds an anchor, all the rest must follow."""

@@ -14,10 +14,10 @@ from vmploc.solvers.joint.noise import first_guess
 from vmploc.solvers.joint.search import Search
 from vmploc.solvers.joint.stacking import Stack, stack
 from vmploc.solvers.joint.traffic import traffic
+from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, XX, ZZ, W, X, Z
 from vmploc.solvers.problem import Options, Problem, Requests
-from vmploc.solvers.reporting.report import Outcome
-from vmploc.solvers.passing.loop import Run
+from vmploc.solvers.reporting.outcome import Outcome
 
 #: The search starts again if the noise turns out to differ by this factor from what it assumed.
 _SURPRISE = 1.3
@@ -39,7 +39,7 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
         if not state.noise.differs(noise, _SURPRISE) and len(state.effects) <= effects:
             break
     final = calibrator.fitted(state.effects, state.noise.cautious, state.fit, enough=1e-7)
-    return final._replace(noise=state.noise), search
+    return final._replace(noise=state.noise, spread=calibrator.honest(final)), search
 
 
 def _priors(problem: Problem, rows: int) -> Array:

@@ -3,7 +3,6 @@
 A method is a NamedTuple of its data, with a node update added by `register`.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from vmploc.solvers.compiling.jit import OPTIONS, entry, inline, kernel, lean_en
 from vmploc.solvers.compiling.threads import in_team, share
 from vmploc.solvers.passing.mixture import copy_rows, moments, movement
 from vmploc.solvers.problem import Graph
+from vmploc.solvers.vectors import at, distance
 
 NEVER = 2**62
 LONGEST_CYCLE = 4
@@ -65,12 +65,15 @@ class Run(NamedTuple):
     history: Array
     inbox: Array
     heard: Array
+    drift: Array  # (mobiles,) metres that the mean moved at the end, if neighbours could still move it
 
     @classmethod
     def of_fit(cls, beliefs: Array, mobiles: int, iterations: int, converged: bool) -> "Run":
         """For a method that passes no messages."""
         cycling, sent, nothing = np.zeros(mobiles, dtype=bool), np.zeros((mobiles, 2), dtype=int), np.empty(0)
-        return cls(beliefs, iterations, converged, cycling, sent, nothing, nothing, nothing)
+        return cls(
+            beliefs, iterations, converged, cycling, sent, nothing, nothing, nothing, np.zeros(mobiles)
+        )
 
 
 def _dispatch(position: int, allocates: bool = False) -> Callable[..., Any]:
@@ -195,13 +198,17 @@ def _send(model: Any, rules: Rules, state: State, nodes: Array, iteration: int) 
             copy_rows(belief, state.history[iteration, node])
 
 
+@inline
+def _moved_since(trail: Array, node: int, iteration: int, ago: int) -> float:
+    return distance(at(trail[iteration % len(trail)], node), at(trail[(iteration - ago) % len(trail)], node))
+
+
 @kernel
 def _cycles(trail: Array, node: int, iteration: int, tolerance: float) -> bool:
     """Whether the mean has just jumped, yet is back where it was two to four iterations ago."""
-    now, jump = trail[iteration % len(trail), node], 0.0
+    jump = 0.0
     for period in range(1, min(LONGEST_CYCLE, iteration - 1) + 1):
-        then = trail[(iteration - period) % len(trail), node]
-        gap = math.sqrt((now[0] - then[0]) ** 2 + (now[1] - then[1]) ** 2 + (now[2] - then[2]) ** 2)
+        gap = _moved_since(trail, node, iteration, period)
         if period == 1:
             jump = gap
         elif jump > 10 * tolerance and gap < 0.02 * jump:
@@ -226,6 +233,22 @@ def _review(graph: Graph, rules: Rules, state: State, iteration: int) -> tuple[b
         settled &= still
         finished &= still or state.cycling[node]
     return settled, finished
+
+
+@entry
+def _drift(graph: Graph, state: State, iteration: int) -> Array:
+    """How far each mean is from where it was an iteration ago, or anywhere in its cycle."""
+    drift, trail = np.zeros(len(state.change)), state.trail
+    for node in range(len(drift)):
+        cooperates = False
+        for edge in range(graph.first[node], graph.first[node + 1]):
+            cooperates |= graph.neighbour[edge] < len(drift)
+        if cooperates and iteration == 1:
+            drift[node] = state.change[node]
+        elif cooperates:
+            for ago in range(1, min(LONGEST_CYCLE if state.cycling[node] else 1, iteration - 1) + 1):
+                drift[node] = max(drift[node], _moved_since(trail, node, iteration, ago))
+    return drift
 
 
 @entry
@@ -294,7 +317,8 @@ def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history:
             if finished:
                 break
     history = state.history[: iteration + 1]
-    return state.beliefs, iteration, settled, state.cycling, state.sent, history, state.inbox, state.heard
+    ending = state.inbox, state.heard, _drift(graph, state, iteration)
+    return state.beliefs, iteration, settled, state.cycling, state.sent, history, *ending
 
 
 def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: str) -> Rules:

@@ -10,12 +10,11 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.vectors import Triple
 
 W, X, Y, Z, XX, YY, ZZ, XY, XZ, YZ = range(10)
 COLUMNS = 10
 COVARIANCE = np.array([[XX, XY, XZ], [XY, YY, YZ], [XZ, YZ, ZZ]])
-
-Triple = tuple[float, float, float]
 
 
 @inline

@@ -1,38 +1,22 @@
 """Turning any method's beliefs into a Solution."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from vmploc.network import Array, Network
-from vmploc.solution import STATUSES, Alternative, Belief, ByNode, Calibration, Solution
+from vmploc.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution
 from vmploc.solvers.compiling.threads import share
-from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
-from vmploc.solvers.problem import Problem
+from vmploc.solvers.problem import ASSUMED_STD, Options
+from vmploc.solvers.reporting.links import score_links
 from vmploc.solvers.reporting.modes import find_modes
+from vmploc.solvers.reporting.outcome import Outcome
 from vmploc.solvers.reporting.radius import radius95
-from vmploc.solvers.reporting.verdict import judge, score_links
+from vmploc.solvers.reporting.verdict import Modes, judge
 
 #: A second mode with less of the belief than this is not reported.
 FAINTEST_ALTERNATIVE = 0.01
-
-
-class Outcome(NamedTuple):
-    """What a method hands over."""
-
-    problem: Problem
-    run: Run
-    link_stds: Array
-    #: Whether a neighbour's variance excuses a link's error; not for a fit that should match the ranges.
-    spread: bool = True
-    #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.
-    sharpen: Callable[[int, Array, Array], None] | None = None
-    #: (nodes, 3) given by a method that has one best fit of all nodes: the links are judged by that.
-    fitted: Array | None = None
-    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -66,10 +50,13 @@ def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
     if outcome.sharpen:
         axes[weights < FAINTEST_ALTERNATIVE] = 0
         outcome.sharpen(nodes.start, places, axes)
+    # The pieces of one peak can pass for two modes, but they do not lie further apart than it is wide.
+    same = ((places[:, 0] - places[:, 1]) ** 2).sum(axis=1) < (axes[:, 0] ** 2).sum(axis=(1, 2))
+    weights[same] = np.outer(weights[same].sum(axis=1), (1, 0))
     return weights, places, radius95(beliefs, places, outcome.problem.dimension)
 
 
-def report(network: Network, method: str, outcome: Outcome) -> Solution:
+def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     problem, run, stds = outcome.problem, outcome.run, outcome.link_stds
     mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
     beliefs, size = run.beliefs[:mobiles], network.dimension
@@ -81,8 +68,7 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
         judged, at = np.zeros((len(judged), 1, COLUMNS)), outcome.fitted[:mobiles, None]
         judged[:, 0, W], judged[:, 0, X : Z + 1] = 1, outcome.fitted
     scores, misfit = score_links(judged, at, problem.heights, graph, links, outcome.spread)
-    modes = weights, places, radii, problem.anchored
-    status = judge(run.beliefs, graph, dimension, scores, modes, outcome.sharpen is None)
+    reasons = judge(network, options, outcome, Modes(weights, places, radii), scores)
 
     sent = run.sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
     shift = np.empty((mobiles, 3))
@@ -90,13 +76,15 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
     shift[:, 2] += problem.lift
     means = (beliefs[:, :, W, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
     places = (places + shift[:, None])[:, :, :size]
+    unstated = np.isnan(network.columns.std).any()
     return Solution(
         network,
-        method,
+        options.method,
         means=ByNode(network, means[:, :size]),
         positions=ByNode(network, places[:, 0]),
         radius95=ByNode(network, radii),
-        status=ByNode(network, STATUSES[status]),
+        status=ByNode(network, np.array([REASONS[reason] for reason in reasons], dtype=object)),
+        reasons=ByNode(network, reasons),
         alternatives=ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
         misfit=ByNode(network, misfit),
         beliefs=ByNode(network, _Beliefs(beliefs, problem.origin, dimension)),
@@ -108,5 +96,5 @@ def report(network: Network, method: str, outcome: Outcome) -> Solution:
         messages_sent=ByNode(network, sent[:, 0]),
         numbers_sent=ByNode(network, sent[:, 1]),
         history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
-        calibration=outcome.calibration,
+        calibration=outcome.calibration or Calibration(ASSUMED_STD if unstated else None),
     )

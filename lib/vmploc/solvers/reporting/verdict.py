@@ -1,110 +1,82 @@
-"""Checking an answer against the ranges: a score for each link, and a status for each node."""
+"""Checking an answer against the ranges: a status for each node, and the reason for it."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from vmploc.network import Array
-from vmploc.solution import Solution
-from vmploc.solvers.compiling.jit import entry, kernel
-from vmploc.solvers.passing.mixture import COLUMNS, W, X, separation
-from vmploc.solvers.problem import Graph
+from vmploc.network import Array, Network
+from vmploc.solution import REASONS, Solution
+from vmploc.solvers.problem import Options, Problem
+from vmploc.solvers.reporting import misfits
+from vmploc.solvers.reporting.outcome import Outcome
+from vmploc.solvers.reporting.symmetry import symmetries
 
-OK, AMBIGUOUS, INCONSISTENT, UNLOCATED = range(4)
-DISTRUST = Solution.DISTRUST
 #: A node is ambiguous when at least this share of its belief lies outside the best mode.
 ELSEWHERE = 0.1
+#: A prior has picked one arc of a ring if radius95 is below this share of the ring's radius.
+_ARC = 0.7
+#: A run is checked by a fit if its noise is below this share of its ranges, or its mean hops are above this.
+_PRECISE, _MANY_HOPS = 0.04, 2.0
+_NAMES = np.array(list(REASONS), dtype=object)
+_CODE = {name: code for code, name in enumerate(REASONS)}
 
 
-@kernel
-def _score(here: Array, there: Array, link: tuple[float, ...], spread: bool) -> tuple[float, float]:
-    """A link's error in deviations and in metres, between a point and a component."""
-    measured, std, rise, logarithmic = link
-    distance, _, variance = separation(here, there, rise)
-    error, variance = measured - distance, variance * spread
-    if logarithmic:
-        error, variance = measured * math.log(measured / distance), variance * (measured / distance) ** 2
-    return error / math.sqrt(std * std + variance), abs(measured - distance)
+class Modes(NamedTuple):
+    """Each mobile's two most probable places, and the radius about the first."""
+
+    weights: Array  # (mobiles, 2)
+    places: Array  # (mobiles, 2, 3)
+    radii: Array  # (mobiles,)
 
 
-@entry
-def score_links(
-    beliefs: Array, places: Array, heights: Array, graph: Graph, links: tuple[Array, ...], spread: bool
-) -> tuple[Array, Array]:
-    """Each link's error in deviations, and each node's worst in metres.
-
-    A node is taken at its position, and its neighbour wherever that may well be; of a link's two
-    views the kinder counts. With `spread`, the neighbour's uncertainty excuses an error too.
-    """
-    ranges, stds, logarithmic = links
-    scores, misfit, points = np.full(len(ranges), np.nan), np.zeros(len(places)), np.zeros((2, COLUMNS))
-    for node in range(len(places)):
-        for edge in range(graph.first[node], graph.first[node + 1]):
-            other, index = graph.neighbour[edge], graph.link[edge]
-            link = ranges[index], stds[index], heights[node] - heights[other], 1.0 * logarithmic[index]
-            for i in range(3):
-                points[0, X + i] = places[node, 0, i]
-                points[1, X + i] = places[other, 0, i] if other < len(places) else beliefs[other, 0, X + i]
-            best, miss = _score(points[0], points[1], link, spread)
-            for row in beliefs[other]:
-                if row[W] >= 0.1 * beliefs[other, 0, W]:
-                    score, metres = _score(points[0], row, link, spread)
-                    best, miss = (score if abs(score) < abs(best) else best), min(miss, metres)
-            if not abs(scores[index]) < abs(best):
-                scores[index] = best
-            misfit[node] = max(misfit[node], miss)
-    return scores, misfit
+def _is_stiff(problem: Problem, stds: Array) -> bool:
+    """Whether messages spread a correction too slowly for a node to know that it is still wrong."""
+    graph = problem.graph
+    if not (graph.neighbour < problem.mobiles).any():
+        return False
+    if stds[graph.link].sum() < _PRECISE * problem.range[graph.link].sum():
+        return True
+    hops = misfits.hops(graph, np.ones(len(problem.points), dtype=bool))[problem.anchored]
+    return hops.sum() > _MANY_HOPS * len(hops)
 
 
-@kernel
-def _mirror(
-    beliefs: Array, neighbours: Array, dimension: int, place: Array, image: Array, basis: Array
-) -> bool:
-    """If the neighbours lie on one line (in 3D, one plane), reflect `place` in it, into `image`."""
-    base, rank = beliefs[neighbours[0], 0, 1:4], 0
-    for j in range(1, len(neighbours) + 1):
-        point = beliefs[neighbours[j], 0, 1:4] if j < len(neighbours) else place
-        rest, length = basis[rank], 0.0
-        for i in range(3):
-            rest[i] = point[i] - base[i]
-            length += rest[i] ** 2
-        for axis in basis[:rank]:
-            along = rest[0] * axis[0] + rest[1] * axis[1] + rest[2] * axis[2]
-            for i in range(3):
-                rest[i] -= along * axis[i]
-        off = rest[0] ** 2 + rest[1] ** 2 + rest[2] ** 2
-        if j < len(neighbours) and off > 1e-6 * length + 1e-12:
-            for i in range(3):
-                rest[i] /= math.sqrt(off)
-            rank += 1
-            if rank == dimension:
-                return False
-    for i in range(3):
-        image[i] = place[i] - 2 * basis[rank, i]
-    return True
+def _mirror(modes: Modes, images: Array, where: Array) -> None:
+    modes.weights[where], modes.places[where, 1] = 0.5, images[where]
 
 
-@entry
-def judge(
-    beliefs: Array, graph: Graph, dimension: int, scores: Array, modes: tuple[Array, ...], one_sided: bool
-) -> Array:
-    """Each node's status. A `one_sided` method may hide a mirror image, which is then added to `modes`."""
-    weights, places, radii, anchored = modes
-    status, basis, image = np.zeros(len(weights), np.int64), np.empty((4, 3)), np.empty(3)
-    for node in range(len(status)):
-        begin, end, bad = graph.first[node], graph.first[node + 1], 0
-        for link in graph.link[begin:end]:
-            bad += abs(scores[link]) > DISTRUST
-        place, neighbours = places[node, 0], graph.neighbour[begin:end]
-        if not anchored[node]:
-            status[node] = UNLOCATED
-        elif bad and end - begin - bad <= max(dimension, bad):
-            status[node] = INCONSISTENT
-        elif weights[node, 0] <= 1 - ELSEWHERE:
-            status[node] = AMBIGUOUS
-        elif one_sided and _mirror(beliefs, neighbours, dimension, place, image, basis):
-            apart = (image[0] - place[0]) ** 2 + (image[1] - place[1]) ** 2 + (image[2] - place[2]) ** 2
-            if apart > radii[node] ** 2 or end - begin < dimension:
-                status[node], weights[node, 0], weights[node, 1] = AMBIGUOUS, 0.5, 0.5
-                places[node, 1, 0], places[node, 1, 1], places[node, 1, 2] = image[0], image[1], image[2]
-    return status
+def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, scores: Array) -> Array:
+    """Each mobile's key in REASONS. A mirror image that the method has hidden is added to `modes`."""
+    problem, (weights, places, radii) = outcome.problem, modes
+    graph, mobiles, one_sided = problem.graph, problem.mobiles, outcome.sharpen is None
+    points, sets = problem.points.copy(), misfits.linked_sets(graph)
+    points[:mobiles] = places[:, 0]
+    links = problem.range, outcome.link_stds, network.columns.logarithmic
+    lifted = points.copy()
+    lifted[:, 2] += problem.heights
+    rings, *images = symmetries(lifted, graph, problem.axes, links, sets)
+    ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
+    # With no prior to break it, a set's mirror image fits exactly as well, whatever the method believes.
+    for image, hidden in zip(images, (one_sided, one_sided or options.prior is None)):
+        if hidden:
+            image[:, 2] -= problem.heights[:mobiles]
+            apart = ((image - places[:, 0]) ** 2).sum(axis=1) > radii**2
+            _mirror(modes, image, (apart | (ring & one_sided)) & (weights[:, 0] > 1 - ELSEWHERE))
+
+    bad = np.abs(scores) > Solution.DISTRUST
+    found = {"two places": weights[:, 0] <= 1 - ELSEWHERE, "ring": ring}
+    if outcome.fitted is None:
+        unsettled, too_sure = outcome.run.drift > radii, False
+        if _is_stiff(problem, outcome.link_stds):
+            from vmploc.solvers.joint.checking import check
+
+            moved, error = check(network, options, outcome, lifted)
+            unsettled, too_sure = unsettled | (moved > radii), np.hypot(moved, error) > 1.3 * radii
+        found = {"too sure": too_sure, "unsettled": unsettled, **found}
+    if bad.any():
+        own, region = misfits.outvoted(graph, bad, problem.axes)
+        contradicted = misfits.against_anchors(graph, bad, len(points), problem.dimension, sets)
+        found |= {"region": region, "anchors": contradicted, "own links": own}
+    codes = np.zeros(mobiles, np.int64)
+    for reason, where in (found | {"no path": ~problem.anchored}).items():  # the last that holds is given
+        codes[where] = _CODE[reason]
+    return _NAMES[codes]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vmploc.network import Array, Network
+from vmploc.solution import Calibration
 from vmploc.solvers.passing import loop
 from vmploc.solvers.passing.mbp import routes
 from vmploc.solvers.passing.mbp.messages import ROBUST_TAIL
@@ -13,7 +14,7 @@ from vmploc.solvers.passing.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibr
 from vmploc.solvers.passing.mbp.update import RELAY_HOPS, Propagation, sharpen
 from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Z
 from vmploc.solvers.problem import ASSUMED_STD, Graph, Options, Problem, Requests, floors, owners
-from vmploc.solvers.reporting.report import Outcome
+from vmploc.solvers.reporting.outcome import Outcome
 
 WARM_UP = 8
 
@@ -97,6 +98,13 @@ class Solver:
         learned = np.sqrt(scales.sum(axis=1) / np.maximum((scales > 0).sum(axis=1), 1))
         return np.where(np.isnan(self._given), np.where(learned > 0, learned, ASSUMED_STD), self._given)
 
+    def calibration(self, stds: Array) -> Calibration:
+        """Each node has its own idea of the noise; this is the median, and is learned if links are spare."""
+        if not self._learning:
+            return Calibration()
+        spare = len(stds) - self._model.dimension * np.count_nonzero(np.diff(self._graph.first))
+        return Calibration(float(np.median(stds[np.isnan(self._given)])), learned=("noise",) * (spare > 1))
+
     def sharpen(self, first: int, places: Array, axes: Array) -> None:
         """For the nodes from `first` on. Axes of zero leave a mode as it is."""
         sharpen(
@@ -107,4 +115,5 @@ class Solver:
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     for network, problem in requests:
         solver = Solver(network, problem, options)
-        yield Outcome(problem, solver.run, solver.link_stds(), sharpen=solver.sharpen)
+        stds = solver.link_stds()
+        yield Outcome(problem, solver.run, stds, sharpen=solver.sharpen, calibration=solver.calibration(stds))

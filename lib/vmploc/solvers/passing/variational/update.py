@@ -14,7 +14,7 @@ from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, TX, 
 from vmploc.solvers.passing.variational.pairs import RELEVANT, find_pair
 from vmploc.solvers.passing.variational.search import Workspace, allocate, find_minima
 from vmploc.solvers.problem import Graph, Options, Requests
-from vmploc.solvers.reporting.report import Outcome
+from vmploc.solvers.reporting.outcome import Outcome
 
 #: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
 NEGLIGIBLE = 5e-4

@@ -1,0 +1,105 @@
+"""Where distrusted links make a node's position doubtful: at the node, around it, or at the anchors."""
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import entry
+from vmploc.solvers.problem import Graph
+
+NOWHERE = 2**40
+
+
+@entry
+def linked_sets(graph: Graph) -> tuple[Array, Array]:
+    """The mobiles in an order that keeps linked ones together, and where each set of them starts."""
+    mobiles = len(graph.first) - 1
+    order, starts, seen = (
+        np.empty(mobiles, np.int64),
+        np.zeros(mobiles + 1, np.int64),
+        np.zeros(mobiles, np.bool_),
+    )
+    count = sets = 0
+    for seed in range(mobiles):
+        if not seen[seed]:
+            done, order[count], seen[seed], count = count, seed, True, count + 1
+            while done < count:
+                for other in graph.neighbour[graph.first[order[done]] : graph.first[order[done] + 1]]:
+                    if other < mobiles and not seen[other]:
+                        order[count], seen[other], count = other, True, count + 1
+                done += 1
+            sets += 1
+            starts[sets] = count
+    return order, starts[: sets + 1]
+
+
+@entry
+def hops(graph: Graph, sources: Array) -> Array:
+    """(mobiles,) the fewest links to one of the anchors that `sources`, over all nodes, marks."""
+    mobiles = len(graph.first) - 1
+    found, queue, count, done = np.full(mobiles, NOWHERE), np.empty(mobiles, np.int64), 0, 0
+    for node in range(mobiles):
+        for other in graph.neighbour[graph.first[node] : graph.first[node + 1]]:
+            if other >= mobiles and sources[other] and found[node] > 1:
+                found[node], queue[count], count = 1, node, count + 1
+    while done < count:
+        node, done = queue[done], done + 1
+        for other in graph.neighbour[graph.first[node] : graph.first[node + 1]]:
+            if other < mobiles and found[other] == NOWHERE:
+                found[other], queue[count], count = found[node] + 1, other, count + 1
+    return found
+
+
+@entry
+def outvoted(graph: Graph, bad: Array, axes: Array) -> tuple[Array, Array]:
+    """Whether a node has too few good links to overrule its bad ones; whether most links around it are bad."""
+    mobiles = len(axes)
+    failed, own, region = (
+        np.zeros(mobiles, np.int64),
+        np.zeros(mobiles, np.bool_),
+        np.zeros(mobiles, np.bool_),
+    )
+    for node in range(mobiles):
+        for link in graph.link[graph.first[node] : graph.first[node + 1]]:
+            failed[node] += bad[link]
+    for node in range(mobiles):
+        wrong, links = failed[node], graph.first[node + 1] - graph.first[node]
+        own[node] = wrong > 0 and links - wrong <= max(axes[node], wrong)
+        for other in graph.neighbour[graph.first[node] : graph.first[node + 1]]:
+            if other < mobiles:
+                wrong, links = wrong + failed[other], links + graph.first[other + 1] - graph.first[other]
+        region[node] = 2 * wrong > links
+    return own, region
+
+
+@entry
+def against_anchors(graph: Graph, bad: Array, nodes: int, dimension: int, sets: tuple[Array, Array]) -> Array:
+    """Whether the links to anchors contradict a node's position.
+
+    They contradict a whole set of linked mobiles if half of them fail, or if an anchor fails and too few
+    others remain to fix the frame. Else they contradict the nodes that only a failed anchor is near to.
+    """
+    (order, starts), mobiles = sets, len(graph.first) - 1
+    links, failed = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    sound, broken, found = np.ones(nodes, np.bool_), np.zeros(nodes, np.bool_), np.zeros(mobiles, np.bool_)
+    for k in range(len(starts) - 1):
+        members, good, lost, total, wrong = order[starts[k] : starts[k + 1]], 0, 0, 0, 0
+        for counting in (True, False):
+            for node in members:
+                for edge in range(graph.first[node], graph.first[node + 1]):
+                    anchor = graph.neighbour[edge]
+                    if anchor >= mobiles and counting:
+                        links[anchor] += 1
+                        failed[anchor] += bad[graph.link[edge]]
+                    elif anchor >= mobiles and links[anchor]:
+                        fails = 2 * failed[anchor] > links[anchor]
+                        good, lost = good + (not fails), lost + fails
+                        total, wrong = total + links[anchor], wrong + failed[anchor]
+                        if fails and links[anchor] > 1:
+                            sound[anchor], broken[anchor] = False, True
+                        links[anchor] = failed[anchor] = 0
+        for node in members:
+            found[node] = 2 * wrong >= total > 0 or (lost > 0 and good <= dimension)
+    to_sound, to_broken = hops(graph, sound), hops(graph, broken)
+    for node in range(mobiles):
+        found[node] |= to_sound[node] > max(to_broken[node], 2)
+    return found

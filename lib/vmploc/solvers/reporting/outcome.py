@@ -1,0 +1,23 @@
+"""What a method hands over."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from vmploc.network import Array
+from vmploc.solution import Calibration
+from vmploc.solvers.passing.loop import Run
+from vmploc.solvers.problem import Problem
+
+
+class Outcome(NamedTuple):
+    problem: Problem
+    run: Run
+    link_stds: Array
+    #: Whether a neighbour's variance excuses a link's error; not for a fit that should match the ranges.
+    spread: bool = True
+    #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.
+    sharpen: Callable[[int, Array, Array], None] | None = None
+    #: (nodes, 3) given by a method that has one best fit of all nodes: the links are judged by that.
+    fitted: Array | None = None
+    #: None from a method that learns nothing.
+    calibration: Calibration | None = None
