@@ -18,8 +18,6 @@ from vmploc.solvers.joint.noise import Noise
 from vmploc.solvers.joint.stacking import Stack
 from vmploc.solvers.joint.starts import ROUGH, blurred
 
-#: Nats by which a term must make the readings more probable.
-EVIDENCE = 2.0
 #: With fewer spare readings than this, nothing counts as learned.
 FEW_SPARE = 1.5
 #: Readings, before their share of outliers says more than the prior does.
@@ -31,11 +29,12 @@ class Effect(NamedTuple):
     logarithmic: bool  # which readings it acts on
     slots: tuple[int, ...]  # in Terms.index
     std: float  # of its prior. For the radios it is learned, from this share of the noise.
+    evidence: float = 2.0  # nats by which it must make the readings more probable
 
 
 _EFFECTS = (
     Effect("offset", False, (1,), 0.3),
-    Effect("scale", False, (0,), 0.03),
+    Effect("scale", False, (0,), 0.03, evidence=6.0),  # rare, and it can hide a fold
     Effect("radio_offsets", False, (2, 3), 0.7),
     Effect("signal_offset", True, (1,), 0.3),
     Effect("signal_scale", True, (0,), 0.15),
@@ -135,8 +134,8 @@ class Calibrator:
             trial = self._converged(trial)
         # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
         span = self._spans(effects)[effect]
-        clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * EVIDENCE
-        return trial if clear and trial.cost < state.cost - EVIDENCE else state
+        clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
+        return trial if clear and trial.cost < state.cost - effect.evidence else state
 
     def learn(self, noise: Noise, points: Array, last: State | None = None, effects: bool = True) -> State:
         """Learn the noise from a fit. With `effects`, also decide afresh which of those there are."""
@@ -144,7 +143,7 @@ class Calibrator:
         state = self._converged(self.fitted(last.effects if last else {}, noise, start))
         if effects and state.effects:
             bare = self._converged(self.fitted({}, state.noise, state.fit))
-            state = bare if bare.cost < state.cost + EVIDENCE * len(state.effects) else state
+            state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
         for effect in _EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
             state = state if effect in state.effects else self._with(effect, state)
         return state

@@ -21,7 +21,7 @@ RIVAL = 6.0
 ROOM = 6.0
 #: Nats: growth whose every step led by this much needs no second opinion.
 CERTAIN = 8.0
-SEEDS, ROUNDS = 3, 6
+SEEDS, ROUNDS = 6, 6
 #: A flap is fitted again together with this many rings of nodes around it.
 _RINGS = 2
 #: Nodes: so few are quickly grown afresh.
@@ -88,23 +88,44 @@ class _Group(Starts):
     def _cost(self) -> float:
         return self.system.equations(self.model, self.system.terms, self.points)[0]
 
-    def _starts(self) -> Iterator[Array]:
-        yield from self.anchored(self.scaled())
-        for seed in self._seeds():
-            yield from self.anchored(self.from_seed(seed, 0.0))
+    def _shapes(self, seeds: Array) -> list[Array]:
+        shapes = [self.scaled(), *(self.from_seed(seed, 0.0) for seed in seeds)]
+        return [self.loose_system.fit(self.shape, shape, steps=4, enough=ROUGH).points for shape in shapes]
+
+    def _healed(self, shapes: list[Array]) -> Array:
+        """The ranges, with each outlier replaced by its length in the shape that fits best around it.
+
+        Every start goes wrong somewhere, but seldom in the same place.
+        """
+        model, (a, b) = self.model, self.model.ends.T
+        found = np.array([scores(model, shape) for shape in shapes])
+        around = np.minimum(found**2, np.where(found > 0, 12, 24))
+        for _ in range(2):
+            at_nodes = [np.bincount(model.ends.ravel(), np.repeat(row, 2)) for row in around]
+            around = np.array([row[a] + row[b] for row in at_nodes])
+        best, links = np.argmin(np.round(around, 3), axis=0), np.arange(len(a))
+        lengths = np.linalg.norm(np.array(shapes)[best, a] - np.array(shapes)[best, b], axis=1)
+        return np.where(np.abs(found[best, links]) > 3.5, lengths + 1e-9, model.range)
 
     def start(self) -> None:
-        self.rivals, self.tried = [], []
-        hopeless = 3 * RIVAL + 0.02 * len(self.model.ends)
-        fits = [self.system.fit(self.model, guess, steps=10, enough=ROUGH) for guess in self._starts()]
+        self.rivals, self.tried, model = [], [], self.model
+        shapes, seeds = [self.points], self._seeds(SEEDS)
+        shapes += self._shapes(seeds[::2])
+        healed = self._healed(shapes)
+        if (healed != model.range).mean() > 0.01:
+            self.use(model._replace(range=healed))
+            shapes += self._shapes(seeds[1::2])
+            self.use(model)
+        guesses = (guess for shape in shapes[1:] for guess in self.anchored(shape))
+        fits = [self.system.fit(model, guess, steps=10, enough=ROUGH) for guess in guesses]
         for fit in sorted(fits, key=lambda fit: round(fit.cost, 2)):
-            if fit.cost < self._cost() + hopeless:
+            if fit.cost < self._cost() + 3 * RIVAL + 0.02 * len(model.ends):
                 fit = self.settle(fit.points)
-                self.offer(fit.points, self._added(self.system, self.model, fit.points, self.points))
+                self.offer(fit.points, self._added(self.system, model, fit.points, self.points))
 
-    def _seeds(self) -> Array:
+    def _seeds(self, count: int) -> Array:
         """Well-linked nodes in different parts of the network."""
-        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:SEEDS]
+        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:count]
         region = np.argmin(np.round(paths / self.length, 6), axis=0)
         return np.unique([np.argmax(degree * (region == k)) for k in range(len(paths))])
 
@@ -113,7 +134,7 @@ class _Group(Starts):
         for flap in flaps(self.model, self.points, ~free, self.rng):
             if flap.sum() <= _FEW:
                 yield flap
-        for seed in self._seeds()[:2]:
+        for seed in self._seeds(2):
             outer = None
             for flap in flaps(self.shape, self.points, np.arange(nodes) == seed, self.rng):
                 if nodes - flap.sum() > self.axes + 1:

@@ -55,6 +55,8 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
     lifted[:, 2] += problem.heights
     rings, *images = symmetries(lifted, graph, problem.axes, links, sets)
     ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
+    if len(graph.link):  # a group that swings about a hinge has no symmetry to show for it
+        ring |= radii > np.maximum(problem.range, 10 * outcome.link_stds)[graph.link].mean()
     # With no prior to break it, a set's mirror image fits exactly as well, whatever the method believes.
     for image, hidden in zip(images, (one_sided, one_sided or options.prior is None)):
         if hidden:
@@ -71,6 +73,10 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
 
             moved, error = check(network, options, outcome, lifted)
             unsettled, too_sure = unsettled | (moved > radii), np.hypot(moved, error) > 1.3 * radii
+            # Where most nodes are off, the few that the fit left alone may sit in a fold.
+            order, starts = sets
+            share = np.add.reduceat(1.0 * (unsettled | too_sure)[order], starts[:-1]) / np.diff(starts)
+            too_sure[order] |= np.repeat(share > 0.5, np.diff(starts))
         found = {"too sure": too_sure, "unsettled": unsettled, **found}
     if bad.any():
         own, region = misfits.outvoted(graph, bad, problem.axes)
