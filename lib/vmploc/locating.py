@@ -55,7 +55,7 @@ def locate(
         components: for mbp, the most Gaussians in a broadcast, from 1 to 10.
         threads: for networks of over a thousand mobiles; all cores by default. No result depends on it.
     """
-    options = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
+    options: dict = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
     options |= {"history": history, "effort": effort, "components": components, "threads": threads}
     return locate_all([network], method, prior, iterations, **options)[0]
 
@@ -67,12 +67,14 @@ def locate_all(
     iterations: int = 15,
     *,
     threads: int | None = None,
+    progress: bool = False,
     **options: Any,
 ) -> list[Solution]:
     """`locate` for several requests that were measured with the same radios.
 
     "joint" learns one calibration from them all, so that even a lone tag gets to know its noise. The
     positions in one request say nothing about those in another. Other methods take each request alone.
+    `progress` shows a bar at a terminal if it takes long.
     """
     networks, checked = list(networks), _checked(method, prior, iterations, **options)
     threads = cores() if threads is None else threads
@@ -80,6 +82,12 @@ def locate_all(
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
         outcomes = methods.solve(networks, checked) if networks else ()
+        if progress:
+            from tqdm import tqdm
+
+            outcomes = tqdm(
+                outcomes, total=len(networks), unit=" requests", delay=2, leave=False, disable=None
+            )
         return [report(network, checked, outcome) for network, outcome in zip(networks, outcomes)]
 
 

@@ -30,12 +30,12 @@ def _locate(command: argparse.ArgumentParser) -> None:
     )
     add("--anchors", help="a table of id,x,y[,z] or id,lat,lon")
     add("--anchor-ids", type=_words, metavar="A,B,C", help="use only these rows of ANCHORS")
-    add("--method", choices=METHODS, default="mbp", help="default: mbp")
+    add("--method", choices=METHODS, help="default: joint, or mbp with --radio-range")
     add(
         "--std",
         type=float,
         metavar="METRES",
-        help="the deviation of readings without one; mbp learns it otherwise",
+        help="the deviation of readings without one; joint and mbp learn it otherwise",
     )
     add(
         "--path-loss",
@@ -48,10 +48,12 @@ def _locate(command: argparse.ArgumentParser) -> None:
     vertical("--2d", dest="planar", action="store_true", help="ignore the anchors' heights")
     add("--static", action="store_true", help="nothing moved: combine all requests into one")
     add(
-        "--noise", choices=("robust", "gaussian"), default="robust", help="mbp's noise model; default: robust"
+        "--noise", choices=("robust", "gaussian"), default="robust", help="for joint and mbp; default: robust"
     )
-    add("--radio-range", type=float, metavar="METRES", help="let mbp use absent links (equation 5.1)")
-    add("--iterations", type=int, default=15, metavar="N", help="default: 15")
+    add(
+        "--radio-range", type=float, metavar="METRES", help="let mbp or joint use absent links (equation 5.1)"
+    )
+    add("--iterations", type=int, default=15, metavar="N", help="rounds of messages; default: 15")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the files leave it open")
     add("--truth", metavar="FILE", help="true positions, used only to score the result")

@@ -5,15 +5,13 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from vmploc.errors import InputError
 from vmploc.files import atomic, results
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.points import read_points
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
-from vmploc.locating import locate
+from vmploc.locating import locate_all
 from vmploc.ranging import PathLoss
 
 
@@ -72,8 +70,8 @@ def run(given: Namespace) -> None:
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
-    requests = tqdm(survey.networks.items(), unit=" requests", delay=2, leave=False, disable=None)
-    solutions = {request: locate(network, prior=floor, **options) for request, network in requests}
+    solved = locate_all(survey.networks.values(), prior=floor, progress=True, **options)
+    solutions = dict(zip(survey.networks, solved))
 
     wants_json = given.format == "json" or (not given.format and str(given.output).lower().endswith(".json"))
     text = (results.as_json if wants_json else results.as_csv)(solutions, survey.frame)

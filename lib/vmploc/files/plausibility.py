@@ -77,3 +77,12 @@ def mistyped_anchors(anchors: Mapping[str, Array], networks: Iterable[Network]) 
     if unused:
         warnings.append(f"no range mentions {len(unused)} of the anchors: {', '.join(map(repr, unused[:5]))}")
     return warnings[-_MOST_WARNINGS:]
+
+
+def anchors_at_one_point(anchors: Mapping[str, Array]) -> list[str]:
+    """Modules that were never given their coordinates all report the origin."""
+    if len(anchors) < 2 or np.ptp([*anchors.values()], axis=0).any():
+        return []
+    return [
+        f"all {len(anchors)} anchors are at one point, so no position can be found: give their coordinates"
+    ]

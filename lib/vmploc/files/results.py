@@ -1,22 +1,19 @@
-"""Solutions as CSV, as JSON, and as a few lines for a person."""
+"""Solutions as CSV and as JSON."""
 
 import csv
 import io
 import json
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from vmploc.files.points import Frame, Points
-from vmploc.files.survey import Survey
+from vmploc.files.points import Frame
+from vmploc.files.summary import Solutions
+from vmploc.files.summary import summary as summary
 from vmploc.network import Array
-from vmploc.solution import STATUSES, Solution, distrusted_nodes
+from vmploc.solution import distrusted_nodes
 
 FORMAT_VERSION = 1
-Solutions = Mapping[str | None, Solution]
 
 
 def _rounded(value: float, digits: int = 4) -> float:
@@ -88,78 +85,3 @@ def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
         "distrusted_nodes": distrusted_nodes(list(solutions.values())),
     }
     return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-
-
-def _some(items: list[str]) -> str:
-    distinct = list(dict.fromkeys(items))
-    return ", ".join(distinct[:5]) + (f" and {len(distinct) - 5} more" if len(distinct) > 5 else "")
-
-
-def _accuracy(solutions: Solutions, truth: Points) -> str:
-    offsets, radii = [], []
-    for request, solution in solutions.items():
-        for node, position in solution.positions.items():
-            true = truth.places.get((request, node), truth.places.get((None, node)))
-            if true is not None and solution.status[node] != "unlocated":
-                offsets.append([a - b for a, b in zip(position, true)])
-                radii.append(solution.radius95[node])
-    if not offsets:
-        return "The truth names none of the located nodes."
-    errors, flat = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.array(offsets)[:, :2], axis=1)
-    horizontal = f" ({np.sqrt(np.mean(flat**2)):.3f} m in x and y)" if len(offsets[0]) == 3 else ""
-    return (
-        f"Against the truth: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, "
-        f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
-        f"radius95 holds it for {np.sum(errors <= radii)} of {len(errors)}."
-    )
-
-
-def _advice(solutions: list[Solution]) -> Iterator[str]:
-    nodes: dict[str, list[tuple[str, Solution]]] = {status: [] for status in STATUSES}
-    for solution in solutions:
-        for node, status in solution.status.items():
-            nodes[status].append((node, solution))
-    names = {status: _some([repr(node) for node, _ in found]) for status, found in nodes.items()}
-    if nodes["ambiguous"]:
-        gaps = [
-            s.alternatives[n].position - s.positions[n] for n, s in nodes["ambiguous"] if s.alternatives[n]
-        ]
-        upright = any(len(gap) == 3 and abs(gap[2]) > np.linalg.norm(gap[:2]) for gap in gaps)
-        remedy = "give --height" if upright else "add a link or an anchor off the line, or give --floor-plan"
-        yield f"Ambiguous: {names['ambiguous']}. More than one place fits; {remedy}."
-    if nodes["inconsistent"]:
-        misfit = max(solution.misfit[node] for node, solution in nodes["inconsistent"])
-        cause = f"The ranges miss by up to {misfit:.2f} m; check anchors and units."
-        yield f"Inconsistent: {names['inconsistent']}. {cause}"
-    if nodes["unlocated"]:
-        yield f"Unlocated: {names['unlocated']}. No usable path to an anchor."
-    if links := [f"{link.a!r}–{link.b!r}" for solution in solutions for link in solution.distrusted_links]:
-        yield f"Distrusted links: {_some(links)}."
-    if faulty := distrusted_nodes(solutions):
-        yield f"Distrusted nodes: {_some(list(map(repr, faulty)))}."
-
-
-def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -> str:
-    solved = list(solutions.values())
-    counts = Counter(status for solution in solved for status in solution.status.rows)
-    lines = [
-        f"Read {survey.readings} readings ({survey.discarded} discarded)"
-        + (f", skipped {survey.skipped_lines} lines" if survey.skipped_lines else "")
-        + f"; {sum(len(s.network.ranges) for s in solved)} links"
-        + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
-        f"{solved[0].method}: "
-        + ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
-        + ".",
-    ]
-    radii = np.concatenate([s.radius95.rows[s.status.rows != "unlocated"] for s in solved])
-    unknown = np.concatenate(
-        [s.link_stds[np.isnan(s.network.columns.std) & ~np.isnan(s.link_scores)] for s in solved]
-    )
-    if len(radii):
-        lines[-1] += f" Median radius95 {np.median(radii):.2f} m."
-    if len(unknown) and solved[0].method != "ac":
-        lines[-1] += (
-            f" Noise {'learned' if solved[0].method == 'mbp' else 'assumed'}: {np.median(unknown):.2f} m."
-        )
-    lines += _advice(solved)
-    return "\n".join([*lines, _accuracy(solutions, truth)] if truth else lines)

@@ -149,7 +149,9 @@ def read_survey(
         raise measured.error(None, "every node is an anchor", "pick the real ones with --anchor-ids")
     plausibility.check_scale(sources[-1].name, places, networks)
     survey.warnings = [warning for source in sources for warning in source.warnings]
-    survey.warnings += plausibility.mistyped_anchors(places, networks)
+    survey.warnings += plausibility.mistyped_anchors(places, networks) + plausibility.anchors_at_one_point(
+        places
+    )
     if len(networks) > 1 and np.median([len(network.ranges) for network in networks]) <= 1:
         survey.warnings.append("most requests hold a single range; if the nodes did not move, use --static")
     return survey

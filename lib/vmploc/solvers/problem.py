@@ -128,7 +128,7 @@ def _mobile_heights(network: Network, height: Heights) -> Array:
     """NaN where it is not known."""
     if network.dimension != 3:
         raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
-    given = height if isinstance(height, Mapping) else dict.fromkeys(network.mobiles, height)
+    given: Mapping = height if isinstance(height, Mapping) else dict.fromkeys(network.mobiles, height)
     for node in network.mobiles:
         if node in given and not (isinstance(given[node], Real) and abs(given[node]) <= LONGEST):
             raise InputError(f"{node!r} has no finite height: give it one in metres, or leave it out")

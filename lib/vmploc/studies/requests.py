@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.locating import locate
+from vmploc.locating import locate_all
 from vmploc.network import Array
 from vmploc.scenario import Scenario
 from vmploc.solution import Solution
@@ -15,7 +15,7 @@ def solve_all(
 ) -> list[Solution]:
     """Each request from a cold start, with the scenario's prior unless another is given."""
     options.setdefault("prior", scenario.prior)
-    return [locate(request.network.without(*without), method, **options) for request in scenario.requests]
+    return locate_all([request.network.without(*without) for request in scenario.requests], method, **options)
 
 
 def errors(scenario: Scenario, solutions: list[Solution], of: str = "means") -> Array:

@@ -14,7 +14,7 @@ from vmploc.errors import InputError
 from vmploc.files import results
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
-from vmploc.locating import locate
+from vmploc.locating import locate_all
 from vmploc.workbook import layout
 
 _DPI = 90
@@ -98,7 +98,7 @@ def locate_uploads(ranges: Any, anchors: Any, std: float) -> tuple[Figure | None
         return None, "Upload your ranges and your anchors. They go no further than this notebook's kernel."
     sources = [Source(files[0]["name"], bytes(files[0]["content"])) for files in (ranges, anchors) if files]
     survey = read_survey(*sources, std=std or None)
-    solutions = {request: locate(network) for request, network in survey.networks.items()}
+    solutions = dict(zip(survey.networks, locate_all(survey.networks.values())))
     rows = results.as_csv(solutions, survey.frame).splitlines()[:30]
     return plots.located([*solutions.values()]), "\n".join(
         [*survey.warnings, results.summary(survey, solutions), "", *rows]

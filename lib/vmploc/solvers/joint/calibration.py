@@ -27,7 +27,7 @@ _MANY_SPARE = 10
 class Effect(NamedTuple):
     name: str  # its field in Calibration
     logarithmic: bool  # which readings it acts on
-    slots: tuple[int, ...]  # in Terms.index
+    slots: tuple[int, ...]  # in Terms.used
     std: float  # of its prior. For the radios it is learned, from this share of the noise.
     evidence: float = 2.0  # nats by which it must make the readings more probable
 
@@ -88,7 +88,7 @@ class Calibrator:
         values[: len(start.terms.values)] = start.terms.values[: len(values)]
         for effect, span in self._spans(effects).items():
             precision[span] = effects[effect] ** -2
-        points, terms = start.points, Terms(system.terms.index, precision, values)
+        points, terms = start.points, Terms(system.terms.used, precision, values)
         while blur > 1.5:
             points, terms, *_ = system.fit(blurred(model, blur), points, terms, 6, ROUGH)
             blur /= 3
@@ -163,7 +163,7 @@ class Calibrator:
         terms, logarithmic = state.fit.terms, self.given.logarithmic
         if not len(terms.values):
             return self.given.range
-        values = np.append(terms.values, 0.0)[terms.index]
+        values = np.append(terms.values, 0.0)[terms.used]
         readings = np.log(self.given.range, out=self.given.range.copy(), where=logarithmic)
         readings = (readings - values[:, 1:].sum(axis=1)) / (1 + values[:, 0])
         return np.exp(readings, out=readings, where=logarithmic)

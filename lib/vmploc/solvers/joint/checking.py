@@ -15,7 +15,7 @@ from vmploc.solvers.reporting.outcome import Outcome
 def check(network: Network, options: Options, outcome: Outcome, points: Array) -> tuple[Array, Array]:
     """How far each mobile moves from `points`, and the root mean square error that the fit expects of it."""
     problem = outcome.problem
-    whole = stack([(network, problem)], options)
+    whole = stack([(network, problem)], options.prior)
     ranges = problem.range[whole.link]
     logarithmic = whole.model.logarithmic & (ranges > 0)
     std = outcome.link_stds[whole.link] / np.where(logarithmic, ranges, 1)

@@ -28,7 +28,7 @@ class Terms(NamedTuple):
     A reading is corrected by (reading − offsets) / (1 + scale), in metres or in their logarithm.
     """
 
-    index: Array  # (links, slots) into `values`, or −1. With any slots, the first is the scale.
+    used: Array  # (links, slots) into `values`, or −1. With any slots, the first is the scale.
     precision: Array  # (terms,)
     values: Array  # (terms,)
 
@@ -54,8 +54,8 @@ def linearise(model: Model, terms: Terms, points: Array, link: int, slopes: Arra
         square += (points[a, axis] - points[b, axis]) ** 2
     length = math.sqrt(square)
     score, fall = residual(model, link, length)
-    for slot in range(terms.index.shape[1]):
-        term, slope = terms.index[link, slot], 1 / model.std[link]
+    for slot in range(terms.used.shape[1]):
+        term, slope = terms.used[link, slot], 1 / model.std[link]
         if slot == 0:
             slope *= math.log(length) if model.logarithmic[link] else length
             fall *= 1 + terms.values[term] if term >= 0 else 1.0
@@ -128,7 +128,7 @@ class System:
         self._unknown, self._coordinates = unknown, int(unknown.sum())
         count = self._coordinates + len(self.terms.values)
         nodes = np.where(unknown, np.cumsum(unknown).reshape(unknown.shape) - 1, -1)
-        shared = np.where(self.terms.index < 0, -1, self._coordinates + self.terms.index)
+        shared = np.where(self.terms.used < 0, -1, self._coordinates + self.terms.used)
         columns = np.hstack([nodes[model.ends[:, 0]], nodes[model.ends[:, 1]], shared])
         i, j = np.nonzero(np.tri(columns.shape[1]))
         low, high = np.minimum(columns[:, i], columns[:, j]), np.maximum(columns[:, i], columns[:, j])

@@ -9,6 +9,9 @@ from scipy.sparse import csgraph
 from vmploc.network import Array
 from vmploc.solvers.problem import Graph
 
+#: Beside its walls, a floor plan keeps this share of its Gaussian's precision, to hold what no link does.
+FLOOR_PRECISION = 0.01
+
 
 class Tail(NamedTuple):
     """The outliers among the readings. `residuals.loss` has the density."""
@@ -60,7 +63,7 @@ def edges_of(graph: Graph, nodes: Array) -> Array:
 
 
 def part(model: Model, nodes: Array, also: Array | None = None) -> tuple[Model, Array, Array]:
-    """`nodes`, then their neighbours and `also` as held nodes; and where its nodes and links are in the whole."""
+    """`nodes`, then their neighbours and `also` held. Also its nodes and links in the whole."""
     links = np.unique(model.graph.link[edges_of(model.graph, nodes)])
     around = model.ends[links] if also is None else np.append(model.ends[links], also)
     members = np.concatenate([nodes, np.setdiff1d(around, nodes)])

@@ -24,7 +24,7 @@ from vmploc.solvers.vectors import (
 CROSSINGS, POLISHED = 16, 4
 #: A row of candidates is a place and then its cost.
 COST = 3
-#: Nats: what it costs to sit right on top of a node that is not heard, and the most that such nodes add up to.
+#: Nats: the cost of sitting on top of a node that is not heard, and the most for all such nodes.
 CROWDED, MOST_CROWDED = 3.0, 4.0
 
 

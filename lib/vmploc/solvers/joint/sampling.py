@@ -11,7 +11,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.joint.model import Model
+from vmploc.solvers.joint.model import FLOOR_PRECISION, Model
 from vmploc.solvers.joint.residuals import loss, metres, prior_cost, residual
 from vmploc.solvers.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
 
@@ -113,7 +113,8 @@ def _any_edge(model: Model, node: int, rng: np.random.Generator) -> int:
 @inline
 def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
     model, axes = chain.model, chain.model.axes[node]
-    scale = model.precision[node, 0] ** -0.5
+    walled = model.wall_span[node, 1] > model.wall_span[node, 0]
+    scale = (model.precision[node, 2] * (1 / FLOOR_PRECISION if walled else 1.0)) ** -0.5
     if model.graph.first[node + 1] > model.graph.first[node]:
         scale = min(scale, metres(model, model.graph.link[_any_edge(model, node, rng)]) / chain.cooling)
     way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
@@ -127,7 +128,7 @@ def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
 
 @inline
 def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Generator) -> int:
-    """Grow the cluster over the links that the mirror would break. Returns its size, negated if it is stuck."""
+    """Grow the cluster over the links that the mirror would break. Its size is negated if it is stuck."""
     model, graph, count, i = chain.model, chain.model.graph, 1, 0
     while i < count:
         node, i = chain.cluster[i], i + 1

@@ -21,7 +21,9 @@ RIVAL = 6.0
 ROOM = 6.0
 #: Nats: growth whose every step led by this much needs no second opinion.
 CERTAIN = 8.0
-SEEDS, ROUNDS = 6, 6
+SEEDS, ROUNDS, _SECOND_CHANCES = 6, 6, 3
+#: Deviations: a link that is longer than its range by more than this is torn.
+_TORN = 4
 #: A flap is fitted again together with this many rings of nodes around it.
 _RINGS = 2
 #: Nodes: so few are quickly grown afresh.
@@ -41,6 +43,7 @@ class _Group(Starts):
         super().__init__(model, rng)
         self.points = self.system.fit(model, points, steps=10, enough=ROUGH).points
         self.rivals: list[Rival] = []
+        self.others: list[Array] = []  # the starts
         self.tried: list[tuple[Array, Array]] = []
 
     @property
@@ -112,13 +115,15 @@ class _Group(Starts):
         shapes, seeds = [self.points], self._seeds(SEEDS)
         shapes += self._shapes(seeds[::2])
         healed = self._healed(shapes)
-        if (healed != model.range).mean() > 0.01:
+        if (healed != model.range).any():
             self.use(model._replace(range=healed))
             shapes += self._shapes(seeds[1::2])
             self.use(model)
         guesses = (guess for shape in shapes[1:] for guess in self.anchored(shape))
         fits = [self.system.fit(model, guess, steps=10, enough=ROUGH) for guess in guesses]
-        for fit in sorted(fits, key=lambda fit: round(fit.cost, 2)):
+        fits.sort(key=lambda fit: round(fit.cost, 2))
+        self.others = sorted((fit.points for fit in fits), key=self._tears)
+        for fit in fits:
             if fit.cost < self._cost() + 3 * RIVAL + 0.02 * len(model.ends):
                 fit = self.settle(fit.points)
                 self.offer(fit.points, self._added(self.system, model, fit.points, self.points))
@@ -155,8 +160,10 @@ class _Group(Starts):
             model, members, _ = part(model, region[model.free[region]])
             system = System(model, self.size)
         before = system.equations(model, system.terms, self.points[members])[0]
-        fit = system.fit(blurred(model, 3), guess[members], steps=3, enough=ROUGH)
-        fit = system.fit(model, fit.points, steps=6, enough=ROUGH)
+        points = guess[members]
+        for factor in (15, 3) if len(region) > _FEW else (3,):
+            points = system.fit(blurred(model, factor), points, steps=3, enough=ROUGH).points
+        fit = system.fit(model, points, steps=6, enough=ROUGH)
         if fit.cost > before + 4 * RIVAL or np.abs(fit.points - self.points[members]).max() < self.apart:
             return guess, np.inf
         guess[members] = system.fit(model, fit.points, steps=30, enough=ROUGH / 10).points
@@ -165,8 +172,10 @@ class _Group(Starts):
     def _variations(self, flap: Array) -> Iterator[tuple[Array, float]]:
         """Fits with the flap turned over or grown afresh. If it holds an anchor, all the rest must follow."""
         model = self.model if self.model.free[flap].all() else self.shape
+        # A long stretch that is held at both ends must bend to fit its mirror image.
+        blur = 3 if model is self.shape else max(3, flap.sum() ** 0.7)
         guesses = [
-            *islice(turned_over(blurred(model, 3), self.points, flap, self.axes, self.apart, self.rng), 2)
+            *islice(turned_over(blurred(model, blur), self.points, flap, self.axes, self.apart, self.rng), 2)
         ]
         if flap.sum() <= _FEW or np.mean(np.abs(scores(model, self.points)[across(model, flap)]) > 3) > 0.3:
             guesses.append(self.grown(model, self.points, ~flap, 0.0))
@@ -188,12 +197,35 @@ class _Group(Starts):
         self.tried.append((flap, self.points[flap]))
         return True
 
-    def improve(self) -> bool:
+    def _improve_once(self) -> bool:
         improved, self.points = False, self.settle(self.points).points
         for flap in list(self._flaps()):
             if flap.sum() > 1 and self._is_new(flap):
                 improved |= any(self.offer(*variation) for variation in self._variations(flap))
         return improved
+
+    def _tears(self, points: Array) -> int:
+        """How badly links are overstretched. An obstacle cannot do that, but a wrong fold does."""
+        return int(np.log1p(np.maximum(-scores(self.model, points) - _TORN, 0)).sum())
+
+    def _descend(self) -> None:
+        for _ in range(ROUNDS):
+            if not self._improve_once():
+                break
+
+    def improve(self) -> None:
+        """Try every fold. While the best fit is torn, do so from other starts too: it may be a dead end."""
+        self._descend()
+        others, self.others = self.others[:_SECOND_CHANCES], []
+        for other in others:
+            if self._tears(self.points) > 1:
+                best, self.points, self.rivals, self.tried = (self.points, self.rivals), other, [], []
+                self._descend()
+                own = self.points, self.rivals
+                if self._added(self.system, self.model, best[0], own[0]) < 0:
+                    best, own = own, best
+                self.points, self.rivals = own
+                self.offer(best[0], self._added(self.system, self.model, best[0], own[0]))
 
 
 class Search:
@@ -208,16 +240,16 @@ class Search:
             order, self._leads[order] = grow(model, self.points, placed, len(placed), 0.0, rng)
             for nodes in () if placed.all() else self._sets:  # with no anchor in reach, the best prior leads
                 placed[nodes[np.argmax(model.precision[nodes, 0])]] = True
-        self._search(model, restart=True, rounds=0)
+        self._search(model, restart=True, thorough=False)
 
     def again(self, model: Model, points: Array, restart: bool) -> None:
         """Go on under a better calibration, and look at every fold."""
         self.points, lone = points.copy(), [nodes[0] for nodes in self._sets if len(nodes) == 1]
         if restart:
             relocate(model, self.points, np.array(lone, dtype=np.int64), self.rng)
-        self._search(model, restart, ROUNDS)
+        self._search(model, restart, thorough=True)
 
-    def _search(self, model: Model, restart: bool, rounds: int) -> None:
+    def _search(self, model: Model, restart: bool, thorough: bool) -> None:
         self._leads[model.ends[np.abs(scores(model, self.points)) > 4]] = 0
         for number, nodes in enumerate(self._sets):
             if len(nodes) == 1 or self._leads[nodes].min() >= CERTAIN:
@@ -231,9 +263,8 @@ class Search:
                 group.points = self.points[members]
             if restart or fresh:
                 group.start()
-            for _ in range(rounds):
-                if not group.improve():
-                    break
+            if thorough:
+                group.improve()
             self.points[nodes] = group.points[: len(nodes)]
 
     @property

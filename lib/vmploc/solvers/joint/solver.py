@@ -103,7 +103,10 @@ def _outcomes(problems: list[Problem], whole: Stack, options: Options) -> Iterat
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     pairs = list(requests)
-    problems, whole = [problem for _, problem in pairs], stack(pairs, options)
+    problems, whole = (
+        [problem for _, problem in pairs],
+        stack(pairs, options.prior, bool(options.radio_range)),
+    )
     if whole.model.free.any():
         return _outcomes(problems, whole, options)
     runs = (Run.of_fit(_priors(problem, 1), problem.mobiles, 0, True) for problem in problems)

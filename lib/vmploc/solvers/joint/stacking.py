@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.network import Array, Network
-from vmploc.solvers.joint.model import Model, Tail, connect
-from vmploc.solvers.problem import Options, Problem, floors
-
-#: Beside its walls, a floor plan keeps this share of its Gaussian's precision, to hold what no link does.
-_FLOOR_PRECISION = 0.01
+from vmploc.priors import Priors
+from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail, connect
+from vmploc.solvers.problem import Problem, floors
 
 
 class Stack(NamedTuple):
@@ -21,19 +19,20 @@ class Stack(NamedTuple):
     radios: list[str]
 
 
-def _one(network: Network, problem: Problem, options: Options) -> dict[str, Array]:
+def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyone: bool) -> dict[str, Array]:
     columns, mobiles = network.columns, problem.mobiles
-    linked = np.append(np.diff(problem.graph.first) > 0, np.ones(len(network.anchors), dtype=bool))
+    linked = np.append(
+        np.diff(problem.graph.first) >= 1 - everyone, np.ones(len(network.anchors), dtype=bool)
+    )
     links = (problem.usable & linked[columns.ends].all(axis=1)).nonzero()[0]
-    # An anchor that nobody hears matters only if its silence is evidence.
-    nodes = linked.nonzero()[0] if options.radio_range else np.unique(columns.ends[links])
+    nodes = linked.nonzero()[0] if silent or everyone else np.unique(columns.ends[links])
     own = nodes[nodes < mobiles]
     mean, precision = problem.points[nodes], np.zeros((len(nodes), 3))
     mean[:, 2] += problem.heights[nodes]
-    walls, span = floors(network, options.prior, problem.origin)
+    walls, span = floors(network, prior, problem.origin)
     axes, wall_span = np.zeros(len(nodes), np.int64), np.zeros((len(nodes), 2), np.int64)
     axes[: len(own)], wall_span[: len(own)] = problem.axes[own], span[own]
-    weight = np.where(span[own, 1] > span[own, 0], _FLOOR_PRECISION, 1)
+    weight = np.where(span[own, 1] > span[own, 0], FLOOR_PRECISION, 1)
     precision[: len(own)] = (weight / problem.prior_variance[own])[:, None]
     logarithmic, ranges = columns.logarithmic[links], columns.range[links]
     return {
@@ -51,9 +50,14 @@ def _one(network: Network, problem: Problem, options: Options) -> dict[str, Arra
     }
 
 
-def stack(requests: list[tuple[Network, Problem]], options: Options) -> Stack:
-    """Each request keeps its own origin: no link joins two of them."""
-    parts, nodes, walls = [_one(*request, options) for request in requests], 0, 0
+def stack(
+    requests: list[tuple[Network, Problem]], prior: Priors, silent: bool = False, everyone: bool = False
+) -> Stack:
+    """Each request keeps its own origin: no link joins two of them.
+
+    Nodes without links are left out, but for the anchors with `silent`, and all with `everyone`.
+    """
+    parts, nodes, walls = [_one(*request, prior, silent, everyone) for request in requests], 0, 0
     radios: dict[str, int] = {}
     for number, (own, (network, _)) in enumerate(zip(parts, requests)):
         own["ends"] += nodes

@@ -51,7 +51,7 @@ def hops(graph: Graph, sources: Array) -> Array:
 
 @entry
 def outvoted(graph: Graph, bad: Array, axes: Array) -> tuple[Array, Array]:
-    """Whether a node has too few good links to overrule its bad ones; whether most links around it are bad."""
+    """Whether too few good links overrule a node's bad ones, and whether most links around it are bad."""
     mobiles = len(axes)
     failed, own, region = (
         np.zeros(mobiles, np.int64),

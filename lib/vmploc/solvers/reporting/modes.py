@@ -6,7 +6,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, XX, YY, ZZ, W, X, Y, Z, root, used_rows
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, XX, YY, ZZ, W, X, Y, Z, root, separation, used_rows
 
 #: The seams between the pieces of one peak are smoothed over by a circular Gaussian, with this share of a
 #: typical component's squared width as its variance.
@@ -15,6 +15,8 @@ SMOOTHING = 0.6
 VALLEY = 0.6
 #: A mode is hollow, like a ring, when the density at its centre is below this share of its highest.
 HOLLOW = 0.1
+#: The halves of a flat top lie √3 times their summed deviations apart.
+HALVES = 1.9
 
 
 @inline
@@ -70,21 +72,26 @@ def _group(belief: Array, roots: Array, height: Array, label: Array) -> None:
 
 
 @kernel
+def _absorb(mode: Array, row: Array) -> None:
+    """Give `mode` the weight and moments of both."""
+    share = row[W] / (mode[W] + row[W])
+    for i in range(3):
+        for j in range(i + 1):
+            apart, column = (row[X + i] - mode[X + i]) * (row[X + j] - mode[X + j]), COVARIANCE[i, j]
+            mode[column] += share * (row[column] - mode[column] + (1 - share) * apart)
+    for i in range(3):
+        mode[X + i] += share * (row[X + i] - mode[X + i])
+    mode[W] += row[W]
+
+
+@kernel
 def _merge(belief: Array, label: Array, which: int, mode: Array) -> None:
     """The single Gaussian with the weight and moments of one group."""
     for column in range(COLUMNS):
         mode[column] = 0.0
     for k in range(len(belief)):
         if label[k] == which:
-            mode[W] += belief[k, W]
-            for i in range(3):
-                mode[X + i] += (belief[k, X + i] - mode[X + i]) * belief[k, W] / mode[W]
-    for k in range(len(belief)):
-        if label[k] == which:
-            for i in range(3):
-                for j in range(i + 1):
-                    apart = (belief[k, X + i] - mode[X + i]) * (belief[k, X + j] - mode[X + j])
-                    mode[COVARIANCE[i, j]] += (belief[k, COVARIANCE[i, j]] + apart) * belief[k, W] / mode[W]
+            _absorb(mode, belief[k])
 
 
 @kernel
@@ -101,6 +108,18 @@ def _open_ring(belief: Array, label: Array, peak: int, mode: Array, far: Array) 
         if label[k] == peak and _apart(belief[k], far) < _apart(belief[k], mode):
             far[W] += belief[k, W]
     mode[W] = weight - far[W]
+
+
+@kernel
+def _join_halves(modes: Array) -> None:
+    """Merge modes that are no further apart than the halves of a flat top: their valley is only noise."""
+    for k in range(len(modes)):
+        for j in range(k):
+            a, b = modes[j], modes[k]
+            gap, first, second = separation(a, b, 0.0)
+            if a[W] > 0 and b[W] > 0 and gap < HALVES * (math.sqrt(first) + math.sqrt(second)):
+                _absorb(a, b)
+                b[W] = 0.0
 
 
 @entry
@@ -121,6 +140,7 @@ def find_modes(beliefs: Array) -> tuple[Array, Array, Array]:
                     _open_ring(belief, label, k, modes[count], modes[count + 1])
                     count += 1
                 count += 1
+        _join_halves(modes[:count])
         for rank in range(min(count, 2)):
             best = 0
             for k in range(count):

@@ -56,7 +56,8 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
     rings, *images = symmetries(lifted, graph, problem.axes, links, sets)
     ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
     if len(graph.link):  # a group that swings about a hinge has no symmetry to show for it
-        ring |= radii > np.maximum(problem.range, 10 * outcome.link_stds)[graph.link].mean()
+        usual = np.maximum(problem.range, 10 * outcome.link_stds)[graph.link].mean()
+        ring |= (radii > usual) & (weights[:, 0] > 1 - ELSEWHERE)
     # With no prior to break it, a set's mirror image fits exactly as well, whatever the method believes.
     for image, hidden in zip(images, (one_sided, one_sided or options.prior is None)):
         if hidden:
@@ -67,7 +68,7 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
     bad = np.abs(scores) > Solution.DISTRUST
     found = {"two places": weights[:, 0] <= 1 - ELSEWHERE, "ring": ring}
     if outcome.fitted is None:
-        unsettled, too_sure = outcome.run.drift > radii, False
+        unsettled, too_sure = outcome.run.drift > radii, np.zeros(mobiles, dtype=bool)
         if _is_stiff(problem, outcome.link_stds):
             from vmploc.solvers.joint.checking import check
 

@@ -103,7 +103,9 @@ class Solver:
         if not self._learning:
             return Calibration()
         spare = len(stds) - self._model.dimension * np.count_nonzero(np.diff(self._graph.first))
-        return Calibration(float(np.median(stds[np.isnan(self._given)])), learned=("noise",) * (spare > 1))
+        return Calibration(
+            float(np.median(stds[np.isnan(self._given)])), learned=("noise",) if spare > 1 else ()
+        )
 
     def sharpen(self, first: int, places: Array, axes: Array) -> None:
         """For the nodes from `first` on. Axes of zero leave a mode as it is."""

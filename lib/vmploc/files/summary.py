@@ -1,0 +1,122 @@
+"""Solutions as a few lines for a person."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from vmploc.files.points import Points
+from vmploc.files.survey import Survey
+from vmploc.solution import REASONS, STATUSES, Calibration, Solution, distrusted_nodes
+
+Solutions = Mapping[str | None, Solution]
+
+_EXPLANATIONS = {
+    "two places": "More than one place fits; {remedy}.",
+    "ring": "The ranges leave a ring or a shell; add links to anchors in other directions.",
+    "own links": "The ranges miss by up to {misfit:.2f} m; check anchors and units.",
+    "anchors": "The links to the anchors contradict the answer; check the anchors' coordinates and ids.",
+    "region": "Most of the links around them misfit; check the units and --std.",
+    "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
+    "too sure": "A fit of all the ranges is far less sure than radius95 says; use --method joint.",
+    "no path": "No usable path to an anchor.",
+}
+
+
+def _some(items: list[str]) -> str:
+    distinct = list(dict.fromkeys(items))
+    return ", ".join(distinct[:5]) + (f" and {len(distinct) - 5} more" if len(distinct) > 5 else "")
+
+
+def _accuracy(solutions: Solutions, truth: Points) -> str:
+    offsets, radii = [], []
+    for request, solution in solutions.items():
+        for node, position in solution.positions.items():
+            true = truth.places.get((request, node), truth.places.get((None, node)))
+            if true is not None and solution.status[node] != "unlocated":
+                offsets.append([a - b for a, b in zip(position, true)])
+                radii.append(solution.radius95[node])
+    if not offsets:
+        return "The truth names none of the located nodes."
+    errors, flat = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.array(offsets)[:, :2], axis=1)
+    horizontal = f" ({np.sqrt(np.mean(flat**2)):.3f} m in x and y)" if len(offsets[0]) == 3 else ""
+    return (
+        f"Against the truth: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, "
+        f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
+        f"radius95 holds it for {np.sum(errors <= radii)} of {len(errors)}."
+    )
+
+
+def _advice(solutions: list[Solution]) -> Iterator[str]:
+    nodes = defaultdict(list)
+    for solution in solutions:
+        for node, reason in solution.reasons.items():
+            nodes[reason].append((node, solution))
+    for reason, explanation in _EXPLANATIONS.items():
+        if found := nodes[reason]:
+            gaps = [s.alternatives[n].position - s.positions[n] for n, s in found if s.alternatives[n]]
+            upright = any(len(gap) == 3 and abs(gap[2]) > np.linalg.norm(gap[:2]) for gap in gaps)
+            cause = explanation.format(
+                remedy="give --height"
+                if upright
+                else "add a link or an anchor off the line, or give --floor-plan",
+                misfit=max(solution.misfit[node] for node, solution in found),
+            )
+            yield f"{REASONS[reason].title()}: {_some([repr(node) for node, _ in found])}. {cause}"
+    if links := [f"{link.a!r}–{link.b!r}" for solution in solutions for link in solution.distrusted_links]:
+        yield f"Distrusted links: {_some(links)}."
+    if faulty := distrusted_nodes(solutions):
+        yield f"Distrusted nodes: {_some(list(map(repr, faulty)))}."
+
+
+def _noise(calibrations: list[Calibration]) -> str:
+    """A value is called learned only if it is so in most requests."""
+    unstated = [each for each in calibrations if each.noise is not None]
+    if not unstated:
+        return ""
+    learned = 2 * sum("noise" in each.learned for each in unstated) > len(unstated)
+    return (
+        f" Noise {'learned' if learned else 'assumed'}: {np.median([e.noise or 0 for e in unstated]):.2f} m."
+    )
+
+
+def _largest(values: Mapping[str, float]) -> tuple[str, float]:
+    return max(values.items(), key=lambda item: abs(item[1]), default=("", 0.0))
+
+
+def _also_learned(found: Calibration) -> Iterator[str]:
+    (radio, offset), (loudest, gain) = _largest(found.radio_offsets), _largest(found.radio_gains)
+    phrases = {
+        "std_factor": f"the noise is {found.std_factor:.1f}× the deviations given",
+        "outlier_share": f"{100 * found.outlier_share:.0f} % of the links are outliers",
+        "offset": f"every range is off by {found.offset:+.2f} m",
+        "scale": f"the ranges' scale is off by {100 * found.scale:+.1f} %",
+        "radio_offsets": f"each radio has an offset, up to {offset:+.2f} m ({radio!r})",
+        "signal_offset": f"signal strength gives ranges {np.exp(found.signal_offset):.2f}× the true ones",
+        "signal_scale": f"the path-loss exponent is {1 + found.signal_scale:.2f}× the one given",
+        "radio_gains": f"each radio has a gain, which makes ranges up to {np.exp(gain):.2f}× ({loudest!r})",
+    }
+    if learned := [phrase for name, phrase in phrases.items() if name in found.learned]:
+        yield f"Learned and allowed for: {'; '.join(learned)}."
+
+
+def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -> str:
+    solved = list(solutions.values())
+    counts = Counter(status for solution in solved for status in solution.status.rows)
+    lines = [
+        f"Read {survey.readings} readings ({survey.discarded} discarded)"
+        + (f", skipped {survey.skipped_lines} lines" if survey.skipped_lines else "")
+        + f"; {sum(len(s.network.ranges) for s in solved)} links"
+        + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
+        f"{solved[0].method}: "
+        + ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
+        + ".",
+    ]
+    radii = np.concatenate([s.radius95.rows[s.status.rows != "unlocated"] for s in solved])
+    if len(radii):
+        lines[-1] += f" Median radius95 {np.median(radii):.2f} m."
+    if solved[0].method != "ac":
+        lines[-1] += _noise([solution.calibration for solution in solved])
+    lines += _also_learned(solved[0].calibration)
+    lines += _advice(solved)
+    return "\n".join([*lines, _accuracy(solutions, truth)] if truth else lines)
