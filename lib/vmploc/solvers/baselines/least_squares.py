@@ -1,33 +1,33 @@
 """Centralised least squares, and each node's own maximum likelihood."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 
-from vmploc.network import Array
-from vmploc.solvers.baselines.geometry import distances, unique_links
+from vmploc.network import Array, Network
+from vmploc.solvers.joint.fit import System
+from vmploc.solvers.joint.stacking import stack
 from vmploc.solvers.problem import Problem
 
-_DENSE = 120  # unknowns: below this a dense solver is the quicker
 
-
-def fit(problem: Problem, start: Array, weights: Array) -> tuple[Array, int, bool]:
-    """Minimise Σ weight·(range − distance)² from `start`; also the evaluations, and whether it converged."""
-    links = unique_links(problem.graph)[2]
-    if len(links) == 0:
+def fit(network: Network, problem: Problem, start: Array, weights: Array) -> tuple[Array, int, bool]:
+    """Minimise Σ weight·(range − distance)² from `start`; also the steps, and whether it converged."""
+    whole = stack([(network, problem)], None)
+    free, links = whole.model.free, whole.link
+    if not free.any():
         return start, 0, True
-    roots = np.sqrt(weights[links] / weights[links].mean())
-
-    def residuals(flat: Array) -> Array:
-        return roots * (distances(problem, flat.reshape(start.shape))[0] - problem.range[links])
-
-    def jacobian(flat: Array) -> Array:
-        matrix = sparse.diags_array(roots) @ distances(problem, flat.reshape(start.shape))[1]
-        return matrix.toarray() if start.size < _DENSE else matrix
-
+    model = whole.model._replace(
+        range=problem.range[links],
+        std=problem.std[links].mean() * np.sqrt(weights[links].mean() / weights[links]),
+        logarithmic=np.zeros(len(links), dtype=bool),
+        precision=np.zeros_like(whole.model.precision),
+    )
+    points, found, size = model.mean.copy(), start.copy(), problem.dimension
     # A start on the line through the anchors is a saddle, and one on an anchor has no slope.
-    nudge = 1e-3 * np.abs(problem.range[links]).mean() * np.cos(np.arange(1, start.size + 1) ** 2)
-    result = optimize.least_squares(residuals, start.ravel() + nudge, jacobian, max_nfev=300)
-    return result.x.reshape(start.shape), result.nfev, result.success
+    nudge = 1e-3 * np.abs(model.range).mean() * np.cos(np.arange(1, start.size + 1) ** 2)
+    points[free, :size] = (start + nudge.reshape(start.shape))[whole.node[free]]
+    result = System(model, size).fit(model, points, steps=300, enough=1e-7)
+    found[whole.node[free]] = result.points[free, :size]
+    return found, result.steps, result.converged
 
 
 def maximum_likelihood(anchors: Array, ranges: Array, stds: Array, start: Array) -> Array:

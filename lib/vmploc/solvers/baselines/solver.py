@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vmploc.network import Array
+from vmploc.network import Array, Network
 from vmploc.solvers.baselines import least_squares, rgpa, sdp
 from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.passing.loop import Run
@@ -52,7 +52,7 @@ def _alone(method: str, problem: Problem) -> tuple[Array, Array]:
     return positions, spreads
 
 
-def _solve(method: str, problem: Problem) -> Outcome:
+def _solve(method: str, network: Network, problem: Problem) -> Outcome:
     """A point's covariance is that of the ranges linearised there. The prior only places unlinked nodes."""
     iterations, converged, size = 1, True, problem.dimension
     if method in ("ac", "ml", "rgpa"):
@@ -63,7 +63,7 @@ def _solve(method: str, problem: Problem) -> Outcome:
         if method != "sdp":
             # 1/d² has no limit at zero, where a range says no more than "within the noise".
             weights = np.maximum(problem.range, problem.std) ** (-2.0 if method == "wls" else 0.0)
-            positions, iterations, converged = least_squares.fit(problem, positions, weights)
+            positions, iterations, converged = least_squares.fit(network, problem, positions, weights)
         spreads = covariances(problem, positions)
     beliefs, mobiles = np.zeros((len(problem.points), 1, COLUMNS)), problem.mobiles
     beliefs[:, 0, W], beliefs[:, 0, X : Z + 1] = 1, problem.points
@@ -77,4 +77,4 @@ def _solve(method: str, problem: Problem) -> Outcome:
 
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
-    return (_solve(options.method, problem) for _, problem in requests)
+    return (_solve(options.method, *request) for request in requests)

@@ -115,11 +115,13 @@ def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
     model, axes = chain.model, chain.model.axes[node]
     walled = model.wall_span[node, 1] > model.wall_span[node, 0]
     scale = (model.precision[node, 2] * (1 / FLOOR_PRECISION if walled else 1.0)) ** -0.5
-    if model.graph.first[node + 1] > model.graph.first[node]:
-        scale = min(scale, metres(model, model.graph.link[_any_edge(model, node, rng)]) / chain.cooling)
-    way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
     size = rng.random()
-    place = moved(at(chain.points, node), scale * (0.4 + 4 * size**3), way)
+    if model.graph.first[node + 1] > model.graph.first[node]:
+        link = model.graph.link[_any_edge(model, node, rng)]
+        scale = min(scale, metres(model, link) / chain.cooling * (0.4 + 4 * size**3))
+        scale = max(scale, abs(model.range[link]) * (size > 0.93))  # now and then a leap
+    way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
+    place = moved(at(chain.points, node), scale, way)
     put(chain.tried, node, _snapped(place, chain.lattice, axes))
     chain.cluster[0], chain.role[node] = node, _MOVES
     _decide(chain, 1, False, rng)
@@ -244,7 +246,7 @@ def _temper(
 
 def ladder(model: Model, most: int) -> Array:
     """Widths of the noise, close enough for chains to swap, up to where a range is unsure by half itself."""
-    step = 1.3 / math.sqrt(model.axes.sum())
+    step = min(1.3 / math.sqrt(model.axes.sum()), 0.35)
     widest = 0.5 * np.median(np.abs(model.range) / model.metres) if len(model.ends) else 1.0
     return np.exp(step * np.arange(min(2 + int(math.log(max(widest, 2.0)) / step), most)))
 
