@@ -1,6 +1,7 @@
 """Parts of a fitted network that hang on the rest by little, and other ways in which they could lie."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from vmploc.solvers.vectors import any_normal, at, distance, mirrored, put, span
 WEAK = 5.0
 #: Nats: a mirror that adds more to the cost of the links across a cut is not worth a fit.
 _STRAIN = 10.0
-_MIRRORS = 60
+_MIRRORS, _NECKS = 60, 6
 
 
 @entry
@@ -67,6 +68,17 @@ def across(model: Model, flap: Array) -> Array:
     """The links that a flap hangs by."""
     edges = edges_of(model.graph, flap.nonzero()[0])
     return model.graph.link[edges[~flap[model.graph.neighbour[edges]]]]
+
+
+def stretches(model: Model, flaps: list[Array]) -> Iterator[Array]:
+    """The parts of the network that lie between two of its narrowest necks."""
+    necks: list[Array] = []
+    for flap in sorted(flaps, key=lambda flap: len(across(model, flap)) / flap.sum() ** 0.5):
+        distinct = all((flap ^ other).sum() > 3 + flap.sum() // 10 for other in necks)
+        if flap.sum() > 3 and distinct and len(necks) < _NECKS:
+            necks.append(flap)
+    for first, second in combinations(necks, 2):
+        yield first ^ second if (first & second).any() else ~(first | second)
 
 
 def turned_over(

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from vmploc.network import Array
 from vmploc.solvers.joint.fit import System
-from vmploc.solvers.joint.folds import across, flaps, turned_over
+from vmploc.solvers.joint.folds import across, flaps, stretches, turned_over
 from vmploc.solvers.joint.growing import grow, relocate
 from vmploc.solvers.joint.model import Model, edges_of, groups, part
 from vmploc.solvers.joint.residuals import scores
@@ -139,15 +139,13 @@ class _Group(Starts):
         for flap in flaps(self.model, self.points, ~free, self.rng):
             if flap.sum() <= _FEW:
                 yield flap
+        sides = []
         for seed in self._seeds(2):
-            outer = None
             for flap in flaps(self.shape, self.points, np.arange(nodes) == seed, self.rng):
                 if nodes - flap.sum() > self.axes + 1:
-                    smaller = flap if 2 * flap.sum() < nodes else ~flap
-                    yield from (smaller, smaller & free)
-                    if outer is not None and (outer >= flap).all():  # the stretch between two necks
-                        yield outer & ~flap & free
-                    outer = flap if outer is None or 4 * flap.sum() > outer.sum() else outer
+                    sides.append(flap if 2 * flap.sum() < nodes else ~flap)
+                    yield from (sides[-1], sides[-1] & free)
+        yield from (stretch & free for stretch in stretches(self.model, sides))
         yield free
 
     def _refit(self, model: Model, guess: Array) -> tuple[Array, float]:
@@ -208,17 +206,23 @@ class _Group(Starts):
         """How badly links are overstretched. An obstacle cannot do that, but a wrong fold does."""
         return int(np.log1p(np.maximum(-scores(self.model, points) - _TORN, 0)).sum())
 
+    def _is_suspect(self) -> bool:
+        """Whether the best fit is torn, or bent to meet the anchors more than noise explains."""
+        free = self.loose_system.fit(self.shape, self.points, steps=8, enough=ROUGH)
+        held = self.axes * (len(self.points) - self.model.free.sum())
+        return self._tears(self.points) > 1 or self._cost() - free.cost > held
+
     def _descend(self) -> None:
         for _ in range(ROUNDS):
             if not self._improve_once():
                 break
 
     def improve(self) -> None:
-        """Try every fold. While the best fit is torn, do so from other starts too: it may be a dead end."""
+        """Try every fold. While the best fit is suspect, do so from other starts too: it may be a dead end."""
         self._descend()
         others, self.others = self.others[:_SECOND_CHANCES], []
         for other in others:
-            if self._tears(self.points) > 1:
+            if self._is_suspect():
                 best, self.points, self.rivals, self.tried = (self.points, self.rivals), other, [], []
                 self._descend()
                 own = self.points, self.rivals
