@@ -141,6 +141,11 @@ class Calibrator:
         """Learn the noise from a fit. With `effects`, also decide afresh which of those there are."""
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
         state = self._converged(self.fitted(last.effects if last else {}, noise, start))
+        if effects and noise.tail.share and state.noise.spare[0] > _MANY_SPARE:
+            # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
+            narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
+            other = self._converged(self.fitted(state.effects, narrow, state.fit))
+            state = other if other.cost < state.cost and other.noise.differs(state.noise, 1.1) else state
         if effects and state.effects:
             bare = self._converged(self.fitted({}, state.noise, state.fit))
             state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state

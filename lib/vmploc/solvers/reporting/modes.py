@@ -6,7 +6,20 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, XX, YY, ZZ, W, X, Y, Z, root, separation, used_rows
+from vmploc.solvers.passing.mixture import (
+    COLUMNS,
+    COVARIANCE,
+    XX,
+    YY,
+    ZZ,
+    W,
+    X,
+    Y,
+    Z,
+    root,
+    separation,
+    used_rows,
+)
 
 #: The seams between the pieces of one peak are smoothed over by a circular Gaussian, with this share of a
 #: typical component's squared width as its variance.
