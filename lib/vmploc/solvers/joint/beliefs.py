@@ -13,11 +13,11 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.joint.covariances import Spread
-from vmploc.solvers.joint.growing import relocate
 from vmploc.solvers.joint.model import Model, groups, part
 from vmploc.solvers.joint.residuals import nearest_wall
 from vmploc.solvers.joint.sampling import ladder, sample
-from vmploc.solvers.joint.search import RIVAL, Rival
+from vmploc.solvers.joint.search.contest import RIVAL, Rival
+from vmploc.solvers.joint.search.growing import relocate
 from vmploc.solvers.passing.mbp.compress import compress
 from vmploc.solvers.passing.mbp.messages import LOG, SPARE, SUM
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z

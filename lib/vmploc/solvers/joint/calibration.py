@@ -13,10 +13,10 @@ from vmploc.network import Array
 from vmploc.solution import Calibration
 from vmploc.solvers.joint import noise as noises
 from vmploc.solvers.joint.covariances import Spread, spread
-from vmploc.solvers.joint.fit import Fit, System, Terms
+from vmploc.solvers.joint.fit import ROUGH, Fit, System, Terms
+from vmploc.solvers.joint.model import blurred
 from vmploc.solvers.joint.noise import Noise
 from vmploc.solvers.joint.stacking import Stack
-from vmploc.solvers.joint.starts import ROUGH, blurred
 
 #: With fewer spare readings than this, nothing counts as learned.
 FEW_SPARE = 1.5

@@ -4,10 +4,10 @@ import numpy as np
 
 from vmploc.network import Array, Network
 from vmploc.solvers.joint.covariances import spread
-from vmploc.solvers.joint.fit import System
+from vmploc.solvers.joint.fit import ROUGH, System
+from vmploc.solvers.joint.model import blurred
 from vmploc.solvers.joint.noise import USUAL_TAIL
 from vmploc.solvers.joint.stacking import stack
-from vmploc.solvers.joint.starts import ROUGH, blurred
 from vmploc.solvers.problem import Options
 from vmploc.solvers.reporting.outcome import Outcome
 

@@ -18,6 +18,8 @@ from vmploc.solvers.joint.residuals import loss, nearest_wall, residual, wall_pr
 
 #: Nats: a step that gains less ends the fit.
 SETTLED = 1e-3
+#: The same, for a fit that only prepares the next one.
+ROUGH = 0.3
 #: Of the diagonal: enough to keep the matrix positive where the prior vanishes beside precise ranges.
 LEAST_DAMPING = 1e-12
 
@@ -162,14 +164,20 @@ class System:
             self._factor.update(self.matrix, upper=True)
         return self._factor
 
-    def evidence(self, model: Model, points: Array, reach: float) -> float:
-        """Minus the log of the probability near a fit, by Laplace's rule: a narrow peak holds less.
+    def cost(self, model: Model, points: Array) -> float:
+        return self.equations(model, self.terms, points)[0]
 
-        No node is taken to wander further than `reach`, where the rule would long have failed.
+    def lag(self, model: Model, points: Array, other: Array) -> float:
+        """How many nats less probability lies near one fit than near another, by Laplace's rule.
+
+        A narrow peak holds less. No node counts as wandering further than a link is long.
         """
-        cost, data, _ = self.equations(model, self.terms, points)
-        data[self.layout.diagonal] += reach**-2
-        return cost + float(np.log(np.abs(self.factorise(data).factors()[1])).sum()) / 2
+        found = []
+        for each in (points, other):
+            cost, data, _ = self.equations(model, self.terms, each)
+            data[self.layout.diagonal] += (np.abs(model.range).mean() + 1e-9) ** -2
+            found.append(cost + np.log(np.abs(self.factorise(data).factors()[1])).sum() / 2)
+        return float(found[0] - found[1])
 
     def fit(
         self,

@@ -94,3 +94,8 @@ def without_priors(model: Model, axes: int) -> Model:
         precision=np.zeros_like(model.precision),
         wall_span=np.zeros_like(model.wall_span),
     )
+
+
+def blurred(model: Model, factor: float) -> Model:
+    """With wider noise, a reading that a rough guess misses still pulls."""
+    return model._replace(std=factor * model.std, tail=Tail(0.3 * (model.tail.share > 0), 3.0))

@@ -11,7 +11,7 @@ from vmploc.solvers.joint.beliefs import Beliefs
 from vmploc.solvers.joint.calibration import Calibrator, State
 from vmploc.solvers.joint.model import Model
 from vmploc.solvers.joint.noise import first_guess
-from vmploc.solvers.joint.search import Search
+from vmploc.solvers.joint.search.sets import Search
 from vmploc.solvers.joint.stacking import Stack, stack
 from vmploc.solvers.joint.traffic import traffic
 from vmploc.solvers.passing.loop import Run

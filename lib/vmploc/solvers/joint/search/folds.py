@@ -1,15 +1,14 @@
 """Parts of a fitted network that hang on the rest by little, and other ways in which they could lie."""
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.joint.growing import AUDIT, grow
 from vmploc.solvers.joint.model import Graph, Model, edges_of
 from vmploc.solvers.joint.residuals import link_cost
+from vmploc.solvers.joint.search.growing import AUDIT, grow
 from vmploc.solvers.vectors import any_normal, at, distance, mirrored, put, span
 
 #: Nats: if no node's place leads by this much, all that is still to be placed hangs by little.
@@ -70,15 +69,24 @@ def across(model: Model, flap: Array) -> Array:
     return model.graph.link[edges[~flap[model.graph.neighbour[edges]]]]
 
 
-def stretches(model: Model, flaps: list[Array]) -> Iterator[Array]:
-    """The parts of the network that lie between two of its narrowest necks."""
-    necks: list[Array] = []
+def necks(model: Model, flaps: list[Array]) -> list[Array]:
+    """The few distinct flaps that hang by the least for their size."""
+    found: list[Array] = []
     for flap in sorted(flaps, key=lambda flap: len(across(model, flap)) / flap.sum() ** 0.5):
-        distinct = all((flap ^ other).sum() > 3 + flap.sum() // 10 for other in necks)
-        if flap.sum() > 3 and distinct and len(necks) < _NECKS:
-            necks.append(flap)
-    for first, second in combinations(necks, 2):
-        yield first ^ second if (first & second).any() else ~(first | second)
+        if flap.sum() > 3 and all((flap ^ other).sum() > 3 + flap.sum() // 10 for other in found):
+            found.append(flap)
+    return found[:_NECKS]
+
+
+def about_anchors(model: Model, points: Array, axes: int) -> list[Array]:
+    """The whole network's image in the line or plane that its anchors lie nearest to."""
+    anchors, image = points[~model.free, :axes], points.copy()
+    if len(anchors) < axes:
+        return []
+    centre = anchors.mean(axis=0)
+    normal = np.linalg.eigh((anchors - centre).T @ (anchors - centre))[1][:, 0]
+    image[:, :axes] -= 2 * np.outer((points[:, :axes] - centre) @ normal, normal)
+    return [np.where(np.arange(3) < model.axes[:, None], image, points)]
 
 
 def turned_over(

@@ -7,8 +7,8 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.joint.model import Model
-from vmploc.solvers.joint.placing import COST, CROSSINGS, POLISHED, find_places, node_cost, polish
 from vmploc.solvers.joint.residuals import finest
+from vmploc.solvers.joint.search.placing import COST, CROSSINGS, POLISHED, find_places, node_cost, polish
 from vmploc.solvers.vectors import Triple, at, distance, put
 
 #: Nats by which a place leads the next best, when there is no other.

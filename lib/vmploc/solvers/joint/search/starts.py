@@ -8,18 +8,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.network import Array
-from vmploc.solvers.joint.fit import Fit, System
-from vmploc.solvers.joint.growing import grow, relocate
-from vmploc.solvers.joint.model import Model, Tail, without_priors
+from vmploc.solvers.joint.fit import ROUGH, Fit, System
+from vmploc.solvers.joint.model import Model, blurred, without_priors
+from vmploc.solvers.joint.residuals import scores
+from vmploc.solvers.joint.search.growing import grow, relocate
 
-#: Nats: a fit that only prepares the next one stops at this gain.
-ROUGH = 0.3
-_LANDMARKS = 24
-
-
-def blurred(model: Model, factor: float) -> Model:
-    """With wider noise, a reading that a rough guess misses still pulls."""
-    return model._replace(std=factor * model.std, tail=Tail(0.3 * (model.tail.share > 0), 3.0))
+_LANDMARKS, _SEEDS = 24, 6
 
 
 class Starts:
@@ -35,13 +29,18 @@ class Starts:
         self.model, self.shape = model, without_priors(model, self.axes)
         self.length = float(np.abs(model.range).mean()) + 1e-9
         self.noise = float(np.median(model.metres))
+        #: Metres: a node that moves less is in the same place.
+        self.apart = min(5 * self.noise, self.length / 2)
 
     @cached_property
     def loose_system(self) -> System:
         return System(self.shape, self.size)
 
     def system_of(self, model: Model) -> System:
-        return self.system if model is self.model else self.loose_system
+        return self.loose_system if model.free.all() else self.system
+
+    def rough(self, points: Array) -> Fit:
+        return self.system.fit(self.model, points, steps=10, enough=ROUGH)
 
     def settle(self, points: Array) -> Fit:
         """The fit nearest to `points` that no single node can improve by a jump."""
@@ -63,10 +62,6 @@ class Starts:
             points = system.fit(so_far, points, steps=3, enough=ROUGH).points
         return points
 
-    def from_seed(self, seed: int, daring: float) -> Array:
-        """The network's shape, grown outwards from one node with no regard to where the anchors are."""
-        return self.grown(self.shape, self.model.mean, np.arange(len(self.model.axes)) == seed, daring)
-
     @cached_property
     def landmarks(self) -> tuple[Array, Array]:
         """Nodes that are far from each other, and the shortest path from each to every node."""
@@ -79,6 +74,12 @@ class Starts:
             rows.append(csgraph.dijkstra(paths, indices=chosen[-1]))
             nearest = np.minimum(nearest, rows[-1]) if len(rows) > 1 else rows[-1]
         return np.array(chosen), np.array(rows)
+
+    def seeds(self, count: int) -> Array:
+        """Well-linked nodes in different parts of the network."""
+        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:count]
+        region = np.argmin(np.round(paths / self.length, 6), axis=0)
+        return np.unique([np.argmax(degree * (region == k)) for k in range(len(paths))])
 
     def scaled(self) -> Array:
         """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
@@ -143,3 +144,39 @@ class Starts:
                 points = self.loose_system.fit(springs, points, steps=15, enough=ROUGH).points
             points[~model.free] = model.mean[~model.free]
             yield points
+
+    def healed(self, shapes: list[Array]) -> Array:
+        """The ranges, with each outlier replaced by its length in the shape that fits best around it.
+
+        Every start goes wrong somewhere, but seldom in the same place.
+        """
+        model, (a, b) = self.model, self.model.ends.T
+        found = np.array([scores(model, shape) for shape in shapes])
+        around = np.minimum(found**2, np.where(found > 0, 12, 24))
+        for _ in range(2):
+            at_nodes = [np.bincount(model.ends.ravel(), np.repeat(row, 2)) for row in around]
+            around = np.array([row[a] + row[b] for row in at_nodes])
+        best, links = np.argmin(np.round(around, 3), axis=0), np.arange(len(a))
+        lengths = np.linalg.norm(np.array(shapes)[best, a] - np.array(shapes)[best, b], axis=1)
+        return np.where(np.abs(found[best, links]) > 3.5, lengths + 1e-9, model.range)
+
+    def _shapes(self, seeds: Array) -> list[Array]:
+        """By scaling, and by growing from each seed with no regard to where the anchors are."""
+        nodes = np.arange(len(self.model.axes))
+        shapes = [
+            self.scaled(),
+            *(self.grown(self.shape, self.model.mean, nodes == seed, 0.0) for seed in seeds),
+        ]
+        return [self.loose_system.fit(self.shape, shape, steps=4, enough=ROUGH).points for shape in shapes]
+
+    def fits(self, known: Array) -> list[Fit]:
+        """A rough fit from every start, the best first. `known` is a fit that was found before."""
+        model, seeds = self.model, self.seeds(_SEEDS)
+        shapes = self._shapes(seeds[::2])
+        healed = self.healed([known, *shapes])
+        if (healed != model.range).any():
+            self.use(model._replace(range=healed))
+            shapes += self._shapes(seeds[1::2])
+            self.use(model)
+        fits = [self.rough(guess) for shape in shapes for guess in self.anchored(shape)]
+        return sorted(fits, key=lambda fit: round(fit.cost, 2))

@@ -1,0 +1,1 @@
+"""Finding the best fit from a cold start, and the rivals that fit nearly as well."""

@@ -1,0 +1,104 @@
+"""The search over a whole model. Each set of linked mobiles is a problem of its own."""
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.joint.fit import ROUGH
+from vmploc.solvers.joint.model import Model, groups, part
+from vmploc.solvers.joint.residuals import scores
+from vmploc.solvers.joint.search.contest import RIVAL, Contest, Rival
+from vmploc.solvers.joint.search.growing import grow, relocate
+from vmploc.solvers.joint.search.starts import Starts
+from vmploc.solvers.joint.search.unfolding import Unfolding
+
+#: Nats: growth whose every step led by this much needs no second opinion.
+CERTAIN = 8.0
+_SECOND_CHANCES = 3
+#: Deviations: a link that is longer than its range by more than this is torn.
+_TORN = 4
+
+
+class _Set:
+    def __init__(self, model: Model, points: Array, rng: np.random.Generator) -> None:
+        self.starts = Starts(model, rng)
+        self.contest = Contest(self.starts, self.starts.rough(points).points)
+        self._others: list[Array] = []
+
+    def _tears(self, points: Array) -> int:
+        """How badly links are overstretched. An obstacle cannot do that, but a wrong fold does."""
+        return int(np.log1p(np.maximum(-scores(self.starts.model, points) - _TORN, 0)).sum())
+
+    def _is_suspect(self) -> bool:
+        """Whether the best fit is torn, or bent to meet the anchors more than noise explains."""
+        starts, points = self.starts, self.contest.points
+        free = starts.loose_system.fit(starts.shape, points, steps=8, enough=ROUGH)
+        held = starts.axes * np.count_nonzero(~starts.model.free)
+        return self._tears(points) > 1 or self.contest.cost - free.cost > held
+
+    def start(self) -> None:
+        contest = self.contest = Contest(self.starts, self.contest.points)
+        fits = self.starts.fits(contest.points)
+        self._others = sorted((fit.points for fit in fits), key=self._tears)[:_SECOND_CHANCES]
+        for fit in fits:
+            if fit.cost < contest.cost + 3 * RIVAL + 0.02 * len(self.starts.model.ends):
+                points = self.starts.settle(fit.points).points
+                contest.offer(points, contest.lag_of(points))
+
+    def unfold(self) -> None:
+        """While the best fit is suspect, other starts are unfolded too: it may be a dead end."""
+        Unfolding(self.contest).run()
+        while self._others and self._is_suspect():
+            other = Contest(self.starts, self._others.pop(0))
+            Unfolding(other).run()
+            if self.contest.lag_of(other.points) < 0:
+                self.contest, other = other, self.contest
+            self.contest.offer(other.points, self.contest.lag_of(other.points))
+
+
+class Search:
+    """All sets are grown from their anchors at once. Most need no more than that."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.rng, self.points = rng, model.mean.copy()
+        self._nodes, placed = groups(model.ends, model.free), ~model.free
+        self._leads = np.zeros(len(placed))
+        self._searched: dict[int, tuple[_Set, Array]] = {}
+        for _ in range(2):
+            order, leads = grow(model, self.points, placed, len(placed), 0.0, rng)
+            self._leads[order] = leads
+            for nodes in () if placed.all() else self._nodes:  # with no anchor in reach, the best prior leads
+                placed[nodes[np.argmax(model.precision[nodes, 0])]] = True
+        self._search(model, restart=True, thorough=False)
+
+    def again(self, model: Model, points: Array, restart: bool) -> None:
+        """Go on under a better calibration, and look at every fold."""
+        self.points, lone = points.copy(), [nodes[0] for nodes in self._nodes if len(nodes) == 1]
+        if restart:
+            relocate(model, self.points, np.array(lone, dtype=np.int64), self.rng)
+        self._search(model, restart, thorough=True)
+
+    def _search(self, model: Model, restart: bool, thorough: bool) -> None:
+        self._leads[model.ends[np.abs(scores(model, self.points)) > 4]] = 0
+        for number, nodes in enumerate(self._nodes):
+            if len(nodes) == 1 or self._leads[nodes].min() >= CERTAIN:
+                continue
+            own, members, _ = part(model, nodes)
+            if fresh := number not in self._searched:
+                self._searched[number] = _Set(own, self.points[members], self.rng), members
+            found = self._searched[number][0]
+            if not fresh:
+                found.starts.use(own)
+                found.contest.points = self.points[members]
+            if restart or fresh:
+                found.start()
+            if thorough:
+                found.unfold()
+            self.points[nodes] = found.contest.points[: len(nodes)]
+
+    @property
+    def rivals(self) -> list[Rival]:
+        return [
+            rival._replace(nodes=members[rival.nodes])
+            for found, members in self._searched.values()
+            for rival in found.contest.rivals
+        ]
