@@ -18,9 +18,11 @@ from vmploc.solvers.joint.residuals import nearest_wall
 from vmploc.solvers.joint.sampling import ladder, sample
 from vmploc.solvers.joint.search.contest import RIVAL, Rival
 from vmploc.solvers.joint.search.growing import relocate
+from vmploc.solvers.joint.search.placing import polish
 from vmploc.solvers.passing.mbp.compress import compress
 from vmploc.solvers.passing.mbp.messages import LOG, SPARE, SUM
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
+from vmploc.solvers.vectors import at, put
 
 #: The components of a belief: for its samples, and for rivals.
 SAMPLED, RIVALS = 9, 3
@@ -28,7 +30,8 @@ SAMPLED, RIVALS = 9, 3
 SMALL, NOISY = 40, 0.04
 #: A link is bent if its ends' uncertainty lengthens it by this many deviations.
 BENT = 0.4
-SWEEPS = 1000
+#: The fewest and the most sweeps. In between, as many as make this many samples of all nodes together.
+SWEEPS, _AFFORDABLE = (1000, 12_000), 12_000
 
 
 @entry
@@ -56,6 +59,15 @@ def _mixtures(samples: Array, dimension: int, finest: float) -> Array:
     return beliefs
 
 
+@entry
+def _climb(model: Model, points: Array, nodes: Array, places: Array, wanted: Array) -> None:
+    placed = np.ones(len(points), np.bool_)
+    for i, node in enumerate(nodes):
+        for mode in range(2):
+            if wanted[i, mode]:
+                put(places[i], mode, polish(model, points, placed, node, at(places[i], mode), 6))
+
+
 class Beliefs:
     """`rows` has a mixture for each node, and `peaks` the two places where its density is known to peak."""
 
@@ -68,7 +80,7 @@ class Beliefs:
         seconds = relocate(model, points.copy(), free, rng)[1]
         self.peaks[free, 1] = np.where(np.isfinite(seconds[:, 3:]), seconds[:, :3], points[free])
         ways, inside = walls_near(model, free, points[free])
-        self.loose = self._bent()
+        self.loose, self.alone = self._bent(), np.zeros(len(points), dtype=bool)
         self.loose[free] |= (
             (seconds[:, 3] < RIVAL) | ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
         )
@@ -99,7 +111,10 @@ class Beliefs:
         # What holds a cluster is not exact either: it gives as far as its own links let it.
         stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), nodes)
         play = np.where(model.free, model.axes / (stiffness + 1e-300), 0)
-        for cluster in self._clusters(request, radio_range):
+        clusters = list(self._clusters(request, radio_range))
+        sweeps = int(np.clip(_AFFORDABLE // max(sum(map(len, clusters)), 1), *SWEEPS))
+        for cluster in clusters:
+            self.alone[cluster] = len(cluster) == 1
             silent = (request == request[cluster[0]]).nonzero()[0] if radio_range else None
             own, members, links = part(model, cluster, silent)
             give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
@@ -107,7 +122,7 @@ class Beliefs:
             widths = (
                 np.array([1.0, 3.0]) if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
             )
-            samples = sample(own, self.points[members], widths, SWEEPS, radio_range, self.rng)
+            samples = sample(own, self.points[members], widths, sweeps, radio_range, self.rng)
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
             holders = np.unique(own.ends[own.ends >= len(cluster)])
             extra = (
@@ -143,6 +158,7 @@ class Beliefs:
 
     def sharpen(self, nodes: Array, places: Array, axes: Array) -> None:
         """Move each mode's centre to a known peak that lies well inside it, and on to the floor."""
+        _climb(self.model, self.points, nodes, places, self.alone[nodes, None] & (axes[:, :, 0, 0] > 0))
         gaps = self.peaks[nodes, None] - places[:, :, None]
         tiny = 1e-9 * np.sqrt(self.variance[nodes])[:, None, None, None] * np.eye(3)
         depth = np.linalg.norm(gaps @ np.linalg.inv(axes + tiny), axis=3)

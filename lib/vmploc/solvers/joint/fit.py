@@ -199,8 +199,12 @@ class System:
             gain, promised = cost - equations[0], step @ pull / 2
             if gain > 0:
                 points, terms, (cost, data, pull) = tried, tried_terms, equations
-            if max(gain, promised) < enough:
+            # A step that the damping has cut short gains twice its promise, and says little of what is left.
+            held_back = gain > 1.5 * promised and damping > 1e-9
+            if max(gain, promised) < enough * (1e-3 if held_back else 1):
                 return Fit(points, terms, cost, count, True)
-            damping *= 0.1 if gain > 0.7 * promised else 1 if gain > 0.2 * promised else 8
+            damping *= (
+                0.02 if held_back else 0.1 if gain > 0.7 * promised else 1 if gain > 0.2 * promised else 8
+            )
             damping = max(damping, LEAST_DAMPING if gain > 0 else 1e-7)
         return Fit(points, terms, cost, steps, promised < 10 * SETTLED)

@@ -40,16 +40,16 @@ def symmetries(
     rings, anchors = np.zeros(mobiles), np.empty(len(graph.link), np.int64)
     own, shared = points[:mobiles].copy(), points[:mobiles].copy()
     for k in range(len(starts) - 1):
-        count, finest, most = 0, np.inf, 2
+        count, finest, free = 0, np.inf, 3
         for node in order[starts[k] : starts[k + 1]]:
-            most = max(most, axes[node])
+            free = min(free, axes[node])  # one known height rules out turning upside down
             for edge in range(graph.first[node], graph.first[node + 1]):
                 if graph.neighbour[edge] >= mobiles:
                     anchors[count], count = graph.neighbour[edge], count + 1
                     finest = min(finest, stds[graph.link[edge]])
         if count == 0:
             continue
-        frame = _flat(points, anchors[:count], most, finest / 4)
+        frame = _flat(points, anchors[:count], free, finest / 4)
         for node in order[starts[k] : starts[k + 1]]:
             neighbours, place = graph.neighbour[graph.first[node] : graph.first[node + 1]], at(points, node)
             noise, link = np.inf, graph.link[graph.first[node]]
@@ -57,7 +57,7 @@ def symmetries(
                 noise = min(noise, stds[each])
             for (rank, first, second), pivot, size, images in (
                 (_flat(points, neighbours, axes[node], noise / 4), neighbours[0], axes[node], own),
-                (frame, anchors[0], most, shared),
+                (frame, anchors[0], free, shared),
             ):
                 way = towards(at(points, pivot), place, size)
                 normal = square_to(way, first, second)
@@ -65,8 +65,8 @@ def symmetries(
                     put(images, node, moved(place, -2 * dot(way, normal), normal))
                 if rank < size - 1 and dot(way, normal) > 2 * noise:
                     rings[node] = max(rings[node], dot(way, normal))
-                if rank == 0 and pivot == neighbours[0]:  # the estimate may be the centre of its ring
-                    rise = distance(place, at(points, pivot)) ** 2 - dot(way, way)
+                if rank < size - 1 and pivot == neighbours[0]:  # the estimate may be the centre of its ring
+                    rise = distance(place, at(points, pivot)) ** 2 - dot(way, normal) ** 2
                     across = math.sqrt(max(max(ranges[link], 0.0) ** 2 - rise, 0.0))
                     if logarithmic[link] or across > 2 * noise:
                         rings[node] = max(rings[node], across)

@@ -17,8 +17,12 @@ ELSEWHERE = 0.1
 _ARC = 0.7
 #: A run is checked by a fit if its noise is below this share of its ranges, or its mean hops are above this.
 _PRECISE, _MANY_HOPS = 0.04, 2.0
+#: A radius is too small if the error that this fit expects is so many times larger.
+_TOO_SURE = 1.3
 _NAMES = np.array(list(REASONS), dtype=object)
 _CODE = {name: code for code, name in enumerate(REASONS)}
+
+Sets = tuple[Array, Array]
 
 
 class Modes(NamedTuple):
@@ -40,50 +44,69 @@ def _is_stiff(problem: Problem, stds: Array) -> bool:
     return hops.sum() > _MANY_HOPS * len(hops)
 
 
-def _mirror(modes: Modes, images: Array, where: Array) -> None:
-    modes.weights[where], modes.places[where, 1] = 0.5, images[where]
+def _lifted(problem: Problem, places: Array) -> Array:
+    """(nodes, 3) the mobiles' best places and the anchors, at their heights."""
+    points = np.concatenate([places[:, 0], problem.points[problem.mobiles :]])
+    points[:, 2] += problem.heights
+    return points
+
+
+def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> Array:
+    """Which mobiles lie on a ring or a shell. A mirror image that the method hid is added to `modes`."""
+    problem, (weights, places, radii), one_sided = outcome.problem, modes, outcome.sharpen is None
+    links = problem.range, np.minimum(outcome.link_stds, problem.std), network.columns.logarithmic
+    rings, *images = symmetries(_lifted(problem, places), problem.graph, problem.axes, links, sets)
+    ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
+    if len(problem.graph.link):  # a group that swings about a hinge has no symmetry to show for it
+        usual = np.maximum(problem.range, 10 * outcome.link_stds)[problem.graph.link].mean()
+        ring |= (radii > usual) & (weights[:, 0] > 1 - ELSEWHERE)
+    # With nothing but ranges, a whole set's mirror image fits exactly as well, whatever the method believes.
+    for image, hidden in zip(images, (one_sided, one_sided or options.prior is options.radio_range is None)):
+        if hidden:
+            image[:, 2] -= problem.heights[: problem.mobiles]
+            apart = ((image - places[:, 0]) ** 2).sum(axis=1) > radii**2
+            where = (apart | ((rings > 0) & one_sided)) & (weights[:, 0] > 1 - ELSEWHERE)
+            weights[where], places[where, 1] = 0.5, image[where]
+    return ring
+
+
+def _second_opinion(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> dict:
+    from vmploc.solvers.joint.checking import check
+
+    moved, error = check(network, options, outcome, _lifted(outcome.problem, modes.places))
+    off, (order, starts) = np.hypot(moved, error) > _TOO_SURE * modes.radii, sets
+    # Where most nodes are off, the few that the fit left alone may sit in a fold.
+    share = np.add.reduceat(1.0 * off[order], starts[:-1]) / np.diff(starts)
+    off[order] |= np.repeat(share > 0.5, np.diff(starts))
+    return {"too sure": off, "unsettled": moved > modes.radii}
+
+
+def _misfits(problem: Problem, bad: Array, sets: Sets) -> dict:
+    own, region = misfits.outvoted(problem.graph, bad, problem.axes)
+    anchors = misfits.against_anchors(problem.graph, bad, len(problem.points), problem.dimension, sets)
+    alone = np.empty(problem.mobiles, dtype=bool)
+    alone[sets[0]] = np.repeat(np.diff(sets[1]) == 1, np.diff(sets[1]))
+    return {"region": region, "own links": own, "anchors": anchors & ~(own & alone)}
 
 
 def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, scores: Array) -> Array:
-    """Each mobile's key in REASONS. A mirror image that the method has hidden is added to `modes`."""
-    problem, (weights, places, radii) = outcome.problem, modes
-    graph, mobiles, one_sided = problem.graph, problem.mobiles, outcome.sharpen is None
-    points, sets = problem.points.copy(), misfits.linked_sets(graph)
-    points[:mobiles] = places[:, 0]
-    links = problem.range, outcome.link_stds, network.columns.logarithmic
-    lifted = points.copy()
-    lifted[:, 2] += problem.heights
-    rings, *images = symmetries(lifted, graph, problem.axes, links, sets)
-    ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
-    if len(graph.link):  # a group that swings about a hinge has no symmetry to show for it
-        usual = np.maximum(problem.range, 10 * outcome.link_stds)[graph.link].mean()
-        ring |= (radii > usual) & (weights[:, 0] > 1 - ELSEWHERE)
-    # With no prior to break it, a set's mirror image fits exactly as well, whatever the method believes.
-    for image, hidden in zip(images, (one_sided, one_sided or options.prior is None)):
-        if hidden:
-            image[:, 2] -= problem.heights[:mobiles]
-            apart = ((image - places[:, 0]) ** 2).sum(axis=1) > radii**2
-            _mirror(modes, image, (apart | (ring & one_sided)) & (weights[:, 0] > 1 - ELSEWHERE))
+    """Each mobile's key in REASONS. Of several that hold, the last one marked is given."""
+    problem, sets = outcome.problem, misfits.linked_sets(outcome.problem.graph)
+    codes, bad = np.zeros(problem.mobiles, np.int64), np.abs(scores) > Solution.DISTRUST
+    ring, moving = _rings(network, options, outcome, modes, sets), outcome.run.drift > modes.radii
 
-    bad = np.abs(scores) > Solution.DISTRUST
-    found = {"two places": weights[:, 0] <= 1 - ELSEWHERE, "ring": ring}
-    if outcome.fitted is None:
-        unsettled, too_sure = outcome.run.drift > radii, np.zeros(mobiles, dtype=bool)
-        if _is_stiff(problem, outcome.link_stds):
-            from vmploc.solvers.joint.checking import check
+    def mark(found: dict[str, Array]) -> None:
+        for reason, where in found.items():
+            codes[where] = _CODE[reason]
 
-            moved, error = check(network, options, outcome, lifted)
-            unsettled, too_sure = unsettled | (moved > radii), np.hypot(moved, error) > 1.3 * radii
-            # Where most nodes are off, the few that the fit left alone may sit in a fold.
-            order, starts = sets
-            share = np.add.reduceat(1.0 * (unsettled | too_sure)[order], starts[:-1]) / np.diff(starts)
-            too_sure[order] |= np.repeat(share > 0.5, np.diff(starts))
-        found = {"too sure": too_sure, "unsettled": unsettled, **found}
+    if outcome.fitted is None and _is_stiff(problem, outcome.link_stds):
+        mark(_second_opinion(network, options, outcome, modes, sets))
+    mark({"unsettled": moving, "two places": modes.weights[:, 0] <= 1 - ELSEWHERE, "ring": ring})
     if bad.any():
-        own, region = misfits.outvoted(graph, bad, problem.axes)
-        contradicted = misfits.against_anchors(graph, bad, len(points), problem.dimension, sets)
-        found |= {"region": region, "anchors": contradicted, "own links": own}
-    codes = np.zeros(mobiles, np.int64)
-    for reason, where in (found | {"no path": ~problem.anchored}).items():  # the last that holds is given
-        codes[where] = _CODE[reason]
+        found = _misfits(problem, bad, sets)
+        mark(found)
+        # The data are not to blame for a run that is still moving, or for a guess at the centre of a ring.
+        mark({"unsettled": moving & np.any([*found.values()], axis=0)})
+        mark({"ring": ring & (np.diff(problem.graph.first) == 1) & (options.prior is None)})
+    mark({"no path": ~problem.anchored})
     return _NAMES[codes]

@@ -141,7 +141,9 @@ class Starts:
             for slack in (miss / 2, np.sqrt(miss * self.noise) / 2) if miss > 2 * self.noise else ():
                 precision = np.where(model.free[:, None], model.precision, weights[:, None] / slack**2)
                 springs = self.shape._replace(precision=precision)
-                points = self.loose_system.fit(springs, points, steps=15, enough=ROUGH).points
+                if slack > 10 * self.noise:  # stiff links would allow only tiny turns about a hinge
+                    springs = blurred(springs, min(slack / 5 / self.noise, 6))
+                points = self.loose_system.fit(springs, points, steps=20, enough=ROUGH).points
             points[~model.free] = model.mean[~model.free]
             yield points
 
