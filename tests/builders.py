@@ -4,8 +4,9 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from scipy import optimize, sparse
 
-from vmploc import Network
+from vmploc import Network, Request
 
 ROOT = Path(__file__).parents[1]
 SQUARE = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
@@ -23,3 +24,43 @@ def exact(anchors, mobiles, std=0.1, reach=np.inf):
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+def misread(network, change):
+    """The same links with no deviations, and each range replaced by `change(link)`."""
+    return Network(network.anchors, [(*link[:2], change(link)) for link in network.ranges], network.mobiles)
+
+
+def from_the_truth(example, **options):
+    """Each mobile's error when SciPy's least squares starts at the truth, and so meets no wrong minimum."""
+    network, truth = example.network, np.array([example.truth[node] for node in example.network.mobiles])
+    (a, b), anchors, size = network.columns.ends.T, [*network.anchors.values()], truth.shape[1]
+    rows, columns = np.repeat(np.arange(len(a)), size), np.arange(size)
+
+    def offsets(flat):
+        points = np.vstack([flat.reshape(-1, size), anchors])
+        return points[a] - points[b]
+
+    def slopes(flat):
+        units = (offsets(flat) / np.linalg.norm(offsets(flat), axis=1)[:, None]).ravel()
+        shape = len(a), len(network.nodes) * size
+        ends = [
+            sparse.csr_array((units, (rows, (size * end[:, None] + columns).ravel())), shape)
+            for end in (a, b)
+        ]
+        matrix = (ends[0] - ends[1])[:, : truth.size]
+        return matrix.toarray() if truth.size < 100 else matrix
+
+    def misses(flat):
+        return np.linalg.norm(offsets(flat), axis=1) - network.columns.range
+
+    inner = {"tr_options": {"atol": 1e-8, "btol": 1e-8}} if truth.size >= 100 else {}
+    fit = optimize.least_squares(misses, truth.ravel(), slopes, ftol=1e-6, max_nfev=60, **inner, **options)
+    return np.linalg.norm(fit.x.reshape(-1, size) - truth, axis=1)
+
+
+def with_anchors(example, names):
+    """The same ranges and truth, with other nodes as the anchors."""
+    places = {**example.truth, **example.network.anchors}
+    network = Network({name: places[name] for name in names}, example.network.ranges)
+    return Request(network, {node: np.asarray(places[node]) for node in network.mobiles})

@@ -10,6 +10,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import accuracy
+import hops
 import scale
 import speed
 
@@ -17,7 +18,7 @@ from builders import ROOT
 from vmploc.files import atomic
 
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
-SECTIONS += [accuracy.minima, accuracy.simple, accuracy.harder, accuracy.real]
+SECTIONS += [accuracy.minima, hops.hops, accuracy.simple, accuracy.harder, accuracy.real]
 
 
 def main(wanted):

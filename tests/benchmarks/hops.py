@@ -1,0 +1,60 @@
+"""Precise ranges, four anchors and many hops: is the answer right, and does it know when it is not?"""
+
+import time
+
+import numpy as np
+from measuring import PERCENT, SEED, against, in_parallel, markdown
+
+from builders import from_the_truth
+from vmploc import locate, scenarios
+
+DRAWS, SIZES = 40, (30, 100, 300, 1000)
+#: Larger networks take mbp long, and it calls hardly any of their nodes ok.
+MOST_FOR_MBP = 100
+
+
+def _scored(example, method):
+    """(3, mobiles) errors, radii and which are ok; NaN for a node with no path to an anchor."""
+    solution = locate(example.network, method, threads=1)
+    rows = [example.errors(solution.positions), solution.radius95.rows, solution.status.rows == "ok"]
+    return np.where(solution.status.rows == "unlocated", np.nan, np.array(rows, dtype=float))
+
+
+def _one_draw(shape, nodes, trial):
+    clean = scenarios.many_hops(shape, nodes, (SEED, trial))
+    spoilt = scenarios.many_hops(shape, nodes, (SEED, trial), outliers=0.1, std_known=False)
+    start = time.perf_counter()
+    joint = _scored(clean, "joint")
+    beside = np.array([from_the_truth(clean), np.full(nodes - 4, time.perf_counter() - start)])
+    mbp = _scored(clean, "mbp") if nodes <= MOST_FOR_MBP else joint
+    return np.concatenate([beside, joint, _scored(spoilt, "joint"), mbp])
+
+
+def _honesty(errors, radii, ok):
+    return np.mean(errors <= radii), np.mean((ok > 0) & (errors > 3 * radii))
+
+
+def _row(shape, nodes):
+    drawn = np.hstack(in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(DRAWS)], chunk=1))
+    (ideal, seconds), clean, spoilt, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
+    (held, wrong), median = _honesty(*clean), np.median(clean[0])
+    row = (
+        f"{shape}, {nodes:,}",
+        f"{np.median(seconds):.1f}",
+        f"{median:.2f}",
+        against(median / np.median(ideal), 2 if shape == "corridor" else 1.15),
+        against(held, 0.98, 0.92, PERCENT),
+        f"{clean[2].mean():.0%}",
+        against(wrong, 0.005, form="{:.2%}"),
+        against(np.median(spoilt[0]) / median, 1.5),
+        against(_honesty(*spoilt)[0], least=0.9, form=PERCENT),
+        against(_honesty(*mbp)[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
+    )
+    print(*row, sep=" | ", flush=True)
+    return row
+
+
+def hops():
+    headings = "Network", "Time (s)", "Median error (m)", "Over ideal", "Holds", "`ok`", "Wrong `ok`"
+    rows = [_row(shape, nodes) for nodes in SIZES for shape in scenarios.SHAPES]
+    return markdown(rows, *headings, "Spoilt: over clean", "Spoilt: holds", "mbp: wrong `ok`")
