@@ -93,6 +93,7 @@ def test_the_default_method_on_real_data():
     for site, most in (
         (datasets.trento(), 0.30),
         (datasets.michigan(4), 1.1 * 0.41),
+        (datasets.michigan(5), 1.1 * 0.51),
         (datasets.utah(), 1.1 * 2.16),
     ):
         solution = locate(site.network)

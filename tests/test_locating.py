@@ -34,7 +34,7 @@ def test_in_three_dimensions_and_with_a_known_height(method):
     assert levelled.positions["m"] == pytest.approx((2, 3, 1.1), abs=0.005)
 
 
-@pytest.mark.parametrize("method", [*PASSING, "ls", "wls", "sdp"])
+@pytest.mark.parametrize("method", [*PASSING, "joint", "ls", "wls", "sdp"])
 def test_cooperation_settles_what_neither_node_could(method):
     mobiles = {"m1": (3, 4), "m2": (11.5, 5.5), "m3": (7, 7)}
     network = exact({"a": (0, 0), "b": (14, 0), "c": (7, 1), "d": (7, 13)}, mobiles, std=0.02, reach=9)
@@ -66,7 +66,7 @@ def test_nodes_with_no_path_to_an_anchor_keep_their_prior(method):
     assert len(locate(Network(SQUARE, []), method).means) == 0
 
 
-@pytest.mark.parametrize("method", PASSING)
+@pytest.mark.parametrize("method", [*PASSING, "joint"])
 def test_one_link_gives_a_place_on_the_ring(method):
     solution = locate(Network({"A": (1, 1)}, [("A", "m", 5, 0.1)]), method)  # and it starts exactly on A
     assert np.linalg.norm(solution.positions["m"] - (1, 1)) == pytest.approx(5, abs=0.05)
@@ -81,7 +81,7 @@ def test_a_range_of_zero_or_less_means_on_the_anchor(method, distance):
     )
 
 
-@pytest.mark.parametrize("method", PASSING)
+@pytest.mark.parametrize("method", [*PASSING, "joint"])
 def test_each_link_and_node_has_its_own_variance_and_prior(method):
     links = [*exact(SQUARE, {"m": (3, 5)}, 0.05).ranges[:3], ("D", "m", 9, 30), ("A", "n", 5, 0.1)]
     solution = locate(Network(SQUARE, links), method, {"n": GaussianPrior((0, -6), 1)})

@@ -88,7 +88,7 @@ def test_a_height_or_a_floor_plan_settles_it(locate):
     assert (place(row), row["status"]) == (pytest.approx((3, 4), abs=1e-3), "ok")
 
 
-@pytest.mark.parametrize("method", ["mbp", "vmp", "ls"])
+@pytest.mark.parametrize("method", ["joint", "mbp", "vmp", "ls"])
 def test_ranges_that_cannot_meet_are_inconsistent(locate, method):
     write([(0, 0), (40, 0)], ranges="a,b,range\nA1,tag,3\nA2,tag,2\n")
     (row,), summary = locate("--method", method)
@@ -204,7 +204,8 @@ def test_ids_stay_text(locate):
 
 
 @pytest.mark.parametrize("kind", ["csv", "json"])
-def test_the_result_keeps_the_form_of_version_1(vmploc, kind):
+@pytest.mark.parametrize("method", ["mbp", "joint"])
+def test_the_result_keeps_the_form_of_version_1(vmploc, kind, method):
     _, out, summary = vmploc(
         "locate",
         ROOT / "data/ranges.csv",
@@ -214,8 +215,10 @@ def test_the_result_keeps_the_form_of_version_1(vmploc, kind):
         ROOT / "data/truth.csv",
         "--format",
         kind,
+        "--method",
+        method,
     )
-    sample = (ROOT / f"tests/files/samples/result-version-1.{kind}").read_text()
+    sample = (ROOT / f"tests/files/samples/result-version-1.{kind}").read_text().replace("mbp", method)
     assert re.sub(r"\d+\.\d+", "#", out) == re.sub(r"\d+\.\d+", "#", sample)
     assert float(re.search(r"RMSE ([\d.]+) m", summary)[1]) < 0.1
 
