@@ -15,8 +15,9 @@ from vmploc.solvers.reporting.symmetry import symmetries
 ELSEWHERE = 0.1
 #: A prior has picked one arc of a ring if radius95 is below this share of the ring's radius.
 _ARC = 0.7
-#: A run is checked by a fit if its noise is below this share of its ranges, or its mean hops are above this.
-_PRECISE, _MANY_HOPS = 0.04, 2.0
+#: A run is checked by a fit if its noise is below this share of its ranges, or if more than so many
+#: mobiles, and this share of them, hear no anchor.
+_PRECISE, _REMOTE, _REMOTE_SHARE = 0.04, 8, 0.25
 #: A radius is too small if the error that this fit expects is so many times larger.
 _TOO_SURE = 1.3
 _NAMES = np.array(list(REASONS), dtype=object)
@@ -41,7 +42,7 @@ def _is_stiff(problem: Problem, stds: Array) -> bool:
     if stds[graph.link].sum() < _PRECISE * problem.range[graph.link].sum():
         return True
     hops = misfits.hops(graph, np.ones(len(problem.points), dtype=bool))[problem.anchored]
-    return hops.sum() > _MANY_HOPS * len(hops)
+    return np.count_nonzero(hops > 1) > max(_REMOTE, _REMOTE_SHARE * len(hops))
 
 
 def _lifted(problem: Problem, places: Array) -> Array:

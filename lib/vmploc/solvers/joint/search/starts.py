@@ -13,7 +13,7 @@ from vmploc.solvers.joint.model import Model, blurred, without_priors
 from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search.growing import grow, relocate
 
-_LANDMARKS, _SEEDS = 24, 6
+_LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 
 
 class Starts:
@@ -23,6 +23,9 @@ class Starts:
         self.rng, self.axes, self.size = rng, int(model.axes.max()), model.size
         self.system = System(model, self.size)
         self.use(model)
+        hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
+        #: With anchors all over a large network, growth from them is the best start, and every fold is local.
+        self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
 
     def use(self, model: Model) -> None:
         """Take the same network with another calibration."""
@@ -173,6 +176,8 @@ class Starts:
 
     def fits(self, known: Array) -> list[Fit]:
         """A rough fit from every start, the best first. `known` is a fit that was found before."""
+        if self.well_anchored:
+            return [self.rough(self.grown(self.model, self.model.mean, ~self.model.free, 0.0))]
         model, seeds = self.model, self.seeds(_SEEDS)
         shapes = self._shapes(seeds[::2])
         healed = self.healed([known, *shapes])

@@ -42,7 +42,7 @@ class Unfolding:
         yield from (
             flap for flap in folds.flaps(self.model, self.points, ~free, self.rng) if flap.sum() <= _FEW
         )
-        for seed in self.starts.seeds(2):
+        for seed in () if self.starts.well_anchored else self.starts.seeds(2):
             for flap in folds.flaps(self.shape, self.points, np.arange(nodes) == seed, self.rng):
                 if nodes - flap.sum() > self.starts.axes + 1:
                     sides.append(flap if 2 * flap.sum() < nodes else ~flap)
@@ -102,7 +102,8 @@ class Unfolding:
 
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
-        yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
+        if not self.starts.well_anchored:
+            yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
         for flap in self._necks:
             links = folds.across(self.model, flap)
             if len(links) <= 5 * self.starts.axes and flap.sum() > 0.05 * len(flap):
