@@ -156,6 +156,7 @@ def odd_networks(draw):
     return network, draw(st.sampled_from([None, floor, GaussianPrior([0] * size, scale)]))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=120)
 @given(odd_networks())

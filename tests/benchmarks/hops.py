@@ -8,7 +8,7 @@ from measuring import PERCENT, SEED, against, in_parallel, markdown
 from builders import from_the_truth
 from vmploc import locate, scenarios
 
-DRAWS, SIZES = 40, (30, 100, 300, 1000)
+SIZES = (30, 100, 300, 1000)
 #: Larger networks take mbp long, and it calls hardly any of their nodes ok.
 MOST_FOR_MBP = 100
 
@@ -20,14 +20,20 @@ def _scored(example, method):
     return np.where(solution.status.rows == "unlocated", np.nan, np.array(rows, dtype=float))
 
 
+def _draws(shape, nodes):
+    """How many networks are drawn, and how many of them are also spoilt. The largest take a minute each."""
+    return (40, 40) if nodes < 1000 else (8, 4) if shape == "cube" else (40, 10)
+
+
 def _one_draw(shape, nodes, trial):
     clean = scenarios.many_hops(shape, nodes, (SEED, trial))
     spoilt = scenarios.many_hops(shape, nodes, (SEED, trial), outliers=0.1, std_known=False)
     start = time.perf_counter()
-    joint = _scored(clean, "joint")
-    beside = np.array([from_the_truth(clean), np.full(nodes - 4, time.perf_counter() - start)])
+    joint, seconds = _scored(clean, "joint"), time.perf_counter() - start
+    beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
     mbp = _scored(clean, "mbp") if nodes <= MOST_FOR_MBP else joint
-    return np.concatenate([beside, joint, _scored(spoilt, "joint"), mbp])
+    worse = _scored(spoilt, "joint") if trial < _draws(shape, nodes)[1] else np.nan * joint
+    return np.concatenate([beside, joint, worse, mbp])
 
 
 def _honesty(errors, radii, ok):
@@ -35,9 +41,12 @@ def _honesty(errors, radii, ok):
 
 
 def _row(shape, nodes):
-    drawn = np.hstack(in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(DRAWS)], chunk=1))
+    drawn = np.hstack(
+        in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(_draws(shape, nodes)[0])], chunk=1)
+    )
     (ideal, seconds), clean, spoilt, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
     (held, wrong), median = _honesty(*clean), np.median(clean[0])
+    both = ~np.isnan(spoilt[0])
     row = (
         f"{shape}, {nodes:,}",
         f"{np.median(seconds):.1f}",
@@ -46,8 +55,8 @@ def _row(shape, nodes):
         against(held, 0.98, 0.92, PERCENT),
         f"{clean[2].mean():.0%}",
         against(wrong, 0.005, form="{:.2%}"),
-        against(np.median(spoilt[0]) / median, 1.5),
-        against(_honesty(*spoilt)[0], least=0.9, form=PERCENT),
+        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5),
+        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT),
         against(_honesty(*mbp)[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
     )
     print(*row, sep=" | ", flush=True)

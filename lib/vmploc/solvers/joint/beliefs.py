@@ -6,7 +6,6 @@ around them held. A rival fit adds a component to every node that it moves.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,6 +31,7 @@ SMALL, NOISY = 40, 0.04
 BENT = 0.4
 #: The fewest and the most sweeps. In between, as many as make this many samples of all nodes together.
 SWEEPS, _AFFORDABLE = (1000, 12_000), 12_000
+_LONE_LADDER = np.array([1.0, 3.0])
 
 
 @entry
@@ -80,7 +80,8 @@ class Beliefs:
         seconds = relocate(model, points.copy(), free, rng)[1]
         self.peaks[free, 1] = np.where(np.isfinite(seconds[:, 3:]), seconds[:, :3], points[free])
         ways, inside = walls_near(model, free, points[free])
-        self.loose, self.alone = self._bent(), np.zeros(len(points), dtype=bool)
+        # Which nodes need sampling; which are sampled by themselves, and which with their whole request.
+        self.loose, (self.alone, self.whole) = self._bent(), np.zeros((2, len(points)), dtype=bool)
         self.loose[free] |= (
             (seconds[:, 3] < RIVAL) | ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
         )
@@ -95,43 +96,42 @@ class Beliefs:
             loose[own[bent & (self.variance[own] > 0.3 * self.variance[other])]] = True
         return loose & model.free
 
-    def _clusters(self, request: Array, radio_range: float) -> Iterator[Array]:
-        model, count = self.model, request[-1] + 1
-        owner = request[model.ends[:, 0]]
-        noise, length = (np.bincount(owner, v, count) for v in (model.metres, np.abs(model.range)))
-        whole = (np.bincount(request, model.free) <= SMALL) & ((noise > NOISY * length) | (radio_range > 0))
-        self.whole = whole[request]
-        yield from groups(model.ends, self.loose & ~self.whole)
+    def _clusters(self, request: Array, radio_range: float) -> list[Array]:
+        """The sets of nodes to sample together: small noisy requests, and linked loose nodes elsewhere."""
+        model, owner = self.model, request[self.model.ends[:, 0]]
+        noise, length = (np.bincount(owner, v, request[-1] + 1) for v in (model.metres, np.abs(model.range)))
+        small = np.bincount(request, model.free) <= SMALL
+        self.whole[:] = (small & ((noise > NOISY * length) | (radio_range > 0)))[request]
         nodes = (model.free & self.whole).nonzero()[0]
-        yield from np.split(nodes, np.diff(request[nodes]).nonzero()[0] + 1) if len(nodes) else ()
+        requests = np.split(nodes, np.diff(request[nodes]).nonzero()[0] + 1) if len(nodes) else []
+        return groups(model.ends, self.loose & ~self.whole) + requests
+
+    def _beyond(self, cluster: Array, holders: Array, samples: Array) -> Array:
+        """(nodes or 1, 3, 3) the uncertainty that a cluster's samples cannot show."""
+        if len(cluster) <= SMALL:  # it moves with the nodes that hold it
+            return self.spread.nodes[holders].sum(axis=0, keepdims=True) / max(len(holders), 1)
+        # Single steps are too slow to bend so large a cluster as a whole.
+        missing = np.maximum(1 - samples.var(axis=0).sum(axis=1) / self.variance[cluster], 0)
+        return self.spread.nodes[cluster] * missing[:, None, None]
 
     def sample(self, request: Array, radio_range: float) -> None:
         """`request` numbers each node's request."""
-        model, nodes = self.model, len(self.points)
-        # What holds a cluster is not exact either: it gives as far as its own links let it.
-        stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), nodes)
-        play = np.where(model.free, model.axes / (stiffness + 1e-300), 0)
-        clusters = list(self._clusters(request, radio_range))
+        model, clusters = self.model, self._clusters(request, radio_range)
         sweeps = int(np.clip(_AFFORDABLE // max(sum(map(len, clusters)), 1), *SWEEPS))
+        # What holds a cluster is not exact either: it gives as far as its own links let it.
+        stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), len(self.points))
+        play = np.where(model.free, model.axes / (stiffness + 1e-300), 0)
         for cluster in clusters:
             self.alone[cluster] = len(cluster) == 1
             silent = (request == request[cluster[0]]).nonzero()[0] if radio_range else None
             own, members, links = part(model, cluster, silent)
             give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
             own = own._replace(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
-            widths = (
-                np.array([1.0, 3.0]) if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
-            )
+            widths = _LONE_LADDER if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
             samples = sample(own, self.points[members], widths, sweeps, radio_range, self.rng)
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
-            holders = np.unique(own.ends[own.ends >= len(cluster)])
-            extra = (
-                self.spread.nodes[members[holders]].sum(axis=0) / max(len(holders), 1) + 0 * rows[:, :1, :1]
-            )
-            if len(cluster) > SMALL:  # single steps are too slow to bend it as a whole
-                missing = np.maximum(1 - samples.var(axis=0).sum(axis=1) / self.variance[cluster], 0)
-                extra = self.spread.nodes[cluster] * missing[:, None, None]
-            rows[:, :, COVARIANCE] += extra[:, None]
+            holders = members[np.unique(own.ends[own.ends >= len(cluster)])]
+            rows[:, :, COVARIANCE] += self._beyond(cluster, holders, samples)[:, None]
             self.rows[cluster, :SAMPLED] = rows
 
     def add(self, rivals: list[Rival]) -> None:

@@ -13,7 +13,7 @@ from vmploc.network import Array
 from vmploc.solution import Calibration
 from vmploc.solvers.joint import noise as noises
 from vmploc.solvers.joint.covariances import Spread, spread
-from vmploc.solvers.joint.fit import ROUGH, Fit, System, Terms
+from vmploc.solvers.joint.fit import ROUGH, SETTLED, Fit, System, Terms
 from vmploc.solvers.joint.model import blurred
 from vmploc.solvers.joint.noise import Noise
 from vmploc.solvers.joint.stacking import Stack
@@ -22,6 +22,8 @@ from vmploc.solvers.joint.stacking import Stack
 FEW_SPARE = 1.5
 #: Readings, before their share of outliers says more than the prior does.
 _MANY_SPARE = 10
+#: A scale that is further off is a wrong unit, and must stay a misfit.
+_MOST_SCALE = 0.4
 
 
 class Effect(NamedTuple):
@@ -92,7 +94,7 @@ class Calibrator:
         while blur > 1.5:
             points, terms, *_ = system.fit(blurred(model, blur), points, terms, 6, ROUGH)
             blur /= 3
-        fit = system.fit(model, points, terms, 30, enough)
+        fit = system.fit(model, points, terms, 8 if enough > SETTLED else 30, enough)
         found = spread(system, model, fit)
         cost = fit.cost + np.log(model.std).sum() + (found.log_determinant - np.log(precision).sum()) / 2
         return State(effects, noise, system, fit, found, float(cost))
@@ -119,6 +121,12 @@ class Calibrator:
             return self._converged(state._replace(noise=state.noise._replace(factor=1.0)), widen=False)
         return state
 
+    def _anchor_links_fail(self, state: State) -> bool:
+        """Whether many links near anchors misfit."""
+        near = np.zeros(len(self.given.axes), dtype=bool)
+        near[self.given.ends[~self.given.free[self.given.ends].all(axis=1)]] = True
+        return np.mean(np.abs(state.spread.scores[near[self.given.ends].any(axis=1)]) > 4) > 0.01
+
     def _with(self, effect: Effect, state: State) -> State:
         """The state with one more effect, if the evidence is for it."""
         stds = state.noise.on(self.given).std[self.given.logarithmic == effect.logarithmic]
@@ -127,7 +135,7 @@ class Calibrator:
         typical = float(np.median(stds))
         effects = state.effects | {effect: effect.std * typical if len(effect.slots) > 1 else effect.std}
         # A wrong scale shows only where the network meets its anchors, and there it looks like outliers.
-        suspect = effect.slots == (0,) and (np.abs(state.spread.scores) > 4).any()
+        suspect = effect.slots == (0,) and self._anchor_links_fail(state)
         trials = [self.fitted(effects, state.noise, state.fit, blur) for blur in (1, 27)[: 1 + suspect]]
         trial = min(trials, key=lambda each: round(each.cost, 2))
         if trial.cost < state.cost + 1:
@@ -135,7 +143,8 @@ class Calibrator:
         # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
         span = self._spans(effects)[effect]
         clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
-        return trial if clear and trial.cost < state.cost - effect.evidence else state
+        sane = effect.slots != (0,) or abs(trial.fit.terms.values[span.start]) < _MOST_SCALE
+        return trial if clear and sane and trial.cost < state.cost - effect.evidence else state
 
     def learn(self, noise: Noise, points: Array, last: State | None = None, effects: bool = True) -> State:
         """Learn the noise from a fit. With `effects`, also decide afresh which of those there are."""

@@ -13,7 +13,7 @@ from vmploc.solvers.joint.search.unfolding import Unfolding
 
 #: Nats: growth whose every step led by this much needs no second opinion.
 CERTAIN = 8.0
-_SECOND_CHANCES, _HUGE = 3, 1500
+_SECOND_CHANCES = 3
 #: Deviations: a link that is longer than its range by more than this is torn.
 _TORN = 4
 
@@ -38,10 +38,9 @@ class _Set:
     def start(self) -> None:
         contest = self.contest = Contest(self.starts, self.contest.points)
         fits = self.starts.fits(contest.points)
-        # A very large fit is nearly always torn somewhere.
-        chances = 0 if self.starts.well_anchored else _SECOND_CHANCES if len(contest.points) < _HUGE else 1
+        chances = 0 if self.starts.well_anchored or self.starts.huge else _SECOND_CHANCES
         self._others = sorted((fit.points for fit in fits), key=self._tears)[:chances]
-        for fit in fits:
+        for fit in fits[:2] if self.starts.huge else fits:
             if fit.cost < contest.cost + 3 * RIVAL + 0.02 * len(self.starts.model.ends):
                 points = self.starts.settle(fit.points).points
                 contest.offer(points, contest.lag_of(points))

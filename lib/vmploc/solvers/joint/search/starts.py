@@ -14,6 +14,7 @@ from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search.growing import grow, relocate
 
 _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
+_HUGE = {2: 1500, 3: 400}  # nodes, by dimension
 
 
 class Starts:
@@ -26,6 +27,8 @@ class Starts:
         hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
         #: With anchors all over a large network, growth from them is the best start, and every fold is local.
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
+        #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
+        self.huge = len(model.axes) > _HUGE[self.axes]
 
     def use(self, model: Model) -> None:
         """Take the same network with another calibration."""
@@ -47,12 +50,12 @@ class Starts:
 
     def settle(self, points: Array) -> Fit:
         """The fit nearest to `points` that no single node can improve by a jump."""
-        fit = self.system.fit(self.model, points)
-        for _ in range(4):
+        fit = self.system.fit(self.model, points, steps=25, enough=ROUGH / 20)
+        for _ in range(2 if self.huge else 4):
             points = fit.points.copy()
             if not relocate(self.model, points, self.model.free.nonzero()[0], self.rng)[0]:
                 break
-            fit = self.system.fit(self.model, points)
+            fit = self.system.fit(self.model, points, steps=25, enough=ROUGH / 20)
         return fit
 
     def grown(self, model: Model, points: Array, placed: Array, daring: float) -> Array:
@@ -107,7 +110,9 @@ class Starts:
         for room in (3, 0.6, 0.12):
             precision = np.zeros_like(points)
             precision[:, -1] = (room * self.length) ** -2
-            points = system.fit(lifted._replace(precision=precision), points, steps=15, enough=ROUGH).points
+            points = system.fit(
+                lifted._replace(precision=precision), points, steps=6 if self.huge else 15, enough=ROUGH
+            ).points
         shape = self.model.mean.copy()
         shape[:, : self.axes] = points[:, :-1]
         for factor in (4, 2):
@@ -178,7 +183,7 @@ class Starts:
         """A rough fit from every start, the best first. `known` is a fit that was found before."""
         if self.well_anchored:
             return [self.rough(self.grown(self.model, self.model.mean, ~self.model.free, 0.0))]
-        model, seeds = self.model, self.seeds(_SEEDS)
+        model, seeds = self.model, self.seeds(1 if self.huge else _SEEDS)
         shapes = self._shapes(seeds[::2])
         healed = self.healed([known, *shapes])
         if (healed != model.range).any():

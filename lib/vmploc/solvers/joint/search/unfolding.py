@@ -1,5 +1,6 @@
 """Improving a fit by laying its weakly held parts in other ways, and fitting again."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations, islice
 
@@ -27,7 +28,7 @@ class Unfolding:
     def __init__(self, contest: Contest) -> None:
         self.contest, self.starts, self.rng = contest, contest.starts, contest.starts.rng
         self.model, self.shape = contest.starts.model, contest.starts.shape
-        self._tried: list[tuple[Array, Array]] = []
+        self._tried: dict[int, list[tuple[Array, Array]]] = defaultdict(list)  # by size
         self._necks: list[Array] = []
 
     @property
@@ -53,13 +54,12 @@ class Unfolding:
 
     def _is_new(self, flap: Array) -> bool:
         """Whether nothing much like this flap has been tried since it last moved."""
-        size = flap.sum()
-        if any(
-            (flap ^ other).sum() <= size // 8 and not self._differs(then, other)
-            for other, then in self._tried
-        ):
-            return False
-        self._tried.append((flap, self.points[flap]))
+        size = int(flap.sum())
+        for other_size in range(size - size // 8, size + size // 8 + 1):
+            for other, then in self._tried[other_size]:
+                if np.count_nonzero(flap ^ other) <= size // 8 and not self._differs(then, other):
+                    return False
+        self._tried[size].append((flap, self.points[flap]))
         return True
 
     def _refit(self, model: Model, guess: Array) -> tuple[Array, float]:
