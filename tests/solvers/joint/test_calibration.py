@@ -51,11 +51,11 @@ def test_each_radio_s_offset():
 def test_each_radio_s_gain():
     model, decibels = ranging.PathLoss(-45, 2.5, 1.0), dict(zip(HALL, (4, -3, 0, 2, -4, 1)))
     found, errors, held = walk(
-        lambda a, d, rng: model.link(a, "tag", model.rssi(d) + decibels[a] + rng.normal()), 60
+        lambda a, d, rng: model.link(a, "tag", model.rssi(d) + decibels[a] + rng.normal()), 200
     )
     gains = np.array([found.radio_gains[a] for a in HALL]) * -25 / np.log(10)
     assert gains - gains.mean() == pytest.approx([*decibels.values()], abs=0.7)
-    ideal = walk(lambda a, d, rng: model.link(a, "tag", model.rssi(d) + rng.normal()), 60)[1]
+    ideal = walk(lambda a, d, rng: model.link(a, "tag", model.rssi(d) + rng.normal()), 200)[1]
     assert np.median(errors) < 1.15 * np.median(ideal) and held > 0.85
 
 

@@ -1,5 +1,7 @@
 """From a cold start to the best fit, with honest radii. tests/benchmarks/hops.py has the full sizes."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -17,19 +19,20 @@ def outcome(examples, **options):
     return errors[located], radii[located], status[located] == "ok"
 
 
-@pytest.mark.parametrize("shape", scenarios.SHAPES)
-def test_many_hops_clean_and_with_outliers_of_unknown_size(shape):
-    clean = [scenarios.many_hops(shape, 50, (1, seed), links=12) for seed in range(16)]
-    errors, radii, ok = outcome(clean)
-    assert np.median(errors) < 1.15 * np.median([from_the_truth(example) for example in clean])
-    assert 0.9 < np.mean(errors <= radii) < 0.99
-    assert np.mean(ok & (errors > 3 * radii)) <= 0.005 and ok.mean() > 0.8
-    spoilt = [
-        scenarios.many_hops(shape, 50, (1, seed), links=12, outliers=0.1, std_known=False)
-        for seed in range(16)
-    ]
-    worse, radii, _ = outcome(spoilt)
-    assert np.median(worse) < 1.5 * np.median(errors) and np.mean(worse <= radii) > 0.9
+def test_many_hops_clean_and_with_outliers_of_unknown_size():
+    """Coverage is pooled over the shapes: the nodes of one network are right or wrong together."""
+    held = []
+    for shape in scenarios.SHAPES:
+        draw = partial(scenarios.many_hops, shape, 50, links=12)
+        clean = [draw((1, seed)) for seed in range(16)]
+        errors, radii, ok = outcome(clean)
+        assert np.median(errors) < 1.15 * np.median([from_the_truth(example) for example in clean]), shape
+        assert np.mean(ok & (errors > 3 * radii)) <= 0.005 and ok.mean() > 0.8, shape
+        worse, wider, _ = outcome([draw((1, seed), outliers=0.1, std_known=False) for seed in range(16)])
+        assert np.median(worse) < 1.5 * np.median(errors), shape
+        held.append((np.mean(errors <= radii), np.mean(worse <= wider)))
+    clean_share, spoilt_share = np.mean(held, axis=0)
+    assert 0.92 <= clean_share <= 0.98 and spoilt_share >= 0.9
 
 
 @pytest.mark.parametrize(("std", "unit"), [(0.003, 1), (0.4, 1), (0.1, 1000), (0.1, 0.01)])

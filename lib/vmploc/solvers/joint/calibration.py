@@ -125,7 +125,8 @@ class Calibrator:
         """Whether many links near anchors misfit."""
         near = np.zeros(len(self.given.axes), dtype=bool)
         near[self.given.ends[~self.given.free[self.given.ends].all(axis=1)]] = True
-        return np.mean(np.abs(state.spread.scores[near[self.given.ends].any(axis=1)]) > 4) > 0.01
+        failing = np.abs(state.spread.scores[near[self.given.ends].any(axis=1)]) > 4
+        return failing.sum() > 0.01 * len(failing)
 
     def _with(self, effect: Effect, state: State) -> State:
         """The state with one more effect, if the evidence is for it."""
