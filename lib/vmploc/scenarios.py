@@ -136,7 +136,7 @@ def many_hops(
         drawn = rng.uniform(0, size, (nodes, dimension))
         points = np.vstack([points, drawn[shapely.contains_xy(floor.shape, *drawn.T[:2])]])[:nodes]
     for anchor, corner in enumerate(_CORNERS[dimension]):
-        furthest = anchor + np.argmax(points[anchor:] / size @ corner)
+        furthest = anchor + int(np.argmax(points[anchor:] / size @ corner))
         points[[anchor, furthest]] = points[[furthest, anchor]]
 
     tree, wanted, reach = KDTree(points), min(round(links * nodes / 2), nodes * (nodes - 1) // 2), _SPACING

@@ -1,4 +1,4 @@
-"""A second opinion on another method's answer: one fit, started from it."""
+"""A second opinion on another method's answer, from the joint fit."""
 
 import numpy as np
 
@@ -11,18 +11,42 @@ from vmploc.solvers.joint.stacking import stack
 from vmploc.solvers.problem import Options
 from vmploc.solvers.reporting.outcome import Outcome
 
+#: Nats: a rival this close has a tenth of the probability.
+_CLOSE = 2.2
 
-def check(network: Network, options: Options, outcome: Outcome, points: Array) -> tuple[Array, Array]:
-    """How far each mobile moves from `points`, and the root mean square error that the fit expects of it."""
-    problem = outcome.problem
-    whole = stack([(network, problem)], options.prior)
-    ranges = problem.range[whole.link]
-    logarithmic = whole.model.logarithmic & (ranges > 0)
-    std = outcome.link_stds[whole.link] / np.where(logarithmic, ranges, 1)
-    model = whole.model._replace(range=ranges, std=std, logarithmic=logarithmic, tail=USUAL_TAIL)
-    system, start = System(model, model.size), points[whole.node]
-    fit = system.fit(model, system.fit(blurred(model, 3), start, steps=10, enough=ROUGH).points, steps=30)
-    found = np.zeros((2, len(points)))
-    found[0, whole.node] = np.linalg.norm(fit.points - start, axis=1)
-    found[1, whole.node] = np.sqrt(np.abs(np.trace(spread(system, model, fit).nodes, axis1=1, axis2=2)))
-    return found[0, : problem.mobiles], found[1, : problem.mobiles]
+
+class SecondOpinion:
+    def __init__(self, network: Network, options: Options, outcome: Outcome, points: Array) -> None:
+        whole = stack([(network, outcome.problem)], options.prior)
+        ranges = outcome.problem.range[whole.link]
+        logarithmic = whole.model.logarithmic & (ranges > 0)
+        std = outcome.link_stds[whole.link] / np.where(logarithmic, ranges, 1)
+        self._model = whole.model._replace(range=ranges, std=std, logarithmic=logarithmic, tail=USUAL_TAIL)
+        self._nodes, self._answer, self._mobiles = whole.node, points[whole.node], outcome.problem.mobiles
+
+    def _by_mobile(self, values: Array) -> Array:
+        found, free = np.zeros(self._mobiles), self._model.free
+        found[self._nodes[free]] = values[free]
+        return found
+
+    def nearby(self) -> tuple[Array, Array]:
+        """How far each mobile is from the nearest fit, and the error that this fit expects of it."""
+        model, system = self._model, System(self._model, self._model.size)
+        rough = system.fit(blurred(model, 3), self._answer, steps=10, enough=ROUGH)
+        fit = system.fit(model, rough.points, steps=30)
+        variance = np.abs(np.trace(spread(system, model, fit).nodes, axis1=1, axis2=2))
+        return self._by_mobile(np.linalg.norm(fit.points - self._answer, axis=1)), self._by_mobile(
+            variance**0.5
+        )
+
+    def elsewhere(self) -> Array:
+        """How far each mobile is from its place in the best fit that a search finds, or in a close rival."""
+        from vmploc.solvers.joint.search.sets import Search
+
+        search = Search(self._model, np.random.default_rng(0))
+        search.again(self._model, search.points, restart=False)
+        gaps = search.points - self._answer
+        far = np.linalg.norm(gaps, axis=1)
+        for nodes, shifts, lag in search.rivals:
+            far[nodes] = np.maximum(far[nodes], np.linalg.norm(gaps[nodes] + shifts, axis=1) * (lag < _CLOSE))
+        return self._by_mobile(far)

@@ -107,7 +107,7 @@ def honest_weights(scores: Array, predicted: Array, logarithmic: Array, tail: Ta
     weights = np.empty(len(scores))
     for link in range(len(scores)):
         error, doubt, wild, _ = _left_out(scores[link], predicted[link], logarithmic[link], tail)
-        wide = (SHADOWED if logarithmic[link] else tail.width) ** 2 / 2
+        wide = (SHADOWED if logarithmic[link] else tail.width) ** 2  # the tail's variance
         near, far = 1 / (1 + doubt), wide / (wide + doubt)  # the share of the doubt that each leaves
         apart = error * (1 / (1 + doubt) - 1 / (wide + doubt))
         left = (1 - wild) * near + wild * far + wild * (1 - wild) * apart * apart * doubt

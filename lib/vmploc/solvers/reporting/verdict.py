@@ -42,7 +42,7 @@ def _is_stiff(problem: Problem, stds: Array) -> bool:
     if stds[graph.link].sum() < _PRECISE * problem.range[graph.link].sum():
         return True
     hops = misfits.hops(graph, np.ones(len(problem.points), dtype=bool))[problem.anchored]
-    return np.count_nonzero(hops > 1) > max(_REMOTE, _REMOTE_SHARE * len(hops))
+    return int(np.sum(hops > 1)) > max(_REMOTE, _REMOTE_SHARE * len(hops))
 
 
 def _lifted(problem: Problem, places: Array) -> Array:
@@ -72,13 +72,16 @@ def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, s
 
 
 def _second_opinion(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> dict:
-    from vmploc.solvers.joint.checking import check
+    from vmploc.solvers.joint.checking import SecondOpinion
 
-    moved, error = check(network, options, outcome, _lifted(outcome.problem, modes.places))
+    opinion = SecondOpinion(network, options, outcome, _lifted(outcome.problem, modes.places))
+    moved, error = opinion.nearby()
     off, (order, starts) = np.hypot(moved, error) > _TOO_SURE * modes.radii, sets
     # Where most nodes are off, the few that the fit left alone may sit in a fold.
     share = np.add.reduceat(1.0 * off[order], starts[:-1]) / np.diff(starts)
     off[order] |= np.repeat(share > 0.5, np.diff(starts))
+    if outcome.sharpen and not off.all():  # its radii claim to allow for every fold
+        off |= opinion.elsewhere() > 2 * modes.radii
     return {"too sure": off, "unsettled": moved > modes.radii}
 
 

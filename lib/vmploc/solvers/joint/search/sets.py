@@ -32,7 +32,7 @@ class _Set:
         """Whether the best fit is torn, or bent to meet the anchors more than noise explains."""
         starts, points = self.starts, self.contest.points
         free = starts.loose_system.fit(starts.shape, points, steps=8, enough=ROUGH)
-        held = starts.axes * np.count_nonzero(~starts.model.free)
+        held = starts.axes * int(np.sum(~starts.model.free))
         return self._tears(points) > 1 or self.contest.cost - free.cost > held
 
     def start(self) -> None:
