@@ -18,7 +18,7 @@ _EXPLANATIONS = {
     "anchors": "The links to the anchors contradict the answer; check the anchors' coordinates and ids.",
     "region": "Most of the links around them misfit; check the units and --std.",
     "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
-    "too sure": "A fit of all the ranges is far less sure than radius95 says; use --method joint.",
+    "too sure": "A fit of all the ranges is far less sure than radius95 is; use --method joint.",
     "no path": "No usable path to an anchor.",
 }
 

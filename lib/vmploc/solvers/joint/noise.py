@@ -13,15 +13,14 @@ from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline
 from vmploc.solvers.joint.covariances import Spread
 from vmploc.solvers.joint.model import Model, Tail
-from vmploc.solvers.joint.residuals import SHADOWED, loss, tail_density
+from vmploc.solvers.joint.residuals import loss, tail_density
+from vmploc.solvers.noise_model import MOST_NOISE, SHADOWED, TYPICAL_STD
 
-#: Metres: the noise that is expected before any is seen, and the deviation of that guess's logarithm.
-TYPICAL_STD, _DOUBT = 0.1, 1.0
+#: The deviation of ln(noise) about the typical, before any is seen.
+_DOUBT = 1.0
 #: The outliers that are expected, and how many readings and outliers that belief is worth.
 USUAL_TAIL, _USUAL_READINGS, _USUAL_OUTLIERS = Tail(0.04, 12.0), 10, 1
 _MOST_SHARE, _WIDTHS = 0.4, (4.0, 300.0)
-#: Noise beyond this share of the mean range is not believed: such ranges are inconsistent.
-MOST_NOISE = 0.2
 #: Nats of evidence before deviations that were given are widened.
 _CONVINCING = 4.0
 

@@ -7,10 +7,9 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline
 from vmploc.solvers.joint.model import Model, Tail
+from vmploc.solvers.noise_model import SHADOWED, TOO_SHORT
 from vmploc.solvers.vectors import Triple, at, distance
 
-#: The tail's width in deviations. An obstacle can only lengthen a time of flight; shadowing goes both ways.
-TOO_SHORT, SHADOWED = 2.0, 3.0
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 
 

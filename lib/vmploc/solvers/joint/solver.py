@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solution import Calibration
 from vmploc.solvers.joint.beliefs import Beliefs
 from vmploc.solvers.joint.calibration import Calibrator, State
 from vmploc.solvers.joint.model import Model
@@ -28,6 +27,7 @@ def _calibrated(calibrator: Calibrator, state: State) -> Model:
 
 
 def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tuple[State, Search]:
+    """The search needs the noise, and the noise needs a fit, so they take turns."""
     noise = first_guess(calibrator.given, robust)
     search = Search(noise.on(calibrator.given), rng)
     state, effects = calibrator.learn(noise, search.points, effects=False), 0
@@ -55,6 +55,7 @@ def _priors(problem: Problem, rows: int) -> Array:
 def _sharpen(
     beliefs: Beliefs, place_of: Array, heights: Array, first: int, places: Array, axes: Array
 ) -> None:
+    """`place_of` has each mobile's node in the stack, or −1. The stack keeps known heights in z."""
     nodes = place_of[first : first + len(places)]
     used, lift = nodes >= 0, np.outer(heights[first : first + len(places)], (0, 0, 1))[:, None]
     own = (places + lift)[used]
@@ -62,54 +63,52 @@ def _sharpen(
     places[used] = own - lift[used]
 
 
-def _outcomes(problems: list[Problem], whole: Stack, options: Options) -> Iterator[Outcome]:
-    rng, calibrator = np.random.default_rng(0), Calibrator(whole)
-    state, search = _fit(calibrator, options.robust, rng)
-    calibration = calibrator.record(state)
-    model = _calibrated(calibrator, state._replace(noise=state.noise.cautious))
-    beliefs = Beliefs(model, state.fit.points, state.spread, rng)
-    beliefs.sample(whole.request, float(options.radio_range or 0))
-    beliefs.add(search.rivals)
-    sent, metres = traffic(model, problems[0].dimension), model.metres
-    edges = np.arange(len(problems) + 1)
-    nodes, links = (
-        np.searchsorted(whole.request, edges),
-        np.searchsorted(whole.request[model.ends[:, 0]], edges),
-    )
-    for number, problem in enumerate(problems):
-        own = np.arange(nodes[number], nodes[number + 1])
-        own, read = own[model.free[own]], slice(links[number], links[number + 1])
-        rows, mobiles = _priors(problem, beliefs.rows.shape[1]), whole.node[own]
-        rows[mobiles] = beliefs.rows[own]
-        if problem.dimension == 2:
+class _Answer:
+    """The fit of a whole stack, which is then cut into one Outcome for each request."""
+
+    def __init__(self, whole: Stack, options: Options, dimension: int) -> None:
+        rng, calibrator = np.random.default_rng(0), Calibrator(whole)
+        state, search = _fit(calibrator, options.robust, rng)
+        self.whole, self.fit, self.calibration = whole, state.fit, calibrator.record(state)
+        self.model = _calibrated(calibrator, state._replace(noise=state.noise.cautious))
+        self.beliefs = Beliefs(self.model, state.fit.points, state.spread, rng)
+        self.beliefs.sample(whole.request, float(options.radio_range or 0))
+        self.beliefs.add(search.rivals)
+        self._sent, self._metres = traffic(self.model, dimension), self.model.metres
+        self._free, self._link_request = self.model.free, whole.request[self.model.ends[:, 0]]
+
+    def outcome(self, number: int, problem: Problem) -> Outcome:
+        nodes = np.arange(*np.searchsorted(self.whole.request, (number, number + 1)))
+        nodes, links = (
+            nodes[self._free[nodes]],
+            slice(*np.searchsorted(self._link_request, (number, number + 1))),
+        )
+        mobiles, own_links, size = self.whole.node[nodes], self.whole.link[links], problem.dimension
+
+        rows = _priors(problem, self.beliefs.rows.shape[1])
+        rows[mobiles] = self.beliefs.rows[nodes]
+        if size == 2:
             rows[:, :, Z] = 0
         else:  # a Belief in 3D needs some width, also at a known height
             rows[: problem.mobiles, :, ZZ] += 1e-9 * rows[: problem.mobiles, :, XX]
-        run = Run.of_fit(rows, problem.mobiles, state.fit.steps, state.fit.converged)
-        run.sent[mobiles] = sent[own]
-        ranges, stds, place_of = problem.range.copy(), problem.std.copy(), np.full(problem.mobiles, -1)
-        ranges[whole.link[read]], stds[whole.link[read]], place_of[mobiles] = (
-            model.range[read],
-            metres[read],
-            own,
-        )
-        fitted = problem.points.copy()
-        fitted[mobiles, : problem.dimension] = state.fit.points[own, : problem.dimension]
-        sharpen = partial(_sharpen, beliefs, place_of, problem.heights)
-        yield Outcome(
-            problem._replace(range=ranges), run, stds, False, sharpen, fitted=fitted, calibration=calibration
-        )
+        run = Run.of_fit(rows, problem.mobiles, self.fit.steps, self.fit.converged)
+        run.sent[mobiles] = self._sent[nodes]
+
+        ranges, stds, fitted = problem.range.copy(), problem.std.copy(), problem.points.copy()
+        ranges[own_links], stds[own_links] = self.model.range[links], self._metres[links]
+        fitted[mobiles, :size] = self.fit.points[nodes, :size]
+        place_of = np.full(problem.mobiles, -1)
+        place_of[mobiles] = nodes
+        sharpen = partial(_sharpen, self.beliefs, place_of, problem.heights)
+        return Outcome(problem._replace(range=ranges), run, stds, False, sharpen, fitted, self.calibration)
 
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     pairs = list(requests)
-    problems, whole = (
-        [problem for _, problem in pairs],
-        stack(pairs, options.prior, bool(options.radio_range)),
-    )
-    if whole.model.free.any():
-        return _outcomes(problems, whole, options)
-    runs = (Run.of_fit(_priors(problem, 1), problem.mobiles, 0, True) for problem in problems)
-    return (
-        Outcome(problem, run, problem.std, calibration=Calibration()) for problem, run in zip(problems, runs)
-    )
+    whole = stack(pairs, options.prior, silent=bool(options.radio_range))
+    answer = _Answer(whole, options, pairs[0][1].dimension) if whole.model.free.any() else None
+    for number, (_, problem) in enumerate(pairs):
+        if answer:
+            yield answer.outcome(number, problem)
+        else:
+            yield Outcome(problem, Run.of_fit(_priors(problem, 1), problem.mobiles, 0, True), problem.std)

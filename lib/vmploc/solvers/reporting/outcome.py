@@ -19,5 +19,5 @@ class Outcome(NamedTuple):
     sharpen: Callable[[int, Array, Array], None] | None = None
     #: (nodes, 3) given by a method that has one best fit of all nodes: the links are judged by that.
     fitted: Array | None = None
-    #: None from a method that learns nothing.
+    #: None if nothing was learned.
     calibration: Calibration | None = None

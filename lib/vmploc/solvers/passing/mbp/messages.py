@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.noise_model import SHADOWED, TOO_LONG, TOO_SHORT
 from vmploc.solvers.passing.mixture import XX, XY, XZ, YY, YZ, ZZ, Triple, W, X, Y, Z
 
 f = np.float32
@@ -31,8 +32,6 @@ LANES = 16  # points are evaluated in multiples of this, so that the vector loop
 ROBUST_TAIL = 0.04
 #: Too low to matter within seven deviations; it only keeps a slope where the Gaussian underflows.
 GAUSSIAN_TAIL = 1e-12
-#: The tail's width in deviations. An obstacle can only lengthen a time of flight; shadowing goes both ways.
-TOO_LONG, TOO_SHORT, SHADOWED = 10.0, 2.0, 3.0
 
 
 @intrinsic

@@ -10,14 +10,13 @@ import numpy as np
 
 from vmploc.network import Array, Network
 from vmploc.solvers.compiling.jit import kernel
+from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
 from vmploc.solvers.passing.mbp.cells import Evidence
 from vmploc.solvers.passing.mbp.messages import KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
 from vmploc.solvers.passing.mixture import W, separation
 
 #: Columns of a belief's last row. The node keeps the first four to itself, and broadcasts the sums.
 SPOKEN, SCALE, BIAS, OUTLIER_TAIL, DEGREES, OUTLIERS, SQUARES, SUMS = range(2, 10)
-#: Metres: what one imaginary residual says, so that too few real ones cannot claim perfection.
-TYPICAL_STD = 0.1
 #: Imaginary residuals that say "no bias", and that say "outliers as usual".
 UNBIASED, USUAL = 2.0, 1.0
 #: A residual begins to count as an outlier at this many deviations.
@@ -25,8 +24,6 @@ UNBIASED, USUAL = 2.0, 1.0
 OUTLYING, TAIL_PER_SHARE = 2.5, 0.15
 #: Residuals count as at most this many deviations (Huber's proposal 2), which keeps KEPT of a variance.
 CLIP, KEPT = 1.5, 0.7785
-#: Noise beyond this share of the mean range is not believed: such ranges are inconsistent.
-MOST_NOISE = 0.2
 
 
 @kernel
