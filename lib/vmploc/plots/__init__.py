@@ -3,7 +3,7 @@
 from vmploc.plots.beliefs import bimodal_line, densities, iterations
 from vmploc.plots.charts import bars, cdfs, curves, error_by_iteration, histograms, labelled, scatter
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
-from vmploc.plots.maps import bound, estimates, layout, track
+from vmploc.plots.maps import bound, estimates, hops, layout, track
 from vmploc.plots.result import located
 from vmploc.plots.style import LABELS, render
 
@@ -20,6 +20,7 @@ __all__ = [
     "estimates",
     "factor_graph",
     "histograms",
+    "hops",
     "iterations",
     "labelled",
     "layout",

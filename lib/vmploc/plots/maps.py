@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -160,6 +161,19 @@ def estimates(
             axes.add_artist(Circle(at[node][:2], radius, fill=False, color=colour, alpha=0.5, linewidth=0.7))
     if regions:
         axes.scatter([], [], 90, facecolors="none", edgecolors=colour, alpha=0.5, label="radius95")
+    return finish(figure, scenario.origin)
+
+
+@styled
+def hops(scenario: Scenario, counts: Mapping[str, int]) -> Figure:
+    """The true network, with each mobile coloured by the links between it and the nearest anchor."""
+    places, most = {**scenario.truth, **scenario.network.anchors}, max(counts.values())
+    figure, (axes,) = map_panels([""], flat(places.values()), scenario.floor_plan)
+    draw_links(axes, scenario.network, places)
+    shades = {"cmap": colormaps["viridis"].resampled(most), "vmin": 0.5, "vmax": most + 0.5}
+    dots = axes.scatter(*flat(places[node] for node in counts).T, 30, [*counts.values()], zorder=4, **shades)
+    figure.colorbar(dots, ax=axes, label="hops to the nearest anchor", ticks=range(1, most + 1), shrink=0.8)
+    draw_anchors(axes, scenario.network.anchors, named=False)
     return finish(figure, scenario.origin)
 
 
