@@ -22,7 +22,9 @@ def _scored(example, method):
 
 def _draws(shape, nodes):
     """How many networks are drawn, and how many of them are also spoilt. The largest take a minute each."""
-    return (40, 40) if nodes < 1000 else (8, 4) if shape == "cube" else (40, 10)
+    if shape == "cube":
+        return {300: (40, 10), 1000: (6, 2)}.get(nodes, (40, 40))
+    return {300: (40, 20), 1000: (40, 6)}.get(nodes, (40, 40))
 
 
 def _one_draw(shape, nodes, trial):

@@ -164,7 +164,7 @@ def waiting():
     rows = [
         ("Whole workbook, caches warm", against(warm, 200, form="{:.0f} s"), "about 180 s"),
         ("Whole workbook, compiling everything", f"{cold:.0f} s", ""),
-        ("First `vmploc locate`, compiling mbp", f"{first:.0f} s", ""),
+        ("First `vmploc locate`, compiling joint", f"{first:.0f} s", ""),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),

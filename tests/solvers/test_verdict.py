@@ -46,6 +46,16 @@ def test_anchors_that_contradict_the_answer_leave_no_node_ok(method):
     assert {"anchors", "region"} & set(solution.reasons.values())
 
 
+def test_an_anchor_s_only_link_far_too_short_casts_doubt_on_its_corner():
+    example = scenarios.many_hops("square", 150, 1, links=13)
+    corner = min(example.truth, key=lambda node: example.truth[node].sum())
+    links = [link for link in example.network.ranges if link.a != "a1"]
+    solution = locate(
+        Network({**example.network.anchors, "a1": (-60, -60)}, [*links, ("a1", corner, 3.0, 0.1)])
+    )
+    assert solution.reasons[corner] == "anchors" and "ok" in solution.status.values()
+
+
 def test_a_node_that_fits_among_neighbours_that_do_not():
     rng = np.random.default_rng(0)
     truth = {f"m{i}": at for i, at in enumerate(rng.uniform(0, 8, (10, 2)))}

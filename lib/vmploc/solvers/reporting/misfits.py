@@ -72,14 +72,18 @@ def outvoted(graph: Graph, bad: Array, axes: Array) -> tuple[Array, Array]:
 
 
 @entry
-def against_anchors(graph: Graph, bad: Array, nodes: int, dimension: int, sets: tuple[Array, Array]) -> Array:
+def against_anchors(
+    graph: Graph, bad: Array, torn: Array, nodes: int, dimension: int, sets: tuple[Array, Array]
+) -> Array:
     """Whether the links to anchors contradict a node's position.
 
     They contradict a whole set of linked mobiles if half of them fail, or if an anchor fails and too few
     others remain to fix the frame. Else they contradict the nodes that only a failed anchor is near to.
+    An anchor with a single link fails in that way only if the link is `torn`, which no obstacle explains.
     """
     (order, starts), mobiles = sets, len(graph.first) - 1
     links, failed = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    stretched = np.zeros(nodes, np.bool_)
     sound, broken, found = np.ones(nodes, np.bool_), np.zeros(nodes, np.bool_), np.zeros(mobiles, np.bool_)
     for k in range(len(starts) - 1):
         members, good, lost, total, wrong = order[starts[k] : starts[k + 1]], 0, 0, 0, 0
@@ -90,11 +94,12 @@ def against_anchors(graph: Graph, bad: Array, nodes: int, dimension: int, sets: 
                     if anchor >= mobiles and counting:
                         links[anchor] += 1
                         failed[anchor] += bad[graph.link[edge]]
+                        stretched[anchor] |= torn[graph.link[edge]]
                     elif anchor >= mobiles and links[anchor]:
                         fails = 2 * failed[anchor] > links[anchor]
                         good, lost = good + (not fails), lost + fails
                         total, wrong = total + links[anchor], wrong + failed[anchor]
-                        if fails and links[anchor] > 1:
+                        if fails and (links[anchor] > 1 or stretched[anchor]):
                             sound[anchor], broken[anchor] = False, True
                         links[anchor] = failed[anchor] = 0
         for node in members:

@@ -85,9 +85,9 @@ def _second_opinion(network: Network, options: Options, outcome: Outcome, modes:
     return {"too sure": off, "unsettled": moved > modes.radii}
 
 
-def _misfits(problem: Problem, bad: Array, sets: Sets) -> dict:
+def _misfits(problem: Problem, bad: Array, torn: Array, sets: Sets) -> dict:
     own, region = misfits.outvoted(problem.graph, bad, problem.axes)
-    anchors = misfits.against_anchors(problem.graph, bad, len(problem.points), problem.dimension, sets)
+    anchors = misfits.against_anchors(problem.graph, bad, torn, len(problem.points), problem.dimension, sets)
     alone = np.empty(problem.mobiles, dtype=bool)
     alone[sets[0]] = np.repeat(np.diff(sets[1]) == 1, np.diff(sets[1]))
     return {"region": region, "own links": own, "anchors": anchors & ~(own & alone)}
@@ -107,7 +107,7 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
         mark(_second_opinion(network, options, outcome, modes, sets))
     mark({"unsettled": moving, "two places": modes.weights[:, 0] <= 1 - ELSEWHERE, "ring": ring})
     if bad.any():
-        found = _misfits(problem, bad, sets)
+        found = _misfits(problem, bad, scores < -3 * Solution.DISTRUST, sets)
         mark(found)
         # The data are not to blame for a run that is still moving, or for a guess at the centre of a ring.
         mark({"unsettled": moving & np.any([*found.values()], axis=0)})

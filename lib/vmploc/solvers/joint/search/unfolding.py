@@ -13,7 +13,7 @@ from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search import folds
 from vmploc.solvers.joint.search.contest import RIVAL, Contest
 
-_ROUNDS = 6
+_ROUNDS = 8
 #: A flap is fitted again together with this many rings of nodes around it.
 _RINGS = 2
 #: Nodes: so few are quickly grown afresh.
@@ -65,9 +65,7 @@ class Unfolding:
     def _refit(self, model: Model, guess: Array) -> tuple[Array, float]:
         """The fit nearest to a guess, and its lag; an infinite one if it is hopeless or nothing new."""
         system, members = self.starts.system_of(model), np.arange(len(guess))
-        region = (guess != self.points).any(axis=1).nonzero()[0]
-        for _ in range(_RINGS):
-            region = np.union1d(region, model.graph.neighbour[edges_of(model.graph, region)])
+        region = self._around((guess != self.points).any(axis=1).nonzero()[0], _RINGS)
         if len(guess) > (1 if model is self.shape else 2) * len(region) + _FEW:
             model, members, _ = part(model, region[model.free[region]])
             system = System(model, self.starts.size)
@@ -100,6 +98,48 @@ class Unfolding:
             guesses.append(self.starts.grown(model, self.points, ~flap, 0.0))
         return self._fits(model, guesses)
 
+    def _regrown(self, flap: Array, doubted: Array) -> Variations:
+        """The flap's shape grown afresh. But for the `doubted` links, the outliers are taken as known."""
+        healed = self.starts.healed([self.points])
+        healed[doubted] = self.model.range[doubted]
+        guess = self.starts.grown(self.shape._replace(range=healed), self.points, ~flap, _DARING)
+        return self._fits(self.shape, [guess])
+
+    def _around(self, nodes: Array, rings: int) -> Array:
+        for _ in range(rings):
+            nodes = np.union1d(nodes, self.model.graph.neighbour[edges_of(self.model.graph, nodes)])
+        return nodes
+
+    def _sore_spots(self) -> Iterator[Array]:
+        """The nodes with the most misfit in their neighbourhood, the worst first."""
+        found, ends, nodes = scores(self.model, self.points), self.model.ends, len(self.points)
+        sore = np.where(found < -3, 3.0, 1.0 * (found > 3)) - 1.5 * np.mean(found > 3)
+        own = np.bincount(ends.ravel(), np.repeat(sore, 2), nodes)
+        near = np.round(own + np.bincount(ends.ravel(), own[ends[:, ::-1]].ravel(), nodes) / 3, 3)
+        for _ in range(1 + nodes // _FEW):
+            if near.max() > 1:
+                spot = np.argmax(near, keepdims=True)
+                near[self._around(spot, 1)] = 0
+                yield spot
+
+    def _mended(self, spot: Array) -> Variations:
+        """A neighbourhood grown afresh, and then melted: its links are made soft, and slowly firm again."""
+        model, ball = self.model, self._around(spot, 2)
+        flap = np.isin(np.arange(len(self.points)), self._around(spot, 1)) & model.free
+        yield from self._fits(model, [self.starts.grown(model, self.points, ~flap, _DARING / 2)])
+        found, inside = scores(model, self.points), np.isin(model.ends, ball).any(axis=1)
+        # What is too long may be an outlier that the fit has swallowed; what is torn is not, and must pull.
+        for softness in (np.where(found > 3, np.inf, 1.0), np.where(found > 0.3, 4.0, 1.0)):
+            points = self.points
+            for factor in (max(-found[inside].min() / 2, 20), 6, 2):
+                widths = np.where(inside, factor * softness ** (factor > 6), 1.0)
+                soft = model._replace(std=model.std * widths)
+                points = self.starts.system.fit(soft, points, steps=5, enough=ROUGH).points
+            fit = self.starts.rough(points)
+            if fit.cost < self.contest.cost + 3 * RIVAL and self._differs(fit.points):
+                points = self.starts.settle(fit.points).points
+                yield points, self.contest.lag_of(points)
+
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
         if not self.starts.well_anchored:
@@ -107,20 +147,22 @@ class Unfolding:
         for flap in self._necks:
             links = folds.across(self.model, flap)
             if len(links) <= 5 * self.starts.axes and flap.sum() > 0.05 * len(flap):
-                healed = self.starts.healed([self.points])
-                healed[links] = self.model.range[links]
-                clean = self.shape._replace(range=healed)
                 for _ in range(_GAMBLES):
-                    yield from self._fits(self.shape, [self.starts.grown(clean, self.points, ~flap, _DARING)])
+                    yield from self._regrown(flap, links)
+        for spot in () if self.starts.huge else self._sore_spots():
+            yield from self._mended(spot)
 
     def run(self) -> None:
-        gambled = False
+        gambles = 2
         for _ in range(_ROUNDS):
             improved, self.contest.points = False, self.starts.settle(self.points).points
             for flap in list(self._flaps()):
                 if flap.sum() > 1 and self._is_new(flap):
                     improved |= any(self.contest.offer(*variation) for variation in self._variations(flap))
-            if not improved and not gambled:
-                improved, gambled = sum(self.contest.offer(*gamble) for gamble in self._gambles()) > 0, True
+            if not improved and gambles:
+                improved, gambles = (
+                    sum(self.contest.offer(*each) for each in self._gambles()) > 0,
+                    gambles - 1,
+                )
             if not improved:
                 break
