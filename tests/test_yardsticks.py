@@ -41,6 +41,16 @@ def test_the_sampler_matches_quadrature_on_two_nodes(reach):
     assert means["n"] == pytest.approx(joint.sum(axis=0) @ cells / joint.sum(), abs=0.05)
 
 
+def test_a_node_without_links_is_sampled_evenly_over_its_floor():
+    drawn = sample_posterior(Network(ANCHORS, [("A", "m", 4, 0.5)], ["alone"]), FLOOR, sweeps=30_000).samples[
+        "alone"
+    ]
+    cells = CELLS[(CELLS[:, 0] < 6) | (CELLS[:, 1] < 4)]
+    assert drawn.mean(axis=0) == pytest.approx(cells.mean(axis=0), abs=0.1)
+    assert np.cov(drawn.T) == pytest.approx(np.cov(cells.T), abs=0.3)
+    assert drawn.min() > -0.05
+
+
 def test_the_sampler_gives_one_answer_whatever_its_seed():
     for trial in range(12):
         example = scenarios.simple(15, 1, (9, trial))

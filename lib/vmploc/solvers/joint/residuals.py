@@ -6,7 +6,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline
-from vmploc.solvers.joint.model import Model, Tail
+from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail
 from vmploc.solvers.noise_model import SHADOWED, TOO_SHORT
 from vmploc.solvers.vectors import Triple, at, distance
 
@@ -86,8 +86,8 @@ def nearest_wall(model: Model, node: int, x: float, y: float) -> tuple[float, fl
 
 @inline
 def wall_precision(model: Model, node: int) -> float:
-    """A wall is a spring, as stiff as all of the node's readings together several times over."""
-    total = model.precision[node, 0]
+    """A wall is a spring, as stiff as all of the node's readings and its floor several times over."""
+    total = model.precision[node, 2] / FLOOR_PRECISION
     for edge in range(model.graph.first[node], model.graph.first[node + 1]):
         total += metres(model, model.graph.link[edge]) ** -2
     return 4 * total
