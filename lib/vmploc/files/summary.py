@@ -15,8 +15,8 @@ _EXPLANATIONS = {
     "two places": "More than one place fits; {remedy}.",
     "ring": "The ranges leave a ring or a shell; add links to anchors in other directions.",
     "own links": "The ranges miss by up to {misfit:.2f} m; check anchors and units.",
-    "anchors": "The links to the anchors contradict the answer; check the anchors' coordinates and ids.",
-    "region": "Most of the links around them misfit; check the units and --std.",
+    "anchors": "The links to the anchors contradict the answer; check their coordinates and ids{other}.",
+    "region": "Most of the links around them misfit; check the units and --std{other}.",
     "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
     "too sure": "A fit of all the ranges is far less sure than radius95 is; use --method joint.",
     "no path": "No usable path to an anchor.",
@@ -60,6 +60,7 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
                 remedy="give --height"
                 if upright
                 else "add a link or an anchor off the line, or give --floor-plan",
+                other="" if solutions[0].method == "joint" else ", or try --method joint",
                 misfit=max(solution.misfit[node] for node, solution in found),
             )
             yield f"{REASONS[reason].title()}: {_some([repr(node) for node, _ in found])}. {cause}"
