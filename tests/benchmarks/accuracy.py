@@ -41,8 +41,8 @@ def simple():
         "outline, absent links": {"prior": "floor", "absent_links": True},
     }
     kinds = {
-        "joint": {"method": "joint"},
-        "mbp": {"method": "mbp"},
+        "default": {},
+        "gaussian": {"noise": "gaussian"},
         "sampler": {"method": "sampler", "sweeps": 2000},
     }
     plan = {f"{kind} {name}": told[name] | kinds[kind] for name, kind in product(told, kinds)}
@@ -50,19 +50,16 @@ def simple():
     for setting in result.settings:
         gtsam = rms(in_parallel(_gtsam_errors, product([setting], range(TRIALS))))
         for name in told:
-            joint, mbp, limit = (result.rmse(f"{kind} {name}", **setting) for kind in kinds)
+            default, gaussian, limit = (result.rmse(f"{kind} {name}", **setting) for kind in kinds)
             bounds = (0.98, 0.92) if name != "Gaussian prior" else (1, 0)
-            held = (result.coverage(f"{kind} {name}", **setting) for kind in ("joint", "mbp"))
             rows.append(
                 (
                     f"{setting['radio_range']:g}, {setting['variance']:g}",
                     name,
                     f"{limit:.2f}",
-                    f"{joint:.2f}",
-                    against(mbp, gtsam, form="{:.2f}"),
-                    against(joint / mbp, 1.03),
-                    against(mbp / limit, 1.1),
-                    ", ".join(against(share, *bounds, form=PERCENT) for share in held),
+                    against(default, gtsam, form="{:.2f}"),
+                    *(against(rmse / limit, 1.1) for rmse in (default, gaussian)),
+                    against(result.coverage(f"default {name}", **setting), *bounds, form=PERCENT),
                     f"{gtsam:.2f}" if name == "Gaussian prior" else "",
                 )
             )
@@ -70,14 +67,41 @@ def simple():
         "R, variance",
         "Told",
         "Sampler",
-        "joint",
         "mbp",
-        "joint / mbp",
-        "mbp / sampler",
-        "radius95 holds (joint, mbp)",
+        "Ratio",
+        'With `noise="gaussian"`',
+        "radius95 holds",
         "GTSAM, 20 starts",
     )
     return markdown(rows, *headings)
+
+
+def _joint_and_mbp(reach, variance, trial):
+    """(what is told, method, measure): the mean square error of `means`, and how often radius95 holds."""
+    example = draw("simple", {"radio_range": reach, "variance": variance, "outliers": 0}, SEED, trial)
+    told = (example.prior, None), (example.floor_plan, None), (example.floor_plan, reach)
+    solved = [
+        [locate(example.network, m, prior, radio_range=r) for m in ("joint", "mbp")] for prior, r in told
+    ]
+    return [
+        [
+            (np.mean(example.errors(s.means) ** 2), np.mean(example.errors(s.positions) <= s.radius95.rows))
+            for s in both
+        ]
+        for both in solved
+    ]
+
+
+def floor():
+    settings, rows = list(product((10, 15), (1, 3))), []
+    found = in_parallel(_joint_and_mbp, [(*setting, trial) for setting in settings for trial in range(300)])
+    for setting, means in zip(settings, found.reshape(len(settings), -1, 3, 2, 2).mean(axis=1)):
+        for told, ((joint, held), (mbp, _)) in zip(
+            ("Gaussian prior", "outline", "outline, absent links"), means
+        ):
+            cells = f"{joint**0.5:.2f}", f"{mbp**0.5:.2f}", against((joint / mbp) ** 0.5, 1.03)
+            rows.append(("{}, {}".format(*setting), told, *cells, against(held, 0.98, 0.92, PERCENT)))
+    return markdown(rows, "R, variance", "Told", "joint", "mbp", "Ratio", "joint's radius95 holds")
 
 
 def harder():

@@ -18,7 +18,7 @@ from builders import ROOT
 from vmploc.files import atomic
 
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
-SECTIONS += [accuracy.minima, hops.hops, accuracy.simple, accuracy.harder, accuracy.real]
+SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
 
 
 def main(wanted):
