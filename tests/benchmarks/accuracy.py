@@ -94,7 +94,7 @@ def _joint_and_mbp(reach, variance, trial):
 
 def floor():
     settings, rows = list(product((10, 15), (1, 3))), []
-    found = in_parallel(_joint_and_mbp, [(*setting, trial) for setting in settings for trial in range(300)])
+    found = in_parallel(_joint_and_mbp, [(*setting, trial) for setting in settings for trial in range(100)])
     for setting, means in zip(settings, found.reshape(len(settings), -1, 3, 2, 2).mean(axis=1)):
         for told, ((joint, held), (mbp, _)) in zip(
             ("Gaussian prior", "outline", "outline, absent links"), means

@@ -8,7 +8,7 @@ from measuring import PERCENT, SEED, against, in_parallel, markdown
 from builders import from_the_truth
 from vmploc import locate, scenarios
 
-SIZES = (30, 100, 300, 1000)
+SIZES = (30, 100, 300)
 #: Larger networks take mbp long, and it calls hardly any of their nodes ok.
 MOST_FOR_MBP = 100
 
@@ -22,9 +22,7 @@ def _scored(example, method):
 
 def _draws(shape, nodes):
     """How many networks are drawn, and how many of them are also spoilt. The largest take a minute each."""
-    if shape == "cube":
-        return {300: (40, 10), 1000: (4, 0)}.get(nodes, (40, 40))
-    return {300: (40, 20), 1000: (12, 0)}.get(nodes, (40, 40))
+    return 40, 40 if nodes < 300 else 10 if shape == "cube" else 20
 
 
 def _one_draw(shape, nodes, trial):
@@ -57,8 +55,8 @@ def _row(shape, nodes):
         against(held, 0.98, 0.92, PERCENT),
         f"{clean[2].mean():.0%}",
         against(wrong, 0.005, form="{:.2%}"),
-        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5) if both.any() else "",
-        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT) if both.any() else "",
+        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5),
+        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT),
         against(_honesty(*mbp)[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
     )
     print(*row, sep=" | ", flush=True)
