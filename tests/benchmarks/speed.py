@@ -12,7 +12,7 @@ from peers import gtsam_solve, scipy_solve, thesis_style_solve
 from scipy import optimize
 
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, locate, locate_all, plots, scenarios
+from vmploc import Network, locate, plots, scenarios
 from vmploc.files import atomic
 
 
@@ -42,14 +42,11 @@ def _tags():
         0, 0.1, (10_000, 4)
     )
 
-    def networks(std, rows=ranges):
-        return (Network(SQUARE, [(a, "tag", d, std) for a, d in zip(SQUARE, row)]) for row in rows)
-
-    def together(std):
-        return [solution.positions["tag"] for solution in locate_all(networks(std))]
-
-    def one_by_one():
-        return [locate(network).positions["tag"] for network in networks(0.1, ranges[:1000])]
+    def default(std):
+        return [
+            locate(Network(SQUARE, [(a, "tag", d, std) for a, d in zip(SQUARE, row)]), "mbp").positions["tag"]
+            for row in ranges
+        ]
 
     def scipy():
         return [
@@ -57,12 +54,7 @@ def _tags():
             for d in ranges
         ]
 
-    return side_by_side(lambda: together(0.1), lambda: together(None), one_by_one, scipy, rounds=2) * (
-        1,
-        1,
-        10,
-        1,
-    )
+    return side_by_side(lambda: default(0.1), lambda: default(None), scipy, rounds=2)
 
 
 def _command(*words, **environment):
@@ -70,42 +62,41 @@ def _command(*words, **environment):
     return lambda: subprocess.run([sys.executable, *words], **run)
 
 
-_LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv"
+_LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv", "--method", "mbp"
 
 
 def speed():
     solvers = {"GTSAM": gtsam_solve} | {
-        plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "joint")
+        plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp")
     }
     rows = []
     for reach in (10, 15):
-        race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(60)])
-        for name, most in (("VMP", 0.4), ("B-VMP", 2), ("mbp", 5), ("joint", np.inf)):
+        race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(150)])
+        for name, most in (("VMP", 0.4), ("B-VMP", 2), ("mbp", 5)):
             rows.append((f"Simple scenario, R {reach}: {name}", race[name][0], race["GTSAM"][0], most))
     race = _race(
         {"GTSAM": gtsam_solve, "mbp": ours("mbp")},
         [scenarios.large(seed=(SEED, trial)) for trial in range(20)],
     )
     rows.append(("13 anchors, 100 mobiles: mbp", race["mbp"][0], race["GTSAM"][0], 3))
-    given, learned, single, scipy = _tags() / 10
+    given, learned, scipy = _tags() / 10
     rows += [
         ("One tag, noise given (peer: SciPy)", given, scipy, 1),
         ("One tag, noise learned (peer: SciPy)", learned, scipy, 1),
-        ("One tag, a call of `locate` for each request", single, scipy, np.inf),
     ]
     command, imports = 1e3 * side_by_side(
         _command(*_LOCATE), _command("-c", "import numba, scipy.optimize"), rounds=7
     )
     rows.append(("`vmploc locate` (peer: importing numba and scipy.optimize)", command, imports, 2))
     cells = [
-        (name, f"{own:.2f}", f"{peer:.2f}", against(own / peer, most), f"{most}×" if most < np.inf else "")
+        (name, f"{own:.2f}", f"{peer:.2f}", against(own / peer, most), f"{most}×")
         for name, own, peer, most in rows
     ]
     return markdown(cells, "Work", "Ours (ms)", "Peer (ms)", "Ratio", "At most")
 
 
 def frontier():
-    solvers = {plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "joint", "sdp")}
+    solvers = {plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "sdp")}
     solvers |= {
         "GTSAM, 1 start": gtsam_solve,
         "GTSAM, 20 starts": lambda network, prior: gtsam_solve(network, prior, 20),
@@ -164,7 +155,7 @@ def waiting():
     rows = [
         ("Whole workbook, caches warm", against(warm, 200, form="{:.0f} s"), "about 180 s"),
         ("Whole workbook, compiling everything", f"{cold:.0f} s", ""),
-        ("First `vmploc locate`, compiling joint", f"{first:.0f} s", ""),
+        ("First `vmploc locate`, compiling mbp", f"{first:.0f} s", ""),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),
