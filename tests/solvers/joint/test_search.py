@@ -152,3 +152,9 @@ def test_trento_with_other_anchors():
     errors, radii, _ = outcome(cases)
     assert rms(errors) < 1.15 * rms([from_the_truth(case, loss="cauchy", f_scale=0.2) for case in cases])
     assert np.mean(errors <= radii) > 0.85
+
+
+def test_a_part_that_is_regrown_on_to_its_anchor_is_taken():
+    """Forty-eight nodes hang by three links and one anchor, and every start lays them upside down."""
+    errors, radii, ok = outcome([scenarios.many_hops("C", 300, 22)])
+    assert not np.any(ok & (errors > 3 * radii)) and np.percentile(errors, 95) < 1

@@ -20,6 +20,8 @@ _RINGS = 2
 _FEW = 40
 #: Beyond a narrow neck the network is grown afresh so many times, taking chances of up to so many nats.
 _GAMBLES, _DARING = 3, 6.0
+#: A neck with a link that is overstretched by this many deviations is very likely laid wrongly.
+_RIPPED, _GAMBLES_IF_TORN = 10, 10
 
 Variations = Iterator[tuple[Array, float]]
 
@@ -86,6 +88,8 @@ class Unfolding:
                 yield points, lag
             elif lag < RIVAL and self._differs(points[~self.model.free], ~self.model.free):
                 yield from (self._refit(self.model, bent) for bent in self.starts.anchored(points))
+            elif lag < RIVAL:
+                yield self._refit(self.model, np.where(self.model.free[:, None], points, self.points))
 
     def _variations(self, flap: Array) -> Variations:
         """The flap turned over, or grown afresh."""
@@ -147,8 +151,9 @@ class Unfolding:
         for flap in self._necks:
             links = folds.across(self.model, flap)
             if len(links) <= 5 * self.starts.axes and flap.sum() > 0.05 * len(flap):
-                for _ in range(_GAMBLES):
-                    yield from self._regrown(flap, links)
+                for tried in range(_GAMBLES_IF_TORN):
+                    if tried < _GAMBLES or scores(self.model, self.points)[links].min() < -_RIPPED:
+                        yield from self._regrown(flap, links)
         for spot in () if self.starts.huge else self._sore_spots():
             yield from self._mended(spot)
 
