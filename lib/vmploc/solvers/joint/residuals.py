@@ -114,3 +114,12 @@ def scores(model: Model, points: Array) -> Array:
         length = distance(at(points, model.ends[link, 0]), at(points, model.ends[link, 1]))
         found[link] = residual(model, link, length)[0]
     return found
+
+
+@entry
+def weights(scores: Array, logarithmic: Array, tail: Tail) -> Array:
+    """(links,) each reading's weight in a least-squares step."""
+    found = np.empty(len(scores))
+    for link in range(len(scores)):
+        found[link] = loss(scores[link], logarithmic[link], tail)[1]
+    return found

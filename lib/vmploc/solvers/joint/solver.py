@@ -10,6 +10,7 @@ from vmploc.solvers.joint.beliefs import Beliefs
 from vmploc.solvers.joint.calibration import Calibrator, State
 from vmploc.solvers.joint.model import Model
 from vmploc.solvers.joint.noise import first_guess
+from vmploc.solvers.joint.outliers import unseen_spread
 from vmploc.solvers.joint.search.sets import Search
 from vmploc.solvers.joint.stacking import Stack, stack
 from vmploc.solvers.joint.traffic import traffic
@@ -71,7 +72,9 @@ class _Answer:
         state, search = _fit(calibrator, options.robust, rng)
         self.whole, self.fit, self.calibration = whole, state.fit, calibrator.record(state)
         self.model = _calibrated(calibrator, state._replace(noise=state.noise.cautious))
-        self.beliefs = Beliefs(self.model, state.fit.points, state.spread, rng)
+        unseen = unseen_spread(self.model, state.fit.points, np.random.default_rng(0))
+        spread = state.spread._replace(nodes=state.spread.nodes + unseen)
+        self.beliefs = Beliefs(self.model, state.fit.points, spread, rng)
         self.beliefs.sample(whole.request, float(options.radio_range or 0))
         self.beliefs.add(search.rivals)
         self._sent, self._metres = traffic(self.model, dimension), self.model.metres
