@@ -31,6 +31,20 @@ def misread(network, change):
     return Network(network.anchors, [(*link[:2], change(link)) for link in network.ranges], network.mobiles)
 
 
+def _damped_steps(misses, slopes, flat):
+    """Levenberg's method on SciPy's sparse factorisation: `least_squares` takes minutes at this size."""
+    damping = 1e-3
+    for _ in range(60):
+        matrix, now = slopes(flat), misses(flat)
+        normal = sparse.csc_array(matrix.T @ matrix + damping * sparse.eye_array(len(flat)))
+        tried = flat - sparse.linalg.spsolve(normal, matrix.T @ now, "MMD_AT_PLUS_A")
+        gain = 1 - np.sum(misses(tried) ** 2) / np.sum(now**2)
+        if 0 <= gain < 1e-6:
+            break
+        flat, damping = (tried, max(damping / 5, 1e-9)) if gain > 0 else (flat, damping * 10)
+    return flat
+
+
 def from_the_truth(example, **options):
     """Each mobile's error when SciPy's least squares starts at the truth, and so meets no wrong minimum."""
     network, truth = example.network, np.array([example.truth[node] for node in example.network.mobiles])
@@ -54,9 +68,14 @@ def from_the_truth(example, **options):
     def misses(flat):
         return np.linalg.norm(offsets(flat), axis=1) - network.columns.range
 
-    inner = {"tr_options": {"atol": 1e-8, "btol": 1e-8}} if truth.size >= 100 else {}
-    fit = optimize.least_squares(misses, truth.ravel(), slopes, ftol=1e-6, max_nfev=60, **inner, **options)
-    return np.linalg.norm(fit.x.reshape(-1, size) - truth, axis=1)
+    if truth.size > 400 and not options:
+        found = _damped_steps(misses, slopes, truth.ravel())
+    else:
+        inner = {"tr_options": {"atol": 1e-8, "btol": 1e-8}} if truth.size >= 100 else {}
+        found = optimize.least_squares(
+            misses, truth.ravel(), slopes, ftol=1e-6, max_nfev=60, **inner, **options
+        ).x
+    return np.linalg.norm(found.reshape(-1, size) - truth, axis=1)
 
 
 def with_anchors(example, names):

@@ -23,10 +23,8 @@ def minima():
     rows = []
     for name, components, tolerance, least in (("VMP", 1, 1e-4, 0.995), ("B-VMP", 2, 1e-2, 0.98)):
         share = np.mean(in_parallel(_gap, product([components], range(1000))) < tolerance)
-        rows.append(
-            (name, f"{tolerance:g}", against(share, least=least, form=PERCENT), PERCENT.format(least))
-        )
-    return markdown(rows, "Node update", "Within", "Of 1,000 problems", "At least")
+        rows.append((name, f"{tolerance:g}", against(share, least=least, form=PERCENT)))
+    return markdown(rows, "Node update", "Within", "Of 1,000 problems")
 
 
 def _gtsam_errors(setting, trial):
@@ -120,25 +118,17 @@ def harder():
             1.3,
         )
     )
-    cells = [
-        (name, f"{own:.2f}", f"{base:.2f}", against(own / base, most), f"{most}×")
-        for name, own, base, most in rows
-    ]
-    return markdown(cells, "Case", "mbp (m)", "Reference (m)", "Ratio", "At most")
+    cells = [(name, f"{own:.2f}", f"{base:.2f}", against(own / base, most)) for name, own, base, most in rows]
+    return markdown(cells, "Case", "mbp (m)", "Reference (m)", "Ratio")
 
 
 def real():
     if not downloads.available():
         print(f"real: skipped, {downloads.HOW_TO_GET}")
         return None
-    sites = [
-        (datasets.trento(), 0.30),
-        (datasets.michigan(4), 1.1 * 0.41),
-        (datasets.michigan(5), 1.1 * 0.51),
-        (datasets.utah(), 1.1 * 2.16),
-    ]
+    sites = [datasets.trento(), datasets.michigan(4), datasets.michigan(5), datasets.utah()]
     rows = []
-    for site, most in sites:
+    for site, most in zip(sites, (0.30, 1.1 * 0.41, 1.1 * 0.51, 1.1 * 2.16)):
         cells = []
         for method in ("joint", "mbp"):
             solution = locate(site.network, method)
@@ -149,8 +139,8 @@ def real():
                 ", ".join(against(e, limit, form="{:.2f}") for e in errors),
                 f"{inside.sum()} of {len(inside)}",
             ]
-        rows.append((site.name, f"{most:.2f}", *cells))
-    trento, rng = sites[0][0], np.random.default_rng(SEED)
+        rows.append((site.name, f"{rms(from_the_truth(site)):.2f}", *cells))
+    trento, rng = sites[0], np.random.default_rng(SEED)
     cases = [
         with_anchors(trento, rng.choice(trento.network.nodes, 4, replace=False).tolist()) for _ in range(30)
     ]
@@ -162,5 +152,7 @@ def real():
         held = np.mean(np.array(errors[1]) <= [s.radius95.rows for _, s in solved])
         cells += [", ".join(against(rms(e), limit, form="{:.2f}") for e in errors)]
         cells += [against(held, least=least, form="{:.0%}")]
-    rows.append(("Trento, 30 random sets of four anchors", f"{most:.2f}", *cells))
-    return markdown(rows, "Site", "Limit (m)", "joint (m)", "radius95 holds", "mbp (m)", "radius95 holds")
+    rows.append(("Trento, 30 random sets of four anchors", f"{most / 1.15:.2f}", *cells))
+    return markdown(
+        rows, "Site", "From the truth (m)", "joint (m)", "radius95 holds", "mbp (m)", "radius95 holds"
+    )

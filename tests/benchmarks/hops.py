@@ -8,7 +8,7 @@ from measuring import PERCENT, SEED, against, in_parallel, markdown
 from builders import from_the_truth
 from vmploc import locate, scenarios
 
-SIZES = (30, 100, 300)
+SIZES = (30, 100, 300, 1000)
 #: Larger networks take mbp long, and it calls hardly any of their nodes ok.
 MOST_FOR_MBP = 100
 
@@ -22,14 +22,16 @@ def _scored(example, method):
 
 def _draws(shape, nodes):
     """How many networks are drawn, and how many of them are also spoilt. The largest take a minute each."""
+    if nodes == 1000:
+        return (12, 0) if shape == "cube" else (40, 8)
     return 40, 40 if nodes < 300 else 10 if shape == "cube" else 20
 
 
 def _one_draw(shape, nodes, trial):
     clean = scenarios.many_hops(shape, nodes, (SEED, trial))
     spoilt = scenarios.many_hops(shape, nodes, (SEED, trial), outliers=0.1, std_known=False)
-    start = time.perf_counter()
-    joint, seconds = _scored(clean, "joint"), time.perf_counter() - start
+    start = time.process_time()
+    joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
     mbp = _scored(clean, "mbp") if nodes <= MOST_FOR_MBP else joint
     worse = _scored(spoilt, "joint") if trial < _draws(shape, nodes)[1] else np.nan * joint
@@ -55,8 +57,8 @@ def _row(shape, nodes):
         against(held, 0.98, 0.92, PERCENT),
         f"{clean[2].mean():.0%}",
         against(wrong, 0.005, form="{:.2%}"),
-        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5),
-        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT),
+        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5) if both.any() else "",
+        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT) if both.any() else "",
         against(_honesty(*mbp)[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
     )
     print(*row, sep=" | ", flush=True)

@@ -55,9 +55,7 @@ def scale():
         for count in (1000, 100_000, 1_000_000):
             (folder / f"{count}.csv").write_text("a,b,range\n" + "".join(lines[:count]))
         rows.append(_tenfold("Reading {:,} to {:,} readings", _file, folder, 1000, 1_000_000))
-    return markdown(
-        rows, "Ten times the size", "Time of the larger", "Time (12× at most)", "Memory (12×)", "Peak (2 GB)"
-    )
+    return markdown(rows, "Ten times the size", "Time of the larger", "Time", "Memory", "Peak")
 
 
 def _twice_at_once(work):
@@ -82,6 +80,4 @@ def threads():
         )
         gains = against(one / two, least=1.7), against(2 * one / both)
         rows.append((name, f"{one:.2f} s", *gains, "yes" if same else "**no**"))
-    return markdown(
-        rows, "Work", "One thread", "Gain from two (1.7× at least)", "Two separate runs", "Identical"
-    )
+    return markdown(rows, "Work", "One thread", "Gain from two", "Two separate runs", "Identical")

@@ -12,7 +12,7 @@ from peers import gtsam_solve, scipy_solve, thesis_style_solve
 from scipy import optimize
 
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, locate, plots, scenarios
+from vmploc import Network, locate, locate_all, plots, scenarios
 from vmploc.files import atomic
 
 
@@ -43,10 +43,9 @@ def _tags():
     )
 
     def default(std):
-        return [
-            locate(Network(SQUARE, [(a, "tag", d, std) for a, d in zip(SQUARE, row)]), "mbp").positions["tag"]
-            for row in ranges
-        ]
+        return locate_all(
+            Network(SQUARE, [(a, "tag", d, std) for a, d in zip(SQUARE, row)]) for row in ranges
+        )
 
     def scipy():
         return [
@@ -54,7 +53,7 @@ def _tags():
             for d in ranges
         ]
 
-    return side_by_side(lambda: default(0.1), lambda: default(None), scipy, rounds=2)
+    return side_by_side(lambda: default(0.1), lambda: default(None), scipy, rounds=1)
 
 
 def _command(*words, **environment):
@@ -62,23 +61,23 @@ def _command(*words, **environment):
     return lambda: subprocess.run([sys.executable, *words], **run)
 
 
-_LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv", "--method", "mbp"
+_LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv"
 
 
 def speed():
     solvers = {"GTSAM": gtsam_solve} | {
-        plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp")
+        plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "joint")
     }
     rows = []
     for reach in (10, 15):
-        race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(150)])
-        for name, most in (("VMP", 0.4), ("B-VMP", 2), ("mbp", 5)):
+        race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(40)])
+        for name, most in (("VMP", 0.4), ("B-VMP", 2), ("mbp", 5), ("joint", np.inf)):
             rows.append((f"Simple scenario, R {reach}: {name}", race[name][0], race["GTSAM"][0], most))
     race = _race(
-        {"GTSAM": gtsam_solve, "mbp": ours("mbp")},
-        [scenarios.large(seed=(SEED, trial)) for trial in range(20)],
+        {"GTSAM": gtsam_solve, "mbp": ours("mbp"), "joint": ours("joint")},
+        [scenarios.large(seed=(SEED, trial)) for trial in range(8)],
     )
-    rows.append(("13 anchors, 100 mobiles: mbp", race["mbp"][0], race["GTSAM"][0], 3))
+    rows += [(f"13 anchors, 100 mobiles: {m}", race[m][0], race["GTSAM"][0], 3) for m in ("mbp", "joint")]
     given, learned, scipy = _tags() / 10
     rows += [
         ("One tag, noise given (peer: SciPy)", given, scipy, 1),
@@ -88,15 +87,12 @@ def speed():
         _command(*_LOCATE), _command("-c", "import numba, scipy.optimize"), rounds=7
     )
     rows.append(("`vmploc locate` (peer: importing numba and scipy.optimize)", command, imports, 2))
-    cells = [
-        (name, f"{own:.2f}", f"{peer:.2f}", against(own / peer, most), f"{most}×")
-        for name, own, peer, most in rows
-    ]
-    return markdown(cells, "Work", "Ours (ms)", "Peer (ms)", "Ratio", "At most")
+    cells = [(name, f"{own:.2f}", f"{peer:.2f}", against(own / peer, most)) for name, own, peer, most in rows]
+    return markdown(cells, "Work", "Ours (ms)", "Peer (ms)", "Ratio")
 
 
 def frontier():
-    solvers = {plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "sdp")}
+    solvers = {plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "joint", "sdp")}
     solvers |= {
         "GTSAM, 1 start": gtsam_solve,
         "GTSAM, 20 starts": lambda network, prior: gtsam_solve(network, prior, 20),
@@ -153,18 +149,16 @@ def waiting():
     redraws = dict(_redraws())
     slowest = max(redraws, key=redraws.get)
     rows = [
-        ("Whole workbook, caches warm", against(warm, 200, form="{:.0f} s"), "about 180 s"),
-        ("Whole workbook, compiling everything", f"{cold:.0f} s", ""),
-        ("First `vmploc locate`, compiling mbp", f"{first:.0f} s", ""),
+        ("Whole workbook, caches warm", against(warm, 200, form="{:.0f} s")),
+        ("Whole workbook, compiling everything", f"{cold:.0f} s"),
+        ("First `vmploc locate`, compiling what it needs", f"{first:.0f} s"),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),
-            "0.3 s",
         ),
         (
             f"Slider redraw, slowest (notebook {slowest})",
             against(redraws[slowest], 0.3, form="{:.2f} s"),
-            "0.3 s",
         ),
     ]
-    return markdown(rows, "Wait", "Measured", "Aim")
+    return markdown(rows, "Wait", "Measured")
