@@ -24,7 +24,9 @@ def _draws(shape, nodes):
     """How many networks are drawn, and how many of them are also spoilt. The largest take a minute each."""
     if nodes == 1000:
         return (12, 0) if shape == "cube" else (40, 8)
-    return 40, 40 if nodes < 300 else 10 if shape == "cube" else 20
+    if shape == "cube":
+        return 40, 40 if nodes < 300 else 10
+    return 120, 40 if nodes < 300 else 20
 
 
 def _one_draw(shape, nodes, trial):
@@ -33,7 +35,7 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    mbp = _scored(clean, "mbp") if nodes <= MOST_FOR_MBP else joint
+    mbp = _scored(clean, "mbp") if nodes <= MOST_FOR_MBP and trial < 40 else np.nan * joint
     worse = _scored(spoilt, "joint") if trial < _draws(shape, nodes)[1] else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
 
@@ -59,7 +61,7 @@ def _row(shape, nodes):
         against(wrong, 0.005, form="{:.2%}"),
         against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5) if both.any() else "",
         against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT) if both.any() else "",
-        against(_honesty(*mbp)[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
+        against(_honesty(*mbp[:, ~np.isnan(mbp[0])])[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
     )
     print(*row, sep=" | ", flush=True)
     return row
