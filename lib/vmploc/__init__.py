@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vmploc.bounds import cramer_rao as cramer_rao
+    from vmploc.censoring import unsteady_nodes as unsteady_nodes
     from vmploc.errors import InputError as InputError
     from vmploc.locating import locate as locate
     from vmploc.locating import locate_all as locate_all
@@ -43,6 +44,7 @@ _HOMES = {
     "locate_all": "locating",
     "sample_posterior": "sampler",
     "study": "studies.grid",
+    "unsteady_nodes": "censoring",
 }
 __all__ = list(_HOMES)
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
+from vmploc.censoring import unsteady_nodes
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Network
 from vmploc.priors import Priors
 from vmploc.protocol import METHODS, MOST_COMPONENTS, Protocol, check_choice, check_count
-from vmploc.solution import Solution
+from vmploc.solution import Solution, distrusted_nodes
 from vmploc.solvers import methods
 from vmploc.solvers.compiling.jit import cores
 from vmploc.solvers.compiling.threads import LARGE, team
@@ -16,6 +18,8 @@ from vmploc.solvers.problem import Heights, Options
 from vmploc.solvers.reporting.report import report
 
 _PERFECT = Protocol()
+#: If more radios than this seem faulty, it is more likely the model that is.
+_MOST_CENSORED = 3
 
 
 def locate(
@@ -32,6 +36,8 @@ def locate(
     effort: int | None = None,
     components: int | None = None,
     threads: int | None = None,
+    search: str = "crossings",
+    censor: bool = False,
 ) -> Solution:
     """Estimate the position of every mobile in `network`.
 
@@ -54,10 +60,13 @@ def locate(
             the first three iterations); 2 and 4 by default.
         components: for mbp, the most Gaussians in a broadcast, from 1 to 10.
         threads: for networks of over a thousand mobiles; all cores by default. No result depends on it.
+        search: for vmp and bvmp, where a node update starts looking: at the "crossings" of the range
+            circles, or at the last belief and `effort` (2) "random" places, which often misses the best.
+        censor: leave out the radios that are unsteady or distrusted; `Solution.censored` names them.
     """
     options: dict = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
     options |= {"history": history, "effort": effort, "components": components, "threads": threads}
-    return locate_all([network], method, prior, iterations, **options)[0]
+    return locate_all([network], method, prior, iterations, search=search, censor=censor, **options)[0]
 
 
 def locate_all(
@@ -68,17 +77,32 @@ def locate_all(
     *,
     threads: int | None = None,
     progress: bool = False,
+    censor: bool = False,
     **options: Any,
 ) -> list[Solution]:
     """`locate` for several requests that were measured with the same radios.
 
     "joint" learns one calibration from them all, so that even a lone tag gets to know its noise. The
     positions in one request say nothing about those in another. Other methods take each request alone.
-    `progress` shows a bar at a terminal if it takes long.
+    `progress` shows a bar at a terminal if it takes long. `censor` judges each radio by all the requests.
     """
     networks, checked = list(networks), _checked(method, prior, iterations, **options)
     threads = cores() if threads is None else threads
     check_count("threads", threads, 1)
+    if not censor:
+        return _solved(networks, checked, threads, progress)
+
+    censored = unsteady_nodes(networks)
+    while True:
+        solutions = _solved([network.without(*censored) for network in networks], checked, threads, progress)
+        # One at a time: a bad radio bends the solution, which casts suspicion on good ones.
+        worst = distrusted_nodes(solutions)[:1]
+        if not worst or len(censored) >= _MOST_CENSORED:
+            return [replace(solution, censored=censored) for solution in solutions]
+        censored += worst
+
+
+def _solved(networks: list[Network], checked: Options, threads: int, progress: bool) -> list[Solution]:
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
         outcomes = methods.solve(networks, checked) if networks else ()
@@ -102,6 +126,7 @@ def _checked(
     history: bool | None = None,
     effort: int | None = None,
     components: int | None = None,
+    search: str = "crossings",
 ) -> Options:
     if method is None:
         method = "joint" if protocol is history is components is radio_range is None else "mbp"
@@ -109,9 +134,10 @@ def _checked(
     check_choice("method", method, METHODS)
     check_choice("noise", noise, ("robust", "gaussian"))
     check_choice("components", components, range(1, MOST_COMPONENTS + 1))
+    check_choice("search", search, ("crossings", "random"))
     check_count("iterations", iterations, 1)
     check_count("effort", 1 if effort is None else effort, 1)
     if radio_range is not None and not 0 < radio_range <= LONGEST:
         raise InputError(f"radio_range must be a positive length, not {radio_range}")
-    messages = protocol or _PERFECT, bool(history), effort, int(components)
+    messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
     return Options(method, prior, iterations, noise == "robust", radio_range, height, *messages)

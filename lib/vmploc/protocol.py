@@ -1,5 +1,6 @@
 """How nodes talk to each other: the choices of chapter 4."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -26,7 +27,7 @@ class Protocol:
     """The rules of the message-passing loop. The defaults are the thesis's perfect network.
 
     Ranges, anchor positions and starting beliefs are exchanged once, reliably (Algorithm 1's
-    initialisation); loss applies to every broadcast after that.
+    initialisation); loss and delay apply to every broadcast after that.
     """
 
     #: "parallel" or "sequential"; None takes the method's own (parallel, but sequential for mbp).
@@ -45,13 +46,24 @@ class Protocol:
     stop: str = "count"
     #: The movement, in metres, that counts as no change.
     tolerance: float = 1e-3
-    #: Decides which messages are lost.
+    #: Decides which messages are lost or late, and the starts of a random search.
     seed: int = 0
+    #: The mean time that a broadcast takes to reach one neighbour; the times are exponential.
+    delay: float = 0.0
+    #: How long a node waits for messages in each iteration, in the unit of `delay`.
+    timeout: float = 1.0
+    #: "use" a message that missed its time-out, if it is at most eight iterations late; or "discard" it.
+    on_late: str = "use"
 
     def __post_init__(self) -> None:
         check_choice("schedule", self.schedule, (None, "parallel", "sequential"))
         check_choice("on_loss", self.on_loss, ("keep", "drop"))
         check_choice("stop", self.stop, ("count", "convergence"))
+        check_choice("on_late", self.on_late, ("use", "discard"))
+        if not (0 <= self.delay < math.inf and self.timeout > 0):
+            raise InputError(
+                f"delay must be zero or more and timeout above zero, not {self.delay} and {self.timeout}"
+            )
         check_count("seed", self.seed, 0)
         for iteration in self.dead_links.values():
             check_count("the iteration in which a link dies", iteration, 1)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vmploc.errors import InputError
 from vmploc.network import Array, Network
@@ -55,16 +56,26 @@ def _measure(points: Array, anchors: int, pairs: Array, noise: Array, std: float
     return Request(network, dict(zip(names[anchors:], points[anchors:])))
 
 
-def simple(radio_range: float = 10, variance: float = 1, seed: Seed = 0, *, outliers: float = 0) -> Scenario:
+def simple(
+    radio_range: float = 10,
+    variance: float = 1,
+    seed: Seed = 0,
+    *,
+    outliers: float = 0,
+    anchors: ArrayLike = SIMPLE_ANCHORS,
+) -> Scenario:
     """Section 5.1: three anchors and ten mobiles on a 30 × 20 m floor.
 
     Two nodes at distance d are linked with probability exp(−d² / 2R²) (equation 5.1). A share
     `outliers` of the ranges is lengthened by 2 to 10 m; all else about the draw stays the same.
+    The thesis does not say where its three `anchors` are.
     """
     _check_positive(radio_range=radio_range, variance=variance)
+    if np.shape(anchors) != (3, 2):
+        raise InputError(f"anchors must be three points in the plane, not {anchors!r}")
     _check_share(outliers)
     rng = np.random.default_rng(seed)
-    points = np.vstack([SIMPLE_ANCHORS, rng.uniform((0, 0), (30, 20), (10, 2))])
+    points = np.vstack([anchors, rng.uniform((0, 0), (30, 20), (10, 2))])
     pairs = np.array([(a, b) for b in range(3, 13) for a in range(b)])
     squares = ((points[pairs[:, 0]] - points[pairs[:, 1]]) ** 2).sum(axis=1)
     linked = rng.random(len(pairs)) < np.exp(-squares / (2 * radio_range**2))

@@ -120,7 +120,7 @@ class Solution:
     link_stds: Array
     iterations: int
     converged: bool
-    #: Nodes whose estimates keep cycling, as in Figure 3.1.
+    #: Nodes whose estimates go to and fro, as in Figure 3.1.
     alternating: tuple[str, ...]
     messages_sent: ByNode
     numbers_sent: ByNode
@@ -130,6 +130,8 @@ class Solution:
     reasons: Mapping[str, str] = field(default_factory=dict)
     #: The noise and the errors that the method allowed for, and which of them it learned.
     calibration: Calibration = Calibration()
+    #: With `censor=True`, the radios whose links were left out. A mobile among them is "unlocated".
+    censored: tuple[str, ...] = ()
 
     #: A link this many deviations off is distrusted.
     DISTRUST = 3.0

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from vmploc import InputError, Protocol, locate, scenarios
+from vmploc import GaussianPrior, InputError, Protocol, locate, scenarios
+from vmploc.theory import NodeProblem
 
 EXAMPLE = scenarios.simple(15, 1, 2)
 RESTLESS = scenarios.simple(10, 1, 23)
@@ -105,3 +106,75 @@ def test_threads_change_no_digit(method):
     )
     assert np.array_equal(one.means.rows, two.means.rows)
     assert np.array_equal(one.numbers_sent.rows, two.numbers_sent.rows)
+
+
+def followers_that_moved(iteration, **protocol):
+    """Each follower hangs on one leader, whose belief changes once: in the first iteration."""
+    links = [(a, f"leader{i}", 5, 0.1) for i in range(600) for a in "AB"]
+    links += [(f"leader{i}", f"follower{i}", 2, 1000) for i in range(600)]
+    network = type(EXAMPLE.network)({"A": (0, 0), "B": (6, 0)}, links)
+    near = {f"follower{i}": GaussianPrior((9, 9), 1e4) for i in range(600)}
+    prior = {node: near.get(node, EXAMPLE.prior) for node in network.mobiles}
+    history = locate(network, "vmp", prior, iteration, protocol=Protocol(**protocol), history=True).history
+    return np.mean([not np.array_equal(history[1][f].mean, history[-1][f].mean) for f in near])
+
+
+@pytest.mark.parametrize(("iteration", "delay"), [(2, 1.0), (3, 2.0), (4, 6.0)])
+def test_late_messages_arrive_as_their_distribution_says(iteration, delay):
+    late = np.exp(-1 / delay)  # the chance of missing one time-out
+    timing = {"delay": 5 * delay, "timeout": 5, "tolerance": 0}
+    used = followers_that_moved(iteration, **timing)
+    discarded = followers_that_moved(iteration, on_late="discard", **timing)
+    assert used == pytest.approx(1 - late ** sum(range(iteration)), abs=0.06)
+    assert discarded == pytest.approx(1 - late ** (iteration - 1), abs=0.06)
+
+
+@every_method
+@pytest.mark.parametrize("schedule", ["parallel", "sequential"])
+def test_a_long_time_out_changes_nothing_and_a_short_one_only_slows(method, schedule):
+    prompt = solve(method, 80, schedule=schedule).means.rows
+    assert np.array_equal(solve(method, 80, schedule=schedule, delay=1, timeout=1e3).means.rows, prompt)
+    slow = solve(method, 80, schedule=schedule, delay=1.5).means.rows
+    assert not np.array_equal(slow, prompt) and slow == pytest.approx(prompt, abs=0.2)
+
+
+@pytest.mark.parametrize("wrong", [{"delay": -1}, {"timeout": 0}, {"delay": np.nan}, {"on_late": "wait"}])
+def test_impossible_timing_is_refused(wrong):
+    with pytest.raises(InputError):
+        Protocol(**wrong)
+
+
+@pytest.mark.parametrize("method", ["vmp", "bvmp"])
+def test_every_node_that_swings_by_metres_is_alternating_and_no_still_one(method):
+    swinging = 0
+    for seed in range(23, 70):
+        solution = solve(method, example=scenarios.simple(10, 1, seed))
+        for node in solution.means:
+            older, old, before, last = (step[node].mean for step in solution.history[-4:])
+            back, forth = before - old, last - before
+            if min(map(np.linalg.norm, (back, forth))) > 2 and np.linalg.norm(back + forth) < 1.5:
+                swinging += 1
+                assert node in solution.alternating
+            if np.ptp([older, old, before, last], axis=0).max() < 0.005:
+                assert node not in solution.alternating
+    assert swinging > 20
+
+
+@pytest.mark.parametrize("method", ["vmp", "bvmp"])
+def test_the_random_search_is_seeded_finds_minima_and_misses_some(method):
+    def search(example, seed):
+        options = {"search": "random", "protocol": Protocol(seed=seed), "history": True}
+        return locate(example.network, method, example.prior, 4, **options)
+
+    assert np.array_equal(search(RESTLESS, 1).means.rows, search(RESTLESS, 1).means.rows)
+    gaps = []
+    for seed in range(12):
+        example = scenarios.simple(10, 1, seed)
+        before, after = search(example, seed).history[-2:]
+        for node in example.network.mobiles:
+            problem = NodeProblem.of(example.network, node, before, example.prior)
+            best = problem.solve(len(after[node].weights) if method == "bvmp" else 1, effort=16)
+            gaps.append(problem.divergence(after[node]) - problem.divergence(best))
+    assert min(gaps) > -0.02 and np.median(gaps) < 0.01 and max(gaps) > 0.1
+    with pytest.raises(InputError, match="vmp, bvmp"):
+        locate(EXAMPLE.network, "joint", search="random")

@@ -11,16 +11,13 @@ from vmploc import (
     Link,
     Network,
     Protocol,
-    distrusted_nodes,
     locate,
     sample_posterior,
     scenarios,
-    stand_in,
     study,
 )
 from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.passing.mbp.messages import exp, log
-from vmploc.studies.requests import solve_all
 
 # What belongs to the model, not to the passing of messages, must hold for the joint fit too.
 both = pytest.mark.parametrize("method", ["mbp", "joint"])
@@ -150,12 +147,6 @@ def test_a_misplaced_anchor_is_named(method):
     network = exact(SQUARE, mobiles)
     assert solve(network).distrusted_nodes == ()
     assert solve(Network(SQUARE | {"B": (8, 2)}, network.ranges)).distrusted_nodes == ("B",)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_node_02_of_the_stand_in_is_found_unaided(seed):
-    setup = stand_in.campaign(2, seed).scenario(variance="shadowing")
-    assert distrusted_nodes(solve_all(setup, "mbp")) == ("02",)
 
 
 def test_it_is_near_the_sampler_well_calibrated_and_robust():

@@ -21,8 +21,8 @@ class Method(NamedTuple):
 TABLE = {
     "joint": Method("joint.solver", ("absent links", "slant ranges", "some heights")),
     "mbp": Method("passing.mbp.solver", ("loss", "absent links", "slant ranges")),
-    "vmp": Method("passing.variational.update", ("loss",)),
-    "bvmp": Method("passing.variational.update", ("loss",)),
+    "vmp": Method("passing.variational.update", ("loss", "random search")),
+    "bvmp": Method("passing.variational.update", ("loss", "random search")),
     **dict.fromkeys(("ac", "ls", "wls", "sdp", "ml", "rgpa"), Method("baselines.solver")),
 }
 
@@ -46,7 +46,9 @@ def _prepared(network: Network, options: Options) -> Problem:
 def solve(networks: Iterable[Network], options: Options) -> Iterator[Outcome]:
     if options.radio_range is not None:
         _require("absent links", options.method, "cannot use radio_range")
-    if options.protocol.loss or options.protocol.dead_links:
+    if options.protocol.loss or options.protocol.delay or options.protocol.dead_links:
         _require("loss", options.method, "passes no messages, so none can be lost")
+    if options.random_search:
+        _require("random search", options.method, 'cannot use search="random"')
     home = import_module(f"vmploc.solvers.{TABLE[options.method].home}")
     return home.solve(((network, _prepared(network, options)) for network in networks), options)

@@ -62,6 +62,7 @@ class Options(NamedTuple):
     history: bool
     effort: int | None
     components: int
+    random_search: bool = False
 
 
 Requests = Iterable[tuple[Network, Problem]]

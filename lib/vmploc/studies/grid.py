@@ -128,8 +128,8 @@ def study(
 
     Args:
         methods: names ("sampler" too), or a dict from a label to options: method, prior ("gaussian",
-            "floor" or "none"), absent_links, iterations, noise, effort, components, sweeps, and a
-            Protocol's schedule, loss, on_loss, send_on_change, stop and tolerance.
+            "floor" or "none"), absent_links, iterations, noise, effort, search, components, sweeps, and a
+            Protocol's schedule, loss, on_loss, delay, timeout, on_late, send_on_change, stop and tolerance.
         scenario: "simple" or "large", as in `vmploc.scenarios`.
         out: a folder for finished chunks; the same call then resumes where it stopped.
         scheduler: the address of a Dask scheduler. Results do not depend on where they are computed.

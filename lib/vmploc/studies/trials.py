@@ -15,7 +15,17 @@ from vmploc.scenario import Scenario
 
 MEASURES = ("error", "position_error", "radius95", "numbers_sent", "alternating")
 _PROTOCOL = {field.name for field in fields(Protocol)} - {"seed", "dead_links", "declined"}
-_OPTIONS = {"method", "prior", "absent_links", "iterations", "noise", "effort", "components", "sweeps"}
+_OPTIONS = {
+    "method",
+    "prior",
+    "absent_links",
+    "iterations",
+    "noise",
+    "effort",
+    "components",
+    "sweeps",
+    "search",
+}
 
 
 def draw(kind: str, setting: dict[str, float], seed: int, trial: int) -> Scenario:

@@ -3,6 +3,7 @@
 A method is a NamedTuple of its data, with a node update added by `register`.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ from vmploc.network import Array, Network
 from vmploc.protocol import Protocol
 from vmploc.solvers.compiling.jit import OPTIONS, entry, inline, kernel, lean_entry
 from vmploc.solvers.compiling.threads import in_team, share
-from vmploc.solvers.passing.mixture import copy_rows, moments, movement
+from vmploc.solvers.passing.chance import uniform
+from vmploc.solvers.passing.cycles import LONGEST_CYCLE, moved_since, repeats, swings
+from vmploc.solvers.passing.mixture import XX, copy_rows, moments, movement
 from vmploc.solvers.problem import Graph
-from vmploc.solvers.vectors import at, distance
 
 NEVER = 2**62
-LONGEST_CYCLE = 4
+#: Iterations: a message that is later than this is lost.
+LATEST = 8
 
 
 class Rules(NamedTuple):
@@ -29,6 +32,8 @@ class Rules(NamedTuple):
     sequential: bool
     loss: float
     drop: bool
+    delay: float  # a message's mean time on the way, in time-outs
+    use_late: bool
     send_on_change: bool
     stop_early: bool
     tolerance: float
@@ -53,6 +58,11 @@ class State(NamedTuple):
     trail: Array  # (LONGEST_CYCLE + 1, mobiles, 3) the latest means, as a ring
     cycling: Array  # (mobiles,)
     sent: Array  # (mobiles, 2) messages and real numbers
+    past: (
+        Array  # (LATEST + 1, mobiles, rows, 10) the broadcasts that may be on their way, as a ring; or empty
+    )
+    past_version: Array  # (LATEST + 1, mobiles) of those; −1 where the node was silent
+    turn: Array  # (mobiles,) the iteration of the node's last turn
     history: Array  # (iterations + 1, mobiles, rows, 10), or empty
 
 
@@ -107,15 +117,22 @@ def register(
 
 
 @inline
-def _uniform(seed: int, edge: int, iteration: int) -> float:
-    """A random number that depends on its arguments alone (SplitMix64), whichever thread asks."""
-    bits = np.uint64(seed)
-    for word in (np.uint64(edge), np.uint64(iteration)):
-        bits += (word + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        bits ^= bits >> np.uint64(31)
-    return float(bits >> np.uint64(11)) / 2.0**53
+def _arrival(graph: Graph, rules: Rules, state: State, edge: int, iteration: int) -> int:
+    """How many iterations old the newest broadcast is that comes in over an edge just now; −1 if none."""
+    other, depth = graph.neighbour[edge], len(state.past)
+    # A message from a node without a link is relayed, which doubles its risk and its delay.
+    hops = 1 if graph.link[edge] >= 0 else 2
+    for age in range(max(depth, 1)):
+        spoke = (
+            state.past_version[(state.turn[other] - age) % depth, other] >= 0
+            if age
+            else state.broadcasting[other]
+        )
+        if spoke and uniform(rules.seed, edge, iteration - age) < (1 - rules.loss) ** hops:
+            waits = -math.log(1 - uniform(rules.seed + 1, edge, iteration - age)) * rules.delay * hops
+            if age <= waits < age + 1:
+                return age
+    return -1
 
 
 @inline
@@ -123,19 +140,22 @@ def _listen(graph: Graph, rules: Rules, state: State, node: int, iteration: int)
     """Take in the neighbours' broadcasts; return whether anything differs from before."""
     news = False
     for edge in range(graph.first[node], graph.first[node + 1]):
-        other, link = graph.neighbour[edge], graph.link[edge]
+        other, link, age = graph.neighbour[edge], graph.link[edge], 0
         lost = len(rules.dies) > 0 and link >= 0 and iteration >= rules.dies[link]
-        if rules.loss > 0 and other < len(state.change) and state.broadcasting[other]:
-            # A message from a node without a link is relayed, and is given two chances to get lost.
-            arrives = (1 - rules.loss) ** (1 if link >= 0 else 2)
-            lost = lost or _uniform(rules.seed, edge, iteration) >= arrives
+        if (rules.loss > 0 or rules.delay > 0) and other < len(state.change):
+            age = _arrival(graph, rules, state, edge, iteration)
+            lost = lost or (age < 0 and state.broadcasting[other])
         if state.received[edge] < 0:
             copy_rows(state.start[other], state.inbox[edge])
             state.received[edge] = 0
-        if not lost and state.broadcasting[other] and state.received[edge] != state.version[other]:
-            copy_rows(state.broadcast[other], state.inbox[edge])
-            state.received[edge] = state.version[other]
-            news = True
+        if not lost and (age > 0 or (age == 0 and state.broadcasting[other])):
+            message, version = state.broadcast[other], state.version[other]
+            if age > 0:
+                slot = (state.turn[other] - age) % len(state.past)
+                message, version = state.past[slot, other], state.past_version[slot, other]
+            if version > state.received[edge]:  # else a newer one has overtaken it
+                copy_rows(message, state.inbox[edge])
+                state.received[edge], news = version, True
         heard = not (lost and rules.drop)
         news = news or heard != state.heard[edge]
         state.heard[edge] = heard
@@ -192,28 +212,14 @@ def _send(model: Any, rules: Rules, state: State, nodes: Array, iteration: int) 
                 copy_rows(belief, state.broadcast[node])
                 state.version[node] += 1
                 state.unsent[node] = False
+        if rules.use_late:
+            state.turn[node], slot = iteration, iteration % len(state.past)
+            state.past_version[slot, node] = state.version[node] if state.broadcasting[node] else -1
+            copy_rows(state.broadcast[node], state.past[slot, node])
         mean = state.trail[iteration % len(state.trail), node]
         mean[0], mean[1], mean[2], _ = moments(belief)
         if len(state.history):
             copy_rows(belief, state.history[iteration, node])
-
-
-@inline
-def _moved_since(trail: Array, node: int, iteration: int, ago: int) -> float:
-    return distance(at(trail[iteration % len(trail)], node), at(trail[(iteration - ago) % len(trail)], node))
-
-
-@kernel
-def _cycles(trail: Array, node: int, iteration: int, tolerance: float) -> bool:
-    """Whether the mean has just jumped, yet is back where it was two to four iterations ago."""
-    jump = 0.0
-    for period in range(1, min(LONGEST_CYCLE, iteration - 1) + 1):
-        gap = _moved_since(trail, node, iteration, period)
-        if period == 1:
-            jump = gap
-        elif jump > 10 * tolerance and gap < 0.02 * jump:
-            return True
-    return False
 
 
 @entry
@@ -222,8 +228,8 @@ def _review(graph: Graph, rules: Rules, state: State, iteration: int) -> tuple[b
     settled = finished = True
     for node in range(len(state.change)):
         still = state.change[node] <= rules.tolerance and not state.busy[node]
-        state.cycling[node] = not still and _cycles(state.trail, node, iteration, rules.tolerance)
-        if rules.loss > 0 and not rules.send_on_change:
+        state.cycling[node] = not still and repeats(state.trail, node, iteration, rules.tolerance)
+        if (rules.loss > 0 or rules.delay > 0) and not rules.send_on_change:
             # Standing still because the news was lost is not convergence.
             for edge in range(graph.first[node], graph.first[node + 1]):
                 other, link = graph.neighbour[edge], graph.link[edge]
@@ -247,7 +253,7 @@ def _drift(graph: Graph, state: State, iteration: int) -> Array:
             drift[node] = state.change[node]
         elif cooperates:
             for ago in range(1, min(LONGEST_CYCLE if state.cycling[node] else 1, iteration - 1) + 1):
-                drift[node] = max(drift[node], _moved_since(trail, node, iteration, ago))
+                drift[node] = max(drift[node], moved_since(trail, node, iteration, ago))
     return drift
 
 
@@ -299,6 +305,9 @@ def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history:
         np.zeros((LONGEST_CYCLE + 1, mobiles, 3)),
         np.zeros(mobiles, np.bool_),
         np.zeros((mobiles, 2), np.int64),
+        np.empty((LATEST + 1 if rules.use_late else 0, mobiles, rows, columns)),
+        np.full((LATEST + 1 if rules.use_late else 0, mobiles), -1, np.int64),
+        np.zeros(mobiles, np.int64),
         np.empty((rules.iterations + 1 if keep_history else 0, mobiles, rows, columns)),
     )
     if keep_history:
@@ -316,6 +325,10 @@ def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history:
             settled, finished = _review(graph, rules, state, iteration)
             if finished:
                 break
+    for node in range(mobiles):  # a swing is reported, but only a cycle that repeats is a reason to stop
+        belief = state.beliefs[node]  # the mean of a wide mixture is restless without meaning anything
+        least = max(math.sqrt(belief[0, XX]) / 2, moments(belief)[3] / 5)
+        state.cycling[node] |= swings(state.trail, node, iteration, least)
     history = state.history[: iteration + 1]
     ending = state.inbox, state.heard, _drift(graph, state, iteration)
     return state.beliefs, iteration, settled, state.cycling, state.sent, history, *ending
@@ -335,6 +348,8 @@ def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: 
         (protocol.schedule or schedule) == "sequential",
         float(protocol.loss),
         protocol.on_loss == "drop",
+        protocol.delay / protocol.timeout,
+        protocol.on_late == "use" and protocol.delay > 0,
         bool(protocol.send_on_change),
         protocol.stop == "convergence",
         float(protocol.tolerance),

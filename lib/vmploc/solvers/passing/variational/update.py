@@ -13,6 +13,7 @@ from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, m
 from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target
 from vmploc.solvers.passing.variational.pairs import RELEVANT, find_pair
 from vmploc.solvers.passing.variational.search import Workspace, allocate, find_minima
+from vmploc.solvers.passing.variational.weak import search_at_random
 from vmploc.solvers.problem import Graph, Options, Requests
 from vmploc.solvers.reporting.outcome import Outcome
 
@@ -32,12 +33,13 @@ class Variational(NamedTuple):
     prior_variance: Array
     range: Array
     std: Array
+    seed: int  # of the weak search; −1 for the good one
 
 
 @kernel
 def best_belief(target: Target, previous: Array, components: int, effort: int, work: Workspace) -> None:
     """Put into work.belief the circular Gaussian, or the pair, with the least divergence from the target."""
-    belief, dimension, size = work.belief[:components], target.dimension, target.dimension + 1
+    belief, dimension = work.belief[:components], target.dimension
     if len(target.terms) == 0:
         for row in belief:
             set_circular(row, 1 / components, target.prior_mean, target.prior_variance, dimension)
@@ -46,11 +48,16 @@ def best_belief(target: Target, previous: Array, components: int, effort: int, w
     found = find_minima(
         target, (previous[0, X], previous[0, Y], previous[0, Z], previous[0, XX]), effort, margin, work
     )
-    theta, weight = work.minima[0], 1.0
     if components == 2:
         find_pair(target, found, effort, work)
-        theta = work.pairs[0]
-        weight = 1 / (1 + math.exp(-theta[2 * size]))
+    _unpack(work.pairs[0] if components == 2 else work.minima[0], dimension, belief)
+
+
+@kernel
+def _unpack(theta: Array, dimension: int, belief: Array) -> None:
+    """From the parameters that are searched to a belief, with its heavier component first."""
+    components, size = len(belief), dimension + 1
+    weight = 1 / (1 + math.exp(-theta[2 * size])) if components == 2 else 1.0
     for k in range(components):
         at = k * size if weight >= 0.5 else (1 - k) * size
         mean = (theta[at + 1], theta[at + 2], theta[at + 3] if dimension == 3 else 0.0)
@@ -78,14 +85,17 @@ def _update(
                 count += 1
     prior_mean = (model.points[node, 0], model.points[node, 1], model.points[node, 2])
     target = Target(model.dimension, prior_mean, model.prior_variance[node], work.terms[:count])
-    effort = 2 * model.effort if iteration <= RUGGED else model.effort
-    best_belief(target, belief, model.components, effort, work)
-    new = work.belief[: model.components]
+    new, weak = work.belief[: model.components], model.seed >= 0 and count > 0
+    if weak:
+        search_at_random(target, belief, model.effort, (model.seed + iteration, node), work)
+        _unpack(work.pairs[0], model.dimension, new)
+    else:
+        best_belief(target, belief, model.components, model.effort * (2 if iteration <= RUGGED else 1), work)
     change, width = movement(belief, new)
     if change < NEGLIGIBLE * width:
-        return 0.0, False
+        return 0.0, weak
     copy_rows(new, belief)
-    return change, False
+    return change, weak
 
 
 def _size(model: Variational, _: Array) -> int:
@@ -123,10 +133,11 @@ def starting_beliefs(dimension: int, points: Array, variance: Array, graph: Grap
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     components = 1 if options.method == "vmp" else 2
-    effort = int(options.effort or EFFORT * components)
+    effort = int(options.effort or EFFORT * (1 if options.random_search else components))
+    seed = 1_000_003 * options.protocol.seed % 2**61 if options.random_search else -1
     for network, problem in requests:
         dimension, points, variance = problem.dimension, problem.points, problem.prior_variance
-        model = Variational(dimension, components, effort, points, variance, problem.range, problem.std)
+        model = Variational(dimension, components, effort, points, variance, problem.range, problem.std, seed)
         start = starting_beliefs(dimension, points, variance, problem.graph, components)
         rules = loop.make_rules(network, options.protocol, options.iterations, "parallel")
         yield Outcome(problem, loop.run(model, problem.graph, rules, start, options.history), problem.std)
