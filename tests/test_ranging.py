@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from vmploc import InputError, Link, ranging
 from vmploc.ranging import DATA_SHEET, GLOBAL, PathLoss
@@ -70,3 +71,19 @@ def test_fusion_weighs_by_variance_and_widens_on_disagreement():
     assert ranging.fuse([Link("a", "b", 4, 2, True), Link("a", "b", 9, 4.5, True)]).range == pytest.approx(6)
     with pytest.raises(InputError):
         ranging.fuse([("a", "b", 1, 1), ("a", "c", 1, 1)])
+
+
+def test_the_three_estimators_are_those_of_a_log_normal():
+    model = ranging.PathLoss(-45, 2.5, 6)
+    distance = stats.lognorm(6 * np.log(10) / 25, scale=10)  # at −70 dBm
+    grid = np.linspace(1, 20, 20_000)
+    expected = {
+        "median": distance.median(),
+        "mean": distance.mean(),
+        "mode": grid[distance.pdf(grid).argmax()],
+    }
+    for estimator, value in expected.items():
+        link = model.link("a", "b", [-69, -71], estimator=estimator)
+        assert (link.range, link.logarithmic) == (pytest.approx(value, rel=1e-3), estimator == "median")
+    with pytest.raises(InputError, match="estimator"):
+        model.range(-70, "best")

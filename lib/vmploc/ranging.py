@@ -11,12 +11,14 @@ from scipy import constants
 
 from vmploc.errors import InputError
 from vmploc.network import Array, Link
+from vmploc.protocol import check_choice
 
 #: Metres: the ICC paper's deviations for a round-trip delay with and without line of sight.
 RTD_STD_LOS, RTD_STD_NLOS = 0.25, 1.5
 #: The rounding error of a reading in whole decibels: the least deviation that repeated readings can show.
 RSSI_ROUNDING = 1 / math.sqrt(12)
 _MAD_TO_STD = 1.4826
+_ESTIMATORS = {"median": 0.0, "mode": -1.0, "mean": 0.5}
 
 
 class Combined(NamedTuple):
@@ -109,12 +111,23 @@ class PathLoss:
     def rssi(self, distance: ArrayLike) -> Array:
         return self.p0 - 10 * self.exponent * np.log10(distance)
 
-    def range(self, rssi: ArrayLike) -> Array:
-        """The distance at which this RSSI is the median."""
-        return 10 ** ((self.p0 - np.asarray(rssi)) / (10 * self.exponent))
+    def range(self, rssi: ArrayLike, estimator: str = "median") -> Array:
+        """The distance for this RSSI.
 
-    def link(self, a: str, b: str, readings: ArrayLike, variance: str = "shadowing") -> Link:
-        """A link from RSSI readings, with the variance of the "shadowing" or of the "readings" themselves."""
+        Shadowing makes the distance log-normal, with a deviation S = sigma·ln 10 / (10·exponent) of its
+        logarithm. The "median" inverts the model; the "mode" is exp(−S²) times that, the "mean" exp(S² / 2).
+        """
+        check_choice("estimator", estimator, _ESTIMATORS)
+        shift = _ESTIMATORS[estimator] * (self.sigma * math.log(10) / (10 * self.exponent)) ** 2
+        return math.exp(shift) * 10 ** ((self.p0 - np.asarray(rssi)) / (10 * self.exponent))
+
+    def link(
+        self, a: str, b: str, readings: ArrayLike, variance: str = "shadowing", estimator: str = "median"
+    ) -> Link:
+        """A link from RSSI readings, with the variance of the "shadowing" or of the "readings" themselves.
+
+        Only the median gives a `logarithmic` link: the other estimators are for solvers that work in metres.
+        """
         if variance not in ("shadowing", "readings"):
             raise InputError(f'variance must be "shadowing" or "readings", not {variance!r}')
         values = np.atleast_1d(np.asarray(readings, dtype=float))
@@ -124,8 +137,9 @@ class PathLoss:
                 f"link {a!r}–{b!r} has too few finite readings for a variance from the {variance}"
             )
         decibels = self.sigma if variance == "shadowing" else max(values.std(ddof=1), RSSI_ROUNDING)
-        distance = float(self.range(values.mean()))
-        return Link(a, b, distance, float(distance * decibels * math.log(10) / (10 * self.exponent)), True)
+        distance = float(self.range(values.mean(), estimator))
+        std = float(distance * decibels * math.log(10) / (10 * self.exponent))
+        return Link(a, b, distance, std, estimator == "median")
 
 
 #: Table I of the ICC paper.
