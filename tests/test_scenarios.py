@@ -3,7 +3,7 @@ import pytest
 from scipy import spatial, stats
 
 from vmploc import InputError, scenarios, stand_in
-from vmploc.studies.requests import range_errors
+from vmploc.studies.requests import errors, range_errors, solve_all
 
 
 @pytest.mark.parametrize(("reach", "degree"), [(10, 5.65), (15, 8.03)])
@@ -41,4 +41,15 @@ def test_the_stand_in_is_as_described():
     setups = [stand_in.campaign(2, seed).scenario() for seed in range(12)]
     assert {(len(s.requests), s.origin) for s in setups} == {(38, "simulated stand-in")}
     assert 0.2 < np.mean([np.mean(np.abs(range_errors(s)[1]) > 3) for s in setups]) < 0.26
-    assert len(stand_in.campaign(1).scenario(rtd=True).requests[0].network.anchors) == 8
+    assert np.mean([errors(s, solve_all(s, "vmp")) <= 2 for s in setups]) == pytest.approx(0.45, abs=0.07)
+
+
+def test_setup_1_has_a_second_node_that_moves():
+    roles = {
+        role: stand_in.campaign(1).scenario(rtd=True, walker=role) for role in ("mobile", "anchor", "absent")
+    }
+    sizes = [(len(s.requests[0].network.anchors), len(s.requests[0].truth)) for s in roles.values()]
+    assert sizes == [(8, 2), (9, 1), (8, 1)]
+    walk = np.array([request.truth["08"] for request in roles["mobile"].requests])
+    assert walk[:, 1].min() < 1 < walk[:, 1].max()  # it crosses the trolley's track
+    assert np.linalg.norm(np.diff(walk, axis=0), axis=1) == pytest.approx(0.5)
