@@ -1,8 +1,9 @@
 """Figures. Each function takes results and returns a matplotlib Figure; none solves anything."""
 
-from vmploc.plots.beliefs import bimodal_line, densities, iterations
-from vmploc.plots.charts import bars, cdfs, curves, error_by_iteration, histograms, labelled, scatter
+from vmploc.plots.beliefs import bimodal_line, densities, discs, iterations, targets
+from vmploc.plots.charts import bars, curves, error_by_iteration, labelled, scatter
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
+from vmploc.plots.distributions import cdf_gaps, cdfs, histograms
 from vmploc.plots.maps import bound, estimates, hops, layout, track
 from vmploc.plots.result import located
 from vmploc.plots.style import LABELS, render
@@ -12,10 +13,12 @@ __all__ = [
     "bars",
     "bimodal_line",
     "bound",
+    "cdf_gaps",
     "cdfs",
     "cooperation",
     "curves",
     "densities",
+    "discs",
     "error_by_iteration",
     "estimates",
     "factor_graph",
@@ -28,5 +31,6 @@ __all__ = [
     "measurements",
     "render",
     "scatter",
+    "targets",
     "track",
 ]

@@ -1,18 +1,33 @@
 """Beliefs and the targets that they approximate."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Ellipse
 
 from vmploc.network import Array
-from vmploc.plots.maps import Places, draw_anchors, draw_points, flat, map_panels, node_colours
-from vmploc.plots.style import COLOURS, LABELS, NEUTRAL, finish, styled
+from vmploc.plots.maps import (
+    Places,
+    draw_anchors,
+    draw_lines,
+    draw_links,
+    draw_points,
+    flat,
+    map_panels,
+    node_colours,
+    site_panels,
+)
+from vmploc.plots.style import ALERT, COLOURS, LABELS, NEUTRAL, finish, printable, styled
 from vmploc.priors import GaussianPrior
 from vmploc.scenario import Scenario
-from vmploc.solution import Solution
+from vmploc.solution import Belief, Solution
 from vmploc.theory import NodeProblem
+
+Beliefs = Mapping[str, Belief]
+_HOLDS_95 = -2 * np.log(0.05)  # the squared radius, in deviations
 
 
 @styled
@@ -48,74 +63,118 @@ def densities(
     grid: Array,
     series: Mapping[str, Array],
     anchors: Places,
-    truth: Any,
+    truth: Any = None,
     rings: Iterable[float] = (),
     kind: str = "anchor",
+    particles: Mapping[str, Array] | None = None,
+    origin: str = "constructed example",
+    axis_labels: tuple[str, str] = ("x (m)", "y (m)"),
 ) -> Figure:
-    """One panel for each density over a (rows, columns, 2) grid. `rings` are the anchors' ranges."""
-    figure, axes_list = map_panels(series, grid.reshape(-1, 2), None, 3, margin=0)
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
-    for axes, density in zip(axes_list, series.values()):
-        axes.contourf(
-            grid[..., 0], grid[..., 1], density / density.max(), np.linspace(0.03, 1, 9), cmap="YlGnBu"
-        )
-        for (x, y), radius in zip(anchors.values(), rings):
-            axes.plot(
-                x + radius * circle.real,
-                y + radius * circle.imag,
-                ":",
-                color="#777777",
-                linewidth=0.8,
-                label="measured range",
+    """One panel for each density over a (rows, columns, 2) grid, scaled to its own peak.
+
+    `rings` are the anchors' ranges. `particles` go by the panels' titles, and so may `truth`.
+    """
+    figure, axes_list = map_panels(series, grid.reshape(-1, 2), None, 2 if len(series) == 4 else 3, margin=0)
+    circles = list(zip(anchors.values(), rings))
+    for axes, (title, density) in zip(axes_list, series.items()):
+        shares = grid[..., 0], grid[..., 1], density / density.max()
+        image = axes.contourf(*shares, [0.02, *np.linspace(0.1, 1, 10)], cmap="YlGnBu")
+        axes.set(xlabel=axes.get_xlabel() and axis_labels[0], ylabel=axes.get_ylabel() and axis_labels[1])
+        for centre, radius in circles:
+            axes.add_patch(
+                Circle(centre, radius, fill=False, ls=":", color="#777777", label="measured range")
             )
+        if particles and title in particles:
+            axes.plot(*particles[title].T, ".", color=COLOURS["Particles"], markersize=2.5, label="particle")
         draw_points(axes, anchors, "^", kind, True, color="black", s=50)
-        draw_points(axes, {"": truth}, "o", "true position", facecolors="white", edgecolors="black")
-    return finish(figure, "constructed example")
+        if (own := truth.get(title) if isinstance(truth, Mapping) else truth) is not None:
+            draw_points(axes, {"": own}, "o", "true position", facecolors="white", edgecolors="black")
+    ticks = [0.02, 0.2, 0.4, 0.6, 0.8, 1]
+    figure.colorbar(image, ax=axes_list, label="density / the panel's peak", ticks=ticks, format="{x:g}")
+    return finish(figure, origin)
 
 
-def _draw_iteration(axes: Any, scenario: Scenario, request: int, solution: Solution, iteration: int) -> None:
-    case, beliefs = scenario.requests[request], solution.history[iteration]
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    x, y = np.linspace(left, right, 90), np.linspace(bottom, top, 64)
-    grid, colours = np.stack(np.meshgrid(x, y), axis=-1), node_colours(beliefs)
-    for node, colour in colours.items():
-        if solution.method == "mbp" or not isinstance(scenario.prior, GaussianPrior):
-            level = np.log(beliefs[node].density(grid) + 1e-300)
-        else:
-            level = NodeProblem.of(
-                case.network, node, solution.history[iteration - 1], scenario.prior
-            ).log_target(grid)
-        axes.contour(
-            x, y, level - level.max(), [-3, -1], colors=colour, linewidths=(0.6, 1.1), linestyles="-"
+def _draw_belief(axes: Any, belief: Belief, colour: str, fill: float, label: str = "") -> None:
+    """Each component as the ellipse that holds 95 % of it, the fainter the less it weighs."""
+    for weight, mean, covariance in zip(*belief):
+        variances, turn = np.linalg.eigh(covariance[:2, :2])
+        (width, height), angle = (
+            2 * np.sqrt(_HOLDS_95 * variances),
+            np.degrees(np.arctan2(turn[1, 0], turn[0, 0])),
         )
-    draw_anchors(axes, case.network.anchors, named=False)
-    draw_points(axes, case.truth, "o", "true position", True, c=[colours[node] for node in case.truth], s=20)
-    if solution.method == "bvmp":
-        parts = flat(mean for belief in beliefs.values() for mean in belief.means)
-        axes.scatter(
-            *parts.T, 22, facecolors="none", edgecolors=np.repeat([*colours.values()], 2), label="component"
-        )
-    draw_points(
-        axes,
-        {node: belief.mean for node, belief in beliefs.items()},
-        "x",
-        "mean of the belief",
-        c=[*colours.values()],
-    )
+        shade = fill * weight / max(1, width / 10)  # a vague belief would hide all the others
+        look = {"facecolor": (colour, shade), "edgecolor": (colour, weight**0.5), "linewidth": 1.2}
+        axes.add_patch(Ellipse(mean[:2], width, height, angle=angle, label=label, zorder=3, **look))
+
+
+def _frame(scenario: Scenario, request: int, steps: Iterable[Beliefs]) -> Array:
+    case = scenario.requests[request]
+    means = [belief.mean for beliefs in steps for belief in beliefs.values()]
+    return flat([*case.truth.values(), *case.network.anchors.values(), *means])
 
 
 @styled
+def discs(
+    scenario: Scenario, shown: Mapping[str, Beliefs], request: int = 0, frame: Iterable[Beliefs] = ()
+) -> Figure:
+    """Every mobile's belief, in one panel for each title. The axes leave room for those in `frame` too."""
+    case = scenario.requests[request]
+    points, columns = _frame(scenario, request, [*shown.values(), *frame]), 2 if len(shown) in (2, 4) else 3
+    figure, grid = site_panels(shown, points, scenario, columns)
+    for axes, beliefs in zip(grid, shown.values()):
+        colours, means = node_colours(beliefs), {node: belief.mean for node, belief in beliefs.items()}
+        draw_links(axes, case.network, {**case.truth, **case.network.anchors})
+        for node, belief in beliefs.items():
+            _draw_belief(axes, belief, colours[node], 0.3, "95 % of a belief")
+        for node, truth in case.truth.items():
+            draw_lines(axes, [(truth, means[node])], "error", colours[node], linewidths=1.2, zorder=3)
+        draw_anchors(axes, case.network.anchors, named=False)
+        draw_points(
+            axes, case.truth, "o", "true position", len(shown) < 3, c=[colours[node] for node in case.truth]
+        )
+    return finish(figure, scenario.origin)
+
+
 def iterations(
     scenario: Scenario, solutions: Iterable[Solution], steps: Iterable[int], request: int = 0
 ) -> Figure:
-    """Contours of every node's target p̃ (for mbp, its belief), one and three nats below its peak."""
-    shown = [(solution, step) for step in steps for solution in solutions]
-    titles = [f"{LABELS[solution.method]}, iteration {step}" for solution, step in shown]
-    case = scenario.requests[request]
-    # The same frame for every iteration, so that stepping through them moves only the beliefs.
-    means = [belief.mean for solution, _ in shown for step in solution.history for belief in step.values()]
-    points = flat([*case.truth.values(), *case.network.anchors.values(), *means])
-    figure, grid = map_panels(titles, points, scenario.floor_plan, margin=0.12)
-    for axes, (solution, step) in zip(grid, shown):
-        _draw_iteration(axes, scenario, request, solution, step)
+    """`discs` at some steps of solutions made with `history=True`, in a frame that suits every step."""
+    runs = list(solutions)
+    shown = {f"{LABELS[s.method]}, iteration {step}": s.history[step] for step in steps for s in runs}
+    return discs(scenario, shown, request, [beliefs for solution in runs for beliefs in solution.history])
+
+
+@styled
+def targets(
+    scenario: Scenario,
+    solutions: Iterable[Solution],
+    nodes: Iterable[str],
+    steps: Iterable[int],
+    request: int = 0,
+) -> Figure:
+    """Each node's target p̃ (2.13) at each step, with the belief that VMP or B-VMP fitted to it."""
+    case, runs, names = scenario.requests[request], list(product(steps, solutions)), list(nodes)
+    shown, columns = [(node, step, solution) for node in names for step, solution in runs], len(runs)
+    if len(names) > len(runs):
+        shown, columns = [(node, step, solution) for step, solution in runs for node in names], len(names)
+    titles = [
+        f"{printable(node)}: {LABELS[solution.method]}, iteration {step}" for node, step, solution in shown
+    ]
+    points = _frame(scenario, request, [solution.history[step] for step, solution in runs])
+    figure, grid = site_panels(titles, points, scenario, columns, 0.14)
+    (left, right), (bottom, top) = grid[0].get_xlim(), grid[0].get_ylim()
+    x, y = np.linspace(left, right, 130), np.linspace(bottom, top, 90)
+    places = np.stack(np.meshgrid(x, y), axis=-1)
+    # A wide prior stands in where the scenario has none; it hardly changes the picture.
+    wide = GaussianPrior(points.mean(axis=0), 10 * np.ptp(points))
+    prior = scenario.prior if isinstance(scenario.prior, GaussianPrior) else wide
+    for axes, (node, step, solution) in zip(grid, shown):
+        level = NodeProblem.of(case.network, node, solution.history[step - 1], prior).log_target(places)
+        image = axes.contourf(x, y, level - level.max(), np.arange(-12, 1, 2), cmap="YlGnBu", vmax=7)
+        _draw_belief(axes, solution.history[step][node], ALERT, 0, "95 % of the belief")
+        draw_points(axes, case.network.anchors, "^", "anchor", color="black", s=16)
+        truth = {node: case.truth[node]} if node in case.truth else {}
+        draw_points(axes, truth, "o", "true position", facecolors="white", edgecolors="black", s=18)
+        axes.title.set_fontsize(9)
+    figure.colorbar(image, ax=grid, label="ln of the target, below its peak (nats)", shrink=0.6, aspect=30)
     return finish(figure, scenario.origin)

@@ -8,14 +8,18 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
 
 from vmploc.network import Array, Network
+from vmploc.plots.backdrop import draw_map
+from vmploc.plots.labels import name_point
 from vmploc.plots.style import COLOURS, LABELS, NODES, finish, panels, printable, styled
 from vmploc.priors import FloorPlan
 from vmploc.scenario import Scenario
 from vmploc.solution import Solution
 
 MOST_LABELS = 40
+_FAINT = 0.05
 Places = Mapping[str, Any]
 
 
@@ -33,9 +37,12 @@ def map_panels(
         points = whole
     centre, span = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
     span = np.maximum(span, span.max() / 4) + 2 * margin * span.max() + 0.1
-    width = {1: 6.4, 2: 4.5}.get(min(len(names), columns), 3.2)
+    width = {1: 6.4, 2: 4.5}.get(min(len(names), columns), 9.6 / columns)
     height = min((width - 0.3) * span[1] / span[0], 4.8)
-    size = max(height * span[0] / span[1] + 0.3, 5.0 / len(names)), height + 0.7 + 0.1 * height
+    size = (
+        max(height * span[0] / span[1] + 0.3, 5.0 / len(names)),
+        1.1 * height + (0.7 if columns < 4 else 0.25),
+    )
     figure, grid = panels(names, size, columns, "compressed", sharex=True, sharey=True)
     for i, axes in enumerate(grid):
         (left, bottom), (right, top) = centre - span / 2, centre + span / 2
@@ -43,11 +50,20 @@ def map_panels(
             xlim=(left, right), ylim=(bottom, top), aspect="equal", ylabel="" if i % columns else "y (m)"
         )
         axes.set_xlabel("x (m)" if i >= len(grid) - columns else "")
-        axes.locator_params(nbins=4 if abs(centre[0]) > 1e4 else 7)
+        axes.locator_params(nbins=4 if abs(centre[0]) > 1e4 or columns > 3 else 7)
         if floor is not None:
             axes.add_collection(
                 LineCollection(list(floor.walls.reshape(-1, 2, 2)), colors="#555555", linewidths=1)
             )
+    return figure, grid
+
+
+def site_panels(
+    titles: Iterable[str], points: Array, scenario: Scenario, columns: int = 2, margin: float = 0.08
+) -> tuple[Figure, list[Any]]:
+    """`map_panels` on a scenario's floor plan and map image."""
+    figure, grid = map_panels(titles, points, scenario.floor_plan, columns, margin)
+    draw_map(grid, scenario)
     return figure, grid
 
 
@@ -61,8 +77,7 @@ def draw_points(
         *points.T, **{"s": 28 if len(places) < 60 else 10, "zorder": 4, **style}, marker=marker, label=label
     )
     for name, point in zip(places, points) if named and len(places) <= MOST_LABELS else ():
-        text = axes.annotate(printable(name), point, (4, 4), textcoords="offset points", fontsize=8, zorder=6)
-        text.set_in_layout(False)
+        name_point(axes, printable(name), point)
 
 
 def draw_anchors(axes: Any, anchors: Places, named: bool = True) -> None:
@@ -81,25 +96,43 @@ def draw_links(axes: Any, network: Network, places: Places) -> None:
     draw_lines(axes, pairs, "link", "#d0d0d0", zorder=1)
 
 
+def alternatives(solution: Solution) -> dict[str, Array]:
+    """The second places that have enough weight to be worth drawing."""
+    others = {
+        node: other for node, other in solution.alternatives.items() if solution.status[node] != "unlocated"
+    }
+    return {node: other.position for node, other in others.items() if other and other.weight >= _FAINT}
+
+
+def draw_alternatives(axes: Any, places: Places, others: Places, colour: str) -> None:
+    draw_lines(axes, ((places[node], other) for node, other in others.items()), "", colour, linestyles=":")
+    draw_points(axes, others, "D", "alternative", facecolors="none", edgecolors=colour)
+
+
 def node_colours(nodes: Iterable[str]) -> dict[str, str]:
     return {node: NODES[i % len(NODES)] for i, node in enumerate(nodes)}
 
 
-def _draw_ranges(axes: Any, network: Network, places: Places, cooperative: bool) -> None:
+def _sticks(network: Network, places: Places) -> list[tuple[str, str, Array]]:
     """A range is a stick of the measured length, from the anchor or other node towards the mobile."""
-    colours, label = node_colours(network.mobiles), "measured range from an anchor"
+    sticks = []
     for a, b, distance, *_ in network.ranges:
         a, b = (b, a) if b in network.anchors else (a, b)
-        if a not in places or b not in places or b in network.anchors:
-            continue
-        start, end = flat([places[a], places[b]])
-        stick = np.array([start, start + (end - start) * distance / max(np.hypot(*(end - start)), 1e-9)]).T
+        if a in places and b in places and b not in network.anchors:
+            start, end = flat([places[a], places[b]])
+            tip = start + (end - start) * distance / max(np.hypot(*(end - start)), 1e-9)
+            sticks.append((a, b, np.array([start, tip])))
+    return sticks
+
+
+def _draw_ranges(axes: Any, network: Network, places: Places, cooperative: bool) -> None:
+    colours, tip = node_colours(network.mobiles), {"marker": "o", "markersize": 3, "markevery": [1]}
+    for a, b, stick in _sticks(network, places):
         if a in network.anchors:
-            axes.plot(*stick, "-o", color=colours[b], linewidth=1, markersize=3, markevery=[1], label=label)
+            axes.plot(*stick.T, color=colours[b], linewidth=1, label="measured range from an anchor", **tip)
         elif cooperative:
-            axes.plot(
-                *stick, "--", color="#999999", linewidth=0.7, zorder=1, label="measured range between mobiles"
-            )
+            label = "measured range between mobiles"
+            axes.plot(*stick.T, "--", color="#999999", linewidth=0.7, zorder=1, label=label, **tip)
 
 
 @styled
@@ -107,7 +140,8 @@ def layout(scenario: Scenario, ranges: str = "none", request: int = 0) -> Figure
     """Where the nodes really are, with the "anchor" ranges, "all" ranges or "none"."""
     case = scenario.requests[request]
     places = {**case.truth, **case.network.anchors}
-    figure, (axes,) = map_panels([""], flat(places.values()), scenario.floor_plan, margin=0.12)
+    tips = [stick[1] for *_, stick in _sticks(case.network, places)]
+    figure, (axes,) = site_panels([""], flat([*places.values(), *tips]), scenario)
     if ranges != "none":
         _draw_ranges(axes, case.network, places, ranges == "all")
     draw_anchors(axes, case.network.anchors)
@@ -132,35 +166,44 @@ def estimates(
     request: int = 0,
     regions: bool = False,
     ranges: bool = False,
+    magnify: float = 1,
 ) -> Figure:
-    """Each solution's means, joined to the truth; with `regions`, its positions and their radius95."""
+    """Each solution's means, joined to the truth; with `regions`, its positions, radius95 and alternatives.
+
+    `magnify` enlarges each error about the true position, and each radius with it.
+    """
     case = scenario.requests[request]
     titled = solutions if isinstance(solutions, Mapping) else {LABELS[s.method]: s for s in solutions}
     found = [solution.positions if regions else solution.means for solution in titled.values()]
-    places = {**case.truth, **case.network.anchors}
+    places, truth = {**case.truth, **case.network.anchors}, dict(zip(case.truth, flat(case.truth.values())))
     titles = [
         f"{title}: RMSE {np.sqrt(np.mean(case.errors(f) ** 2)):.2f} m" for title, f in zip(titled, found)
     ]
-    points = flat([*places.values(), *(point for f in found for point in f.values())])
-    figure, grid = map_panels(titles, points, scenario.floor_plan, 3 if len(found) == 3 else 2)
-    for axes, solution, at in zip(grid, titled.values(), found):
-        colour = COLOURS[LABELS[solution.method]]
+    shown = [
+        {n: at[:2] + (magnify - 1) * (at[:2] - truth.get(n, at[:2])) for n, at in f.items()} for f in found
+    ]
+    others = [alternatives(solution) if regions and magnify == 1 else {} for solution in titled.values()]
+    points = flat([*places.values(), *(point for each in shown + others for point in each.values())])
+    figure, grid = site_panels(titles, points, scenario, 3 if len(found) == 3 else 2)
+    for axes, solution, at, other in zip(grid, titled.values(), shown, others):
+        colour, named = COLOURS[LABELS[solution.method]], len(places) < 16
         if ranges:
             _draw_ranges(axes, case.network, places, True)
         else:
             draw_links(axes, case.network, places)
-        draw_anchors(axes, case.network.anchors, named=len(places) < 16)
-        draw_points(
-            axes, case.truth, "o", "true position", len(places) < 16, facecolors="white", edgecolors="black"
-        )
-        draw_lines(
-            axes, ((case.truth[node], at[node]) for node in case.truth), "", colour, linewidths=1.3, zorder=3
-        )
+        draw_anchors(axes, case.network.anchors, named)
+        draw_points(axes, truth, "o", "true position", named, facecolors="white", edgecolors="black")
+        draw_lines(axes, ((truth[node], at[node]) for node in truth), "", colour, linewidths=1.3, zorder=3)
         draw_points(axes, at, "x", f"{LABELS[solution.method]} estimate", color=colour, zorder=5)
+        draw_alternatives(axes, at, other, colour)
         for node, radius in solution.radius95.items() if regions else ():
-            axes.add_artist(Circle(at[node][:2], radius, fill=False, color=colour, alpha=0.5, linewidth=0.7))
+            if node in other:  # its circle spans both places, and would hide them
+                continue
+            look = {"facecolor": (colour, 0.12 if magnify > 1 else 0), "edgecolor": (colour, 0.45)}
+            axes.add_artist(Circle(at[node], magnify * radius, linewidth=0.7, **look))
     if regions:
-        axes.scatter([], [], 90, facecolors="none", edgecolors=colour, alpha=0.5, label="radius95")
+        label = "radius95" + f"; errors and radii enlarged {magnify:g} times" * (magnify != 1)
+        axes.scatter([], [], 90, facecolors="none", edgecolors="#777777", label=label)
     return finish(figure, scenario.origin)
 
 
@@ -168,7 +211,7 @@ def estimates(
 def hops(scenario: Scenario, counts: Mapping[str, int]) -> Figure:
     """The true network, with each mobile coloured by the links between it and the nearest anchor."""
     places, most = {**scenario.truth, **scenario.network.anchors}, max(counts.values())
-    figure, (axes,) = map_panels([""], flat(places.values()), scenario.floor_plan)
+    figure, (axes,) = site_panels([""], flat(places.values()), scenario)
     draw_links(axes, scenario.network, places)
     shades = {"cmap": colormaps["viridis"].resampled(most), "vmin": 0.5, "vmax": most + 0.5}
     dots = axes.scatter(*flat(places[node] for node in counts).T, 30, [*counts.values()], zorder=4, **shades)
@@ -178,35 +221,40 @@ def hops(scenario: Scenario, counts: Mapping[str, int]) -> Figure:
 
 
 @styled
-def track(scenario: Scenario, mover: str) -> Figure:
-    """The site of a scenario with several requests, and the true path of one node."""
-    first, path = scenario.requests[0], flat(request.truth[mover] for request in scenario.requests)
-    figure, (axes,) = map_panels(
-        [scenario.name],
-        np.vstack([path, flat(first.network.anchors.values())]),
-        scenario.floor_plan,
-        margin=0.05,
-    )
-    axes.plot(*path.T, ".-", color=NODES[0], linewidth=0.8, label=f"track of node {printable(mover)}")
+def track(scenario: Scenario, mover: str, *movers: str) -> Figure:
+    """The site of a scenario with several requests, and the true paths of the nodes that move."""
+    first = scenario.requests[0]
+    paths = {node: flat(request.truth[node] for request in scenario.requests) for node in (mover, *movers)}
+    points = np.vstack([*paths.values(), flat(first.network.anchors.values())])
+    figure, (axes,) = site_panels([scenario.name], points, scenario, margin=0.06)
+    for (node, path), colour in zip(paths.items(), NODES):
+        axes.plot(
+            *path.T, ".-", color=colour, linewidth=0.8, markersize=4, label=f"track of node {printable(node)}"
+        )
     draw_anchors(axes, first.network.anchors)
-    others = {node: point for node, point in first.truth.items() if node != mover}
+    others = {node: point for node, point in first.truth.items() if node not in paths}
     draw_points(axes, others, "o", "fixed node, position unknown", True, color=NODES[2])
     return finish(figure, scenario.origin)
 
 
 @styled
 def bound(
-    anchors: Places, grid: Array, metres: Array, floor: FloorPlan | None, best: float, origin: str
+    anchors: Places,
+    grid: Array,
+    metres: Array,
+    floor: FloorPlan | None,
+    best: float,
+    origin: str,
+    worst: float | None = None,
 ) -> Figure:
-    """An accuracy bound over a (rows, columns, 2) grid, on a scale from `best` to three times that."""
+    """An accuracy bound over a (rows, columns, 2) grid, from `best` to `worst` (3·`best`)."""
     figure, (axes,) = map_panels(
         [""], np.vstack([grid.reshape(-1, 2), flat(anchors.values())]), floor, margin=0.04
     )
-    levels = np.linspace(best, 3 * best, 11)
-    shown = np.minimum(metres, 4 * best)
-    image = axes.contourf(
-        grid[..., 0], grid[..., 1], shown, levels, cmap="YlGnBu", extend="both", alpha=0.8, zorder=0
-    )
-    figure.colorbar(image, ax=axes, label="least possible RMSE (m)", shrink=0.8, format="{x:.2f}")
+    levels = MaxNLocator(12).tick_values(best, worst or 3 * best)
+    shown = grid[..., 0], grid[..., 1], np.minimum(metres, 2 * levels[-1])
+    image = axes.contourf(*shown, levels, cmap="YlGnBu", extend="both", alpha=0.8, zorder=0)
+    axes.contour(*shown, levels, colors="white", linewidths=0.4, zorder=0)
+    figure.colorbar(image, ax=axes, label="least possible RMSE (m)", shrink=0.8, format="{x:.3g}")
     draw_anchors(axes, anchors)
     return finish(figure, origin)

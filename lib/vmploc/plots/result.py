@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from vmploc.plots.maps import (
     Places,
+    alternatives,
+    draw_alternatives,
     draw_anchors,
     draw_lines,
     draw_links,
@@ -22,20 +24,14 @@ from vmploc.priors import FloorPlan
 from vmploc.solution import Solution
 
 _MARKERS = {"ok": "o", "ambiguous": "D", "inconsistent": "X"}
-_FAINT = 0.05  # an alternative with less weight would only clutter the map
 
 
 def _placed(solution: Solution) -> dict[str, Any]:
     return {node: point for node, point in solution.positions.items() if solution.status[node] != "unlocated"}
 
 
-def _alternatives(solution: Solution) -> dict[str, Any]:
-    others = {node: solution.alternatives[node] for node in _placed(solution)}
-    return {node: other.position for node, other in others.items() if other and other.weight >= _FAINT}
-
-
 def _draw_solution(axes: Any, solution: Solution, colour: str) -> None:
-    placed, others = _placed(solution), _alternatives(solution)
+    placed, others = _placed(solution), alternatives(solution)
     places = {**placed, **solution.network.anchors}
     draw_links(axes, solution.network, places)
     doubted = (
@@ -59,8 +55,7 @@ def _draw_solution(axes: Any, solution: Solution, colour: str) -> None:
             len(placed) <= 40,
             color=ALERT if status == "inconsistent" else colour,
         )
-    draw_lines(axes, ((placed[node], other) for node, other in others.items()), "", colour, linestyles=":")
-    draw_points(axes, others, "D", "alternative", facecolors="none", edgecolors=colour)
+    draw_alternatives(axes, placed, others, colour)
 
 
 @styled
@@ -77,7 +72,7 @@ def located(
             tracks.setdefault(node, []).append(point)
     last, anchors = solutions[-1], {name: at for s in solutions for name, at in s.network.anchors.items()}
     known = {node: point for node, point in (truth or {}).items() if node in tracks}
-    fixed = [*anchors.values(), *known.values(), *_alternatives(last).values()]
+    fixed = [*anchors.values(), *known.values(), *alternatives(last).values()]
     title = (
         f"{len(solutions)} requests; links and regions are those of the last" if len(solutions) > 1 else ""
     )

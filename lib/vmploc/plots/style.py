@@ -12,6 +12,8 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from vmploc.plots.labels import arrange_names
+
 LABELS = {method: method.upper() for method in ("vmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")}
 LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "joint": "joint", "sampler": "Sampler"}
 # Okabe and Ito's colour-blind-safe set, extended from Paul Tol's.
@@ -25,8 +27,9 @@ COLOURS = {
     "LS": "#56B4E9",
     "WLS": "#CC79A7",
     "SDP": "#999933",
-    "ML": "#882255",
+    "ML": "#663300",
     "RGPA": "#D55E00",
+    "Particles": "#CC3311",
     "GTSAM": "#332288",
 }
 NEUTRAL = ["#332288", "#CC6677", "#44AA99", "#AA4499", "#777777"]
@@ -122,6 +125,8 @@ def line_styles(labels: Iterable[str]) -> dict[str, dict[str, str]]:
 
 def finish(figure: Figure, origin: str) -> Figure:
     """Put one legend below all panels, and say in the image where the data came from."""
+    for axes in figure.axes:
+        arrange_names(axes)
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())
     }
