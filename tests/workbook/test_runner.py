@@ -11,7 +11,7 @@ import nbformat
 import pytest
 
 from builders import ROOT
-from vmploc import downloads
+from vmploc import InputError, downloads, plots
 from vmploc.studies.statistics import Estimate
 from vmploc.workbook import runner, scorecard, widgets
 
@@ -21,7 +21,7 @@ CELLS = [
 from vmploc.workbook import claims, explore, save
 def line(slope):
     return plots.curves({"": {"VMP": ([0, 1], [1, 3 / slope])}}, "x", "y", "simulated")""",
-    'save(line(SLOPE), "x-01-line")\nclaims({"numbers-vmp": SLOPE + 1})',
+    'save(line(SLOPE), "x-01-line", frames=map(line, (1, 2, 4)))\nclaims({"numbers-vmp": SLOPE + 1})',
     "explore(line, slope=(1, 3, 1, 2))",
 ]
 NOTEBOOK = Path("notebooks/01-line.ipynb")
@@ -90,6 +90,22 @@ def test_a_changed_picture_fails_the_check(book):
     assert "figure x-01-line differs" in book("figures", "--check")[2]
 
 
+def test_a_changed_animation_fails_the_check(book):
+    edit("(1, 2, 4)", "(1, 9, 4)")
+    assert "figure x-01-line differs" in book("figures", "--check")[2]
+
+
+def test_a_view_that_fails_does_not_keep_the_last_picture():
+    def draw(value):
+        if value:
+            raise InputError("too far")
+        return plots.curves({"": {"VMP": ([0, 1], [1, 2])}}, "x", "y", ""), ""
+
+    view = widgets.View(draw, {"value": widgets.ipywidgets.IntSlider(0)})
+    view.controls["value"].value = 1
+    assert view.picture.layout.display == "none" and "too far" in view.note.value
+
+
 def test_a_slider_that_breaks_at_its_end_fails_both_runners(book):
     edit("(1, 3, 1, 2)", "(0, 3, 1, 2)")
     before = snapshot()
@@ -145,7 +161,7 @@ def test_init_overwrites_nothing(vmploc):
     Path("mine/data/ranges.csv").write_text("my own")
     assert vmploc("init", "mine")[0] == 0
     assert Path("mine/data/ranges.csv").read_text() == "my own"
-    assert len(list(Path("mine/notebooks").iterdir())) == 10
+    assert len(list(Path("mine/notebooks").iterdir())) == 11
 
 
 def test_a_manifest_of_format_version_1_opens():
@@ -161,6 +177,7 @@ def test_a_manifest_of_format_version_1_opens():
         ("exact", "5.2", "differs"),
         ("sample", "5.3", "differs"),
         ("sample", "5.19", "agrees"),
+        ("fitted", "5.0", "fitted"),
         ("dlr", "5.0", scorecard.NEEDS_DLR),
     ],
 )

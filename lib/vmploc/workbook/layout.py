@@ -49,7 +49,10 @@ def notebooks(wanted: list[str]) -> list[Path]:
 def copy_workbook(target: Path) -> tuple[int, int]:
     """Returns how many files were copied, and how many were left because they exist."""
     sources = [
-        path for folder in _FOLDERS for path in sorted((_installed() / folder).glob("*.*")) if path.is_file()
+        path
+        for folder in _FOLDERS
+        for path in sorted((_installed() / folder).glob("[!.]*.*"))
+        if path.is_file()
     ]
     copied = 0
     for source in sources:

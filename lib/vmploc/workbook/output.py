@@ -18,6 +18,7 @@ from vmploc.studies.statistics import Estimate
 from vmploc.workbook import layout, scorecard
 
 _SCREEN = 0.66  # of the saved figure's pixels
+_FRAME_DPI, _FRAME_MS = 100, 110
 
 
 def _record(name: str, content: bytes | str) -> None:
@@ -25,17 +26,42 @@ def _record(name: str, content: bytes | str) -> None:
         atomic.write(Path(folder, name), content)
 
 
-def save(figure: Figure, name: str) -> None:
-    """Show a figure. Under `vmploc figures` it is also written, as PNG and PDF."""
+def _animation(frames: Iterable[Figure]) -> bytes:
+    pictures = [Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI))).convert("RGB") for frame in frames]
+    palette, stream = pictures[len(pictures) // 4].quantize(method=Image.Quantize.MAXCOVERAGE), io.BytesIO()
+    first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
+    durations = [700, *[_FRAME_MS] * (len(rest) - 1), 2500]
+    first.save(stream, "gif", save_all=True, append_images=rest, duration=durations, loop=0)
+    return stream.getvalue()
+
+
+def note(markdown: str) -> None:
+    display({"text/markdown": markdown}, raw=True)
+
+
+def save(figure: Figure, name: str, frames: Iterable[Figure] | None = None) -> None:
+    """Show a figure, with its number and caption from data/figures.csv.
+
+    Under `vmploc figures` it is also written, as PNG and PDF; and `frames`, if given, as an animated GIF.
+    """
     png = render(figure)
     if layout.OUTPUT in os.environ:
         _record(f"{name}.png", png)
         _record(f"{name}.pdf", render(figure, "pdf"))
-    # A palette of 256 colours keeps the stored notebooks small.
+        if frames is not None:
+            _record(f"{name}.gif", _animation(frames))
+    size = {"image/png": {"width": round(Image.open(io.BytesIO(png)).width * _SCREEN)}}
+    display({"image/png": compact(png), "text/plain": f"Figure {name}"}, metadata=size, raw=True)
+    for row in layout.rows("figures.csv"):
+        if row["name"] == name:
+            note(f"**Figure {scorecard.number(name)}. {row['title']}.** {row.get('caption') or ''}".strip())
+
+
+def compact(png: bytes) -> bytes:
+    """With a palette of 256 colours, which keeps the stored notebooks small."""
     picture, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     picture.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
-    size = {"image/png": {"width": round(picture.width * _SCREEN)}}
-    display({"image/png": small.getvalue(), "text/plain": f"Figure {name}"}, metadata=size, raw=True)
+    return small.getvalue()
 
 
 def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageSequence
 
 from vmploc import downloads
 from vmploc.errors import InputError, WorkbookError
@@ -84,6 +84,8 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
         "claims": {file.stem: json.loads(file.read_text()) for file in sorted(folder.glob("*.claim"))},
         "printed": execution.printed(executed).splitlines(),
     }
+    if animations := sorted(file.stem for file in folder.glob("*.gif")):
+        entry["animations"] = animations
     print(f"{path.stem}: {len(figures)} figures", file=sys.stderr)
     return _Result(executed, folder, entry)
 
@@ -119,8 +121,9 @@ def make_figures(
     with _run_all(plan) as results:
         manifest = read_manifest(out)  # another run may have added to it meanwhile
         for path, result in results.items():
-            for name in (f"{figure}.{kind}" for figure in result.entry["figures"] for kind in ("png", "pdf")):
-                atomic.write(out / name, (result.folder / name).read_bytes())
+            for file in result.folder.iterdir():
+                if file.suffix in (".png", ".pdf", ".gif"):
+                    atomic.write(out / file.name, file.read_bytes())
             if update_notebooks:
                 atomic.write(path, execution.for_commit(path, result.executed))
             manifest["notebooks"][path.stem] = result.entry
@@ -130,12 +133,18 @@ def make_figures(
     atomic.write(out / "scorecard.md", scorecard.scorecard(manifest))
 
 
+def _pixels(path: Path) -> Any:
+    """(frames, rows, columns, 3)"""
+    with Image.open(path) as image:
+        return np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(image)], dtype=np.int16)
+
+
 def _same_picture(stored: Path, fresh: Path) -> bool:
     try:
-        old, new = (np.asarray(Image.open(path).convert("RGB"), dtype=np.int16) for path in (stored, fresh))
+        old, new = _pixels(stored), _pixels(fresh)
     except OSError:
         return False
-    return old.shape == new.shape and bool((np.abs(old - new).max(axis=2) > 64).mean() <= _PIXEL_TOLERANCE)
+    return old.shape == new.shape and bool((np.abs(old - new).max(axis=3) > 64).mean() <= _PIXEL_TOLERANCE)
 
 
 def _differences(out: Path, stored: dict[str, Any] | None, result: _Result) -> Iterator[str]:
@@ -149,10 +158,8 @@ def _differences(out: Path, stored: dict[str, Any] | None, result: _Result) -> I
     if changes:
         yield f"its printed numbers differ, first in {' '.join(changes[0][1:].split())!r}"
     for name in result.entry["figures"]:
-        if not (
-            _same_picture(out / f"{name}.png", result.folder / f"{name}.png")
-            and (out / f"{name}.pdf").is_file()
-        ):
+        pictures = [fresh for kind in ("png", "gif") if (fresh := result.folder / f"{name}.{kind}").exists()]
+        if not (all(_same_picture(out / p.name, p) for p in pictures) and (out / f"{name}.pdf").is_file()):
             yield f"figure {name} differs"
 
 

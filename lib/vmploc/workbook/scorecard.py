@@ -13,11 +13,16 @@ NEEDS_DLR = "cannot be checked without the DLR data"
 
 _RULE = f"""\
 Every quantitative claim of Koldsgaard (2013) beside our value, written by `vmploc figures`. Our values are
-**simulated**, or computed from a formula; intervals are 95 %, from resampling whole scenarios.
+**simulated**, or counted in a run; intervals are 95 %, from resampling whole scenarios.
 
 A claim **agrees** if the thesis's value, give or take half its last digit (a whole one if the thesis
 calls it rough), lies within our interval, and **differs** if not. Where the thesis's value is itself a sample
 of the same size as ours, the interval is first widened by √2.
+
+A claim is marked **fitted** if we chose our anchors or set the stand-in so as to match it. That is no test.
+
+Notebook 4 explains the claims that differ, by experiment: other anchors and
+a weaker search are enough to give the thesis's values. That shows what suffices, not what happened.
 
 A claim about the DLR measurements **{NEEDS_DLR}**. The value beside it is that of the
 **simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
@@ -25,6 +30,8 @@ A claim about the DLR measurements **{NEEDS_DLR}**. The value beside it is that 
 
 
 def verdict(claim: dict[str, str], ours: Estimate, short: bool = False) -> str:
+    if claim["basis"] == "fitted":
+        return "fitted"
     if claim["basis"] == "dlr":
         return "needs DLR data" if short else NEEDS_DLR
     rounding = (1 if claim["basis"] == "rough" else 0.5) * 10.0 ** -len(claim["value"].partition(".")[2])
@@ -52,9 +59,10 @@ def scorecard(manifest: dict[str, Any]) -> str:
     return f"# Reproduction scorecard\n\n{_RULE}\nIn all, {totals}.\n\n{_markdown(rows, *headings)}"
 
 
-def _number(name: str) -> str:
-    series, number = [*name.split("-"), ""][:2]
-    return {"c": "ICC ", "x": "X."}.get(series, f"{series}.") + number.lstrip("0")
+def number(name: str) -> str:
+    """5-06-… is figure 5.6."""
+    series, count = [*name.split("-"), ""][:2]
+    return {"c": "ICC ", "x": "X.", "t": "T."}.get(series, f"{series}.") + count.lstrip("0")
 
 
 def index(manifest: dict[str, Any]) -> str:
@@ -66,10 +74,13 @@ def index(manifest: dict[str, Any]) -> str:
         row, own_file = listed.get(name, {}), manifest["notebooks"][made[name]]["parameters"].get("MAT_FILE")
         kind = "the reader's file" if own_file and name.startswith("5-") else row.get("data", "")
         picture = f"[![{name}]({name}.png)]({name}.png) [PDF]({name}.pdf)"
-        rows.append((_number(name), row.get("title", name), made[name], kind, picture))
+        picture += f" [GIF]({name}.gif)" * (name in manifest["notebooks"][made[name]].get("animations", ()))
+        shows = f"**{row.get('title', name)}.** {row.get('caption') or ''}".strip()
+        rows.append((number(name), shows, made[name], kind, picture))
     return (
         "# Figures\n\nWritten by `vmploc figures`. Numbers are those of Koldsgaard (2013) and of its "
-        "Appendix C (ICC); X marks our own. See also the [scorecard](scorecard.md); `manifest.json` has "
+        "Appendix C (ICC); X marks our own results, and T our teaching pictures. "
+        "See also the [scorecard](scorecard.md); `manifest.json` has "
         "the versions, seeds and parameters.\n\n"
         f"{_markdown(rows, 'Number', 'Shows', 'Notebook', 'Data', 'Figure')}"
     )

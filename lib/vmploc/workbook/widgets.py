@@ -15,7 +15,7 @@ from vmploc.files import results
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
 from vmploc.locating import locate_all
-from vmploc.workbook import layout
+from vmploc.workbook import layout, output
 
 _DPI = 90
 
@@ -52,9 +52,15 @@ class View(ipywidgets.VBox):
         try:
             self.redraw()
         except Exception as error:
+            self.picture.layout.display = "none"  # it belongs to the values before
             self._say(f"Error: {error}")  # JupyterLab would hide it in the log
             if not isinstance(error, InputError):
                 raise
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        """Where no kernel runs, as on a stored page, the picture stands in for the controls."""
+        still = {"image/png": output.compact(bytes(self.picture.value))} if self.picture.value else {}
+        return {**super()._repr_mimebundle_(**options), "text/plain": repr(self), **still}
 
     def __repr__(self) -> str:
         return f"Controls for {', '.join(self.controls)}: run this notebook in JupyterLab to use them."
@@ -62,6 +68,8 @@ class View(ipywidgets.VBox):
 
 def _control(name: str, choices: Any) -> tuple[Any, list[Any]]:
     """A widget, and the values at its extremes."""
+    if isinstance(choices, tuple) and isinstance(choices[0], str):
+        name, choices = choices[0], choices[1:] if len(choices) > 2 else choices[1]
     look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
     if isinstance(choices, bool):
         return ipywidgets.Checkbox(choices, layout={"width": "auto", "margin": "2px 16px"}, **look), [
@@ -75,14 +83,17 @@ def _control(name: str, choices: Any) -> tuple[Any, list[Any]]:
     kind = (
         ipywidgets.IntSlider if all(isinstance(number, int) for number in choices) else ipywidgets.FloatSlider
     )
-    slider = kind(value, min=low, max=high, step=step, continuous_update=False, **look)
+    slider = kind(
+        value, min=low, max=high, step=step, continuous_update=False, layout={"width": "400px"}, **look
+    )
     return slider, [end for end in (low, high) if end != value]
 
 
 def explore(draw: Callable[..., Figure], **choices: Any) -> None:
     """Show `draw`'s figure under a control for each of its arguments.
 
-    (low, high, step, start) makes a slider, a list a menu, and True or False a tick box.
+    (low, high, step, start) makes a slider, a list a menu, and True or False a tick box. A label may go
+    first: ("Noise (m)", 0.1, 2.0, 0.1, 1.0), or ("Method", ["vmp", "bvmp"]).
     """
     made = {name: _control(name, value) for name, value in choices.items()}
     view = View(lambda **values: (draw(**values), ""), {name: control for name, (control, _) in made.items()})
@@ -91,6 +102,8 @@ def explore(draw: Callable[..., Figure], **choices: Any) -> None:
             for value in extremes:
                 draw(**{other: control.value for other, control in view.controls.items()} | {name: value})
     display(view)
+    labels = "; ".join(control.description for control in view.controls.values())
+    output.note(f"*Controls, once the notebook is running: {labels}.*")
 
 
 def locate_uploads(ranges: Any, anchors: Any, std: float) -> tuple[Figure | None, str]:
