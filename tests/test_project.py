@@ -1,9 +1,13 @@
 """The repository's own promises: pins in step, imports one way, notebooks fit to commit."""
 
 import ast
+import dis
+import inspect
 import json
 import re
 import tomllib
+from collections import Counter
+from itertools import pairwise
 
 import pytest
 import yaml
@@ -14,9 +18,12 @@ import vmploc
 from builders import ROOT
 from vmploc.workbook import layout
 
+every_notebook = pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
 LAYERS = [
     "errors network priors protocol scenario solution",
-    "solvers locating sampler bounds theory scenarios stand_in ranging",
+    "solvers locating censoring sampler bounds theory scenarios stand_in ranging",
     "studies plots files datasets downloads",
     "workbook",
     "cli __main__",
@@ -47,7 +54,7 @@ def test_imports_point_one_way():
                     assert (own, name) != ("plots", "locating")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@every_notebook
 def test_a_notebook_is_executed_clean_and_small(path):
     text = path.read_text(encoding="utf-8")
     code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
@@ -65,3 +72,39 @@ def test_every_figure_of_the_thesis_is_committed():
     assert expected | {f"c-{n:02d}" for n in range(2, 9)} <= {name[:4] for name in names}
     for kind in ("png", "pdf"):
         assert {path.stem for path in (ROOT / "figures").glob(f"*.{kind}")} == set(names)
+
+
+def cells_of(path, kind):
+    return [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == kind]
+
+
+@every_notebook
+def test_a_notebook_teaches(path):
+    prose = "\n".join("".join(cell["source"]) for cell in cells_of(path, "markdown"))
+    assert re.search(r"[Yy]ou will (also )?learn", prose) and "\n## What we found" in prose
+    assert prose.count("\n## Exercise") == prose.count("\n### Solution") in (2, 3)
+    outputs = [out.get("data", {}) for cell in cells_of(path, "code") for out in cell["outputs"]]
+    for shown, after in pairwise(outputs):
+        text = "".join(shown.get("text/plain", ""))
+        assert "%|" not in text  # a progress bar
+        if text.startswith("Figure"):
+            assert re.match(r"\*\*Figure .+\.\*\* \w", "".join(after["text/markdown"]))
+        if text.startswith("Controls"):
+            assert "image/png" in shown
+
+
+@every_notebook
+def test_no_function_reads_a_name_that_a_later_line_reuses(path):
+    """A slider runs long after its cell, and would mix in whatever the name has come to mean."""
+    source = "\n".join("".join(cell["source"]) for cell in cells_of(path, "code"))
+    module = compile(source, path.name, "exec")
+    stores = Counter(op.argval for op in dis.get_instructions(module) if op.opname == "STORE_NAME")
+    functions = [
+        code
+        for code in module.co_consts
+        if inspect.iscode(code) and not code.co_name.endswith(("comp>", "expr>"))
+    ]
+    for code in functions:
+        functions += filter(inspect.iscode, code.co_consts)
+        read = {op.argval for op in dis.get_instructions(code) if op.opname == "LOAD_GLOBAL"}
+        assert not {name for name in read if stores[name] > 1}, code.co_name
