@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from vmploc.network import Array, Network
 from vmploc.plots.backdrop import draw_map
 from vmploc.plots.labels import name_point
-from vmploc.plots.style import COLOURS, LABELS, NODES, finish, panels, printable, styled
+from vmploc.plots.style import ALERT, COLOURS, LABELS, NODES, finish, panels, printable, styled
 from vmploc.priors import FloorPlan
 from vmploc.scenario import Scenario
 from vmploc.solution import Solution
@@ -195,7 +195,7 @@ def estimates(
         draw_points(axes, truth, "o", "true position", named, facecolors="white", edgecolors="black")
         draw_lines(axes, ((truth[node], at[node]) for node in truth), "", colour, linewidths=1.3, zorder=3)
         draw_points(axes, at, "x", f"{LABELS[solution.method]} estimate", color=colour, zorder=5)
-        draw_alternatives(axes, at, other, colour)
+        draw_alternatives(axes, at, other, ALERT)
         for node, radius in solution.radius95.items() if regions else ():
             if node in other:  # its circle spans both places, and would hide them
                 continue
