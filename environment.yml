@@ -17,11 +17,13 @@ dependencies:
       - numba==0.68.1
       - numpy==2.4.6
       - openpyxl==3.1.5
+      - pandas==3.1.2
       - papermill==2.7.0
       - pillow==13.0.0
       - platformdirs==4.15.1
       - pooch==1.9.0
       - pyproj==3.7.2
+      - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - qdldl==0.1.9.post1
       - scipy==1.17.1
