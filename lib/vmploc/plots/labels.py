@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.patheffects import withStroke
 
 from vmploc.network import Array
 
 _TAG, _SIZE, _MARKER = "name", 8, 4.5  # the last two in points
 _SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.6, "pad": 0.3}
 _LINE_SAMPLES, _MOST_LINES = 25, 150
 
 
 def name_point(axes: Any, text: str, point: Array) -> None:
-    look = {"fontsize": _SIZE, "path_effects": [withStroke(linewidth=2, foreground="white")], "zorder": 6}
+    look = {"fontsize": _SIZE, "bbox": _BACKING, "zorder": 6}
     place = {"textcoords": "offset points", "ha": "center", "va": "center"}
     axes.annotate(text, point, (0, 0), gid=_TAG, in_layout=False, **look, **place)
 

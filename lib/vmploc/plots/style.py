@@ -148,8 +148,17 @@ def finish(figure: Figure, origin: str) -> Figure:
 def render(figure: Figure, kind: str = "png", dpi: float = 150) -> bytes:
     """The same figure always gives the same bytes."""
     stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # an id in a script that the font lacks
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+    glyphs = [
+        re.match(r"Glyph (\d+) .*missing|Matplotlib currently does not support", str(w.message))
+        for w in caught
+    ]
+    for warning in (warning for warning, glyph in zip(caught, glyphs) if not glyph):
+        warnings.warn(warning.message, stacklevel=3)
+    if lacking := "".join(dict.fromkeys(chr(int(glyph[1])) for glyph in glyphs if glyph and glyph[1])):
+        remedy = "name a font that has them as font.family in your matplotlibrc"
+        warnings.warn(f"the plot's font lacks {lacking[:20]}, which show as boxes: {remedy}", stacklevel=3)
     figure.set_layout_engine("none")  # a second format gets the same layout, and sooner
     return stream.getvalue()
