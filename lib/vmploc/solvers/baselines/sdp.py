@@ -12,6 +12,7 @@ from vmploc.solvers.problem import Problem
 
 MOST_MOBILES = 300
 _INTERIOR_POINT = 40  # mobiles: beyond this only a first-order solver is quick enough
+_WORK = 2e7  # its steps, times the square of the mobiles
 
 
 def relax(problem: Problem) -> Array:
@@ -26,20 +27,27 @@ def relax(problem: Problem) -> Array:
     if len(links) == 0:
         return positions
     linked = np.unique(np.concatenate([a, b[b < mobiles]]))
-    scale = max(np.abs(problem.range[links]).mean(), np.abs(problem.points[mobiles:]).max(initial=1e-9))
+    # Centred on the anchors that are heard: a distant one would squeeze the network into a point.
+    heard = problem.points[np.unique(b[b >= mobiles]), :size]
+    centre = heard.sum(axis=0) / max(len(heard), 1)
+    scale = max(np.abs(problem.range[links]).mean(), np.abs(heard - centre).max(initial=1e-9))
     # Each node is a vector v, and the squared distance of a pair is (va − vb)ᵀ Z (va − vb).
     vectors = np.zeros((len(problem.points), size + len(linked)))
     vectors[linked, size + np.arange(len(linked))] = 1
-    vectors[mobiles:, :size] = problem.points[mobiles:, :size] / scale
+    vectors[mobiles:, :size] = (problem.points[mobiles:, :size] - centre) / scale
     differences = sparse.csr_array(vectors[a] - vectors[b])
-    outer = sparse.vstack([sparse.kron(differences[[i]], differences[[i]]) for i in range(len(links))])
+    ones = np.ones((1, vectors.shape[1]))
+    outer = sparse.kron(differences, ones, "csr").multiply(sparse.kron(ones, differences, "csr"))
     gram = cvxpy.Variable((vectors.shape[1],) * 2, PSD=True)
     misfit = outer @ cvxpy.vec(gram, order="C") - (np.maximum(problem.range[links], 0) / scale) ** 2
     program = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm1(misfit)), [gram[:size, :size] == np.eye(size)])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # a relaxation is rough anyway
-        program.solve(solver="CLARABEL" if len(linked) <= _INTERIOR_POINT else "SCS")
+        if len(linked) <= _INTERIOR_POINT:
+            program.solve(solver="CLARABEL")
+        else:  # its last digits take for ever, and a relaxation has no use for them
+            program.solve(solver="SCS", max_iters=int(np.clip(_WORK / len(linked) ** 2, 400, 4000)))
     if gram.value is None:
         raise InputError(f"the semidefinite program ended as {program.status}: check the units, or use mbp")
-    positions[linked] = scale * gram.value[size:, :size]
+    positions[linked] = centre + scale * gram.value[size:, :size]
     return positions
