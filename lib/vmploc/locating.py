@@ -1,5 +1,6 @@
 """`locate`: the one way in to every method."""
 
+import inspect
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -9,7 +10,15 @@ from vmploc.censoring import unsteady_nodes
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, Network
 from vmploc.priors import Priors
-from vmploc.protocol import METHODS, MOST_COMPONENTS, Protocol, check_choice, check_count
+from vmploc.protocol import (
+    METHODS,
+    MOST_COMPONENTS,
+    Protocol,
+    check_choice,
+    check_count,
+    check_number,
+    check_type,
+)
 from vmploc.solution import Solution, distrusted_nodes
 from vmploc.solvers import methods
 from vmploc.solvers.compiling.jit import cores
@@ -20,6 +29,7 @@ from vmploc.solvers.reporting.report import report
 _PERFECT = Protocol()
 #: If more radios than this seem faulty, it is more likely the model that is.
 _MOST_CENSORED = 3
+_MOST_ITERATIONS, _MOST_EFFORT, _MOST_HISTORY = 100_000, 100_000, 200_000_000
 
 
 def locate(
@@ -86,7 +96,17 @@ def locate_all(
     positions in one request say nothing about those in another. Other methods take each request alone.
     `progress` shows a bar at a terminal if it takes long. `censor` judges each radio by all the requests.
     """
+    check_type("networks", networks, Iterable, "a list of Networks")
+    for name in options.keys() - inspect.signature(_checked).parameters.keys():
+        raise InputError(f"there is no option {name!r}: see help(vmploc.locate)")
     networks, checked = list(networks), _checked(method, prior, iterations, **options)
+    for network in networks:
+        check_type("the network", network, Network, "a Network, such as survey.network or scenario.network")
+        if (
+            checked.history
+            and (checked.iterations + 1) * len(network.mobiles) * checked.components > _MOST_HISTORY
+        ):
+            raise InputError("that history would not fit in memory: use fewer iterations, or history=False")
     threads = cores() if threads is None else threads
     check_count("threads", threads, 1)
     if not censor:
@@ -137,7 +157,19 @@ def _checked(
     check_choice("search", search, ("crossings", "random"))
     check_count("iterations", iterations, 1)
     check_count("effort", 1 if effort is None else effort, 1)
-    if radio_range is not None and not 0 < radio_range <= LONGEST:
-        raise InputError(f"radio_range must be a positive length, not {radio_range}")
+    check_type("protocol", protocol, Protocol | None, "a Protocol")
+    if radio_range is not None:
+        check_number("radio_range, in metres,", radio_range, 1e-9, LONGEST)
+    if (
+        iterations > _MOST_ITERATIONS
+        and "loss" in methods.TABLE[method].accepts
+        and (protocol or _PERFECT).stop == "count"
+    ):
+        raise InputError(
+            f"iterations must be at most {_MOST_ITERATIONS:,}, not {iterations}: a few hundred are plenty"
+        )
+    if (effort or 1) > _MOST_EFFORT:
+        raise InputError(f"effort must be at most {_MOST_EFFORT:,}, not {effort}")
+    iterations = min(iterations, 2**40)
     messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
     return Options(method, prior, iterations, noise == "robust", radio_range, height, *messages)

@@ -1,8 +1,9 @@
 """What a solver may know: where the anchors are and what the radios measured."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -41,6 +42,48 @@ class LinkArrays(NamedTuple):
     logarithmic: Array  # (links,)
 
 
+def is_frame(value: object) -> bool:
+    """Whether it is a pandas DataFrame, without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "itertuples")
+
+
+def _frame_columns(frame: Any, needed: str, optional: str) -> dict[str, list[Any]]:
+    """Only plain headings are taken here. Anything else needs a judgement, which `read_survey` makes."""
+    found = {str(name).lower(): frame.iloc[:, i].tolist() for i, name in enumerate(frame.columns)}
+    if not set(needed.split()) <= set(found) <= {*needed.split(), *optional.split()}:
+        raise InputError(
+            f"a DataFrame here must have the columns {needed} (and perhaps {optional}), "
+            f"not {list(frame.columns)}: "
+            "for any other table use vmploc.read_survey(readings, anchors)"
+        )
+    return found
+
+
+def _anchors_of(frame: Any) -> dict[str, Any]:
+    found = _frame_columns(frame, "x y", "z id")
+    ids = found.get("id", frame.index.tolist())
+    if len(set(ids)) < len(ids) or (
+        "id" not in found and type(frame.index).__name__ == "RangeIndex" and not frame.index.name
+    ):
+        raise InputError("a DataFrame of anchors needs distinct ids, as its index or in a column id")
+    return dict(zip(ids, zip(*(found[axis] for axis in "xyz" if axis in found))))
+
+
+def _ranges_of(frame: Any) -> Iterable[Sequence[Any]]:
+    found = _frame_columns(frame, "a b range", "std")
+    if (
+        frame.drop(columns=[name for name in frame.columns if str(name).lower() == "std"])
+        .isna()
+        .any(axis=None)
+    ):
+        raise InputError("a DataFrame of ranges has gaps: drop those rows, or use vmploc.read_survey")
+    stds = [
+        std if isinstance(std, Real | str) and std == std else None
+        for std in found.get("std", [None] * len(frame))
+    ]
+    return zip(found["a"], found["b"], found["range"], stds)
+
+
 def as_point(value: ArrayLike, what: str) -> tuple[float, ...]:
     """Check that `value` is a finite point in 2D or 3D."""
     try:
@@ -54,7 +97,8 @@ def as_point(value: ArrayLike, what: str) -> tuple[float, ...]:
 
 def _as_link(entry: Sequence[Any]) -> Link:
     try:
-        a, b, distance, std, logarithmic = Link(*entry)
+        a, b, distance, std, logarithmic = Link(*(() if isinstance(entry, str) else entry))
+        hash((a, b))
         link = Link(a, b, float(distance), None if std is None else float(std), bool(logarithmic))
     except (TypeError, ValueError):
         raise InputError(f"a range must be (a, b, metres) or (a, b, metres, std), not {entry!r}") from None
@@ -76,7 +120,8 @@ class Network:
     Every id in `ranges` that is not an anchor is a mobile; `mobiles` adds nodes without links and
     fixes the order. Each entry of `ranges` counts as an independent measurement: combine repeated
     readings first, with `vmploc.ranging.combine`. Zero and negative ranges are valid, since the
-    noise of equation 2.1 is additive.
+    noise of equation 2.1 is additive. Either table may be a pandas DataFrame with plain headings:
+    `x`, `y`[, `z`] by id, and `a`, `b`, `range`[, `std`].
     """
 
     anchors: Mapping[str, tuple[float, ...]]
@@ -89,6 +134,18 @@ class Network:
         ranges: Iterable[Sequence[Any]],
         mobiles: Iterable[str] = (),
     ) -> None:
+        anchors = _anchors_of(anchors) if is_frame(anchors) else anchors
+        ranges = _ranges_of(ranges) if is_frame(ranges) else ranges
+        if not hasattr(anchors, "items"):
+            raise InputError(
+                f"anchors must be a dict from an id to a point, or a DataFrame, not {type(anchors).__name__}"
+            )
+        for name, given, example in (("ranges", ranges, "(a, b, metres)"), ("mobiles", mobiles, "ids")):
+            if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+                raise InputError(f"{name} must be a list of {example}, not {given!r:.60}")
+        mobiles = list(mobiles)
+        if not all(isinstance(name, Hashable) for name in mobiles):
+            raise InputError(f"mobiles must be a list of ids, not {mobiles!r:.60}")
         points = {name: as_point(point, f"anchor {name!r}") for name, point in anchors.items()}
         if len({len(point) for point in points.values()}) > 1:
             raise InputError("some anchors have two coordinates and some three: give all a height, or none")

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
+from numbers import Integral, Real
+from typing import Any
 
 from vmploc.errors import InputError
 
@@ -13,13 +14,32 @@ MOST_COMPONENTS = 10
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    if value not in choices:
+    if not (value is None or isinstance(value, str | Real)) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
 
 
 def check_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+
+
+def check_number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> None:
+    try:
+        valid = bool(least <= value <= most)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        bounds = (
+            f" from {least:g} to {most:g}"
+            if most < math.inf
+            else f", {least:g} or more" * (least > -math.inf)
+        )
+        raise InputError(f"{name} must be a number{bounds}, not {value!r}")
+
+
+def check_type(name: str, value: object, kind: Any, meaning: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {meaning}, not {type(value).__name__}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,18 +80,16 @@ class Protocol:
         check_choice("on_loss", self.on_loss, ("keep", "drop"))
         check_choice("stop", self.stop, ("count", "convergence"))
         check_choice("on_late", self.on_late, ("use", "discard"))
-        if not (0 <= self.delay < math.inf and self.timeout > 0):
-            raise InputError(
-                f"delay must be zero or more and timeout above zero, not {self.delay} and {self.timeout}"
-            )
+        check_number("loss", self.loss, 0, 1)
+        check_number("tolerance", self.tolerance, 0)
+        check_number("delay", self.delay, 0, 1e100)
+        check_number("timeout", self.timeout, 1e-100)
+        check_type("dead_links", self.dead_links, Mapping, "a dict from a pair of ids to an iteration")
+        check_type("declined", self.declined, Collection, "a list of ids")
         check_count("seed", self.seed, 0)
         for iteration in self.dead_links.values():
             check_count("the iteration in which a link dies", iteration, 1)
         if isinstance(self.declined, str):
             raise InputError(f"declined must be a list of ids: write [{self.declined!r}]")
-        if not 0 <= self.loss <= 1:
-            raise InputError(f"loss must be a probability between 0 and 1, not {self.loss}")
-        if not self.tolerance >= 0:
-            raise InputError(f"tolerance must be zero or more, not {self.tolerance}")
         if self.send_on_change and self.on_loss == "drop":
             raise InputError('send_on_change needs on_loss="keep": a node cannot tell silence from loss')

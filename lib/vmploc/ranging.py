@@ -11,7 +11,7 @@ from scipy import constants
 
 from vmploc.errors import InputError
 from vmploc.network import Array, Link
-from vmploc.protocol import check_choice
+from vmploc.protocol import check_choice, check_number
 
 #: Metres: the ICC paper's deviations for a round-trip delay with and without line of sight.
 RTD_STD_LOS, RTD_STD_NLOS = 0.25, 1.5
@@ -83,8 +83,20 @@ class PathLoss:
     sigma: float
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_number(f"path loss's {name}", value)
         if not (math.isfinite(self.p0) and 0 < self.exponent < math.inf and 0 < self.sigma < math.inf):
             raise InputError(f"path loss needs a finite P0 and a positive exponent and sigma, not {self}")
+
+    @classmethod
+    def parse(cls, text: str | None) -> "PathLoss | None":
+        """From "P0,N,SIGMA", as `--path-loss` takes it."""
+        try:
+            return None if text is None else cls(*map(float, text.split(",")))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"--path-loss {text!r} is not P0,N,SIGMA with N and SIGMA above 0: try -47,2,5.8"
+            ) from None
 
     @classmethod
     def fit(cls, distances: ArrayLike, rssi: ArrayLike) -> "PathLoss":

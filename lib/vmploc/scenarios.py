@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vmploc.errors import InputError
 from vmploc.network import Array, Network
 from vmploc.priors import FloorPlan, GaussianPrior
-from vmploc.protocol import check_choice, check_count
+from vmploc.protocol import check_choice, check_count, check_number
 from vmploc.scenario import Request, Scenario
 
 Seed = int | Sequence[int]
@@ -38,11 +38,13 @@ def _rectangle(width: float, depth: float) -> FloorPlan:
 
 def _check_positive(**values: float) -> None:
     for name, value in values.items():
+        check_number(name, value)
         if not 0 < value < np.inf:
             raise InputError(f"{name} must be positive and finite, not {value}")
 
 
 def _check_share(outliers: float) -> None:
+    check_number("outliers", outliers)
     if not 0 <= outliers <= 1:
         raise InputError(f"outliers must be a share between 0 and 1, not {outliers}")
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.network import Array, Link, Network
+from vmploc.text import visible
 
 STATUSES = np.array(["ok", "ambiguous", "inconsistent", "unlocated"], dtype=object)
 #: Why a node is not "ok", and the status that this gives it. docs/results.md explains each.
@@ -19,6 +20,7 @@ REASONS = {
     "region": "inconsistent",
     "unsettled": "inconsistent",
     "too sure": "inconsistent",
+    "drift": "inconsistent",
     "no path": "unlocated",
 }
 
@@ -146,6 +148,33 @@ class Solution:
     def distrusted_nodes(self) -> tuple[str, ...]:
         """The anchors and mobiles that seem to be at fault themselves: see `distrusted_nodes`."""
         return distrusted_nodes([self])
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """A row for each mobile, with the columns of `vmploc locate`. An unlocated node has no position."""
+        axes = "xyz"[: self.network.dimension]
+        for node, status in self.status.items():
+            found = status != "unlocated"
+            other = self.alternatives[node] if found else None
+            row = {"id": node, **dict(zip(axes, self.positions[node].tolist() if found else [None] * 3))}
+            row |= {"radius95": self.radius95[node] if found else None, "status": status}
+            row |= {f"alt_{axis}": other and float(other.position[i]) for i, axis in enumerate(axes)}
+            yield row | {"alt_weight": other and other.weight}
+
+    def to_frame(self) -> Any:
+        """`records` as a pandas DataFrame indexed by id, with each node's `reason`."""
+        import pandas
+
+        axes = "xyz"[: self.network.dimension]
+        names = ["id", *axes, "radius95", "status", *(f"alt_{axis}" for axis in axes), "alt_weight"]
+        frame = pandas.DataFrame(list(self.records()), columns=names).set_index("id")
+        frame = frame.astype(dict.fromkeys(frame.columns.drop("status"), float))
+        return frame.assign(reason=[self.reasons.get(node, "") for node in frame.index])
+
+    def _repr_html_(self) -> str:
+        frame = self.to_frame().dropna(axis="columns", how="all").rename(index=visible)
+        table = frame.to_html(max_rows=40, na_rep="", float_format="{:.2f}".format, escape=True)
+        # Jupyter would typeset what stands between two dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{self!r}</p>{table}</div>'
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n} {s}" for s in STATUSES if (n := np.sum(self.status.rows == s)))
