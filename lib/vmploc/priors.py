@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from vmploc.errors import InputError
 from vmploc.network import LONGEST, SMALLEST_STD, Array, as_point
+from vmploc.protocol import check_number
 
 
 @dataclass(frozen=True, init=False)
@@ -19,8 +20,7 @@ class GaussianPrior:
     std: float
 
     def __init__(self, mean: ArrayLike, std: float) -> None:
-        if not SMALLEST_STD <= std <= LONGEST:
-            raise InputError(f"a prior's standard deviation must be positive and finite, not {std}")
+        check_number("a prior's standard deviation", std, SMALLEST_STD, LONGEST)
         vars(self).update(mean=as_point(mean, "a prior's mean"), std=float(std))
 
 

@@ -1,28 +1,64 @@
 """A floor's outline from GeoJSON or WKT."""
 
+import json
+import re
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 
 from vmploc.errors import InputError
+from vmploc.files.plausibility import out_of_reach
 from vmploc.files.points import Frame
 from vmploc.files.source import Source
+from vmploc.network import Network
 from vmploc.priors import FloorPlan
 
+#: GEOS reads nested brackets by recursion, and would crash long before Python gives up.
+_DEEPEST = 100
+_REMEDY = "export the outline as a closed polygon"
 
-def read_floor_plan(source: Source, frame: Frame | None = None) -> FloorPlan:
-    """All polygons in the file together. With a `frame`, coordinates are longitude and latitude."""
+
+def _geojson(text: str) -> list[Any]:
     import shapely
 
-    text = source.text.strip()
+    waiting, shapes = [json.loads(text)], []
+    while waiting:
+        if (node := waiting.pop()) is None:  # a feature may have no geometry
+            continue
+        if node["type"] in ("Polygon", "MultiPolygon"):
+            shapes.append(shapely.geometry.shape(node))
+        waiting += [node.get("geometry"), *(node.get("features") or ()), *(node.get("geometries") or ())]
+    return shapes
+
+
+def _polygons(source: Source) -> list[Any]:
+    import shapely
+
+    text, polygons = re.sub(r"(?i)^SRID=[0-9]+;\s*", "", source.text.strip()), []
+    marks = np.frombuffer(re.sub(r'"(?:[^"\\]++|\\.)*+"', "", text).encode(errors="replace"), np.uint8)
+    marks = marks[np.isin(marks, list(b"([{}])"))]
+    if np.cumsum(np.where(np.isin(marks, list(b"([{")), 1, -1)).max(initial=0) > _DEEPEST:
+        raise source.error(None, f"is nested over {_DEEPEST} deep", _REMEDY)
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            shape = shapely.from_geojson(text) if text.startswith("{") else shapely.from_wkt(text)
-        parts = shapely.get_parts(shapely.get_parts(shape))
-    except (shapely.errors.ShapelyError, NotImplementedError, ValueError) as error:
-        cause = f"is neither GeoJSON nor WKT ({ascii(str(error))[1:-1][:100]})"
-        raise source.error(None, cause, "export the outline as a closed polygon") from None
-    polygons = [shapely.force_2d(part) for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+            waiting = _geojson(text) if text.startswith("{") else [shapely.from_wkt(text)]
+    except Exception as error:  # what is not GeoJSON fails in as many ways as it can be wrong
+        raise source.error(
+            None, f"is neither GeoJSON nor WKT ({ascii(str(error))[1:-1][:100]})", _REMEDY
+        ) from None
+    while waiting:
+        shape = waiting.pop()
+        waiting += getattr(shape, "geoms", [])
+        polygons += [shapely.force_2d(shape)] if shape.geom_type == "Polygon" and not shape.is_empty else []
     if not polygons:
-        raise source.error(None, "there is no polygon in it", "export the outline as a closed polygon")
+        raise source.error(None, "there is no polygon in it", _REMEDY)
+    return polygons
+
+
+def _floor(source: Source, polygons: list[Any], frame: Frame | None) -> FloorPlan:
+    import shapely
+
     if frame and not (np.abs(shapely.get_coordinates(polygons)) <= (360, 90)).all():
         raise source.error(None, "the anchors are in degrees and this outline is not", "give it as lon, lat")
     try:
@@ -30,3 +66,29 @@ def read_floor_plan(source: Source, frame: Frame | None = None) -> FloorPlan:
         return FloorPlan(shapely.union_all(floors))
     except InputError as error:
         raise source.error(None, str(error), "mend the outline") from None
+
+
+def read_floor_plan(
+    source: Source, frame: Frame | None = None, networks: Collection[Network] = ()
+) -> FloorPlan:
+    """All polygons in the file together. With a `frame`, coordinates are longitude and latitude.
+
+    A floor that the ranges of `networks` cannot reach is refused.
+    """
+    import shapely
+
+    polygons = _polygons(source)
+    if frame:
+        middle, origin = shapely.get_coordinates(polygons).mean(axis=0), (frame.lon, frame.lat)
+        if (
+            np.hypot(*(middle[::-1] - origin)) < min(1, np.hypot(*(middle - origin)) / 10)
+            and np.hypot(*(middle - origin)) > 0.05
+        ):
+            raise source.error(None, "its latitude and longitude are swapped", "give each corner as lon, lat")
+    floor = _floor(source, polygons, frame)
+    if (gap := out_of_reach(floor, networks)) is not None:
+        cause = f"the outline is {gap:,.0f} m from the nearest anchor, further than the ranges reach"
+        raise source.error(
+            None, cause, "are lon and lat swapped?" if frame else "give it in metres, in the anchors' frame"
+        )
+    return floor

@@ -7,8 +7,10 @@ from itertools import islice
 
 import numpy as np
 
-from vmploc.errors import InputError
+from vmploc.files.points import Frame
 from vmploc.network import Array, Network
+from vmploc.priors import FloorPlan
+from vmploc.text import some
 
 _LOOKALIKES = str.maketrans("oil", "011", " _-.:")
 _MOST_WARNINGS = 20
@@ -22,33 +24,6 @@ def nearest(name: str, names: Iterable[str], cutoff: float = 0.0) -> str | None:
     by_likeness = {_likeness(other): other for other in names}
     matches = get_close_matches(_likeness(name)[:100], by_likeness, 1, cutoff)
     return by_likeness[matches[0]] if matches else None
-
-
-def check_scale(name: str, anchors: Mapping[str, Array], networks: Iterable[Network]) -> None:
-    """Refuse ranges and coordinates that cannot be in the same unit."""
-    points = np.array(list(anchors.values()))[:, :2]
-    spread = float(np.linalg.norm(np.ptp(np.array(list(anchors.values())), axis=0)))
-    sample = list(islice(networks, 100))
-    ranges = np.abs(np.concatenate([network.columns.range for network in sample]))
-    if spread == 0 or len(ranges) == 0:
-        return
-    ratio = np.median(ranges) / spread
-    if ratio > 100 and spread < 0.1 and (np.abs(points) <= 180).all() and np.abs(points).max() > 10 * spread:
-        raise InputError(
-            f"{name}: x and y look like degrees, being {spread:.2g} apart: name the columns lon and lat"
-        )
-    if ratio > 100:
-        raise InputError(
-            f"{name}: the ranges are {ratio:.0f}× the anchors' spread, so they are likely in millimetres or "
-            "another unit: put the unit in the heading, as in range_mm"
-        )
-    # All of a request's links, end to end, should at least get from one anchor to the next.
-    used = [anchors[end] for link in sample[0].ranges for end in link[:2] if end in anchors]
-    if used and np.ptp(used, axis=0).max() > 50 * np.abs(sample[0].columns.range).sum() > 0:
-        raise InputError(
-            f"{name}: the anchors are far further apart than the ranges reach, so they are likely in "
-            "millimetres or another unit: put the unit in the headings, as in x_mm"
-        )
 
 
 def mistyped_anchors(anchors: Mapping[str, Array], networks: Iterable[Network]) -> list[str]:
@@ -75,14 +50,58 @@ def mistyped_anchors(anchors: Mapping[str, Array], networks: Iterable[Network]) 
         if meant:
             warnings.append(f"{node!r} is not an anchor and is taken for a mobile: did you mean {meant!r}?")
     if unused:
-        warnings.append(f"no range mentions {len(unused)} of the anchors: {', '.join(map(repr, unused[:5]))}")
+        warnings.append(f"no usable range mentions the anchors {some(map(repr, unused))}")
     return warnings[-_MOST_WARNINGS:]
+
+
+def similar_ids(networks: Iterable[Network]) -> list[str]:
+    """Two spellings of one id make two nodes."""
+    spellings = defaultdict(dict)  # type: ignore[var-annotated]
+    for network in networks:
+        for node in network.mobiles:
+            spellings[node.casefold()][node] = None
+    twins = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
+    return [
+        f"{names} differ only in case, and are taken for different nodes" for names in twins[:_MOST_WARNINGS]
+    ]
 
 
 def anchors_at_one_point(anchors: Mapping[str, Array]) -> list[str]:
     """Modules that were never given their coordinates all report the origin."""
-    if len(anchors) < 2 or np.ptp([*anchors.values()], axis=0).any():
+    names = defaultdict(list)
+    for name, point in anchors.items():
+        names[tuple(point)].append(repr(name))
+    if len(names) == 1 and len(anchors) > 1:
+        return [
+            f"all {len(anchors)} anchors are at one point, so no position can be found: "
+            "give their coordinates"
+        ]
+    shared = [group for group in names.values() if len(group) > 1][:_MOST_WARNINGS]
+    return [f"the anchors {some(group)} are at one point: check their coordinates" for group in shared]
+
+
+def too_large_to_flatten(anchors: Mapping[str, Array], frame: Frame) -> list[str]:
+    points = np.array([point[:2] for point in anchors.values()])
+    error = frame.distortion(points[np.argsort(-np.hypot(*points.T))[:30]])
+    if error < 0.05:
         return []
     return [
-        f"all {len(anchors)} anchors are at one point, so no position can be found: give their coordinates"
+        f"the site is too large for a flat projection, which changes distances by up to {error:.1f} m: "
+        "positions may be off by as much, and radius95 does not allow for it"
     ]
+
+
+def out_of_reach(floor: FloorPlan, networks: Iterable[Network]) -> float | None:
+    """How far the floor is from the anchors, if most of their ranges fall short of it."""
+    import shapely
+
+    links = [
+        (*network.anchors[anchor][:2], link.range * (4 if link.logarithmic else 1.2) + 3 * (link.std or 0.3))
+        for network in islice(networks, 200)
+        for link in network.ranges
+        for anchor, other in (link[:2], link[1::-1])
+        if anchor in network.anchors and other not in network.anchors
+    ]
+    x, y, reach = np.array(links[:5000]).reshape(-1, 3).T
+    gaps = shapely.distance(floor.shape, shapely.points(x, y))
+    return float(gaps.min()) if 2 * np.sum(gaps > reach) > len(gaps) else None
