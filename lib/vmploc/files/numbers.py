@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from vmploc.files.cells import Cell
 from vmploc.files.headers import LENGTHS
-from vmploc.files.sheets import Cell
 from vmploc.files.source import Source
 from vmploc.network import Array
 
@@ -22,6 +22,29 @@ _FORMS = {
 }
 
 
+def is_gap(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+def is_number(cell: Cell) -> bool:
+    """With a unit of length at most: 7A is an id."""
+    if not isinstance(cell, str):
+        return True
+    match = _NUMBER.fullmatch(cell[:64].translate(_TIDY))
+    return match is not None and match[4].lower() in (*LENGTHS, "", "°", "dbm")
+
+
+def is_plain_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-−+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text))
+
+
+def has_decimals(cell: Cell) -> bool:
+    """Whether it is a number that no heading or id would be."""
+    return not isinstance(cell, str) or bool(
+        re.fullmatch(r"[-+]?[0-9]*[.,][0-9]+([eE][-+]?[0-9]+)?", cell[:64])
+    )
+
+
 def decimal_marks(cells: Sequence[Cell]) -> set[str]:
     """The marks that some of these cells can only be using as decimal marks."""
     marks: set[str] = set()
@@ -32,19 +55,28 @@ def decimal_marks(cells: Sequence[Cell]) -> set[str]:
     return marks
 
 
-def parse(source: Source, cells: Sequence[Cell], rows: Sequence[int], mark: str, unit: str) -> Array:
+def parse(
+    source: Source,
+    cells: Sequence[Cell],
+    rows: Sequence[int],
+    mark: str,
+    unit: str,
+    gaps: Collection[str] = (),
+) -> Array:
     """NaN for an empty cell. `mark` settles 1,234 and 1.234; if it is empty, they are an error."""
 
     def number(cell: Cell) -> float:
         if not isinstance(cell, str):
             return cell
-        if cell.casefold() in _MISSING:
+        if is_gap(cell) or (cell.casefold() in gaps and not is_number(cell)):
             return math.nan
         match = _NUMBER.fullmatch(cell.translate(_TIDY)) if len(cell) < 64 else None
         possible = [m for m in ".," if match and _FORMS[m].fullmatch(match[2])]
         if match is None or not possible:
             raise source.error(
-                rows[cells.index(cell)], f"{cell[:40]!r} is not a number", "correct or empty it"
+                rows[cells.index(cell)],
+                f"{cell[:40]!r} is not a number",
+                "correct it, or name it with --missing",
             )
         sign, digits, exponent, suffix = match.groups("")
         if suffix and LENGTHS.get(suffix.lower(), suffix.lower()) != LENGTHS.get(unit, unit):
