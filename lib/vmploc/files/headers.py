@@ -1,87 +1,160 @@
-"""What a column's heading means: its role, and its unit."""
+"""What a column's heading says: its words, its unit, and the role that they suggest."""
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from scipy import constants
 
-_METRES_IN = {
-    "m meter meters metre metres": 1.0,
-    "mm millimeter millimeters millimetre millimetres": 0.001,
-    "cm centimeter centimeters centimetre centimetres": 0.01,
-    "dm": 0.1,
-    "km": 1000.0,
-    "ft foot feet": constants.foot,
-    "in inch inches": constants.inch,
-    "yd yard yards": constants.yard,
-}
-LENGTHS = {name: metres for names, metres in _METRES_IN.items() for name in names.split()}
-_UNITS = {
-    *LENGTHS,
-    *(f"{name}2" for name in LENGTHS),
-    "dbm",
-    "db",
-    "deg",
-    "degrees",
-    "s",
-    "ms",
-    "us",
-    "ns",
-    "utc",
-}
 
-# A link has no direction, so either end may go by any of these names.
-_ENDS = "a b from to node anchor tag source src target dest dst destination tx rx initiator responder"
-_ENDS += " sender receiver beacon mobile neighbor neighbour peer nodea nodeb node1 node2 id1 id2 ida idb"
-_ENDS += " nodeida nodeidb fromnode tonode"
-_REQUESTS = {"request": "request requestid req epoch frame", "time": "timestamp time datetime t"}
+def _spelt(values: dict[str, float]) -> dict[str, float]:
+    return {name: value for names, value in values.items() for name in names.split()}
 
-RANGE_ROLES = {
-    "end": _ENDS + "".join(f" {name}id" for name in _ENDS.split()),
-    "range": "range ranges distance dist d measureddistance measuredrange",
-    "std": "std sigma stdev stddev sd standarddeviation rangestd distancestd",
-    "variance": "variance var distancevariance rangevariance",
-    "rssi": "rssi rss signalstrength",
-    **_REQUESTS,
-}
-POINT_ROLES = {
-    "id": "id node anchor tag nodeid anchorid tagid beacon",
-    "name": "name label anchorname nodename",
-    "x": "x east easting posx xpos xcoord",
-    "y": "y north northing posy ypos ycoord",
-    "z": "z height alt altitude elevation posz zpos zcoord",
-    "lat": "lat latitude",
-    "lon": "lon lng long longitude",
-    **_REQUESTS,
-}
+
+LENGTHS = _spelt(
+    {
+        "m meter meters metre metres": 1.0,
+        "mm millimeter millimeters millimetre millimetres": 0.001,
+        "cm centimeter centimeters centimetre centimetres": 0.01,
+        "dm": 0.1,
+        "km": 1000.0,
+        "ft foot feet": constants.foot,
+        "in inch inches": constants.inch,
+        "yd yard yards": constants.yard,
+    }
+)
+DURATIONS = _spelt(
+    {
+        "s sec secs second seconds": 1.0,
+        "ms msec millis milliseconds": 1e-3,
+        "us μs usec micros microseconds": 1e-6,
+        "ns nsec nanos nanoseconds": 1e-9,
+    }
+)
+UNITS = {*LENGTHS, *(f"{name}2" for name in LENGTHS), *DURATIONS, "dbm", "db", "deg", "degrees", "utc"}
 
 
 class Heading(NamedTuple):
     text: str
     column: int
+    words: tuple[str, ...]  # in lower case, without the unit
     unit: str  # in lower case; empty when none is given
 
+    @property
+    def name(self) -> str:
+        return "".join(self.words)
 
-def split_unit(text: str) -> tuple[str, str]:
-    """'Distance (cm)', 'range_mm' and 'x [ft]' as a bare name and a unit."""
-    plain = unicodedata.normalize("NFKC", text[:200]).casefold().replace("^", "").strip()
+
+def split_words(text: str) -> tuple[str, ...]:
+    """'distanceFromTag', 'AP3_rtt' and 'ID1' in their parts."""
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", unicodedata.normalize("NFKC", text)
+    )
+    return tuple(re.findall(r"[0-9]+|[^\W_0-9]+", spaced.casefold()))
+
+
+@lru_cache(4096)
+def _words_and_unit(text: str) -> tuple[tuple[str, ...], str]:
+    plain, unit = unicodedata.normalize("NFKC", text).replace("^", "").strip(), ""
     if bracket := re.fullmatch(r"(.*?)[(\[]\s*(?:in )?(.*?)\s*[)\]]\W*", plain):
-        return "".join(re.findall(r"[^\W_]+", bracket[1])), bracket[2]
-    words = re.findall(r"[^\W_]+", plain)
-    if len(words) > 1 and words[-1] in _UNITS:
-        return "".join(words[: -2 if words[-2] == "in" else -1]), words[-1]
-    return "".join(words), ""
+        plain, unit = bracket[1], bracket[2].casefold()
+    elif (last := re.fullmatch(r"(.*?[^\W_])(?:[\W_]+in)?[\W_]+([^\W_]+)\W*", plain)) and last[
+        2
+    ].casefold() in UNITS:
+        plain, unit = last[1], last[2].casefold()
+    words = split_words(plain)
+    while len(words) > 1 and words[0] in ("field", "header"):  # as ROS exports them
+        words = words[1:]
+    if not unit and len(words) > 1 and words[-1] in UNITS - {"in", "s"}:  # as in rangeMm
+        return words[:-1], words[-1]
+    if not unit and (glued := re.fullmatch("(range|dist|distance|std|[xyzd])(mm|cm|ft)", "".join(words))):
+        return (glued[1],), glued[2]
+    return words, unit
 
 
-def recognise(cells: list[str | float], roles: dict[str, str]) -> dict[str, list[Heading]]:
-    """The headings in a row, by role. Others are left out: extra columns do no harm."""
-    role_of = {name: role for role, names in roles.items() for name in names.split()}
-    found: dict[str, list[Heading]] = {}
-    for column, cell in enumerate(cells[:1000]):
-        name, unit = split_unit(str(cell))
-        if name not in role_of and not unit and name[-2:] in ("mm", "cm", "ft"):  # as in rangeMm
-            name, unit = name[:-2], name[-2:]
-        if name in role_of:
-            found.setdefault(role_of[name], []).append(Heading(str(cell), column, unit))
-    return found
+def parse_heading(cell: object, column: int) -> Heading:
+    return Heading(str(cell), column, *_words_and_unit(str(cell)[:200]))
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+# A link has no direction, so either end may go by any of these names.
+_ENDS = _set(
+    "a b from to node anchor tag source src target dest dst destination tx rx initiator responder sender "
+    "receiver beacon mobile neighbor neighbour peer nodea nodeb node1 node2 id1 id2 ida idb nodeida nodeidb "
+    "fromnode tonode"
+)
+_RADIOS = _set(
+    "id uid uuid addr address mac bssid device dev radio ap anchor anc tag node beacon station sta robot "
+    "drone uav agent vehicle phone user client rover landmark reference base remote local master slave"
+)
+_NOT_RADIOS = _set(
+    "session msg message packet frame seq request run trial experiment test channel row record scan round "
+    "point position pos location x y z lat lon height count num number type time rssi range distance dist"
+)
+_RANGES, _SIGNALS = _set("range ranges distance distances dist ranging"), _set("rssi rss signalstrength")
+_STDS = _set("std stddev stdev sigma sd deviation")
+#: With one of these words a column is about the ranges, or is what they should have been.
+_NOT_MEASURED = _set(
+    "true truth gt ground groundtruth real actual ref expected error err bias residual diff offset min max "
+    "count num n id index quality status valid time rate x y z"
+)
+#: Each role's own names, which are as good as typing them into --columns.
+_NAMES = {
+    "end": _ENDS | {f"{name}id" for name in _ENDS},
+    "range": _set("range ranges distance dist d measureddistance measuredrange"),
+    "rssi": _SIGNALS,
+    "std": _set("std sigma stdev stddev sd standarddeviation rangestd distancestd"),
+    "variance": _set("variance var distancevariance rangevariance"),
+    "request": _set("request requestid req epoch frame"),
+    "time": _set("timestamp time datetime t"),
+    "date": _set("date day"),
+    "status": _set("status success valid ok isvalid rangestatus rangingstatus"),
+    "kind": _set("type kind sensor sensortype msgtype messagetype topic event measurementtype"),
+    "round": _set(
+        "line round cycle scan scanid burst sample step seq sequence sequencenumber seqnum iteration"
+    ),
+    "id": _set("id node anchor tag nodeid anchorid tagid beacon"),
+    "name": _set("name label anchorname nodename"),
+    "x": _set("x east easting posx xpos xcoord"),
+    "y": _set("y north northing posy ypos ycoord"),
+    "z": _set("z height alt altitude elevation posz zpos zcoord"),
+    "lat": _set("lat latitude"),
+    "lon": _set("lon lng long longitude"),
+}
+_PLACE = "p|pos|position|coord|coords|coordinate|loc|location|utm|enu|local|world|map|anchor|anc|a|ap|beacon"
+_AXES = {"x": "x|east|easting|(?<=utm)e", "y": "y|north|northing|(?<=utm)n", "z": "z|height|alt|altitude"}
+_AXES |= {"lat": "lat|latitude", "lon": "lon|lng|longitude"}
+_CLOCKS = _set("time timestamp stamp ts clock unixtime systime utc elapsed uptime tick ticks")
+
+
+def fit(heading: Heading, role: str) -> int | None:
+    """How well a heading suits a role: 0 by its own name, 1 by a word in it, 2 just possibly, None not."""
+    words, name = set(heading.words), heading.name
+    if name in _NAMES[role]:
+        return 0
+    measured, spread = not words & _NOT_MEASURED, words & (_STDS | {"var", "variance", "cov"})
+    if role in ("end", "id"):
+        good = bool(words & (_RADIOS | _ENDS - {"a", "b"})) and not (
+            words & _NOT_RADIOS or spread or heading.unit
+        )
+    elif role == "range":
+        measured = measured and not spread and not words & _SIGNALS
+        good = measured and bool(words & _RANGES)
+        by_flight = words & {"rtt", "ftm", "twr", "tof", "toa", "uwb"} and heading.unit in LENGTHS
+        if measured and not good and (by_flight or name in ("r", "value", "measurement", "length")):
+            return 2
+    elif role == "rssi":
+        good = measured and not spread and bool(words & _SIGNALS or heading.unit == "dbm")
+    elif role in ("std", "variance"):
+        own = _STDS if role == "std" else {"var", "variance", "cov"}
+        good = bool(words & own) and words <= {*own, *_RANGES, "d", "r", "rtt", "dev", "standard", "noise"}
+    elif role == "time":
+        timing = words & {"flight", "trip", "tx", "rx", "reply", "delay", "delta", "diff", "zone", "out"}
+        good = not timing and (bool(words & _CLOCKS) or (name in DURATIONS and name != "s"))
+    else:
+        good = role in _AXES and bool(re.fullmatch(f"({_PLACE}){{0,2}}({_AXES[role]})({_PLACE})?", name))
+    return 1 if good else None
