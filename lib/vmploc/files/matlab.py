@@ -41,7 +41,7 @@ def _id(value: Any) -> str:
 
 def _link(record: dict[str, Any]) -> Link:
     variance = float(_scalar(record.get("distance_variance"), np.nan))
-    std = None if np.isnan(variance) else np.sign(variance) * abs(variance) ** 0.5
+    std = None if np.isnan(variance) or variance == 0 else np.sign(variance) * abs(variance) ** 0.5
     ends = _id(record["node_id_a"]), _id(record["node_id_b"])
     return Link(*ends, _scalar(record["distance"]), std, bool(_scalar(record.get("logarithmic"))))
 

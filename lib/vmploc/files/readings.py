@@ -1,108 +1,275 @@
-"""Tables of measurements: one reading a row, or a square matrix of distances."""
+"""From a table and its layout to readings: each value that was measured, or should have been."""
 
-from itertools import islice
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.files import limits, table
-from vmploc.files.headers import LENGTHS, RANGE_ROLES, Heading, split_unit
-from vmploc.files.sheets import Sheet, sheets
+from vmploc.files import limits, numbers, times
+from vmploc.files.channels import RANGING, Channel, Layout, Wanted
+from vmploc.files.headers import LENGTHS, Heading, fit
+from vmploc.files.ids import KnownIds
+from vmploc.files.layouts import find_layout
+from vmploc.files.points import carried_places, take_carried_axes
+from vmploc.files.roles import Columns
 from vmploc.files.source import Source
-from vmploc.network import SMALLEST_STD, Array
+from vmploc.files.table import Table
+from vmploc.network import LONGEST, SMALLEST_STD, Array
+
+#: The id of a tag that the file does not name.
+TAG = "tag"
+_FAILED = re.compile("fail|err|time.?out|invalid|lost|bad|nok|^no|false|^-[0-9]", re.IGNORECASE)
 
 
-class Readings(NamedTuple):
-    """One entry for each reading."""
+class Hints(NamedTuple):
+    """What the user says about the files."""
+
+    columns: Columns
+    unit: str | None
+    anchor_unit: str | None
+    missing: Collection[str]
+    signal: bool
+
+
+@dataclass
+class Readings:
+    """Lists and arrays have an entry for each reading."""
 
     a: list[str]
     b: list[str]
-    values: Array  # metres or dBm; NaN where the cell was empty
-    stds: Array  # NaN where none is given
-    requests: list[str] | None
+    values: Array  # dBm, or in the file's own unit until `metres` is applied; NaN for no reading
+    metres: Array  # what a value of 1 is
+    stds: Array  # metres; NaN where none is given
+    rows: Array
+    labels: list[str] | None  # its request or its time, as the file spells it
+    seconds: Array | None
+    places: Array | None  # (readings, 2 or 3) where the file says that b is
+    #: Whether `labels` name requests. If not, they are time stamps, which may have to be grouped.
+    grouped: bool = False
+    #: Whether they only count the samples, which are then repeats unless they change.
+    counted: bool = False
+    by_row: bool = False  # the labels are the numbers of rows, and so mean nothing in another file
+    unit_stated: bool = False
+    discarded: Counter[str] = field(default_factory=Counter)  # by cause, with those that were left out
+    left_out: int = 0
+    skipped_lines: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def keep(self, kept: Array) -> None:
+        for name in PER_READING:
+            if (column := getattr(self, name)) is not None:
+                rest = list(compress(column, kept)) if isinstance(column, list) else column[kept]
+                setattr(self, name, rest)
+
+    def discard(self, chosen: Array, cause: str) -> None:
+        self.discarded[cause] += int((chosen & ~np.isnan(self.values)).sum())
+        self.values[chosen] = np.nan
 
 
-def _complete(found: table.Headings) -> bool:
-    return len(found.get("end", ())) >= 2 and ("range" in found or "rssi" in found)
+PER_READING = ("a", "b", "values", "metres", "stds", "rows", "labels", "seconds", "places")
 
 
-def _stds(found: table.Table, ranges: Heading) -> Array:
-    std, variance = found.heading("std"), found.heading("variance")
-    given = std or variance
-    if given is None:
-        return np.full(len(found.rows), np.nan)
-    power = 1 if std else 2
-    values = found.metres(given, ranges, power)
-    found.require(
-        ~(values < SMALLEST_STD**power), f"{given.text!r} must be above zero", "correct or empty it"
+def _drop_other_sensors(table: Table, kind: Heading, channel: Channel) -> None:
+    kinds = table.texts(kind)
+    ends = table.cells[channel.b.column] if isinstance(channel.b, Heading) else kinds
+    cells = set(zip(kinds, map(bool, ends), table.cells[channel.value.column]))
+    whole = {name for name, named, value in cells if named and numbers.is_number(value)}
+    # A column that is only called `value` holds every sensor's numbers.
+    shared = fit(channel.value, "range") in (2, None) and fit(channel.value, "rssi") is None
+    ranging = {name for name in whole if RANGING.search(name)}
+    if kept := (shared and ranging) or whole:
+        table.skipped += sum(name not in kept for name in kinds)
+        table.keep(name in kept for name in kinds)
+
+
+def _failures(table: Table, status: Heading) -> Array:
+    """Words speak for themselves. Of the codes 0 and 1, the commoner means success."""
+    codes = table.texts(status)
+    counts = Counter(codes)
+    usual = "1" if "status" not in status.name else max("01", key=counts.__getitem__)
+    coded = counts[usual] > 0 and (status.name != "status" or 2 * counts[usual] >= len(codes))
+    bad = {code for code in counts if _FAILED.search(code) or (coded and code.isdecimal() and code != usual)}
+    return np.array([code in bad - {"no error"} for code in codes])
+
+
+def _stds(table: Table, channel: Channel, unit: str, hints: Hints, ranges: Array) -> Array:
+    """In metres, with 0 where the file's value cannot be a deviation."""
+    if (spread := channel.spread) is None:
+        return np.full(len(table.rows), np.nan)
+    own = table.unit(spread, hints.unit, channel.power)
+    values = np.maximum(table.numbers(spread, own or "m"), 0) ** (1 / channel.power)
+    if not own and LENGTHS.get(unit, 1) != 1:
+        # Unless it would be absurd in metres, there is no telling whether it shares the ranges' unit.
+        if not (values > LENGTHS[unit] * ranges).sum() > len(values) / 4:
+            cause = f"{channel.value.text!r} has a unit and {spread.text!r} has none"
+            raise table.source.error(None, cause, f"give --unit {unit} if it is the same, or --unit m")
+        own = unit
+    table.require(
+        ~(values * LENGTHS[own or "m"] > LONGEST), f"{spread.text!r} is beyond all reason", "correct it"
     )
-    return values ** (1 / power)
+    return values * LENGTHS[own or "m"]
 
 
-def _long(found: table.Table, rssi: bool) -> Readings:
-    source, ends = found.source, found.headings["end"]
-    if len(ends) > 2:
-        names = ", ".join(repr(end.text) for end in ends)
-        raise source.error(None, f"any of {names} could name a link's ends", "keep two, and rename the rest")
-    a, b = map(found.ids, ends)
-    found.require(np.array([x != y for x, y in zip(a, b)]), "a node is linked to itself", "delete the row")
-    measured, request = found.heading("rssi" if rssi else "range"), found.heading("request", "time")
-    if measured is None and rssi:
-        raise source.error(None, "there is no rssi column", "leave out --path-loss")
-    if measured is None:
-        raise source.error(None, "signal strength needs a path-loss model", "give --path-loss P0,N,SIGMA")
-    values = found.numbers(measured, "dbm") if rssi else found.metres(measured)
-    stds = np.full(len(a), np.nan) if rssi else _stds(found, measured)
-    return Readings(a, b, values, stds, found.ids(request) if request else None)
+def _labels(table: Table, layout: Layout) -> tuple[list[str] | None, list[str] | None]:
+    """Each row's request, and its time."""
+    taken = layout.roles.taken
+    stamps = table.texts(taken["time"]) if "time" in taken else None
+    if stamps and "nanoseconds" in taken:
+        stamps = [s and f"{s}.{ns:0>9}" for s, ns in zip(stamps, table.texts(taken["nanoseconds"]))]
+    if "date" in taken:
+        dates = table.texts(taken["date"])
+        stamps = [date and s and f"{date} {s}" for date, s in zip(dates, stamps)] if stamps else dates
+    if counter := taken.get("request") or (not stamps and taken.get("round")):
+        return table.texts(counter), stamps
+    tags = table.texts(taken["a"]) if "a" in taken else [TAG] * len(table.rows)
+    if layout.wide and not stamps and len(set(tags)) < len(tags):
+        return [str(row) for row in table.rows], None
+    return None, stamps
 
 
-def _matrix(source: Source, sheet: Sheet) -> Readings | None:
-    """A row of ids that come again down the first column, in any order."""
-    top = list(islice(sheet.rows(), table.TITLE_ROWS))
-    for start, (_, header) in enumerate(top[:-1]):
-        names = [table.as_id(cell) for cell in header[1:]]
-        while names and not names[-1]:
-            names.pop()
-        if len(set(names)) == len(names) > 1 and all(names) and table.as_id(top[start + 1][1][0]) in names:
-            limits.check(source.name, "cells", len(names) ** 2, limits.ROWS, "list the links as a, b, range")
-            body = list(islice(sheet.rows(), start + 1, start + len(names) + 2))
-            if sorted(table.as_id(row[0]) for _, row in body) == sorted(names):
-                break
-    else:
-        return None
-    for number, row in body:
-        if any(row[len(names) + 1 :]):
-            raise source.error(number, "there are more cells than ids", "check the decimal marks")
-    pairs: list[Any] = [
-        (n, table.as_id(row[0]), *pair) for n, row in body for pair in zip(names, row[1:]) if pair[1] != ""
+def _is_called(taken: Mapping[str, Heading], role: str, name: str) -> bool:
+    return role in taken and taken[role].name == name
+
+
+def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -> Readings:
+    """In the file's order. An empty cell of a wide table is left out, unless its whole row is empty."""
+    taken, words = layout.roles.taken, [word.casefold() for word in hints.missing]
+    units = [
+        "dbm" if layout.signal else table.unit(channel.value, hints.unit) or table.suffix(channel.value)
+        for channel in layout.channels
     ]
-    rows, a, b, cells = ([pair[i] for pair in pairs] for i in range(4))
-    corner, unit = split_unit(str(header[0]))
-    heading = Heading(str(header[0]), 0, corner if corner in LENGTHS else unit)
-    found = table.Table(
-        source, "" if source.is_workbook else sheet.title, {"range": [heading]}, rows, {0: cells}
+    values = np.column_stack(
+        [table.numbers(c.value, unit or "m", words) for c, unit in zip(layout.channels, units)]
     )
-    values, diagonal = found.metres(heading), np.array([x == y for x, y in zip(a, b)], dtype=bool)
-    found.require(
-        ~(diagonal & (np.abs(values) > 0)), "a node's distance to itself is not zero", "check the order"
+    stds = np.column_stack(
+        [_stds(table, c, unit, hints, own) for c, unit, own in zip(layout.channels, units, values.T)]
     )
-    found.require(
-        diagonal | (values > 0) | np.isnan(values), "0 or less may mean no link", "leave gaps empty"
+    present = ~np.isnan(values)
+    present[:, 0] |= ~present.any(axis=1)
+    row, channel = present.nonzero()
+    ends = [table.texts(c.b) if isinstance(c.b, Heading) else c.b for c in layout.channels]
+    requests, stamps = _labels(table, layout)
+    first_label = requests[0] if requests else ""
+
+    def each(column: Any) -> Any:
+        return column if column is None or len(row) == len(column) else [column[i] for i in row.tolist()]
+
+    readings = Readings(
+        each(table.texts(taken["a"])) if "a" in taken else [TAG] * len(row),
+        [end if isinstance(end := ends[c], str) else end[i] for i, c in zip(row.tolist(), channel.tolist())],
+        values[present],
+        np.array([LENGTHS.get(unit, 1.0) for unit in units])[channel],
+        stds[present],
+        np.array(table.rows)[row],
+        each(requests or stamps),
+        None,
+        None if places is None else places[row],
+        grouped=bool(requests) and not ("round" in taken or _is_called(taken, "request", "epoch")),
+        by_row=first_label == str(table.rows[0]) and not ("request" in taken and table.sheet.delimiter),
+        counted="round" in taken
+        and not (layout.wide or "date" in taken or _is_called(taken, "round", "line")),
+        unit_stated=all(units),
     )
-    kept = (~diagonal & ~np.isnan(values)).nonzero()[0]
-    return Readings(
-        [a[i] for i in kept], [b[i] for i in kept], values[kept], np.full(len(kept), np.nan), None
-    )
+    readings.discarded["empty"] = int(np.isnan(readings.values).sum())
+    if "status" in taken:
+        readings.discard(_failures(table, taken["status"])[row], f"failed by {taken['status'].text!r}")
+    kept = _whole_rows(table, layout, readings)
+    if stamps:
+        stamps = list(compress(each(stamps), kept))
+    elif not readings.grouped:
+        stamps = readings.labels
+    if stamps:
+        readings.seconds = times.as_seconds(stamps, taken.get("time"))
+    return readings
 
 
-def read_readings(source: Source, rssi: bool = False) -> Readings:
-    candidates = sheets(source)
-    if found := table.find(source, candidates, RANGE_ROLES, _complete):
-        return _long(found, rssi)
-    matrices = [] if rssi else [matrix for sheet in candidates if (matrix := _matrix(source, sheet))]
-    if len(matrices) > 1 and source.is_workbook:
-        raise source.error(None, "several sheets hold a distance matrix", "save the one you mean by itself")
-    if matrices:
-        return matrices[0]
-    cause = f"no row has the headings a, b, {'rssi' if rssi else 'range'}"
-    raise source.error(None, cause, "add them; a matrix needs the same ids across the top as down the left")
+def _whole_rows(table: Table, layout: Layout, readings: Readings) -> Array:
+    """Leave out the rows that have neither a reading nor all their names. A reading must have them."""
+    taken, kept, empty = layout.roles.taken, np.ones(len(readings.a), dtype=bool), np.isnan(readings.values)
+    first = layout.channels[0].b
+    when = next((taken[role].text for role in ("request", "time", "date", "round") if role in taken), "")
+    columns = [
+        ("a" in taken and taken["a"].text, readings.a),
+        (getattr(first, "text", ""), readings.b),
+        (when, readings.labels),
+    ]
+    for name, cells in columns:
+        if cells and "" in cells:
+            blank = np.array([not cell for cell in cells])
+            if (wrong := blank & ~empty & (readings.values != 0)).any():
+                raise table.source.error(
+                    int(readings.rows[wrong.argmax()]), f"{name!r} is empty", "fill it in or delete the row"
+                )
+            kept &= ~blank
+    itself = kept & np.fromiter(map(str.__eq__, readings.a, readings.b), bool, len(kept))
+    if (wrong := itself & (readings.values > 0)).any() and not layout.signal:
+        raise table.source.error(
+            int(readings.rows[wrong.argmax()]),
+            "a node is linked to itself",
+            "delete the row, or check the order",
+        )
+    readings.discard(~kept, "empty")
+    readings.discarded["empty"] -= int((itself & empty).sum())  # a matrix's diagonal is no reading at all
+    readings.left_out += int((~kept).sum())
+    if not (kept := kept & ~itself).all():
+        readings.keep(kept)
+    return kept
+
+
+def _described(layout: Layout) -> str:
+    roles, first = layout.roles, layout.channels[0].b
+    if not layout.wide:
+        return (
+            roles.describe(f"b = {first!r} by the file's name")
+            if isinstance(first, str)
+            else roles.describe()
+        )
+    measure = "rssi" if layout.signal else "range"
+    shown = [f"{measure} to {getattr(c.b, 'text', c.b)!r} = {c.value.text!r}" for c in layout.channels]
+    spreads = [
+        f"{'std' if c.power == 1 else 'variance'} = {c.spread.text!r}" for c in layout.channels if c.spread
+    ]
+    shown += spreads[:1]
+    if len(shown) > 3:
+        shown[2:-1] = ["…"]
+    return roles.describe(*shown, hidden=(" value", " spread", " id"))
+
+
+def read_readings(
+    source: Source, anchors: Mapping[str, Array], known: KnownIds, hints: Hints
+) -> tuple[Readings, bool]:
+    """Also whether the file names both ends of its links. With no `anchors`, it must carry their places."""
+    layout = find_layout(source, Wanted(known, hints.columns, hints.signal))
+    roles, table = layout.roles, layout.roles.table
+    if layout.signal != hints.signal:
+        cause = "signal strength needs a path-loss model" if layout.signal else "there is no rssi column"
+        raise source.error(
+            None, cause, "give --path-loss P0,N,SIGMA" if layout.signal else "leave out --path-loss"
+        )
+    axes = [] if anchors else take_carried_axes(roles)
+    numeric = [heading for channel in layout.channels for heading in (channel.value, channel.spread)] + axes
+    table.load(roles.taken.values(), numeric, anchors)
+    cells = len(table.rows) * len(layout.channels)
+    limits.check(source.name, "cells", cells, limits.CELLS, "list the links as a, b, range")
+    if "kind" in roles.taken and not layout.wide:
+        _drop_other_sensors(table, roles.taken["kind"], layout.channels[0])
+    table.check_rows()
+    places = None if anchors else carried_places(table, roles, hints.anchor_unit)
+    readings = _collect(table, layout, hints, places)
+    unusable = readings.stds < SMALLEST_STD
+    readings.stds[unusable] = np.nan
+    readings.skipped_lines = table.skipped + table.sheet.skipped
+    name = re.split(r"[/\\]", source.name)[-1]
+    readings.notes.append(
+        f"{name} is a {table.sheet.title}."
+        if table.sheet.title.endswith(" log")
+        else f"Columns of {name}: {_described(layout)}."
+    )
+    if count := int((unusable & ~np.isnan(readings.values)).sum()):
+        readings.notes.append(f"{count} of its deviations are 0 or less, and count as not given.")
+    source.warnings += [f"{source.name}: {note}" for note in layout.notes]
+    return readings, "a" in roles.taken

@@ -1,0 +1,165 @@
+"""Several files as one log: with the anchors' own ids, in metres, and without fillers."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from vmploc.files import fillers, numbers
+from vmploc.files.ids import KnownIds
+from vmploc.files.readings import PER_READING, Hints, Readings, read_readings
+from vmploc.files.rounds import numbered, pair_numbers
+from vmploc.files.source import Source
+from vmploc.network import LONGEST, Array
+from vmploc.text import some
+
+Places = Mapping[str, Array]
+
+
+def _respell(readings: Readings, known: KnownIds, source: Source) -> None:
+    """A file that never spells an anchor as the anchors' file does may have its own way, as 0x7a01 or 3."""
+    if known.ids.keys() & (ids := {*readings.a, *readings.b}):
+        return
+    found = {name: anchor for name in sorted(ids) if (anchor := known.find(name))}
+    by_number = {name: anchor for name in sorted(set(readings.b)) if (anchor := known.by_number(name))}
+    # Only if they pair off: ids from 0 against ids from 1 would agree in all but one.
+    complete = len(by_number) == len(set(by_number.values())) == len(set(readings.b)) > 2
+    if found := found or (by_number if complete and not by_number.keys() & set(readings.a) else {}):
+        readings.a, readings.b = (
+            [found.get(name, name) for name in ends] for ends in (readings.a, readings.b)
+        )
+        readings.notes.append(
+            f"Ids taken for anchors: {some(f'{name!r} for {anchor!r}' for name, anchor in found.items())}."
+        )
+
+
+def _on_an_anchor(readings: Readings, anchors: Places) -> Array:
+    """The zeros that are true: the node's other ranges, at that time, are the anchor's own distances."""
+    true, heard = np.zeros(len(readings.a), dtype=bool), defaultdict(list)
+    keys = list(zip(readings.labels or [""] * len(true), readings.a, readings.b))
+    for i, (label, a, b) in enumerate(keys):
+        if (a in anchors) != (b in anchors) and readings.values[i] >= 0:
+            heard[label, b if a in anchors else a].append((i, a if a in anchors else b))
+    for links in heard.values():
+        zeros = {anchor for i, anchor in links if readings.values[i] == 0}
+        others = [
+            (readings.values[i] * readings.metres[i], anchors[anchor])
+            for i, anchor in links
+            if readings.values[i] > 0
+        ]
+        if len(zeros) == 1 and len(others) >= 2:
+            here = anchors[zeros.pop()]
+            true[[i for i, _ in links]] = all(
+                abs(d - np.linalg.norm(at - here)) < 0.2 + 0.01 * d for d, at in others
+            )
+    return true & (readings.values == 0)
+
+
+def _discard_fillers(readings: Readings, anchors: Places, hints: Hints) -> None:
+    found = [float(word.replace("−", "-")) for word in hints.missing if numbers.is_plain_number(word)]
+    true = np.zeros(len(readings.a), dtype=bool)
+    if "none" in hints.missing:
+        pass
+    elif hints.signal:
+        found += fillers.signal_fillers(readings.values)
+    elif len(true):
+        span = np.linalg.norm(np.ptp([*anchors.values()], axis=0)) if len(anchors) > 2 else np.inf
+        links = pair_numbers(numbered(readings.a)[1], numbered(readings.b)[1])
+        values = np.where(np.isin(readings.values, found), np.nan, readings.values)
+        true = _on_an_anchor(readings, anchors) if (values == 0).any() else true
+        found += fillers.range_fillers(values, links, span / readings.metres[0])
+    present = set(np.intersect1d(readings.values, found).tolist())
+    for value in sorted(present)[:50]:
+        readings.discard(
+            (readings.values == value) & ~true, f"of the value {value:.10g}, taken to mean no reading"
+        )
+    readings.discard(np.isin(readings.values, found) & ~true, "out of any radio's range")
+
+
+def _carried_anchors(readings: Readings, wanted: Sequence[str]) -> dict[str, Array]:
+    assert readings.places is not None
+    if wanted:
+        readings.places[[name not in wanted for name in readings.b]] = np.nan
+    placed = np.flatnonzero(np.isfinite(readings.places).all(axis=1)).tolist()
+    return {readings.b[i]: readings.places[i] for i in placed}
+
+
+def _one_file(
+    source: Source, anchors: Places, known: KnownIds, wanted: Sequence[str], hints: Hints
+) -> Readings:
+    readings, both_ends = read_readings(source, anchors, known, hints)
+    _respell(readings, known, source)
+    anchors = anchors or _carried_anchors(readings, wanted)
+    if not both_ends and (strangers := [name for name in dict.fromkeys(readings.b) if name not in anchors]):
+        # A lone tag cannot locate the radios that it hears.
+        source.warnings.append(f"{source.name}: no position is known for {some(map(repr, strangers))}")
+        unknown = np.array([name not in anchors for name in readings.b])
+        readings.discard(unknown, "to radios of unknown position")
+        readings.left_out += int(unknown.sum())
+        readings.keep(~unknown)
+    _discard_fillers(readings, anchors, hints)
+    readings.values *= readings.metres
+    if (absurd := np.abs(readings.values) > LONGEST).any():
+        raise source.error(
+            int(readings.rows[absurd.argmax()]),
+            "the reading is beyond all reason",
+            "correct it, or name it with --missing",
+        )
+    return readings
+
+
+def _end_to_end(columns: list[Any]) -> Any:
+    if any(column is None for column in columns):
+        return None
+    return [*chain(*columns)] if isinstance(columns[0], list) else np.concatenate(columns)
+
+
+def _joined(parts: list[Readings], sources: Sequence[Source]) -> Readings:
+    def has(part: Readings) -> dict[str, bool]:
+        return {
+            "times": part.labels is not None,
+            "heights": part.places is not None and part.places.shape[1] == 3,
+        }
+
+    for part, source in zip(parts, sources):
+        for what, _ in has(part).items() - has(parts[0]).items():
+            raise source.error(
+                None, f"only one of this file and {sources[0].name} has {what}", "locate them apart"
+            )
+        if part.labels and part.by_row:
+            part.labels = [f"{PurePath(source.name).name}:{label}" for label in part.labels]
+    whole = {name: _end_to_end([getattr(part, name) for part in parts]) for name in PER_READING}
+    # Files that are laid out alike are described once.
+    notes = {note.partition(": ")[2] or note: note for part in reversed(parts) for note in part.notes}
+    return Readings(
+        **whole,
+        grouped=all(part.grouped for part in parts),
+        counted=all(part.counted for part in parts),
+        unit_stated=all(part.unit_stated for part in parts),
+        discarded=sum((part.discarded for part in parts), Counter()),
+        left_out=sum(part.left_out for part in parts),
+        skipped_lines=sum(part.skipped_lines for part in parts),
+        notes=[*notes.values()],
+    )
+
+
+def read_log(
+    sources: Sequence[Source],
+    anchors: Places,
+    aliases: Mapping[str, str],
+    wanted: Sequence[str],
+    hints: Hints,
+) -> tuple[Readings, dict[str, Array]]:
+    """The readings, and the anchors: those given, or else the `wanted` ones that the log carries."""
+    known = KnownIds(anchors, aliases)
+    parts = [_one_file(source, anchors, known, wanted, hints) for source in sources]
+    readings = parts[0] if len(parts) == 1 else _joined(parts, sources)
+    if np.isnan(readings.values).all():
+        strange = " and the anchors' ids" * bool(readings.left_out)
+        raise sources[0].error(
+            None, "there is no usable reading", f"check the column of measurements{strange}"
+        )
+    return readings, dict(anchors) or _carried_anchors(readings, wanted)
