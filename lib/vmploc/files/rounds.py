@@ -1,0 +1,98 @@
+"""Grouping readings into position requests, when every row has a time of its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vmploc.network import Array
+
+#: A pause ends a round if it is over this share of the time between two polls of one link.
+_PAUSE = 0.6
+_ROUNDING = 1e-6  # seconds
+
+
+def numbered(labels: Sequence[str]) -> tuple[list[str], Array]:
+    """The distinct labels in order of appearance, and each entry's place among them."""
+    index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+    return list(index), np.fromiter(map(index.__getitem__, labels), np.int64, len(labels))
+
+
+def pair_numbers(first: Array, second: Array) -> Array:
+    """A number from 0 for each distinct pair."""
+    return np.unique(first * (second.max(initial=0) + 1) + second, return_inverse=True)[1]
+
+
+def is_thin(request: Array, ends: Array, mobile: Array) -> bool:
+    """Whether most mobiles have too few links in a request to be located."""
+    link = pair_numbers(*np.sort(ends, axis=1).T)
+    once = np.unique(pair_numbers(request, link), return_index=True)[1]
+    own = mobile[ends[once]]
+    counts = np.bincount(pair_numbers(np.repeat(request[once], 2)[own.ravel()], ends[once][own]))
+    return len(counts) > 0 and bool(np.median(counts) < 3)
+
+
+def restarts(seconds: Array, link: Array, values: Array) -> Array:
+    """How many times the clock has started again before each reading: a link goes far back in time."""
+    order = np.argsort(link, kind="stable")
+    if not np.any((np.diff(seconds[order]) < 0) & (np.diff(link[order]) == 0)):
+        return np.zeros(len(link), dtype=np.int64)
+    runs, count, first, last, seen = np.zeros(len(link), dtype=np.int64), 0, np.inf, {}, set()  # type: ignore[var-annotated]
+    for i, row in enumerate(zip(seconds.tolist(), link.tolist(), values.tolist())):
+        time, own = row[:2]
+        if row not in seen and last.get(own, time) - time > 0.5 * (last.get(own, time) - first) > 0:
+            count, first, last = count + 1, time, {}
+        seen.add(row)
+        runs[i], first, last[own] = count, min(first, time), max(time, last.get(own, time))
+    return runs if count <= len(link) / 12 else 0 * runs  # else the rows are merely out of order
+
+
+def _starts_by_window(seconds: Array, window: float) -> Array:
+    starts, at = np.zeros(len(seconds), dtype=bool), 0
+    while at < len(seconds):
+        starts[at] = True
+        at = int(np.searchsorted(seconds, seconds[at] + max(window - _ROUNDING, 0), "right"))
+    return starts
+
+
+def _starts_by_polling(seconds: Array, link: Array) -> Array:
+    """A round ends at a pause, or when a link comes up again after others. Repeats in a row are one poll."""
+    visit = np.append(True, np.diff(link) != 0)
+    order = np.argsort(link[visit], kind="stable")
+    periods = np.diff(seconds[visit][order])[np.diff(link[visit][order]) == 0]
+    pause = _PAUSE * np.median(periods) if len(periods) else np.inf if visit.sum() > 1 else 0.0
+    gaps = np.diff(seconds, prepend=-np.inf)
+    starts, polled = gaps > pause, set()  # type: ignore[var-annotated]
+    starts[0] = True
+    for i, (own, fresh, later) in enumerate(zip(link.tolist(), visit.tolist(), (gaps > 0).tolist())):
+        if starts[i] or (fresh and later and own in polled):
+            starts[i], polled = True, set()
+        polled.add(own)
+    return starts
+
+
+def first_of_round(
+    seconds: Array, runs: Array, ends: Array, heard: Array, mobile: Array, window: float | None
+) -> Array:
+    """For each reading, the first reading of its round. Tags that share no link keep rounds of their own.
+
+    A reading that was not `heard` starts no round.
+    """
+    inner = ends[mobile[ends].all(axis=1)]
+    joined = sparse.coo_array((np.ones(len(inner)), inner.T), shape=(len(mobile),) * 2)
+    group = csgraph.connected_components(joined, directed=False)[1]
+    own = 0 * runs if window else group[np.where(mobile[ends[:, 0]], ends[:, 0], ends[:, 1])]
+    # Two-way ranging may log both directions of a link within one round.
+    link, series = pair_numbers(*ends.T), pair_numbers(runs, own)
+    order, first = np.lexsort((seconds, series)), np.empty(len(seconds), dtype=np.int64)
+    for members in np.split(order, np.diff(series[order]).nonzero()[0] + 1):
+        starts, counted = np.zeros(len(members), dtype=bool), heard[members]
+        if window:
+            starts = _starts_by_window(seconds[members], window)
+        elif counted.any():
+            starts[counted] = _starts_by_polling(seconds[members][counted], link[members][counted])
+            starts[counted.argmax()] = False
+        starts[0] = True
+        first[members] = members[starts][np.cumsum(starts) - 1]
+    return first
