@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from vmploc.bounds import cramer_rao as cramer_rao
     from vmploc.censoring import unsteady_nodes as unsteady_nodes
     from vmploc.errors import InputError as InputError
+    from vmploc.files.survey import read_survey as read_survey
     from vmploc.locating import locate as locate
     from vmploc.locating import locate_all as locate_all
     from vmploc.network import Link as Link
@@ -42,6 +43,7 @@ _HOMES = {
     "distrusted_nodes": "solution",
     "locate": "locating",
     "locate_all": "locating",
+    "read_survey": "files.survey",
     "sample_posterior": "sampler",
     "study": "studies.grid",
     "unsteady_nodes": "censoring",

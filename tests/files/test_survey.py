@@ -101,7 +101,7 @@ def test_synonyms_and_units(header, metres, std):
 
 
 def test_a_distance_matrix_with_gaps():
-    matrix = "Distances\ncm;007;1E10;Küche;tag\n007;0;;;525\n1E10;;0;-\ntag;;812,5;650;0\nKüche;;;0;650\n"
+    matrix = "Distances\ncm;007;1E10;Küche;tag\n007;0;0;;525\n1E10;;0;-\ntag;;812,5;650;0\nKüche;;;0;650\n"
     assert lengths(read(matrix)) == pytest.approx(EXPECTED)
 
 
@@ -129,20 +129,18 @@ def test_other_code_pages():
         ("a,b,range\n", "no rows"),
         ("a,b,range\n007,tag,5,25\n", "row 2: there are more cells"),
         ("a,b,range\n007,tag,1\n\n007,tag,far\n", "row 4: 'far' is not a number"),
-        ("a,b,range\n007,tag,5 cm\n", "row 2: .* unit"),
+        ("a,b,range\n007,tag,5 cm\n1E10,tag,5\n", "row 2: .* unit"),
         ("a\tb\trange\n007\ttag\t5,250\n", "row 2: .*--decimal"),
         ("a;b;range_mm\n007;tag;5.250\n", "row 2: .*--decimal"),
         ("a,b,range,distance\n007,tag,5,6\n", "mean the same"),
         ("a,b,node,range\n007,tag,x,6\n", "could name a link's ends"),
         ("a,b,range (furlong)\n007,tag,5\n", "unit of .* is unknown"),
         ("a,b,range_mm,std\n007,tag,5000,1\n", "has a unit and"),
-        ("a,b,range,std\n007,tag,5,0\n", "row 2: 'std' must be above zero"),
         ("a,b,range\ntag,tag,5\n", "row 2: a node is linked to itself"),
         ("a,b,range\n007,,5\n", "row 2: 'b' is empty"),
         ("a,b,range\n007,tag,1e99\n", "row 2"),
         ("a,b,range\n007,tag,\n", "no usable reading"),
         ("a,b,rssi\n007,tag,-60\n", "--path-loss"),
-        (",007,tag\n007,0,0\ntag,5,0\n", "row 2: 0 or less may mean no link"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
         ("a,b,range\nKüche,Büro,5\nKüche,Tür,4\n".encode() + b"x\xff,y,1", "row 4: a byte here is not UTF-8"),
         (BOOK[:2000], "not a readable xlsx"),
@@ -162,6 +160,8 @@ def test_what_is_wrong_or_ambiguous_is_said(ranges, message):
         ("id,x,y\nA,0,\n", "row 2.*missing"),
         ("id,x,y,z\nA,0,0,1\nB,1,1,\n", "row 3.*height"),
         ("id,lat,lon\nA,120,50\n", "swapped"),
+        ('{"A": [0, 0], "B": [null, 1]}', "missing"),
+        ('{"A": 5}', "no named positions"),
     ],
 )
 def test_bad_anchors(anchors, message):
@@ -217,7 +217,7 @@ def test_a_workbook_that_unpacks_too_far_is_refused_unread():
 
 
 PIECES = [
-    *b',;\t"\n\r-.e0 []=\0\xff',
+    *b',;\t"\n\r-.e0 []{}:#*&=\0\xff',
     b"1e999",
     b"nan",
     b"range",
@@ -239,15 +239,39 @@ def mutated(draw, *samples):
     return bytes(content)
 
 
-@settings(max_examples=1500)
-@given(
-    mutated(RANGES, BOOK, f"{LES}\n{LEC}", ",007,t\n007,0,4\nt,4,0", "t,a,b,dist,var\n1,007,m,3,1\n2,m,n,2,"),
-    st.none() | mutated(ANCHORS, BOOK, "id;lat;lon;z\n007;57,01;9,99;2\nB;57,0101;9,99;2"),
-    st.booleans(),
-)
-def test_any_file_gives_a_result_or_a_clear_error(ranges, anchors, static):
+LOGS = [
+    RANGES,
+    BOOK,
+    f"{LES}\n12:00:01.5 {LEC}",
+    ",007,t\n007,0,4\nt,4,0",
+    "t,a,b,dist,var\n1,007,m,3,1\n2,m,n,2,",
+    "date,time,007 (mm),1E10 (mm)\n5.3.2024,10:00:01,5250,65535\n# lunch\n5.3.2024,11:00:00,,8125",
+    "%time,type,id,x,y,value,status\n1,uwb,007,0,0,4.1,0\n2,imu,,,,9.8\n3,uwb,1E10,12,0,9,1\n4,uwb,007,0,0,5,0",
+    '{"ts": 1, "links": [{"A": "007", "R": "2.6"}, {"A": "1E10", "R": 9}]}\n{"ts": 2, "links": []}',
+    'SESSION_INFO_NTF: {\n [mac_address=0x1E10, status="SUCCESS", distance[cm]=263]}',
+    "1.0: 0xDECA1E10 initial-position: x=0 y=0 z=4\n2.0: 0x7B10 1E10 distance=Distance{length=2622}",
+]
+SITES = [
+    ANCHORS,
+    BOOK,
+    "id;lat;lon;z\n007;57,01;9,99;2\nB;57,0101;9,99;2",
+    "anchors:\n  - {id: 007, x: 0, y: 0}\n  - id: 1E10\n    position: [12.5, 0]",
+    '{"007": [0, 0], "1E10": {"x": 12.5, "y": 0}}',
+]
+OPTIONS = [
+    {},
+    {"static": True},
+    {"window": 0.5},
+    {"planar": True, "anchor_ids": ["007"]},
+    {"columns": "range=3"},
+]
+
+
+@settings(max_examples=2500)
+@given(mutated(*LOGS) | st.binary(), st.none() | mutated(*SITES), st.sampled_from(OPTIONS))
+def test_any_file_gives_a_result_or_a_clear_error(ranges, anchors, options):
     try:
-        survey = read(ranges, anchors or None, static=static)
+        survey = read(ranges, anchors or None, **options)
     except InputError as error:
         assert str(error).startswith("file")
     else:

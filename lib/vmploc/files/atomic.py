@@ -10,6 +10,9 @@ from typing import BinaryIO
 
 from vmploc.errors import InputError
 
+#: The files that are being written, for whoever must end the process in a hurry.
+drafts: set[Path] = set()
+
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[BinaryIO]:
@@ -21,6 +24,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
             return
         target = Path(path).resolve()
         draft = target.with_name(f".{secrets.token_hex(6)}.part")
+        drafts.add(draft)
         try:
             with draft.open("xb") as stream:
                 yield stream
@@ -31,6 +35,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+            drafts.discard(draft)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}): choose another place") from error
 

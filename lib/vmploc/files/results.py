@@ -5,13 +5,17 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
+
+import numpy as np
+from tabulate import tabulate
 
 from vmploc.files.points import Frame
 from vmploc.files.summary import Solutions
 from vmploc.files.summary import summary as summary
-from vmploc.network import Array
 from vmploc.solution import distrusted_nodes
+from vmploc.text import visible
 
 FORMAT_VERSION = 1
 
@@ -20,32 +24,37 @@ def _rounded(value: float, digits: int = 4) -> float:
     return round(float(value), digits) + 0.0  # no negative zero
 
 
-def _place(prefix: str, point: Array | None, axes: str) -> dict[str, float | None]:
-    return {prefix + axis: None if point is None else _rounded(point[i]) for i, axis in enumerate(axes)}
-
-
 def records(solutions: Solutions, frame: Frame | None = None) -> Iterator[dict[str, Any]]:
-    """One row of the result for each mobile in each request. An unlocated node has no position."""
+    """One row of the result for each mobile in each request."""
     for request, solution in solutions.items():
-        axes = "xyz"[: solution.network.dimension]
-        for node, status in solution.status.items():
-            position = None if status == "unlocated" else solution.positions[node]
-            other, weight = (position is not None and solution.alternatives[node]) or (None, None)
+        for row in solution.records():
             record: dict[str, Any] = {} if request is None else {"request": request}
-            record |= {"id": node, **_place("", position, axes)}
-            record |= {
-                "radius95": None if position is None else _rounded(solution.radius95[node]),
-                "status": status,
-            }
-            record |= {**_place("alt_", other, axes), "alt_weight": weight and _rounded(weight, 3)}
-            for prefix, point in (("", position), ("alt_", other)) if frame else ():
+            for name, cell in row.items():
+                number = isinstance(cell, float) and name != "id"
+                record[name] = _rounded(cell, 3 if name == "alt_weight" else 4) if number else cell
+            for prefix in ("", "alt_") if frame else ():
+                point = row[f"{prefix}x"], row[f"{prefix}y"]
                 degrees = (
-                    [None, None]
-                    if point is None or not frame
-                    else [round(d, 9) for d in frame.to_degrees(point)]
+                    [round(d, 9) for d in frame.to_degrees(np.array(point))]
+                    if frame and None not in point
+                    else [None] * 2
                 )
                 record[f"{prefix}lat"], record[f"{prefix}lon"] = degrees
             yield record
+
+
+def as_table(solutions: Solutions, frame: Frame | None = None, most: int | None = None) -> str:
+    """For a person: aligned, without the columns that are empty, and with control characters escaped."""
+    rows = list(islice(records(solutions, frame), most))
+    names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+
+    def shown(name: str, cell: Any) -> str:
+        digits = 7 if name.endswith(("lat", "lon")) else 3
+        return "" if cell is None else f"{cell:.{digits}f}" if isinstance(cell, float) else visible(cell)
+
+    sides = ["left" if name in ("request", "id", "status") else "right" for name in names]
+    cells = [[shown(name, row[name]) for name in names] for row in rows]
+    return tabulate(cells, names, disable_numparse=True, colalign=sides) + "\n"
 
 
 def _inert(cell: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from vmploc.files.points import Points
 from vmploc.files.survey import Survey
 from vmploc.solution import REASONS, STATUSES, Calibration, Solution, distrusted_nodes
+from vmploc.text import some
 
 Solutions = Mapping[str | None, Solution]
 
@@ -19,13 +20,9 @@ _EXPLANATIONS = {
     "region": "Most of the links around them misfit; check the units and --std{other}.",
     "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
     "too sure": "A fit of all the ranges is far less sure than radius95 is; use --method joint.",
+    "drift": "The readings are of more than one place.",
     "no path": "No usable path to an anchor.",
 }
-
-
-def _some(items: list[str]) -> str:
-    distinct = list(dict.fromkeys(items))
-    return ", ".join(distinct[:5]) + (f" and {len(distinct) - 5} more" if len(distinct) > 5 else "")
 
 
 def _accuracy(solutions: Solutions, truth: Points) -> str:
@@ -63,11 +60,11 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
                 other="" if solutions[0].method == "joint" else ", or try --method joint",
                 misfit=max(solution.misfit[node] for node, solution in found),
             )
-            yield f"{REASONS[reason].title()}: {_some([repr(node) for node, _ in found])}. {cause}"
+            yield f"{REASONS[reason].title()}: {some([repr(node) for node, _ in found])}. {cause}"
     if links := [f"{link.a!r}–{link.b!r}" for solution in solutions for link in solution.distrusted_links]:
-        yield f"Distrusted links: {_some(links)}."
+        yield f"Distrusted links: {some(links)}."
     if faulty := distrusted_nodes(solutions):
-        yield f"Distrusted nodes: {_some(list(map(repr, faulty)))}."
+        yield f"Distrusted nodes: {some(list(map(repr, faulty)))}."
 
 
 def _noise(calibrations: list[Calibration]) -> str:
@@ -109,6 +106,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
         + (f", skipped {survey.skipped_lines} lines" if survey.skipped_lines else "")
         + f"; {sum(len(s.network.ranges) for s in solved)} links"
         + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
+        *survey.notes,
         f"{solved[0].method}: "
         + ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
         + ".",

@@ -1,21 +1,27 @@
 """From a user's files to one network for each position request."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from vmploc.errors import InputError
-from vmploc.files import dwm1001, limits, plausibility
-from vmploc.files.points import Frame, read_points
-from vmploc.files.readings import Readings, read_readings
-from vmploc.files.source import Source
-from vmploc.network import LONGEST, SMALLEST_STD, Array, Link, Network
-from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
-
-#: dBm: no radio receives outside this. Loggers write values such as 127 for "nothing heard".
-RSSI_LIMITS = (-200, 30)
+from vmploc.files import plausibility
+from vmploc.files.headers import LENGTHS
+from vmploc.files.log import read_log
+from vmploc.files.networks import Requests, build_requests
+from vmploc.files.points import Frame, Points, read_points
+from vmploc.files.readings import Hints
+from vmploc.files.roles import POINT_ROLES, Columns, parse_columns
+from vmploc.files.source import Source, agree_on_code_page
+from vmploc.files.units import Files, check_units
+from vmploc.locating import locate_all
+from vmploc.network import LONGEST, SMALLEST_STD, Array, Network
+from vmploc.protocol import check_choice, check_number, check_type
+from vmploc.ranging import PathLoss
+from vmploc.solution import REASONS, ByNode, Solution
 
 
 @dataclass
@@ -28,6 +34,10 @@ class Survey:
     discarded: int = 0
     skipped_lines: int = 0
     warnings: list[str] = field(default_factory=list)
+    #: How the files were read: which column played which role, and what was discarded and why.
+    notes: list[str] = field(default_factory=list)
+    #: The requests and nodes whose readings drift. Their links' deviations have been widened to match.
+    moving: set[tuple[str | None, str]] = field(default_factory=set)
 
     @property
     def network(self) -> Network:
@@ -36,60 +46,20 @@ class Survey:
             raise InputError(f"there are {len(self.networks)} requests: pick one from .networks")
         return next(iter(self.networks.values()))
 
-
-def _numbered(labels: Sequence[str]) -> tuple[list[str], Array]:
-    """The distinct labels in order of appearance, and each entry's place among them."""
-    index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    return list(index), np.fromiter(map(index.__getitem__, labels), np.int64, len(labels))
-
-
-def _combine(
-    name: str, readings: Readings, anchors: dict[str, Array], std: float | None, model: PathLoss | None
-) -> Survey:
-    """One link from all the readings between two nodes in a request, whichever way they were taken."""
-    ids, ends = _numbered([end for pair in zip(readings.a, readings.b) for end in pair])
-    labels, request = _numbered(readings.requests or [""] * len(readings.a))
-    pair = np.unique(np.sort(ends.reshape(-1, 2), axis=1) @ [len(ids), 1], return_inverse=True)[1]
-    _, first, group = np.unique(request * len(pair) + pair, return_index=True, return_inverse=True)
-    stds = np.where(np.isnan(readings.stds), std or np.nan, readings.stds)
-    low, high = RSSI_LIMITS if model else (-1 - 5 * np.nan_to_num(stds), np.inf)
-    values = np.where((readings.values >= low) & (readings.values <= high), readings.values, np.nan)
-    combined = combine_groups(values, group, RSSI_ROUNDING if model else 0.01)
-    if not combined.kept.any():
-        raise InputError(f"{name}: there is no usable reading: check the column of measurements")
-    link_stds, sizes = combine_groups(stds, group).value, np.bincount(request[first])
-    limits.check(name, "links in one request", int(sizes.max()), limits.LINKS)
-    networks: dict[str | None, Network] = {}
-    for label, members in zip(labels, np.split(np.lexsort((first, request[first])), np.cumsum(sizes)[:-1])):
-        pairs = [(readings.a[i], readings.b[i]) for i in first[members].tolist()]
-        links = [
-            model.link(*pair, value) if model else Link(*pair, value, None if np.isnan(s) else s)
-            for pair, value, s in zip(pairs, combined.value[members].tolist(), link_stds[members].tolist())
-            if not np.isnan(value)
-        ]
-        network = Network(anchors, links, [end for pair in pairs for end in pair])
-        limits.check(name, "nodes in one request", len(network.index), limits.NODES)
-        degree = np.bincount(network.columns.ends.ravel())[: len(network.mobiles)].max(initial=0)
-        limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")
-        networks[label if readings.requests else None] = network
-    return Survey(networks, readings=len(values), discarded=int(combined.discarded.sum()))
-
-
-def _from_log(source: Source, std: float | None, static: bool) -> tuple[Survey, dict[str, Array]]:
-    log = dwm1001.read_log(source, std)
-    links = [link for network in log.networks.values() for link in network.ranges]
-    anchors = {
-        name: np.array(point) for network in log.networks.values() for name, point in network.anchors.items()
-    }
-    survey = Survey({**log.networks}, readings=len(links))  # type: ignore[dict-item]
-    if static:
-        if any(tuple(anchors[name]) != at for n in log.networks.values() for name, at in n.anchors.items()):
-            raise source.error(None, "an anchor moves during the log", "leave out --static")
-        a, b, values = ([link[i] for link in links] for i in range(3))
-        readings = Readings(a, b, np.array(values), np.full(len(a), np.nan), None)  # type: ignore[arg-type]
-        survey = _combine(source.name, readings, anchors, std, None)
-    survey.skipped_lines = log.skipped
-    return survey, anchors
+    def locate(self, **options: Any) -> dict[str | None, Solution]:
+        """`locate_all` by request. A node whose readings drift is not "ok"."""
+        solutions = dict(zip(self.networks, locate_all(self.networks.values(), **options)))
+        for request in {request for request, _ in self.moving}:
+            old = solutions[request]
+            reasons = [
+                "drift" if (request, node) in self.moving and why != "no path" else why
+                for node, why in old.reasons.items()
+            ]
+            rows = np.array([reasons, [REASONS[reason] for reason in reasons]], dtype=object)
+            solutions[request] = replace(
+                old, reasons=ByNode(old.network, rows[0]), status=ByNode(old.network, rows[1])
+            )
+        return solutions
 
 
 def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dict[str, Array]:
@@ -106,52 +76,115 @@ def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dic
     return {name: places[name] for name in ids if name in places}
 
 
+def _listed(name: str, values: Any) -> list[str]:
+    """From a list, or from text with commas."""
+    if isinstance(values, str):
+        return [word.strip() for word in values.split(",") if word.strip()]
+    return [
+        str(value) for value in (values if isinstance(values, Iterable) else [values] * (values is not None))
+    ]
+
+
+def _warnings(places: Mapping[str, Array], requests: Requests, points: Points | None) -> list[str]:
+    networks = requests.networks.values()
+    found = plausibility.mistyped_anchors(places, networks) + plausibility.similar_ids(networks)
+    found += plausibility.anchors_at_one_point(places)
+    found += plausibility.too_large_to_flatten(places, points.frame) if points and points.frame else []
+    if len(networks) > 1 and np.median([len(network.ranges) for network in networks]) <= 1:
+        found.append(
+            "most requests hold a single range: group them with --window, or with --static if nothing moved"
+        )
+    return requests.warnings + found
+
+
 def read_survey(
-    ranges: str | Path | Source,
-    anchors: str | Path | Source | None = None,
+    ranges: Any,
+    anchors: Any = None,
     *,
     std: float | None = None,
     path_loss: PathLoss | None = None,
     anchor_ids: Sequence[str] | None = None,
     static: bool = False,
     planar: bool = False,
+    columns: Columns | str | None = None,
+    unit: str | None = None,
+    anchor_unit: str | None = None,
+    missing: Iterable[str | float] | str | None = None,
+    window: float | None = None,
 ) -> Survey:
     """Read measurements and anchors in any form that docs/formats.md lists.
 
-    `std` is for readings that have none. `static` treats all requests as one, for nodes that did not
-    move. `planar` drops the anchors' heights. A DWM1001 log needs no `anchors`.
+    Args:
+        ranges: a path, a `Source` or a pandas DataFrame; or a list of them, which is one log.
+        anchors: the same, or a dict of positions by id. A log that carries its anchors needs none.
+        std: metres, for readings that have none.
+        path_loss: read signal strength with this model.
+        anchor_ids: use only these rows of `anchors`.
+        static: treat all requests as one, for nodes that did not move.
+        planar: drop the anchors' heights.
+        columns: by role, the heading or the number (from 1) of its column.
+        unit: of the ranges and their deviations, where a heading gives none.
+        anchor_unit: the same for the anchors' coordinates.
+        missing: further values that mean "no reading"; "none" turns off those that are found unaided.
+        window: seconds; group the readings into requests of at most this length.
     """
-    if std is not None and not SMALLEST_STD <= std <= LONGEST:
-        raise InputError(f"--std must be a positive number of metres, not {std}")
-    sources = [s if isinstance(s, Source) else Source.open(s) for s in (ranges, anchors) if s is not None]
-    measured = sources[0]
-    if dwm1001.is_log(measured):
-        if anchors or anchor_ids or path_loss:
-            remedy = "leave out --anchors, --anchor-ids and --path-loss"
-            raise measured.error(None, "a DWM1001 log carries its own anchors and ranges", remedy)
-        survey, places = _from_log(measured, std, static)
-    else:
-        readings = read_readings(measured, rssi=path_loss is not None)
-        if anchors is None:
-            raise measured.error(None, "a table of ranges needs the anchors' positions", "give --anchors")
-        points = read_points(sources[1], gaps=bool(anchor_ids))
+    if std is not None:
+        check_number("--std, in metres,", std, SMALLEST_STD, LONGEST)
+    if window is not None:
+        check_number("--window, in seconds,", window, 1e-9, 1e12)
+        if static:
+            raise InputError("--static and --window contradict each other: give one")
+    for name, value in (("--unit", unit), ("--anchor-unit", anchor_unit)):
+        check_choice(
+            name,
+            value if value and str(value) not in LENGTHS else "m",
+            ("m", "cm", "mm", "dm", "km", "ft", "in", "yd"),
+        )
+    check_type("path_loss", path_loss, PathLoss | None, "a ranging.PathLoss")
+    check_type("columns", columns, Mapping | str | None, "a dict from a role to a heading")
+    roles = dict(parse_columns(columns) if isinstance(columns, str) else columns or {})
+    logs = [
+        Source.of(each, "readings")
+        for each in (ranges if isinstance(ranges, list | tuple) and ranges else [ranges])
+    ]
+    site = None if anchors is None else Source.of(anchors, "anchors")
+    sources, wanted = [*logs, *filter(None, [site])], _listed("anchor_ids", anchor_ids)
+    agree_on_code_page(sources)
+
+    points, places = None, {}
+    if site:
+        own = {role: roles.pop(role) for role in POINT_ROLES if role in roles}
+        points = read_points(site, gaps=bool(wanted), columns=own, unit=anchor_unit)
         places = {name: point for (_, name), point in points.places.items()}
-        places = _chosen(sources[1], places, anchor_ids) if anchor_ids else places
-        readings = readings._replace(requests=None) if static else readings
-        survey = _combine(measured.name, readings, places, std, path_loss)
-        survey.frame = points.frame
+        places = _chosen(site, places, wanted) if wanted else places
+    hints = Hints(roles, unit, anchor_unit, _listed("missing", missing), path_loss is not None)
+    readings, places = read_log(logs, places, points.aliases if points else {}, wanted, hints)
     if planar:
-        for label, network in survey.networks.items():
-            flat = {name: point[:2] for name, point in network.anchors.items()}
-            survey.networks[label] = Network(flat, network.ranges, network.mobiles)
-    networks = survey.networks.values()
-    if not any(network.mobiles for network in networks):
-        raise measured.error(None, "every node is an anchor", "pick the real ones with --anchor-ids")
-    plausibility.check_scale(sources[-1].name, places, networks)
-    survey.warnings = [warning for source in sources for warning in source.warnings]
-    survey.warnings += plausibility.mistyped_anchors(places, networks) + plausibility.anchors_at_one_point(
-        places
+        places = {name: point[:2] for name, point in places.items()}
+        readings.places = None if readings.places is None else readings.places[:, :2]
+    requests = build_requests(logs[0].name, readings, places, std, path_loss, static, window)
+    if not any(network.mobiles for network in requests.networks.values()):
+        raise logs[0].error(None, "every node is an anchor", "pick the real ones with --anchor-ids")
+    files = Files(
+        logs[0].name,
+        sources[-1].name,
+        readings.unit_stated or hints.signal,
+        bool(points.unit_stated if points else anchor_unit),
     )
-    if len(networks) > 1 and np.median([len(network.ranges) for network in networks]) <= 1:
-        survey.warnings.append("most requests hold a single range; if the nodes did not move, use --static")
-    return survey
+    check_units(list(requests.networks.values()), files)
+
+    causes = +(readings.discarded + Counter({"far from the link's other readings": requests.wild}))
+    notes = readings.notes + ([points.note] if points else []) + requests.notes
+    notes += [
+        f"Discarded: {', '.join(f'{count} {cause}' for cause, count in causes.most_common(8))}."
+    ] * bool(causes)
+    return Survey(
+        requests.networks,
+        points.frame if points else None,
+        len(readings.a) + readings.left_out,
+        causes.total(),
+        readings.skipped_lines,
+        [warning for source in sources for warning in source.warnings] + _warnings(places, requests, points),
+        list(dict.fromkeys(notes)),
+        requests.moving,
+    )
