@@ -22,6 +22,7 @@ from vmploc.studies.trials import MEASURES, check_options, draw, run_chunk
 Chunk = tuple[int, range]
 # A notebook stores the bar's first state, so that must not hold a time that was measured.
 _BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
+_MOST_BYTES = 4 * 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +159,14 @@ def study(
         check_options(dict(options))
     for setting in settings:
         draw(scenario, setting, seed, 0)  # refuse a bad setting before a folder is claimed for it
+    # A result is five numbers for each mobile.
+    if (
+        size := 40 * trials * len(settings) * len(named) * (100 if scenario == "large" else 10)
+    ) > _MOST_BYTES:
+        most = trials * _MOST_BYTES // size
+        raise InputError(
+            f"the results of so many trials would not fit in memory: run at most {most:,} at a time"
+        )
     plan = {"scenario": scenario, "settings": settings, "methods": [[k, dict(v)] for k, v in named.items()]}
     plan |= {"trials": trials, "seed": seed, "chunk": min(max(trials // 20, 5), 500)}  # type: ignore[dict-item]
     plan = json.loads(json.dumps(plan, default=lambda value: value.item()))
