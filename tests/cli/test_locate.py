@@ -238,3 +238,11 @@ def test_a_real_dwm1001_log_beats_the_modules_own_estimate(vmploc):
     _, out, _ = vmploc("locate", downloads.path("seamk-dwm1001/decawavedatafloor.txt"))
     errors = [np.hypot(*np.subtract(place(row)[:2], 2)) for row in csv.DictReader(io.StringIO(out))]
     assert len(errors) == 70 and rms(errors) < 0.096
+
+
+def test_sdp_is_not_thrown_off_by_a_distant_anchor_with_no_links(locate):
+    write(TRIANGLE, (4, 2))
+    with Path("a.csv").open("a") as anchors:
+        anchors.write("far,900000,900000\n")
+    (row,), _ = locate("--method", "sdp")
+    assert place(row) == pytest.approx((4, 2), abs=0.01)

@@ -8,6 +8,29 @@ import vmploc
 from vmploc.errors import InputError
 from vmploc.protocol import METHODS
 
+_ABOUT_LOCATE = """\
+examples:
+  vmploc locate ranges.csv --anchors anchors.csv --plot map.png
+  vmploc locate log.csv --anchors site.yaml --columns range=range_raw --unit mm
+  vmploc locate A3.csv A5.csv A9.csv A12.csv --window 0.1 --height 1 -o out.csv
+  vmploc locate rssi.csv --anchors anchors.csv --path-loss -47,2,5.8
+  cat dwm1001.log | vmploc locate - --format json
+
+methods:
+  joint         fits all ranges at once, and learns the noise: use this one
+  mbp           belief propagation: what radios could work out among themselves
+  vmp, bvmp     variational message passing: quick, but their radii are too small
+  ls, wls, sdp  least squares, weighted, and its convex relaxation: baselines
+  ac, ml, rgpa  baselines that use only the ranges to anchors
+
+output, a row for each node in each request (a summary goes to standard error):
+  x, y, z       the most probable position, in metres
+  radius95      the node is within this distance of it 19 times in 20
+  status        ok; ambiguous: another place fits too; inconsistent: the readings
+                contradict each other; unlocated: no links lead to an anchor
+  alt_...       that other place, and its probability
+"""
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -22,15 +45,23 @@ def _words(text: str) -> list[str]:
 
 
 def _locate(command: argparse.ArgumentParser) -> None:
+    command.usage = "vmploc locate READINGS… [--anchors FILE] [options]"
+    command.epilog, command.formatter_class = _ABOUT_LOCATE, argparse.RawDescriptionHelpFormatter
     add = command.add_argument
     add(
         "ranges",
-        metavar="RANGES",
-        help="a table of a,b,range[,std][,request], a distance matrix or a DWM1001 log",
+        nargs="+",
+        metavar="READINGS",
+        help="tables, workbooks or serial logs, read as one log; - is standard input",
     )
-    add("--anchors", help="a table of id,x,y[,z] or id,lat,lon")
+    add("--anchors", metavar="FILE", help="id,x,y[,z] or id,lat,lon, as a table, YAML or JSON")
     add("--anchor-ids", type=_words, metavar="A,B,C", help="use only these rows of ANCHORS")
-    add("--method", choices=METHODS, help="default: joint, or mbp with --radio-range")
+    add(
+        "--method",
+        choices=METHODS,
+        metavar="METHOD",
+        help="see below; default: joint, or mbp with --radio-range",
+    )
     add(
         "--std",
         type=float,
@@ -54,12 +85,28 @@ def _locate(command: argparse.ArgumentParser) -> None:
         "--radio-range", type=float, metavar="METRES", help="let mbp or joint use absent links (equation 5.1)"
     )
     add("--iterations", type=int, default=15, metavar="N", help="rounds of messages; default: 15")
+    add(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="ROLE=HEADING,…",
+        help="name columns by heading or by number; roles: a, b, range, rssi, std, variance, time, "
+        "date, request, status, kind, an anchor's id; id, x, y, z, lat, lon",
+    )
+    add("--unit", metavar="U", help="of ranges whose heading has none: m, cm, mm, km, ft, in")
+    add("--anchor-unit", metavar="U", help="the same for the anchors' coordinates")
+    add("--missing", metavar="V,…", help='further values that mean "no reading"; none keeps even 0 and -1')
+    add("--window", type=float, metavar="SECONDS", help="group readings into requests of at most this length")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the files leave it open")
     add("--truth", metavar="FILE", help="true positions, used only to score the result")
     add("--plot", metavar="FILE", help="draw a map: .png, .pdf or .svg")
-    add("--format", choices=("csv", "json"), help="default: csv, or json for an output named .json")
-    add("-o", "--output", metavar="FILE", help="default: standard output")
+    add(
+        "--format",
+        choices=("csv", "json", "table"),
+        help="default: table at a terminal, json for an output named .json, else csv",
+    )
+    add("-o", "--output", metavar="FILE", help="default: standard output, also called -")
 
 
 def _figures(command: argparse.ArgumentParser) -> None:

@@ -1,27 +1,19 @@
 """`vmploc locate`."""
 
-import io
-import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
 
+from vmploc.cli import terminal
 from vmploc.errors import InputError
 from vmploc.files import atomic, results
 from vmploc.files.outline import read_floor_plan
-from vmploc.files.points import read_points
-from vmploc.files.source import Source
+from vmploc.files.points import Points, read_points
+from vmploc.files.source import Source, agree_on_code_page
+from vmploc.files.summary import Solutions
 from vmploc.files.survey import read_survey
-from vmploc.locating import locate_all
+from vmploc.priors import FloorPlan
 from vmploc.ranging import PathLoss
-
-
-def _path_loss(text: str | None) -> PathLoss | None:
-    try:
-        return None if text is None else PathLoss(*map(float, text.split(",")))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"--path-loss {text!r} is not P0,N,SIGMA with N and SIGMA above 0: try -47,2,5.8"
-        ) from None
 
 
 def _check_outputs(inputs: list[str], output: str | None, plot: str | None) -> None:
@@ -42,54 +34,66 @@ def _check_outputs(inputs: list[str], output: str | None, plot: str | None) -> N
         taken.append(path)
 
 
+def _plot(path: str, solutions: Solutions, floor: FloorPlan | None, truth: Points | None) -> None:
+    from vmploc import plots
+
+    places = {
+        node: point for (request, node), point in (truth.places if truth else {}).items() if request is None
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        picture = plots.render(
+            plots.located(list(solutions.values()), floor, places), Path(path).suffix[1:].lower()
+        )
+    for warning in caught:
+        terminal.say(f"warning: {warning.message}")
+    atomic.write(path, picture)
+
+
 def run(given: Namespace) -> None:
-    names = given.ranges, given.anchors, given.floor_plan, given.truth
-    _check_outputs([name for name in names if name], given.output, given.plot)
-    ranges, anchors, outline, true = (
-        Source.open(n, given.encoding, given.decimal) if n is not None else None for n in names
-    )
-    assert ranges is not None
+    output = None if given.output == "-" else given.output
+    names = [*given.ranges, given.anchors, given.floor_plan, given.truth]
+    if names.count("-") > 1:
+        raise InputError("only one file can come from standard input: name the others")
+    _check_outputs([name for name in names if name and name != "-"], output, given.plot)
+    sources = [None if name is None else Source.open(name, given.encoding, given.decimal) for name in names]
+    *ranges, anchors, outline, true = sources
+    agree_on_code_page(filter(None, sources))
+    reading = "std", "anchor_ids", "static", "planar", "unit", "anchor_unit", "missing", "window"
+    options = {name: getattr(given, name) for name in reading}
     survey = read_survey(
-        ranges,
-        anchors,
-        std=given.std,
-        path_loss=_path_loss(given.path_loss),
-        anchor_ids=given.anchor_ids,
-        static=given.static,
-        planar=given.planar,
+        ranges, anchors, path_loss=PathLoss.parse(given.path_loss), columns=",".join(given.columns), **options
     )
-    floor = read_floor_plan(outline, survey.frame) if outline else None
+    floor = read_floor_plan(outline, survey.frame, survey.networks.values()) if outline else None
     truth = read_points(true, survey.frame, by_request=True, gaps=True) if true else None
     if true and truth and truth.frame != survey.frame:
         raise true.error(
             None, "only one of the truth and the anchors is in degrees", "give both the same way"
         )
     for warning in survey.warnings + (true.warnings if true else []):
-        print(f"warning: {warning}", file=sys.stderr)
+        terminal.say(f"warning: {warning}")
 
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
-    solved = locate_all(survey.networks.values(), prior=floor, progress=True, **options)
-    solutions = dict(zip(survey.networks, solved))
+    solutions = survey.locate(prior=floor, progress=True, **options)
 
-    wants_json = given.format == "json" or (not given.format and str(given.output).lower().endswith(".json"))
-    text = (results.as_json if wants_json else results.as_csv)(solutions, survey.frame)
-    if given.output:
+    usual = (
+        "json"
+        if str(output).lower().endswith(".json")
+        else "csv"
+        if output or not terminal.is_watched()
+        else "table"
+    )
+    form = given.format or usual
+    text = {"csv": results.as_csv, "json": results.as_json, "table": results.as_table}[form](
+        solutions, survey.frame
+    )
+    if output:
         # Without the mark, Excel reads ids beyond ASCII in the local code page.
-        atomic.write(given.output, text if wants_json or text.isascii() else "\ufeff" + text)
+        atomic.write(output, text if form != "csv" or text.isascii() else "\ufeff" + text)
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        sys.stdout.write(text)
+        terminal.write(text)
     if given.plot:
-        from vmploc import plots
-
-        places = (
-            {node: point for (request, node), point in truth.places.items() if request is None}
-            if truth
-            else {}
-        )
-        figure = plots.located(list(solutions.values()), floor, places)
-        atomic.write(given.plot, plots.render(figure, Path(given.plot).suffix[1:].lower()))
-    print(results.summary(survey, solutions, truth), file=sys.stderr)
+        _plot(given.plot, solutions, floor, truth)
+    terminal.say(results.summary(survey, solutions, truth))

@@ -1,11 +1,13 @@
 """`vmploc study`."""
 
 import csv
+import io
 import sys
 from argparse import Namespace
 
 import numpy as np
 
+from vmploc.cli import terminal
 from vmploc.studies import statistics
 from vmploc.studies.grid import study
 
@@ -13,7 +15,8 @@ from vmploc.studies.grid import study
 def run(given: Namespace) -> None:
     """A CSV row for each setting and method; with two methods, their comparison on standard error."""
     result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(
         ["data", *result.settings[0], "method", "rmse", "rmse_low", "rmse_high", "median", "coverage"]
     )
@@ -24,6 +27,7 @@ def run(given: Namespace) -> None:
             writer.writerow(
                 ["simulated", *setting.values(), method, *(f"{figure:.4f}" for figure in figures)]
             )
+    terminal.write(stream.getvalue())
     if len(result.methods) == 2:
         for reach in dict.fromkeys(given.radio_range):
             first, second = (result.errors(method, radio_range=reach) for method in result.methods)
