@@ -99,6 +99,10 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
                 button.click()
             chooser.value.set_files(ROOT / f"data/{name}.csv")
         expect(picture).to_be_visible(timeout=60_000)
+        if uploads:
+            with page.expect_download() as download:
+                view.get_by_text("Download all").click()
+            assert download.value.path().read_text(encoding="utf-8-sig").count(",ok,") == 6
         for slider in view.locator(".noUi-handle").all():
             before = picture.get_attribute("src")
             slider.press("ArrowRight")
@@ -107,6 +111,9 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
         expect(view).not_to_contain_text("Error")
         assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 300
         view.screenshot(path=ROOT / "screenshots" / f"{notebook.stem}-{number}.png")
+        if uploads:
+            view.get_by_role("button", name="Clear").click()
+            expect(picture).to_be_hidden(timeout=60_000)
     expect(
         page.locator('[data-mime-type$="jupyter.stderr"], [data-mime-type$="jupyter.error"]')
     ).to_have_count(0)

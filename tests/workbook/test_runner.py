@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import time
-from datetime import datetime
 from pathlib import Path
 
 import nbformat
@@ -183,22 +182,3 @@ def test_a_manifest_of_format_version_1_opens():
 )
 def test_the_verdict_follows_its_rule(basis, value, expected):
     assert scorecard.verdict({"basis": basis, "value": value}, Estimate(5.0, 4.86, 5.14)) == expected
-
-
-def test_uploads_are_located_and_shown_as_text():
-    controls = {name: widgets.ipywidgets.FileUpload() for name in ("ranges", "anchors")}
-    view = widgets.View(lambda **files: widgets.locate_uploads(**files, std=0), controls)
-    for name, control in controls.items():
-        content = (ROOT / f"data/{name}.csv").read_bytes().replace(b"desk", b"<b>desk")
-        control.value = [
-            {
-                "name": name,
-                "type": "",
-                "size": 0,
-                "content": memoryview(content),
-                "last_modified": datetime.now(),
-            }
-        ]
-        assert ("--anchors" in view.note.value) == (name == "ranges")
-    assert "6 ok" in view.note.value and "&lt;b&gt;desk" in view.note.value
-    assert bytes(view.picture.value).startswith(b"\x89PNG")

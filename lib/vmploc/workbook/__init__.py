@@ -1,7 +1,8 @@
 """What a notebook calls, and the runner behind `vmploc figures`."""
 
+from vmploc.workbook.form import upload
 from vmploc.workbook.layout import data
 from vmploc.workbook.output import claims, save, table
-from vmploc.workbook.widgets import explore, upload
+from vmploc.workbook.widgets import explore
 
 __all__ = ["claims", "data", "explore", "save", "table", "upload"]

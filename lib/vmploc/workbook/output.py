@@ -15,6 +15,7 @@ from tabulate import tabulate
 from vmploc.files import atomic
 from vmploc.plots import render
 from vmploc.studies.statistics import Estimate
+from vmploc.text import visible
 from vmploc.workbook import layout, scorecard
 
 _SCREEN = 0.66  # of the saved figure's pixels
@@ -69,7 +70,7 @@ def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> Non
 
     def cell(value: Any) -> str:
         rounds = isinstance(value, float | Estimate)
-        text = format(value, f".{digits}f") if rounds else str(value)
+        text = format(value, f".{digits}f") if rounds else visible(value)
         return text.removeprefix("-") if isinstance(value, float) and float(text) == 0 else text
 
     cells = [[cell(value) for value in row] for row in rows]

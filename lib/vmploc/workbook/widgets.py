@@ -1,4 +1,4 @@
-"""Sliders and uploads. A view is one image whose bytes are replaced, so nothing flickers or piles up."""
+"""Sliders. A view is one image whose bytes are replaced, so nothing flickers or piles up."""
 
 import html
 import os
@@ -11,10 +11,6 @@ from matplotlib.figure import Figure
 
 from vmploc import plots
 from vmploc.errors import InputError
-from vmploc.files import results
-from vmploc.files.source import Source
-from vmploc.files.survey import read_survey
-from vmploc.locating import locate_all
 from vmploc.workbook import layout, output
 
 _DPI = 90
@@ -104,23 +100,3 @@ def explore(draw: Callable[..., Figure], **choices: Any) -> None:
     display(view)
     labels = "; ".join(control.description for control in view.controls.values())
     output.note(f"*Controls, once the notebook is running: {labels}.*")
-
-
-def locate_uploads(ranges: Any, anchors: Any, std: float) -> tuple[Figure | None, str]:
-    if not ranges:
-        return None, "Upload your ranges and your anchors. They go no further than this notebook's kernel."
-    sources = [Source(files[0]["name"], bytes(files[0]["content"])) for files in (ranges, anchors) if files]
-    survey = read_survey(*sources, std=std or None)
-    solutions = dict(zip(survey.networks, locate_all(survey.networks.values())))
-    rows = results.as_csv(solutions, survey.frame).splitlines()[:30]
-    return plots.located([*solutions.values()]), "\n".join(
-        [*survey.warnings, results.summary(survey, solutions), "", *rows]
-    )
-
-
-def upload() -> None:
-    """Show buttons that take the reader's two files, and the map and summary that come of them."""
-    buttons = {name: ipywidgets.FileUpload(description=name.title()) for name in ("ranges", "anchors")}
-    display(
-        View(locate_uploads, {**buttons, "std": _control("std (m; 0 learns it)", (0.0, 2.0, 0.05, 0.0))[0]})
-    )

@@ -1,0 +1,131 @@
+"""`vmploc locate` as a form in a notebook."""
+
+import base64
+from typing import Any
+
+import ipywidgets
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from vmploc import plots
+from vmploc.errors import InputError
+from vmploc.files import results
+from vmploc.files.outline import read_floor_plan
+from vmploc.files.source import Source
+from vmploc.files.survey import read_survey
+from vmploc.protocol import METHODS
+from vmploc.ranging import PathLoss
+from vmploc.workbook.widgets import View
+
+_SHOWN_ROWS = 30
+_START = "Upload your ranges and your anchors. They go no further than this notebook's kernel."
+#: Each option has the name that messages give it, and an example or its choices.
+_OPTIONS: dict[str, Any] = {
+    "columns": "range=dist,b=anchor",
+    "unit": ["", "m", "cm", "mm", "dm", "km", "ft", "in"],
+    "anchor-unit": ["", "m", "cm", "mm", "dm", "km", "ft", "in"],
+    "missing": "9999,timeout",
+    "window": "seconds",
+    "static": False,
+    "anchor-ids": "A1,A2,A3",
+    "std": "metres",
+    "path-loss": "P0,N,SIGMA",
+    "height": "metres",
+    "2d": False,
+    "method": ["joint", *(method for method in METHODS if method != "joint")],
+    "iterations": "15",
+    "decimal": ["", ".", ","],
+    "encoding": "cp1251",
+}
+
+
+def _control(name: str, choices: Any) -> Any:
+    look = {"description": f"--{name}", "style": {"description_width": "100px"}, "layout": {"width": "270px"}}
+    if isinstance(choices, bool):
+        return ipywidgets.Checkbox(choices, **look)
+    if isinstance(choices, list):
+        return ipywidgets.Dropdown(options=choices, **look)
+    return ipywidgets.Text(placeholder=choices, continuous_update=False, **look)
+
+
+def _number(name: str, text: str, kind: type = float) -> Any:
+    try:
+        return kind(text.replace(",", ".")) if text.strip() else None
+    except ValueError:
+        raise InputError(f"--{name} must be a number, not {text!r}") from None
+
+
+class Form(View):
+    """Files and options above the map, the summary and a link to the whole result."""
+
+    def __init__(self) -> None:
+        titles = {"ranges": "Ranges", "anchors": "Anchors", "floor": "Floor plan"}
+        files = {
+            name: ipywidgets.FileUpload(description=title, multiple=name == "ranges")
+            for name, title in titles.items()
+        }
+        options = {name: _control(name, choices) for name, choices in _OPTIONS.items()}
+        self.download, self.clear = ipywidgets.HTML(), ipywidgets.Button(description="Clear")
+        self._blank = {name: control.value for name, control in (files | options).items()}
+        super().__init__(self._locate, files | options)
+        self.clear.on_click(self._cleared)
+        wrapped = ipywidgets.Box([*options.values()], layout={"flex_flow": "row wrap"})
+        buttons = ipywidgets.HBox([*files.values(), self.clear])
+        self.children = buttons, wrapped, self.picture, self.note, self.download
+
+    def _cleared(self, _: Any) -> None:
+        for name, value in self._blank.items():  # the ranges go first, so nothing is solved on the way
+            self.controls[name].value = value
+
+    def _locate(self, **given: Any) -> tuple[Figure | None, str]:
+        self.download.value = ""
+        ranges, anchors, floors = (
+            [
+                Source(
+                    file["name"], bytes(file["content"]), given["encoding"] or None, given["decimal"] or None
+                )
+                for file in given[kind]
+            ]
+            for kind in ("ranges", "anchors", "floor")
+        )
+        if not ranges:
+            return None, "Now upload your ranges." if anchors else _START
+        options: dict[str, Any] = {
+            name.replace("-", "_"): given[name] or None
+            for name in ("columns", "unit", "anchor-unit", "missing", "anchor-ids")
+        }
+        options |= {name: _number(name, given[name]) for name in ("std", "window")}
+        options |= {
+            "static": given["static"],
+            "planar": given["2d"],
+            "path_loss": PathLoss.parse(given["path-loss"] or None),
+        }
+        try:
+            survey = read_survey(ranges, *anchors, **options)
+        except InputError:
+            if anchors:
+                raise
+            return None, "Now upload your anchors."  # only some logs carry their own
+        floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None
+        iterations, height = (
+            _number("iterations", given["iterations"] or "15", int),
+            _number("height", given["height"]),
+        )
+        solutions = survey.locate(method=given["method"], prior=floor, iterations=iterations, height=height)
+
+        whole = base64.b64encode(results.as_csv(solutions, survey.frame).encode("utf-8-sig")).decode()
+        count = sum(len(solution.status) for solution in solutions.values())
+        link = f'<a download="positions.csv" href="data:text/csv;base64,{whole}"><u>'
+        self.download.value = f"{link}Download all {count} rows as CSV</u></a>"
+        lines = [*(f"warning: {warning}" for warning in survey.warnings), results.summary(survey, solutions)]
+        return plots.located([*solutions.values()], floor), "\n".join(
+            [*lines, "", results.as_table(solutions, survey.frame, _SHOWN_ROWS)]
+        )
+
+    def __repr__(self) -> str:
+        return "Controls for your own files: run this notebook in JupyterLab to use them."
+
+
+def upload() -> None:
+    """Show a form that takes the reader's files, and the map, summary and result that come of them."""
+    display(Form())

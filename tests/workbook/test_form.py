@@ -1,0 +1,47 @@
+import base64
+import re
+from datetime import datetime
+
+from builders import ROOT
+from vmploc.workbook.form import Form
+
+
+def give(form, name, content):
+    file = {
+        "name": name,
+        "type": "",
+        "size": 0,
+        "content": memoryview(content),
+        "last_modified": datetime.now(),
+    }
+    form.controls[name].value = [file]
+
+
+def test_the_form_waits_for_both_files_shows_text_as_text_and_clears():
+    form, start = Form(), Form().note.value
+    give(form, "ranges", (ROOT / "data/ranges.csv").read_bytes().replace(b"desk", b"<b>desk"))
+    assert "Now upload your anchors" in form.note.value and "Error" not in form.note.value
+    give(form, "anchors", (ROOT / "data/anchors.csv").read_bytes())
+    assert "6 ok" in form.note.value and "&lt;b&gt;desk" in form.note.value
+    assert bytes(form.picture.value).startswith(b"\x89PNG")
+    form.controls["std"].value = "much"
+    assert "must be a number" in form.note.value and not form.download.value
+    form.clear.click()
+    assert (form.note.value, form.picture.layout.display, form.controls["std"].value) == (start, "none", "")
+
+
+def test_an_option_that_a_message_names_is_there_and_the_download_is_whole():
+    form, case = Form(), ROOT / "tests/cases/noise-not-learned-over-requests"
+    give(form, "anchors", (case / "anchors.csv").read_bytes())
+    give(form, "ranges", (case / "ranges.csv").read_bytes().replace(b"range", b"weite"))
+    assert "--columns range=" in form.note.value
+    form.controls["columns"].value = "range=weite"
+    rows = (
+        base64.b64decode(re.search('base64,(.*?)"', form.download.value)[1]).decode("utf-8-sig").splitlines()
+    )
+    assert len(rows) == 41 and rows[-1].startswith("39,cart,")
+
+
+def test_every_option_that_reading_a_file_can_ask_for_is_offered():
+    sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "lib/vmploc/files").glob("*.py"))
+    assert set(re.findall(r"--([a-z][a-z-]+)", sources)) - {"anchors", "floor-plan"} <= set(Form().controls)
