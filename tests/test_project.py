@@ -22,7 +22,7 @@ every_notebook = pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
 LAYERS = [
-    "errors network priors protocol scenario solution",
+    "errors text network priors protocol scenario solution",
     "solvers locating censoring sampler bounds theory scenarios stand_in ranging",
     "studies plots files datasets downloads",
     "workbook",
