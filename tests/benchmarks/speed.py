@@ -116,24 +116,25 @@ def frontier():
 def _redraws():
     """Run each notebook's cells here, and time every view as its first slider moves."""
     from vmploc import downloads
-    from vmploc.workbook import execution, layout, output, widgets
+    from vmploc.workbook import execution, form, layout, output, widgets
 
     views = []
-    widgets.display, output.display = views.append, lambda *_, **__: None
+    widgets.display = views.append
+    form.display = output.display = lambda *_, **__: None
     for path in layout.notebooks([]):
         notebook, names = execution.read(path), {}
         if "vmploc" in notebook.metadata and not downloads.available():
             continue
         for cell in notebook.cells:
             exec(cell.source if cell.cell_type == "code" else "", names)
-        for view in (view for view in views if "ranges" not in view.controls):
-            slider, times = (
-                next(control for control in view.controls.values() if hasattr(control, "step")),
-                [],
-            )
+        for view in views:
+            sliders = [control for control in view.controls.values() if hasattr(control, "step")]
+            if not sliders:
+                continue
+            slider, times = sliders[0], []
             for _ in range(3):
                 start = time.perf_counter()
-                slider.value += slider.step
+                slider.value += slider.step if slider.value + slider.step <= slider.max else -slider.step
                 times.append(time.perf_counter() - start)
             yield f"{path.stem[:2]}, {slider.description}", np.median(times)
         views.clear()

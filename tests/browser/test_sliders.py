@@ -90,7 +90,9 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
     )
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     views = page.locator(".jp-OutputArea-output .widget-vbox")
-    expect(views).to_have_count(notebook.read_text(encoding="utf-8").count("Controls for"), timeout=120_000)
+    expect(views).to_have_count(
+        notebook.read_text(encoding="utf-8").count("in JupyterLab to use"), timeout=120_000
+    )
 
     for number, view in enumerate(views.all(), 1):
         picture, uploads = view.locator("img"), view.locator("button.widget-upload").all()

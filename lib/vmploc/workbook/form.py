@@ -123,7 +123,7 @@ class Form(View):
         )
 
     def __repr__(self) -> str:
-        return "Controls for your own files: run this notebook in JupyterLab to use them."
+        return "A form for your own files: run this notebook in JupyterLab to use it."
 
 
 def upload() -> None:

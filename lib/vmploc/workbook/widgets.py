@@ -34,9 +34,9 @@ class View(ipywidgets.VBox):
 
     def redraw(self, **instead: Any) -> None:
         figure, note = self.draw(**{name: control.value for name, control in self.controls.items()} | instead)
-        self.picture.layout.display = None if figure else "none"
         if figure:
             self.picture.value = plots.render(figure, dpi=_DPI)
+        self.picture.layout.display = None if figure else "none"  # last, or the old picture would flash up
         self._say(note)
 
     def _say(self, text: str) -> None:
