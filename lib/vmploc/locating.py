@@ -97,7 +97,7 @@ def locate_all(
     `progress` shows a bar at a terminal if it takes long. `censor` judges each radio by all the requests.
     """
     check_type("networks", networks, Iterable, "a list of Networks")
-    for name in options.keys() - inspect.signature(_checked).parameters.keys():
+    for name in options.keys() - _OPTION_NAMES:
         raise InputError(f"there is no option {name!r}: see help(vmploc.locate)")
     networks, checked = list(networks), _checked(method, prior, iterations, **options)
     for network in networks:
@@ -173,3 +173,6 @@ def _checked(
     iterations = min(iterations, 2**40)
     messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
     return Options(method, prior, iterations, noise == "robust", radio_range, height, *messages)
+
+
+_OPTION_NAMES = frozenset(inspect.signature(_checked).parameters)
