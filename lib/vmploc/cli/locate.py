@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 from vmploc.cli import terminal
@@ -14,6 +15,12 @@ from vmploc.files.summary import Solutions
 from vmploc.files.survey import read_survey
 from vmploc.priors import FloorPlan
 from vmploc.ranging import PathLoss
+
+_FORMATS: dict[str, Callable[..., str]] = {
+    "csv": results.as_csv,
+    "json": results.as_json,
+    "table": results.as_table,
+}
 
 
 def _check_outputs(inputs: list[str], output: str | None, plot: str | None) -> None:
@@ -32,6 +39,12 @@ def _check_outputs(inputs: list[str], output: str | None, plot: str | None) -> N
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise InputError(f"{path}: is a folder, or its folder does not exist: choose another name")
         taken.append(path)
+
+
+def _usual_format(output: str | None) -> str:
+    if output:
+        return "json" if output.lower().endswith(".json") else "csv"
+    return "table" if terminal.is_watched() else "csv"
 
 
 def _plot(path: str, solutions: Solutions, floor: FloorPlan | None, truth: Points | None) -> None:
@@ -78,17 +91,8 @@ def run(given: Namespace) -> None:
     }
     solutions = survey.locate(prior=floor, progress=True, **options)
 
-    usual = (
-        "json"
-        if str(output).lower().endswith(".json")
-        else "csv"
-        if output or not terminal.is_watched()
-        else "table"
-    )
-    form = given.format or usual
-    text = {"csv": results.as_csv, "json": results.as_json, "table": results.as_table}[form](
-        solutions, survey.frame
-    )
+    form = given.format or _usual_format(output)
+    text = _FORMATS[form](solutions, survey.frame)
     if output:
         # Without the mark, Excel reads ids beyond ASCII in the local code page.
         atomic.write(output, text if form != "csv" or text.isascii() else "\ufeff" + text)

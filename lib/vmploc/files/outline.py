@@ -80,10 +80,8 @@ def read_floor_plan(
     polygons = _polygons(source)
     if frame:
         middle, origin = shapely.get_coordinates(polygons).mean(axis=0), (frame.lon, frame.lat)
-        if (
-            np.hypot(*(middle[::-1] - origin)) < min(1, np.hypot(*(middle - origin)) / 10)
-            and np.hypot(*(middle - origin)) > 0.05
-        ):
+        as_given, swapped = np.hypot(*(middle - origin)), np.hypot(*(middle[::-1] - origin))
+        if as_given > 0.05 and swapped < min(1, as_given / 10):
             raise source.error(None, "its latitude and longitude are swapped", "give each corner as lon, lat")
     floor = _floor(source, polygons, frame)
     if (gap := out_of_reach(floor, networks)) is not None:

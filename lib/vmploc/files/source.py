@@ -22,6 +22,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 
 
@@ -74,7 +75,8 @@ class Source:
     def is_workbook(self) -> bool:
         return self.content.startswith(b"PK\x03\x04")
 
-    def _detect(self) -> str | None:
+    @cached_property
+    def _unicode(self) -> str | None:
         """The kind of Unicode; None for a code page."""
         head = self.content[:4096]
         if head.count(0) > len(head) / 4:
@@ -97,18 +99,18 @@ class Source:
 
     @property
     def needs_code_page(self) -> bool:
-        binary = self.is_workbook or self.content.startswith(b"\xd0\xcf\x11\xe0")
-        return not (binary or self._marked or self.encoding or self.content.isascii() or self._detect())
+        binary = self.is_workbook or self.content.startswith(_OLD_EXCEL)
+        return not (binary or self._marked or self.encoding or self.content.isascii() or self._unicode)
 
     @cached_property
     def text(self) -> str:
         """With every kind of line end as a newline."""
-        if self.content.startswith(b"\xd0\xcf\x11\xe0"):
+        if self.content.startswith(_OLD_EXCEL):
             raise self.error(
                 None, "this is an old or password-protected Excel file", "save it as xlsx or CSV"
             )
         agree_on_code_page([self])
-        encoding = self._marked or self.encoding or self._detect() or "cp1252"
+        encoding = self._marked or self.encoding or self._unicode or "cp1252"
         try:
             text = self.content.decode(encoding)
         except (UnicodeError, LookupError):

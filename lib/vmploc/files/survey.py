@@ -76,7 +76,7 @@ def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dic
     return {name: places[name] for name in ids if name in places}
 
 
-def _listed(name: str, values: Any) -> list[str]:
+def _listed(values: Any) -> list[str]:
     """From a list, or from text with commas."""
     if isinstance(values, str):
         return [word.strip() for word in values.split(",") if word.strip()]
@@ -135,11 +135,8 @@ def read_survey(
         if static:
             raise InputError("--static and --window contradict each other: give one")
     for name, value in (("--unit", unit), ("--anchor-unit", anchor_unit)):
-        check_choice(
-            name,
-            value if value and str(value) not in LENGTHS else "m",
-            ("m", "cm", "mm", "dm", "km", "ft", "in", "yd"),
-        )
+        if value and str(value) not in LENGTHS:  # the message lists only the short spellings
+            check_choice(name, value, ("m", "cm", "mm", "dm", "km", "ft", "in", "yd"))
     check_type("path_loss", path_loss, PathLoss | None, "a ranging.PathLoss")
     check_type("columns", columns, Mapping | str | None, "a dict from a role to a heading")
     roles = dict(parse_columns(columns) if isinstance(columns, str) else columns or {})
@@ -148,7 +145,7 @@ def read_survey(
         for each in (ranges if isinstance(ranges, list | tuple) and ranges else [ranges])
     ]
     site = None if anchors is None else Source.of(anchors, "anchors")
-    sources, wanted = [*logs, *filter(None, [site])], _listed("anchor_ids", anchor_ids)
+    sources, wanted = [*logs, *filter(None, [site])], _listed(anchor_ids)
     agree_on_code_page(sources)
 
     points, places = None, {}
@@ -157,7 +154,7 @@ def read_survey(
         points = read_points(site, gaps=bool(wanted), columns=own, unit=anchor_unit)
         places = {name: point for (_, name), point in points.places.items()}
         places = _chosen(site, places, wanted) if wanted else places
-    hints = Hints(roles, unit, anchor_unit, _listed("missing", missing), path_loss is not None)
+    hints = Hints(roles, unit, anchor_unit, _listed(missing), path_loss is not None)
     readings, places = read_log(logs, places, points.aliases if points else {}, wanted, hints)
     if planar:
         places = {name: point[:2] for name, point in places.items()}

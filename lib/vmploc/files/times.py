@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from vmploc.files.headers import DURATIONS, Heading
+from vmploc.files.rounds import numbered
 from vmploc.network import Array
 
 _CLOCK = re.compile(
@@ -60,12 +61,12 @@ def _clocks(labels: list[str]) -> Array:
 
 def as_seconds(labels: Sequence[str], heading: Heading | None = None) -> Array | None:
     """None if the labels are not all times. `heading` may name the unit of plain numbers."""
-    index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    for read in (lambda: _numbers([*index], heading), lambda: _clocks([*index])):
+    distinct, place = numbered(labels)
+    for read in (lambda: _numbers(distinct, heading), lambda: _clocks(distinct)):
         try:
             with np.errstate(invalid="ignore", over="ignore"):
                 seconds = read()
         except (ValueError, IndexError, ArithmeticError):
             continue
-        return seconds[[index[label] for label in labels]] if np.isfinite(seconds).all() else None
+        return seconds[place] if np.isfinite(seconds).all() else None
     return None
