@@ -9,8 +9,6 @@ from builders import from_the_truth
 from vmploc import locate, scenarios
 
 SIZES = (30, 100, 300, 1000)
-#: Larger networks take mbp long, and it calls hardly any of their nodes ok.
-MOST_FOR_MBP = 100
 
 
 def _scored(example, method):
@@ -35,7 +33,7 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    mbp = _scored(clean, "mbp") if nodes <= MOST_FOR_MBP and trial < 40 else np.nan * joint
+    mbp = _scored(clean, "mbp") if trial < 40 and (shape, nodes) != ("cube", 1000) else np.nan * joint
     worse = _scored(spoilt, "joint") if trial < _draws(shape, nodes)[1] else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
 
@@ -50,7 +48,7 @@ def _row(shape, nodes):
     )
     (ideal, seconds), clean, spoilt, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
     (held, wrong), median = _honesty(*clean), np.median(clean[0])
-    both = ~np.isnan(spoilt[0])
+    both, heard = ~np.isnan(spoilt[0]), ~np.isnan(mbp[0])
     row = (
         f"{shape}, {nodes:,}",
         f"{np.median(seconds):.1f}",
@@ -61,7 +59,7 @@ def _row(shape, nodes):
         against(wrong, 0.005, form="{:.2%}"),
         against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5) if both.any() else "",
         against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT) if both.any() else "",
-        against(_honesty(*mbp[:, ~np.isnan(mbp[0])])[1], 0.02, form=PERCENT) if nodes <= MOST_FOR_MBP else "",
+        against(_honesty(*mbp[:, heard])[1], 0.02, form=PERCENT) if heard.any() else "",
     )
     print(*row, sep=" | ", flush=True)
     return row

@@ -22,7 +22,7 @@ of the same size as ours, the interval is first widened by √2.
 A claim is marked **fitted** if we chose our anchors or set the stand-in so as to match it. That is no test.
 
 Notebook 4 explains the claims that differ, by experiment: other anchors and
-a weaker search are enough to give the thesis's values. That shows what suffices, not what happened.
+a weaker search bring most of ours near the thesis's. That shows what suffices, not what happened.
 
 A claim about the DLR measurements **{NEEDS_DLR}**. The value beside it is that of the
 **simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
