@@ -34,7 +34,7 @@ class Effect(NamedTuple):
     evidence: float = 2.0  # nats by which it must make the readings more probable
 
 
-_EFFECTS = (
+EFFECTS = (
     Effect("offset", False, (1,), 0.3),
     Effect("scale", False, (0,), 0.03, evidence=6.0),  # rare, and it can hide a fold
     Effect("radio_offsets", False, (2, 3), 0.7),
@@ -159,7 +159,7 @@ class Calibrator:
         if effects and state.effects:
             bare = self._converged(self.fitted({}, state.noise, state.fit))
             state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
-        for effect in _EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
+        for effect in EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
             state = state if effect in state.effects else self._with(effect, state)
         return state
 

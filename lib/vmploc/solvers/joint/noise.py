@@ -55,26 +55,62 @@ class Noise(NamedTuple):
         return self.spare[1] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > _CONVINCING
 
 
-def first_guess(model: Model, robust: bool) -> Noise:
+@inline
+def rough_std(length: float) -> float:
     """Rather too noisy: from below, the learning would take the noise itself for outliers."""
+    return 0.04 * length + 0.02
+
+
+def first_guess(model: Model, robust: bool) -> Noise:
     unknown = np.abs(model.range[np.isnan(model.std)])
-    std = 0.04 * float(np.median(unknown)) + 0.02 if len(unknown) else TYPICAL_STD
+    std = rough_std(float(np.median(unknown))) if len(unknown) else TYPICAL_STD
     return Noise(std, 1.0, USUAL_TAIL._replace(share=USUAL_TAIL.share * robust))
 
 
 @inline
-def _left_out(score: float, predicted: float, logarithmic: bool, tail: Tail) -> tuple[float, ...]:
-    """A reading against the fit of all the others: its error, that fit's variance, and its chance of
-    being an outlier; then the tail's width on that side. All are in deviations."""
-    left = max(1 - predicted * loss(score, logarithmic, tail)[1], 1e-6)
-    error, doubt = score / left, predicted / left
+def wildness(error: float, doubt: float, logarithmic: bool, tail: Tail) -> tuple[float, float]:
+    """The chance that a reading is an outlier, and the tail's width on its side.
+
+    It is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
+    """
     blur = math.sqrt(1 + doubt / 16)
     outlying, width = tail_density(error / blur, logarithmic, tail)
     outlying *= tail.share / blur
     usual = (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
     if doubt > width * width:  # the others say too little to tell
         outlying = max(outlying, usual * tail.share / (1 - tail.share) * (1 - width * width / doubt))
-    return error, doubt, outlying / (outlying + usual) if outlying > 0 else 0.0, width
+    return outlying / (outlying + usual) if outlying > 0 else 0.0, width
+
+
+@inline
+def _left_out(score: float, predicted: float, logarithmic: bool, tail: Tail) -> tuple[float, ...]:
+    """A reading's error against the fit of all the others, that fit's variance, and its `wildness`."""
+    left = max(1 - predicted * loss(score, logarithmic, tail)[1], 1e-6)
+    error, doubt = score / left, predicted / left
+    wild, width = wildness(error, doubt, logarithmic, tail)
+    return error, doubt, wild, width
+
+
+@inline
+def count_reading(
+    core: Array, outliers: Array, error: float, doubt: float, wild: float, width: float, logarithmic: bool
+) -> None:
+    """Add to the spare readings and their squares; and to the readings, outliers, long ones and squares."""
+    core[0] += (1 - wild) / (1 + doubt)
+    core[1] += (1 - wild) * (error / (1 + doubt)) ** 2
+    telling = 1 / (1 + doubt / 16)
+    outliers[0] += telling
+    outliers[1] += telling * wild
+    if error > 0 and not logarithmic:
+        outliers[2] += telling * wild
+        outliers[3] += telling * wild * 4 * (width * error) ** 2 / (width * width + error * error)
+
+
+@inline
+def likeliest_tail(outliers: Array) -> Tail:
+    share = (outliers[1] + _USUAL_READINGS * USUAL_TAIL.share) / (outliers[0] + _USUAL_READINGS)
+    width = math.sqrt((outliers[3] + _USUAL_OUTLIERS * USUAL_TAIL.width**2) / (outliers[2] + _USUAL_OUTLIERS))
+    return Tail(min(float(share), _MOST_SHARE), min(max(width, _WIDTHS[0]), _WIDTHS[1]))
 
 
 @entry
@@ -85,14 +121,7 @@ def _tally(
     core, outliers = np.zeros((2, 2)), np.zeros(4)
     for link in range(len(scores)):
         error, doubt, wild, width = _left_out(scores[link], predicted[link], logarithmic[link], tail)
-        core[int(given[link]), 0] += (1 - wild) / (1 + doubt)
-        core[int(given[link]), 1] += (1 - wild) * (error / (1 + doubt)) ** 2
-        telling = 1 / (1 + doubt / 16)
-        outliers[0] += telling
-        outliers[1] += telling * wild
-        if error > 0 and not logarithmic[link]:
-            outliers[2] += telling * wild
-            outliers[3] += telling * wild * 4 * (width * error) ** 2 / (width * width + error * error)
+        count_reading(core[int(given[link])], outliers, error, doubt, wild, width, logarithmic[link])
     return core, outliers
 
 
@@ -132,9 +161,7 @@ def _likeliest_std(spare: float, squares: float, least: float, most: float) -> t
 def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
     """One step of expectation–maximisation. `widen` lets the deviations that were given grow."""
     given, tail = ~np.isnan(model.std), noise.tail
-    core, (readings, wild, long, squares) = _tally(
-        spread.scores, spread.predicted, model.logarithmic, given, tail
-    )
+    core, outliers = _tally(spread.scores, spread.predicted, model.logarithmic, given, tail)
     std, margin, factor = noise.std, 1.0, 1.0
     if not given.all():
         length = float(np.abs(model.range[~given]).mean())
@@ -146,8 +173,5 @@ def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
         lengths = np.where(model.logarithmic, 5, np.abs(model.range))[given]
         most = MOST_NOISE * lengths.mean() / model.std[given].mean()
         factor = max(min(math.sqrt((core[1, 1] * noise.factor**2 + 2) / (core[1, 0] + 2)), most), 1.0)
-    if tail.share:
-        share = (wild + _USUAL_READINGS * USUAL_TAIL.share) / (readings + _USUAL_READINGS)
-        width = math.sqrt((squares + _USUAL_OUTLIERS * USUAL_TAIL.width**2) / (long + _USUAL_OUTLIERS))
-        tail = Tail(float(min(share, _MOST_SHARE)), float(np.clip(width, *_WIDTHS)))
+    tail = likeliest_tail(outliers) if tail.share else tail
     return Noise(std, factor, tail, (core[0, 0], core[1, 0]), margin)

@@ -69,11 +69,11 @@ def finest(model: Model, node: int) -> float:
 
 
 @inline
-def nearest_wall(model: Model, node: int, x: float, y: float) -> tuple[float, float, bool]:
-    """The way from a point to the nearest wall of a node's floor, and whether the point is on the floor."""
+def way_to_walls(walls: Array, first: int, last: int, x: float, y: float) -> tuple[float, float, bool]:
+    """The way from a point to the nearest of a floor's walls, and whether the point is on the floor."""
     nearest, way_x, way_y, inside = np.inf, np.inf, 0.0, False
-    for i in range(model.wall_span[node, 0], model.wall_span[node, 1]):
-        ax, ay, bx, by = model.walls[i, 0], model.walls[i, 1], model.walls[i, 2], model.walls[i, 3]
+    for i in range(first, last):
+        ax, ay, bx, by = walls[i, 0], walls[i, 1], walls[i, 2], walls[i, 3]
         ex, ey = bx - ax, by - ay
         along = min(max(((x - ax) * ex + (y - ay) * ey) / (ex * ex + ey * ey), 0.0), 1.0)
         dx, dy = ax + along * ex - x, ay + along * ey - y
@@ -82,6 +82,11 @@ def nearest_wall(model: Model, node: int, x: float, y: float) -> tuple[float, fl
         if (ay > y) != (by > y):
             inside ^= x < ax + (y - ay) * ex / ey
     return way_x, way_y, inside or nearest == np.inf
+
+
+@inline
+def nearest_wall(model: Model, node: int, x: float, y: float) -> tuple[float, float, bool]:
+    return way_to_walls(model.walls, model.wall_span[node, 0], model.wall_span[node, 1], x, y)
 
 
 @inline
