@@ -95,7 +95,7 @@ def as_point(value: ArrayLike, what: str) -> tuple[float, ...]:
     return point
 
 
-def _as_link(entry: Sequence[Any]) -> Link:
+def as_link(entry: Sequence[Any]) -> Link:
     try:
         a, b, distance, std, logarithmic = Link(*(() if isinstance(entry, str) else entry))
         hash((a, b))
@@ -149,7 +149,7 @@ class Network:
         points = {name: as_point(point, f"anchor {name!r}") for name, point in anchors.items()}
         if len({len(point) for point in points.values()}) > 1:
             raise InputError("some anchors have two coordinates and some three: give all a height, or none")
-        links = tuple(map(_as_link, ranges))
+        links = tuple(map(as_link, ranges))
         named = dict.fromkeys([*mobiles, *(end for link in links for end in link[:2])])
         unknown = tuple(name for name in named if name not in points)
         index = {name: i for i, name in enumerate((*unknown, *points))}

@@ -58,6 +58,22 @@ class FloorPlan:
         gaussian = GaussianPrior(centre, np.sqrt(moment / shape.area / 2))
         vars(self).update(shape=shapely.force_2d(shape), _walls=walls, _gaussian=gaussian)
 
+    def moved(self, shift: Array) -> "FloorPlan":
+        from shapely import affinity
+
+        return FloorPlan(affinity.translate(self.shape, *shift[:2]))
+
+    def nearest(self, points: Array) -> Array:
+        """(points, 2) those that are off the floor, put on its nearest wall."""
+        import shapely
+
+        found = np.array(points, dtype=float)
+        off = np.isfinite(found).all(axis=1) & ~shapely.intersects_xy(self.shape, found)
+        found[off] = shapely.get_coordinates(shapely.shortest_line(self.shape, shapely.points(found[off])))[
+            ::2
+        ]
+        return found
+
     @property
     def walls(self) -> Array:
         """(walls, 4): x and y of each wall's two ends."""

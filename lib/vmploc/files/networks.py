@@ -13,6 +13,7 @@ from vmploc.files.readings import Readings
 from vmploc.network import Array, Link, Network
 from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
 from vmploc.text import some
+from vmploc.timeline import restarts
 
 #: Metres: readings that change by less are of a node that stands still.
 _STILL = 0.5
@@ -91,7 +92,7 @@ def _group(name: str, grouping: _Grouping, static: bool, window: float | None, l
             f"{name}: --window needs a time on every row: name its column with --columns time=HEADING"
         )
     if seconds is not None and (window or not readings.grouped):
-        grouping.runs = rounds.restarts(seconds, grouping.pair, readings.values)
+        grouping.runs = restarts(seconds, grouping.pair, readings.values)
     if static:
         return []
     notes = ["The clock starts again; the parts of the log are kept apart."] if grouping.runs.any() else []

@@ -33,21 +33,6 @@ def is_thin(request: Array, ends: Array, mobile: Array) -> bool:
     return len(counts) > 0 and bool(np.median(counts) < 3)
 
 
-def restarts(seconds: Array, link: Array, values: Array) -> Array:
-    """How many times the clock has started again before each reading: a link goes far back in time."""
-    order = np.argsort(link, kind="stable")
-    if not np.any((np.diff(seconds[order]) < 0) & (np.diff(link[order]) == 0)):
-        return np.zeros(len(link), dtype=np.int64)
-    runs, count, first, last, seen = np.zeros(len(link), dtype=np.int64), 0, np.inf, {}, set()  # type: ignore[var-annotated]
-    for i, row in enumerate(zip(seconds.tolist(), link.tolist(), values.tolist())):
-        time, own = row[:2]
-        if row not in seen and last.get(own, time) - time > 0.5 * (last.get(own, time) - first) > 0:
-            count, first, last = count + 1, time, {}
-        seen.add(row)
-        runs[i], first, last[own] = count, min(first, time), max(time, last.get(own, time))
-    return runs if count <= len(link) / 12 else 0 * runs  # else the rows are merely out of order
-
-
 def _starts_by_window(seconds: Array, window: float) -> Array:
     starts, at = np.zeros(len(seconds), dtype=bool), 0
     while at < len(seconds):
