@@ -1,0 +1,184 @@
+"""Online: each reading in its turn, using only those before it."""
+
+import math
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import inline, kernel, lean_entry
+from vmploc.solvers.joint.motion import kalman
+from vmploc.solvers.joint.motion.audit import Star, audit, place_node
+from vmploc.solvers.joint.motion.kalman import Tape
+from vmploc.solvers.joint.motion.learning import forget_later_readings, learn, rewind
+from vmploc.solvers.joint.motion.readings import (
+    age_bias,
+    keep_inside,
+    linearised,
+    open_slots,
+    outlier_variance,
+    start_over,
+)
+from vmploc.solvers.joint.motion.rows import filter_row
+from vmploc.solvers.joint.motion.state import (
+    RECENT,
+    Filter,
+    deviation,
+    position,
+    spread,
+    tail_of,
+    triple,
+    velocity,
+)
+from vmploc.solvers.joint.noise import rough_std, wildness
+from vmploc.solvers.joint.residuals import loss
+from vmploc.solvers.vectors import distance, towards
+
+#: Steps and vectors that one reading can put on the tape.
+ROOM = 16 + 2 * (12 + 3 * RECENT)
+#: Readings between two lessons: at first, and later for each mobile.
+_FIRST_LESSON, _LESSON = 12, 48
+#: m/s: how fast a new node may be going; more if its ranges are so long that it would take over 10 s.
+_WALKING = 1.5
+
+
+@inline
+def _first_guesses(state: Filter, link: int, length: float) -> None:
+    """Rather too noisy and too agile, which the readings correct much sooner than the reverse."""
+    own, group = state.links[link], state.group[0]
+    if group.level[0] == 0 and np.isnan(own.std):
+        group.level[0] = rough_std(length)
+    for end in own.ends:
+        node = state.nodes[end]
+        if node.reach == 0:
+            node.reach = length + 1e-9
+            node.speed = max(node.speed, _WALKING, length / 10) if node.axes else 0.0
+            group.mobiles += node.axes > 0
+            for source in state.sources[node.source : node.source + max(node.axes - 1, 0)]:
+                first = node.speed**2 / 4 if np.isnan(group.motion) else group.motion
+                source.variance = max(state.sources[source.pool].variance, first)
+    source = state.sources[own.source]
+    if source.variance == 0 and own.terms[-1] >= 0:
+        source.variance = state.sources[source.pool].variance or deviation(state, own.std) ** 2 / 4
+
+
+@inline
+def _hear(state: Filter, node: int, link: int, since: float, length: float) -> None:
+    """Keep the node's habits up to date. Its link was last heard `since` seconds ago."""
+    own, kind = state.nodes[node], state.links[link]
+    noise = math.sqrt(deviation(state, kind.std) ** 2 + state.sources[kind.source].variance)
+    noise *= length if kind.logarithmic else 1.0
+    own.reach += (min(length, 10 * own.reach + 1) - own.reach) / 8
+    own.noise += (noise - own.noise) / (4 if own.noise else 1)
+    if own.recent[0] != link and 0 < since < np.inf:
+        own.period = (
+            since if own.period == np.inf else own.period + (min(since, 3 * own.period) - own.period) / 8
+        )
+    carried = link
+    for k in range(RECENT):
+        carried, own.recent[k] = own.recent[k], carried
+        if carried == link:
+            break
+
+
+@inline
+def _across(state: Filter, a: int, b: int) -> float:
+    """The variance of two nodes' offset, across the line between them."""
+    first, second, covariance = state.nodes[a], state.nodes[b], state.covariance
+    way = towards(position(state, a), position(state, b), 3)
+    square, total = way[0] ** 2 + way[1] ** 2 + way[2] ** 2 + 1e-300, 0.0
+    for one, other, weight in ((first, first, 1.0), (second, second, 1.0), (first, second, -2.0)):
+        for i in range(one.axes):
+            for j in range(other.axes):
+                total += (
+                    weight * covariance[one.slot + i, other.slot + j] * ((i == j) - way[i] * way[j] / square)
+                )
+    return max(total, 0.0)
+
+
+@kernel
+def _use(state: Filter, tape: Tape, reading: Array) -> None:
+    """A reading counts as far as it is believed to be no outlier."""
+    link, own = reading.link, state.links[reading.link]
+    a, b = own.ends[0], own.ends[1]
+    age_bias(state, tape, link, own.heard, velocity(state, a), velocity(state, b))
+    places = position(state, a), position(state, b)
+    step = linearised(state, tape, link, places, _across(state, a, b), state.mean)
+    error, doubt = step.error / step.noise, step.doubt + step.blur
+    wild, width = wildness(error, doubt / step.noise**2, own.logarithmic, tail_of(state))
+    usual = doubt + step.noise**2
+    precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error))
+    kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
+    for end in own.ends:
+        state.nodes[end].misfit += (wild - state.nodes[end].misfit) / 4
+    own.waiting, reading.weight = False, step.noise**2 / step.variance
+    metres = math.sqrt(usual) * (distance(places[0], places[1]) if own.logarithmic else 1.0)
+    reading.cost = loss(step.error / math.sqrt(usual), own.logarithmic, tail_of(state))[0] + math.log(
+        metres + 1e-12
+    )
+
+
+@inline
+def _read(state: Filter, tape: Tape, star: Star, reading: Array, rng: np.random.Generator) -> None:
+    link, group = state.links[reading.link], state.group[0]
+    since, again = reading.time - link.heard, link.waiting
+    link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
+    length = math.exp(link.value) if link.logarithmic else abs(link.value)
+    open_slots(state, reading.link)
+    if since == np.inf:
+        _first_guesses(state, reading.link, length)
+    for end in link.ends:
+        node = state.nodes[end]
+        if node.suggested:
+            start_over(state, tape, end, triple(node.guess), triple(node.guess_velocity), node.guess_variance)
+            node.placed, node.suggested, node.guess_variance, node.misfit = True, False, 0.0, 0.0
+            node.lost, node.due = 0.0, RECENT
+        kalman.move(state, tape, end, reading.time)
+        _hear(state, end, reading.link, since, length)
+        # The curvature would add more error than the noise does.
+        node.placed &= spread(state, end, 0) <= 4 * node.reach * node.noise or node.axes == 0
+    reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
+    if state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed:
+        _use(state, tape, reading)
+    for end in link.ends:
+        node = state.nodes[end]
+        node.due -= 1
+        if not node.placed:
+            place_node(state, tape, star, end, again, rng)
+        elif node.axes and node.due <= 0:
+            audit(state, tape, star, end, rng)
+        if node.axes and node.placed and len(state.walls):
+            keep_inside(state, tape, end, position(state, end))
+        if node.settled or (node.grounded and node.placed):
+            node.helpless = np.nan
+        elif np.isnan(node.helpless):
+            node.helpless = reading.time
+        waited = reading.time - node.helpless > 1.5 * node.period
+        group.stuck |= waited and group.mobiles > 1 and group.readings >= group.help
+    group.readings += 1
+
+
+@lean_entry
+def follow(
+    state: Filter, tape: Tape, star: Star, readings: Array, rows: Array, rng: np.random.Generator
+) -> tuple[int, int]:
+    """Use the readings and fill in the rows, both in the order of time. Returns how many of each are done:
+    fewer than all if the group is `stuck`."""
+    group, row = state.group[0], 0
+    for number in range(len(readings)):
+        reading = readings[number]
+        while row < len(rows) and rows[row].time < reading.time:
+            filter_row(state, rows[row])
+            row += 1
+        full = group.steps + ROOM > len(tape.steps) or group.vectors + ROOM > len(tape.vectors)
+        if full or group.readings >= max(group.lesson, _FIRST_LESSON):
+            forget_later_readings(state, tape)
+            rewind(state, tape, readings, rows, False)
+            learn(state, tape, True)
+            wait = min(max(group.readings // 4, _FIRST_LESSON), _LESSON * group.mobiles)
+            group.lesson = group.readings + wait
+        _read(state, tape, star, reading, rng)
+        if group.stuck:
+            return number + 1, row
+    for rest in range(row, len(rows)):
+        filter_row(state, rows[rest])
+    return len(readings), len(rows)

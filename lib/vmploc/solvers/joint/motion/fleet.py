@@ -1,0 +1,108 @@
+"""All nodes of a log. Those that no chain of links joins share nothing, and are tracked apart."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.joint.model import groups
+from vmploc.solvers.joint.motion.group import Group, Site
+from vmploc.solvers.joint.motion.smoothing import smooth
+from vmploc.solvers.joint.motion.state import READING, ROW
+from vmploc.timeline import Timeline
+
+
+def empty_rows(time: Array, node: Array) -> Array:
+    rows = np.zeros(len(time), ROW)
+    rows["time"], rows["node"] = time, node
+    return rows
+
+
+def _by_key(keys: Array) -> Iterator[Array]:
+    """The entries that share each key, with the keys in the order in which they first come."""
+    order = np.argsort(keys, kind="stable")
+    parts = np.split(order, np.diff(keys[order]).nonzero()[0] + 1) if len(keys) else []
+    return iter(sorted(parts, key=lambda part: part[0]))
+
+
+def _readings(group: Group, timeline: Timeline) -> Array:
+    readings, signal = np.zeros(len(timeline), READING), timeline.logarithmic
+    readings["time"], readings["value"], readings["std"] = timeline.seconds, timeline.range, timeline.std
+    readings["value"][signal] = np.log(timeline.range[signal])
+    readings["std"][signal] /= timeline.range[signal]
+    for members in _by_key(timeline.link):
+        a, b = timeline.ends[members[0]]
+        readings["link"][members] = group.link(timeline.ids[a], timeline.ids[b], bool(signal[members[0]]))
+    return readings
+
+
+def _numbers(group: Group, ids: Sequence[str]) -> Array:
+    return np.array([group.nodes.get(name, -1) for name in ids])
+
+
+class Fleet:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.group_of: dict[str, Group] = {}
+
+    @property
+    def groups(self) -> list[Group]:
+        return list(dict.fromkeys(self.group_of.values()))
+
+    def _join(self, a: str, b: str) -> None:
+        mobiles = [name for name in (a, b) if name not in self.site.anchors]
+        known = [*dict.fromkeys(self.group_of[name] for name in mobiles if name in self.group_of)]
+        known.sort(key=lambda group: -group.state.group[0]["readings"])
+        whole = known[0] if known else Group(self.site)
+        for other in known[1:]:
+            whole.take_in(other)
+            mobiles += [name for name in other.nodes if name not in self.site.anchors]
+        self.group_of |= dict.fromkeys(mobiles, whole)
+
+    def _follow_apart(self, timeline: Timeline, rows: Array) -> None:
+        """No reading here joins two groups."""
+        if not len(timeline) + len(rows):
+            return
+        number = {group: i for i, group in enumerate(self.groups)}
+        owner = np.array([number[self.group_of[n]] if n in self.group_of else -1 for n in timeline.ids])
+        owners = np.concatenate([owner[timeline.ends].max(axis=1), owner[rows["node"]]])
+        for members in _by_key(owners):
+            group, cut = self.groups[owners[members[0]]], np.searchsorted(members, len(timeline))
+            readings, own = _readings(group, timeline.part(members[:cut])), members[cut:] - len(timeline)
+            found = empty_rows(rows["time"][own], _numbers(group, timeline.ids)[rows["node"][own]])
+            group.follow(readings, found)
+            found["node"] = rows["node"][own]
+            rows[own] = found
+
+    def follow(self, timeline: Timeline, rows: Array) -> None:
+        """Fill in the rows, whose nodes count as the timeline's do, each from the readings up to its time."""
+        done = filled = 0
+        for members in _by_key(timeline.link):
+            a, b = (timeline.ids[end] for end in timeline.ends[members[0]])
+            if a in self.group_of and b in self.group_of and self.group_of[a] is not self.group_of[b]:
+                before = int(np.searchsorted(rows["time"], timeline.seconds[members[0]]))
+                self._follow_apart(timeline.part(slice(done, members[0])), rows[filled:before])
+                done, filled = members[0], before
+            self._join(a, b)
+        self._follow_apart(timeline.part(slice(done, None)), rows[filled:])
+
+    def smooth(self, timeline: Timeline, rows: Array, own: Array, advance: Callable[[float], object]) -> None:
+        """`own`, (readings, 2), has the row of each end, or −1 for an anchor."""
+        mobile = np.array([name not in self.site.anchors for name in timeline.ids])
+        owner = np.full(len(mobile), -1)
+        for number, members in enumerate(groups(timeline.ends, mobile)):
+            owner[members] = number
+        kept = {owner[rows["node"][part[0]]]: part for part in _by_key(owner[rows["node"]])}
+        for members in _by_key(owner[timeline.ends].max(axis=1)):
+            group, mine = Group(self.site), kept[owner[timeline.ends[members[0]]].max()]
+            readings, share = _readings(group, timeline.part(members)), len(members) / len(timeline)
+            group.grow()
+            self.group_of |= {name: group for name in group.nodes if name not in self.site.anchors}
+            numbers = _numbers(group, timeline.ids)
+            ends = np.where(own[members] < 0, -1, np.searchsorted(mine, own[members]))
+            turned = group.state.links["ends"][readings["link"], 0] != numbers[timeline.ends[members, 0]]
+            readings["rows"] = np.where(turned[:, None], ends[:, ::-1], ends)
+            found = empty_rows(rows["time"][mine], numbers[rows["node"][mine]])
+            found = smooth(group, readings, found, lambda done, share=share: advance(done * share))
+            found["node"] = rows["node"][mine]
+            rows[mine] = found

@@ -1,0 +1,132 @@
+"""A reading, a wall or a new start, as a step of the filter."""
+
+import math
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.joint.motion import kalman
+from vmploc.solvers.joint.motion.kalman import UPDATE, Tape
+from vmploc.solvers.joint.motion.state import BIAS_TERM, Filter, deviation, position, stretch, triple
+from vmploc.solvers.joint.residuals import way_to_walls
+from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
+
+#: A link's bias comes from its surroundings. It is forgotten once an end has moved by this share of the
+#: link's length, or after this many seconds.
+_BIAS_SHARE, _BIAS_SECONDS = 1 / 3, 60.0
+
+
+@inline
+def open_slots(state: Filter, link: int) -> None:
+    """A link that is heard for the first time brings its constants in, with their priors."""
+    group = state.group[0]
+    for slot in range(group.size, state.links[link].size):
+        prior = state.slots[slot]
+        state.covariance[slot, slot] = (
+            prior.variance if prior.pool < 0 else state.sources[prior.pool].variance
+        )
+        group.size = slot + 1
+
+
+@kernel
+def age_bias(state: Filter, tape: Tape, link: int, time: float, speeds: Triple, others: Triple) -> None:
+    own = state.links[link]
+    if own.terms[BIAS_TERM] >= 0 and time > own.drifted:
+        length = math.exp(own.value) if own.logarithmic else abs(own.value)
+        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (_BIAS_SHARE * length + 1e-9)
+        kept = math.exp((own.drifted - time) * (pace + 1 / _BIAS_SECONDS) * state.group[0].fading)
+        own.drifted, slot = time, own.terms[BIAS_TERM]
+        kalman.fade(state, tape, slot, kept, state.sources[own.source].variance * (1 - kept**2), own.source)
+        kalman.keep_row(state, tape, slot)
+
+
+@inline
+def term(state: Filter, link: int, which: int) -> float:
+    slot = state.links[link].terms[which]
+    return state.mean[slot] if slot >= 0 else 0.0
+
+
+@inline
+def _add_slope(step: Array, slot: int, slope: float) -> None:
+    step.slots[step.count], step.slopes[step.count] = slot, slope
+    step.count += 1
+
+
+@kernel
+def linearised(
+    state: Filter, tape: Tape, link: int, places: tuple[Triple, Triple], across: float, terms: Array
+) -> Array:
+    """A link's last reading as a step, foreseen but not yet used.
+
+    It is linearised with its ends at `places` and its scale as in `terms`. `across` is the variance of
+    the ends' offset across the link, which the curvature turns into noise.
+    """
+    own, step, mean = state.links[link], kalman.note(state, tape, UPDATE, link), state.mean
+    scale, length = state.group[0].scale, distance(places[0], places[1]) + 1e-12
+    unit, slope = 1 + terms[scale] if scale >= 0 else 1.0, 1.0
+    step.count, step.source, step.error, step.given = 0, -1, own.value, not np.isnan(own.std)
+    if own.logarithmic:
+        measured = unit * max(length, 1e-3 * math.exp(own.value))
+        steep = 1 + terms[own.terms[0]] if own.terms[0] >= 0 else 1.0
+        step.error, slope = own.value - math.log(measured) + steep, steep / measured
+        if own.terms[0] >= 0:
+            _add_slope(step, own.terms[0], math.log(measured))
+    step.noise = deviation(state, own.std)
+    step.blur, fixed = slope * slope * min((across / length) ** 2 / 2, across), 0.0
+    for end in range(2):
+        node = state.nodes[own.ends[end]]
+        way = moved(ZERO, slope / length, towards(places[1 - end], places[end], 3))
+        lag, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
+        for axis in range(node.axes):
+            _add_slope(step, node.slot + axis, way[axis])
+            if lag:
+                _add_slope(step, node.slot + node.axes + axis, -lag * way[axis])
+                step.blur += way[axis] ** 2 * state.sources[node.source + axis // 2].variance * lag**3 / 3
+    if scale >= 0:
+        _add_slope(step, scale, fixed)
+    for which in range(1, len(own.terms)):
+        if own.terms[which] >= 0:
+            _add_slope(step, own.terms[which], 1.0)
+    # A distance is its slopes times the coordinates, so only the known ones leave a constant.
+    step.error -= fixed
+    for k in range(step.count):
+        step.error -= step.slopes[k] * mean[step.slots[k]]
+    kalman.foresee(state, tape, step)
+    return step
+
+
+@inline
+def outlier_variance(step: Array, width: float, error: float) -> float:
+    """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
+    return step.noise**2 * (width * width + error * error) / 4
+
+
+@kernel
+def keep_inside(state: Filter, tape: Tape, node: int, place: Triple) -> None:
+    """If `place` is off the floor, the nearest wall is a spring, several times as stiff as a reading."""
+    own = state.nodes[node]
+    dx, dy, inside = way_to_walls(state.walls, 0, len(state.walls), place[0], place[1])
+    gap = math.hypot(dx, dy)
+    if not inside and gap > 0:
+        step = kalman.note(state, tape, UPDATE, -1)
+        step.count, step.source, step.noise = 0, -1, 0.0
+        _add_slope(step, own.slot, dx / gap)
+        _add_slope(step, own.slot + 1, dy / gap)
+        if state.group[0].scale >= 0:
+            _add_slope(step, state.group[0].scale, -dot((dx, dy, 0.0), place) / gap)
+        step.error = gap - dot((dx, dy, 0.0), towards(place, position(state, node), 2)) / gap
+        kalman.foresee(state, tape, step)
+        kalman.update(state, tape, step, own.noise**2 / 16)
+
+
+@kernel
+def start_over(state: Filter, tape: Tape, node: int, place: Triple, speeds: Triple, variance: float) -> None:
+    """Cut the link in time: the node is about `place`, and nothing else is known of it."""
+    own = state.nodes[node]
+    for axis in range(own.axes):
+        kalman.fade(state, tape, own.slot + axis, 0.0, variance, -1)
+        kalman.fade(state, tape, own.slot + own.axes + axis, 0.0, own.speed**2, -1)
+        state.mean[own.slot + axis] = stretch(state) * place[axis]
+        state.mean[own.slot + own.axes + axis] = stretch(state) * speeds[axis]
+    own.known = True

@@ -1,0 +1,221 @@
+"""A whole log: every state in the light of all readings.
+
+The filter runs to the end and back, and each node takes the better pass at each time. From that start,
+Gauss–Newton steps alternate with learning the variances; one sweep forwards and back gives both.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import entry, inline, lean_entry
+from vmploc.solvers.joint.motion import kalman, learning
+from vmploc.solvers.joint.motion.group import Group, empty_tape
+from vmploc.solvers.joint.motion.kalman import STEP, Tape
+from vmploc.solvers.joint.motion.readings import age_bias, keep_inside, linearised, open_slots, start_over
+from vmploc.solvers.joint.motion.rows import mark_row
+from vmploc.solvers.joint.motion.state import OK, UNLOCATED, Filter, position, triple
+from vmploc.solvers.vectors import ZERO, Triple, distance
+
+MOST_SWEEPS = 30
+#: Bytes. A longer log is swept in pieces, each from a saved state.
+TAPE_BYTES = 100_000_000
+#: Nats: a row that is not ok; and changing passes where they agree, where they differ, and where they
+#: differ because a mirror image is in doubt.
+_DOUBTFUL, _CHANGE, _LEAP, _MIRRORED = 0.5, 0.5, 4.0, 200.0
+#: Of the size of the last step: deviations of the places, and nats from learning for each 1,000 readings.
+_STILL, _LEARNED = 0.1, 0.05
+
+
+def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array]:
+    """The rows and the readings' costs of a filter that turns round at the end, with all it has learned."""
+    state = group.state
+    for node in state.nodes:
+        speeds = slice(node["slot"] + node["axes"], node["slot"] + 2 * node["axes"])
+        state.mean[speeds] *= -1
+        state.covariance[speeds] *= -1
+        state.covariance[:, speeds] *= -1
+    state.nodes["time"] *= -1
+    state.nodes["supported"], state.nodes["jumped"], state.nodes["recent"] = state.nodes["time"], -np.inf, -1
+    state.nodes["helpless"] = np.nan
+    state.links["heard"], state.links["waiting"] = -np.inf, False
+    state.links["drifted"] *= -1
+    state.group["steps"] = state.group["vectors"] = 0
+    readings, rows = readings[::-1].copy(), rows[::-1].copy()
+    readings["time"] *= -1
+    rows["time"] *= -1
+    group.follow(readings, rows)
+    rows["time"] *= -1
+    rows["velocity"] *= -1
+    return rows[::-1], readings["cost"][::-1].copy()
+
+
+@entry
+def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
+    """Viterbi's rule, for each node: put the better pass's rows into `forward`, and mark its leaps."""
+    totals, changed = np.zeros((nodes, 2)), np.zeros((len(forward), 2), np.bool_)
+    for i in range(len(forward)):
+        one, other, total = forward[i], backward[i], totals[forward[i].node]
+        agree = distance(triple(one.place), triple(other.place)) < one.radius + other.radius
+        change = _CHANGE if agree else _LEAP if one.status == other.status == OK else _MIRRORED
+        changed[i, 0], changed[i, 1] = total[1] + change < total[0], total[0] + change < total[1]
+        total[0], total[1] = min(total[0], total[1] + change), min(total[1], total[0] + change)
+        total[0] += costs[0, i] + _DOUBTFUL * one.status + 0.1 * math.log(one.radius + 1e-12)
+        total[1] += costs[1, i] + _DOUBTFUL * other.status + 0.1 * math.log(other.radius + 1e-12)
+    chosen, later = (totals[:, 1] < totals[:, 0]).astype(np.int64), np.full(nodes, -1)
+    for i in range(len(forward) - 1, -1, -1):
+        node = forward[i].node
+        least = min(forward[i].variance, backward[i].variance)
+        if chosen[node]:
+            forward[i] = backward[i]
+        row, chosen[node] = forward[i], chosen[node] ^ changed[i, chosen[node]]
+        row.variance = least
+        if later[node] >= 0:
+            after = forward[later[node]]
+            seconds, gone = after.time - row.time, distance(triple(row.place), triple(after.place))
+            speed = max(distance(triple(row.velocity), ZERO), distance(triple(after.velocity), ZERO))
+            after.leap = gone if gone > 2 * (row.radius + after.radius + speed * seconds) else 0.0
+        later[node] = i
+
+
+@inline
+def _arrive(state: Filter, tape: Tape, row: Array) -> None:
+    node = state.nodes[row.node]
+    if not node.known or (row.leap and node.time < row.time):
+        variance = (min(node.reach, 100 * node.noise) + 0.3 * distance(triple(row.place), ZERO)) ** 2
+        variance += row.variance + row.leap**2
+        start_over(state, tape, row.node, triple(row.place), ZERO, variance)
+        node.time = row.time
+    kalman.move(state, tape, row.node, row.time)
+
+
+@inline
+def _end(state: Filter, tape: Tape, guide: Array, node: int, row: int) -> tuple[Triple, Triple, float]:
+    if row < 0:
+        return position(state, node), ZERO, 0.0
+    _arrive(state, tape, guide[row])
+    return triple(guide[row].place), triple(guide[row].velocity), guide[row].variance
+
+
+@inline
+def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Array, terms: Array) -> None:
+    reading = readings[number]
+    link = state.links[reading.link]
+    open_slots(state, reading.link)
+    for row in reading.rows:
+        if row >= 0 and guide[row].status == UNLOCATED:
+            return
+    link.heard, link.value, link.std = reading.time, reading.value, reading.std
+    a, speed_a, variance_a = _end(state, tape, guide, link.ends[0], reading.rows[0])
+    b, speed_b, variance_b = _end(state, tape, guide, link.ends[1], reading.rows[1])
+    age_bias(state, tape, reading.link, reading.time, speed_a, speed_b)
+    step = linearised(state, tape, reading.link, (a, b), (variance_a + variance_b) / 4, terms)
+    step.source = number
+    kalman.update(state, tape, step, step.noise**2 / reading.weight + step.blur)
+
+
+@lean_entry
+def _forwards(
+    state: Filter, tape: Tape, readings: Array, guide: Array, terms: Array, first: Array, last: Array
+) -> None:
+    """From the `first` reading and row up to the `last`, linearised about the `guide` and `terms`."""
+    state.group[0].steps = state.group[0].vectors = 0
+    number = first[0]
+    for row in range(first[1], last[1] + 1):
+        while number < last[0] and (row == last[1] or readings[number].time <= guide[row].time):
+            _reread(state, tape, readings, number, guide, terms)
+            number += 1
+        if row < last[1] and guide[row].status != UNLOCATED:
+            _arrive(state, tape, guide[row])
+            if len(state.walls):
+                keep_inside(state, tape, guide[row].node, triple(guide[row].place))
+            mark_row(state, tape, guide, row)
+
+
+@lean_entry
+def _back(state: Filter, tape: Tape, readings: Array, rows: Array, radii: bool) -> None:
+    learning.rewind(state, tape, readings, rows, radii)
+
+
+@lean_entry
+def _learn(state: Filter, tape: Tape) -> float:
+    return learning.learn(state, tape, False)
+
+
+class _Sweeper:
+    def __init__(self, group: Group, readings: Array, rows: Array) -> None:
+        self.state, self.readings = group.state, readings
+        slots, vectors = len(self.state.mean), 2 * int(self.state.nodes["axes"].max()) + 2
+        turns = np.searchsorted(readings["time"], rows["time"], "right") + np.arange(len(rows))
+        events = len(readings) + len(rows)
+        piece = min(events, max(TAPE_BYTES // (8 * slots * vectors + 4 * STEP.itemsize), slots))
+        cuts = np.append(np.arange(0, events, piece), events)
+        self.cuts = np.column_stack([cuts - np.searchsorted(turns, cuts), np.searchsorted(turns, cuts)])
+        starts = min(len(self.state.nodes) + np.count_nonzero(rows["leap"]), 2 * piece)
+        self.tape = empty_tape(4 * piece + 6 * starts, vectors * piece, slots)
+
+    def _changing(self) -> tuple[Array, ...]:
+        state = self.state
+        return state.mean, state.covariance, state.nodes, state.links, state.group["size"]
+
+    def _restore(self, saved: list[Array]) -> None:
+        for array, values in zip(self._changing(), saved):
+            array[...] = values
+
+    def sweep(self, guide: Array, radii: bool) -> Array:
+        """The rows after one step. The state is left at the end of the log."""
+        state, tape, terms, rows = self.state, self.tape, self.state.mean.copy(), guide.copy()
+        for array in (state.mean, state.covariance, tape.pull, tape.stiffness, state.group["size"]):
+            array[...] = 0
+        state.nodes["known"], state.links["drifted"] = False, -np.inf
+        pieces, saved = list(zip(self.cuts, self.cuts[1:])), []
+        for first, last in pieces:
+            saved.append([array.copy() for array in self._changing()])
+            _forwards(state, tape, self.readings, guide, terms, first, last)
+        end = [array.copy() for array in self._changing()]
+        for first, last in reversed(pieces):
+            start = saved.pop()
+            if last is not pieces[-1][1]:
+                self._restore(start)
+                _forwards(state, tape, self.readings, guide, terms, first, last)
+            _back(state, tape, self.readings, rows, radii)
+        self._restore(end)
+        return rows
+
+
+def _start(group: Group, readings: Array, rows: Array, advance: Callable[[float], object]) -> None:
+    group.follow(readings, rows)
+    advance(0.1)
+    backward, backward_costs = _backwards(group, readings, rows)
+    costs = np.zeros((2, len(rows) + 1))  # an anchor's row, −1, is the spare one
+    for total, cost in zip(costs, (readings["cost"], backward_costs)):
+        for end in readings["rows"].T:
+            np.add.at(total, end, cost)
+    _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
+    advance(0.1)
+
+
+def smooth(group: Group, readings: Array, rows: Array, advance: Callable[[float], object]) -> Array:
+    """`advance` is told each share of the work as it is done."""
+    _start(group, readings, rows, advance)
+    state, sweeper = group.state, _Sweeper(group, readings, rows)
+    for evidence in ("found", "expected", "memory"):
+        state.sources[evidence] = 0
+    state.group["fading_evidence"] = state.group["core"] = state.group["level_memory"] = state.group[
+        "outliers"
+    ] = 0
+    readings["weight"], left = np.clip(readings["weight"], 1e-9, 1.0), 0.8
+    for count in range(MOST_SWEEPS):
+        before, rows = rows["place"], sweeper.sweep(rows, False)
+        step = np.mean(((rows["place"] - before) ** 2).sum(axis=1) / rows["variance"])
+        gained = _learn(state, sweeper.tape) / 4
+        advance(left / 8)
+        left -= left / 8
+        if step < _STILL**2 and gained < _LEARNED * (1 + len(readings) / 1000):
+            break
+    group.sweeps = count
+    rows = sweeper.sweep(rows, True)
+    advance(left)
+    return rows

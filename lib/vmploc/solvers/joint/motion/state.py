@@ -1,0 +1,182 @@
+"""What is known, at one moment, of a set of linked nodes.
+
+One Gaussian covers every unknown: each mobile's position and velocity, the calibration's terms, and
+each link's passing bias. An unknown's place in it is its slot.
+
+The slots hold positions and velocities times (1 + scale), as the radios measure them. In true metres a
+larger scale would mean a smaller path with gentler turns, and any fit would inflate the scale for that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import inline
+from vmploc.solvers.joint.model import Tail
+from vmploc.solvers.vectors import Triple
+
+#: How many of its links a node remembers.
+RECENT = 12
+#: Variances that are learned together. The last two are of a logarithm, and follow their twins in metres.
+SIDEWAYS, UPWARDS, BIAS, OFFSETS, SIGNAL_BIAS, GAINS = range(6)
+POOLS, SIGNAL = 6, SIGNAL_BIAS - BIAS
+#: A row's status, as an index into `solution.STATUSES`.
+OK, AMBIGUOUS, INCONSISTENT, UNLOCATED = range(4)
+
+
+def record(**fields: object) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)  # type: ignore[arg-type]
+
+
+NODE = record(
+    axes=int,  # unknown coordinates; 0 for an anchor
+    slot=int,  # of its x; the velocity follows the position
+    source=int,  # of its sideways motion; the upward one follows
+    place=(float, 3),  # the known coordinates
+    time=float,  # that its state refers to; for an anchor, when it was last heard
+    reach=float,  # its usual range
+    noise=float,  # its readings' usual deviation, in metres
+    period=float,  # between two turns of one link
+    speed=float,  # how fast it may go when nothing is known
+    recent=(int, RECENT),  # links, the newest first
+    due=int,  # readings until its next audit
+    known=bool,  # its slots hold a state
+    placed=bool,  # and that is narrow enough to linearise about
+    settled=bool,  # and no other place competes
+    grounded=bool,  # its last audit had enough settled neighbours
+    odds=float,  # nats for this place against the other
+    lost=float,  # nats by which some other place has been fitting better
+    misfit=float,  # the recent share of outliers
+    apart=float,  # metres to the other place, or across the ring
+    supported=float,  # when it last had enough neighbours
+    helpless=float,  # since when it has needed a joint fit; NaN if it does not
+    jumped=float,  # when it was last put elsewhere
+    guess=(float, 3),  # where its waiting readings put it, while it is not placed
+    guess_variance=float,  # 0 if there is no guess
+    guess_velocity=(float, 3),
+    suggested=bool,  # the guess comes from outside, and is to replace its state
+)
+LINK = record(
+    ends=(int, 2),
+    logarithmic=bool,
+    terms=(int, 5),  # slots, or −1: scale, offset, each radio's offset, the passing bias
+    source=int,  # of that bias
+    size=int,  # the slots in use once it has been heard
+    drifted=float,  # the time that its bias refers to
+    heard=float,  # its last reading's time,
+    value=float,  # metres or their logarithm,
+    std=float,  # and deviation, NaN for none
+    waiting=bool,  # that reading has not been used
+)
+BIAS_TERM = 4
+SLOT = record(variance=float, pool=int)  # the prior of a constant: its own, unless it has a pool
+#: A variance that is learned, with the evidence since it last changed: see `learning`.
+SOURCE = record(pool=int, variance=float, found=float, expected=float, memory=float)
+GROUP = record(
+    size=int,  # slots in use
+    scale=int,  # the slot of the ranges' scale, or −1
+    readings=int,
+    mobiles=int,
+    steps=int,  # on the tape
+    vectors=int,
+    lesson=int,  # the reading after which to learn next
+    help=int,  # the earliest reading at which to ask for a joint fit,
+    stuck=bool,  # and whether one is wanted
+    centre=(float, 3),  # of the site
+    extent=float,
+    level=(float, 2),  # the deviation of readings that have none, and the factor on those given
+    core=(float, (2, 2)),  # the evidence on each, as `noise.count_reading` keeps it
+    level_memory=(float, 2),
+    outliers=(float, 4),
+    outliers_seen=float,  # the readings that the last lesson could judge
+    share=float,
+    width=float,
+    fading=float,  # how many times faster than usual the links' biases are forgotten,
+    fading_evidence=(float, 3),  # and for learning that: the slope, the information, the memory
+    motion=float,  # the variance of the sideways and upward sources if it is given, else NaN
+)
+READING = record(time=float, link=int, value=float, std=float, rows=(int, 2), weight=float, cost=float)
+ROW = record(
+    time=float,
+    node=int,
+    place=(float, 3),
+    velocity=(float, 3),
+    variance=float,  # summed over the axes
+    radius=float,  # of this place alone
+    apart=float,
+    status=int,
+    leap=float,  # metres that it was carried since its last row
+)
+
+
+class Filter(NamedTuple):
+    mean: Array  # (slots,)
+    covariance: Array  # (slots, slots)
+    nodes: Array
+    links: Array
+    slots: Array
+    sources: Array  # the pools come first
+    group: Array  # (1,)
+    walls: Array  # (walls, 4)
+
+
+@inline
+def tail_of(state: Filter) -> Tail:
+    return Tail(state.group[0].share, state.group[0].width)
+
+
+@inline
+def deviation(state: Filter, std: float) -> float:
+    """Of the noise in a reading that came with `std`."""
+    return state.group[0].level[0] if np.isnan(std) else state.group[0].level[1] * std
+
+
+@inline
+def stretch(state: Filter) -> float:
+    """What a metre is in the slots."""
+    slot = state.group[0].scale
+    return max(1 + state.mean[slot], 0.3) if slot >= 0 else 1.0
+
+
+@inline
+def position(state: Filter, node: int) -> Triple:
+    own, mean, unit = state.nodes[node], state.mean, 1 / stretch(state)
+    if own.axes == 0:
+        return own.place[0], own.place[1], own.place[2]
+    z = unit * mean[own.slot + 2] if own.axes == 3 else own.place[2]
+    return unit * mean[own.slot], unit * mean[own.slot + 1], z
+
+
+@inline
+def velocity(state: Filter, node: int) -> Triple:
+    own, mean, unit = state.nodes[node], state.mean, 1 / stretch(state)
+    if own.axes == 0:
+        return 0.0, 0.0, 0.0
+    first = own.slot + own.axes
+    return unit * mean[first], unit * mean[first + 1], unit * mean[first + 2] if own.axes == 3 else 0.0
+
+
+@inline
+def spread(state: Filter, node: int, order: int) -> float:
+    """The variance of a node's position (order 0) or velocity (1), summed over its axes."""
+    own, total = state.nodes[node], 0.0
+    for slot in range(own.slot + order * own.axes, own.slot + (order + 1) * own.axes):
+        total += state.covariance[slot, slot]
+    return total
+
+
+@inline
+def motion_noise(state: Filter, node: int, axis: int) -> float:
+    """m²/s³: how fast the variance of the velocity grows."""
+    return state.sources[state.nodes[node].source + axis // 2].variance
+
+
+@inline
+def triple(values: Array) -> Triple:
+    return values[0], values[1], values[2]
+
+
+@inline
+def store(values: Array, place: Triple) -> None:
+    values[0], values[1], values[2] = place
