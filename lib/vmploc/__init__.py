@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from vmploc.solution import Solution as Solution
     from vmploc.solution import distrusted_nodes as distrusted_nodes
     from vmploc.studies.grid import study as study
+    from vmploc.tracking import Tracker as Tracker
+    from vmploc.tracking import track as track
+    from vmploc.trajectory import Track as Track
 
 __version__ = "0.1.0"
 
@@ -39,6 +42,8 @@ _HOMES = {
     "Request": "scenario",
     "Scenario": "scenario",
     "Solution": "solution",
+    "Track": "trajectory",
+    "Tracker": "tracking",
     "cramer_rao": "bounds",
     "distrusted_nodes": "solution",
     "locate": "locating",
@@ -46,13 +51,14 @@ _HOMES = {
     "read_survey": "files.survey",
     "sample_posterior": "sampler",
     "study": "studies.grid",
+    "track": "tracking",
     "unsteady_nodes": "censoring",
 }
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "ranging", "scenarios"):
+    if name in ("datasets", "journeys", "ranging", "scenarios"):
         return import_module(f"vmploc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'vmploc' has no attribute {name!r}")
@@ -61,4 +67,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "datasets", "ranging", "scenarios"]
+    return [*__all__, "datasets", "journeys", "ranging", "scenarios"]

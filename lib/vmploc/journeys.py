@@ -1,0 +1,129 @@
+"""Logs of moving nodes together with the truth, and a generator of simulated ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from vmploc.network import Array
+from vmploc.protocol import check_count, check_number
+from vmploc.scenarios import Seed
+from vmploc.trajectory import Paths, Track, along
+
+#: Metres. The first three stand alone in the harder trials.
+ANCHORS = np.array([(0.0, 0.0), (30.0, 0.0), (15.0, 26.0), (-3.0, 20.0), (33.0, 20.0)])
+_TRUTH_STEP = 0.02  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """`track(journey.anchors, journey.readings, height=journey.height)` solves it."""
+
+    name: str
+    anchors: Mapping[str, Array]
+    readings: Any  # a DataFrame: time, a, b, range
+    truth: Paths
+    #: What a figure must say about the data: "simulated", "simulated stand-in" or a credit.
+    origin: str
+    height: float | None = None
+
+    def at(self, node: str, times: ArrayLike) -> Array:
+        """(times, 2 or 3) where a node or an anchor really was."""
+        path = (np.zeros(1), np.array([self.anchors[node]])) if node in self.anchors else self.truth[node]
+        return along(path, np.asarray(times, dtype=float))
+
+    def errors(self, found: Track) -> Array:
+        return found.errors(self.truth)
+
+    def keeping(self, kept: Any) -> "Journey":
+        """With only the readings that a mask selects."""
+        return replace(self, readings=self.readings[kept])
+
+
+def measure(
+    anchors: Mapping[str, ArrayLike],
+    truth: Paths,
+    std: float = 0.1,
+    period: float = 0.2,
+    seed: Seed = 0,
+    radio_range: float = np.inf,
+    outliers: float = 0.0,
+    cooperative: bool = True,
+) -> Journey:
+    """Simulated ranges along given paths. Each link in turn is read once in `period` seconds, if in reach.
+
+    A node is there from the first time of its path to the last. A share `outliers` is 1 to 5 m too long.
+    """
+    import pandas
+
+    check_number("std", std, 0)
+    check_number("period", period, 1e-6)
+    check_number("outliers", outliers, 0, 1)
+    points = {name: np.asarray(point, dtype=float) for name, point in anchors.items()}
+    journey, rng, mobiles = (
+        Journey("simulated", points, None, truth, "simulated"),
+        np.random.default_rng(seed),
+        [*truth],
+    )
+    pairs = [(a, b) for i, a in enumerate(mobiles) for b in [*anchors, *mobiles[:i] * cooperative]]
+    parts, turns = [], np.arange(0, max(times[-1] for times, _ in truth.values()), period)
+    for (a, b), phase in zip(pairs, rng.permutation(len(pairs))):
+        times = np.round(turns + period * phase / len(pairs), 6)
+        distances = np.linalg.norm(journey.at(a, times) - journey.at(b, times), axis=1)
+        heard = distances <= radio_range
+        parts.append(pandas.DataFrame({"time": times[heard], "a": a, "b": b, "range": distances[heard]}))
+    readings = pandas.concat(parts).sort_values("time", kind="stable", ignore_index=True)
+    count = len(readings)
+    errors = rng.normal(0, std, count) + (rng.random(count) < outliers) * rng.uniform(1, 5, count)
+    return replace(journey, readings=readings.assign(range=np.abs(readings["range"] + errors)))
+
+
+def roaming(speed: float, roam: float, seconds: float) -> tuple[Array, Array]:
+    """How a position and velocity along one axis change in that time: the matrix, and the noise's covariance.
+
+    Random pushes, a weak spring and a little friction keep their deviations at `roam` and `speed`.
+    """
+    frequency = speed / roam
+    change = linalg.expm(seconds * np.array([[0, 1], [-(frequency**2), -frequency]]))
+    settled = np.diag([roam**2, speed**2])
+    return change, settled - change @ settled @ change.T
+
+
+def wander(
+    mobiles: int = 1,
+    anchors: int | ArrayLike = 4,
+    duration: float = 60.0,
+    seed: Seed = 0,
+    speed: float = 0.7,
+    roam: ArrayLike = 6.0,
+    **measuring: Any,
+) -> Journey:
+    """Mobiles that roam about the anchors' centroid: a count of `ANCHORS`, or any points.
+
+    `roam`, in metres, may have a value for each axis. `measuring` goes to `measure`.
+    """
+    check_count("mobiles", mobiles, 1)
+    check_number("duration", duration, _TRUTH_STEP)
+    check_number("speed", speed, 1e-9)
+    points = ANCHORS[:anchors] if isinstance(anchors, int) else np.asarray(anchors, dtype=float)
+    rng, times = (
+        np.random.default_rng([1, *np.ravel(seed)]),
+        np.arange(0, duration + _TRUTH_STEP / 2, _TRUTH_STEP),
+    )
+    spreads, paths = np.broadcast_to(np.asarray(roam, dtype=float), points.shape[1]), []
+    for spread in spreads:
+        own = speed * spread / spreads.max()
+        change, noise = roaming(own, spread, _TRUTH_STEP)
+        pushes = rng.standard_normal((len(times), mobiles, 2)) @ linalg.cholesky(
+            noise + 1e-14 * spread**2 * np.eye(2)
+        )
+        pushes[0] = rng.standard_normal((mobiles, 2)) * (spread, own)
+        for i in range(1, len(times)):
+            pushes[i] += pushes[i - 1] @ change.T
+        paths.append(pushes[:, :, 0])
+    places = np.stack(paths, axis=2) + points.mean(axis=0)
+    truth = {f"m{i + 1}": (times, places[:, i]) for i in range(mobiles)}
+    return measure({f"a{i + 1}": point for i, point in enumerate(points)}, truth, seed=seed, **measuring)
