@@ -28,6 +28,8 @@ from vmploc.trajectory import Fix, Track, joined
 
 #: Readings between two reports of progress, online.
 _BATCH = 20_000
+#: Metres above the zero of z. Where level anchors leave the side open, a mobile is put on the side of this.
+_USUAL_HEIGHT = 1.0
 
 
 class Tracker:
@@ -82,7 +84,14 @@ class Tracker:
         walls = floor_plan.walls - self._origin[[0, 1, 0, 1]] if floor_plan else np.empty((0, 4))
         motion = math.nan if motion_noise is None else motion_noise**2
         centred = dict(zip(self.anchors, points - self._origin))
-        options = walls, noise == "robust", bool(calibrate), motion, self._snapshot
+        options = (
+            walls,
+            noise == "robust",
+            bool(calibrate),
+            _USUAL_HEIGHT - self._origin[2],
+            motion,
+            self._snapshot,
+        )
         self._fleet = Fleet(Site(centred, self._size, self._centred_height, *options))
         self._last: dict[tuple[str, str], tuple[float, float]] = {}
 
@@ -170,7 +179,7 @@ class Tracker:
             np.fromiter(timeline.ids, object, len(timeline.ids))[rows["node"]],
             places,
             (rows["velocity"] + blank[:, None])[:, : self._size],
-            rows["radius"] + rows["apart"] + blank,
+            np.sqrt(rows["radius"] ** 2 + 3 * rows["lasting"]) + rows["apart"] + blank,
             STATUSES[rows["status"]],
             plan.stamps,
             online,

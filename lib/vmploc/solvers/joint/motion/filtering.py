@@ -6,8 +6,9 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel, lean_entry
+from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
-from vmploc.solvers.joint.motion.audit import Star, audit, place_node
+from vmploc.solvers.joint.motion.audit import audit
 from vmploc.solvers.joint.motion.kalman import Tape
 from vmploc.solvers.joint.motion.learning import forget_later_readings, learn, rewind
 from vmploc.solvers.joint.motion.readings import (
@@ -19,6 +20,7 @@ from vmploc.solvers.joint.motion.readings import (
     start_over,
 )
 from vmploc.solvers.joint.motion.rows import filter_row
+from vmploc.solvers.joint.motion.star import Star, with_tail
 from vmploc.solvers.joint.motion.state import (
     RECENT,
     Filter,
@@ -39,6 +41,8 @@ ROOM = 16 + 2 * (12 + 3 * RECENT)
 _FIRST_LESSON, _LESSON = 12, 48
 #: m/s: how fast a new node may be going; more if its ranges are so long that it would take over 10 s.
 _WALKING = 1.5
+#: An obstacle stays: the most that a run of outliers makes the next one expected.
+_STAYING = 0.9
 
 
 @inline
@@ -104,7 +108,10 @@ def _use(state: Filter, tape: Tape, reading: Array) -> None:
     places = position(state, a), position(state, b)
     step = linearised(state, tape, link, places, _across(state, a, b), state.mean)
     error, doubt = step.error / step.noise, step.doubt + step.blur
-    wild, width = wildness(error, doubt / step.noise**2, own.logarithmic, tail_of(state))
+    tail = tail_of(state)
+    blocked = Tail(max(tail.share, min(own.wild, _STAYING)), tail.width)
+    wild, width = wildness(error, doubt / step.noise**2, own.logarithmic, blocked)
+    own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
     usual = doubt + step.noise**2
     precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error))
     kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
@@ -142,17 +149,15 @@ def _read(state: Filter, tape: Tape, star: Star, reading: Array, rng: np.random.
     for end in link.ends:
         node = state.nodes[end]
         node.due -= 1
-        if not node.placed:
-            place_node(state, tape, star, end, again, rng)
-        elif node.axes and node.due <= 0:
-            audit(state, tape, star, end, rng)
+        if node.axes and (node.due <= 0 or not node.placed):
+            audit(state, tape, with_tail(star, tail_of(state)), end, again, rng)
         if node.axes and node.placed and len(state.walls):
             keep_inside(state, tape, end, position(state, end))
         if node.settled or (node.grounded and node.placed):
             node.helpless = np.nan
         elif np.isnan(node.helpless):
             node.helpless = reading.time
-        waited = reading.time - node.helpless > 1.5 * node.period
+        waited = reading.time - node.helpless > 3 * node.period
         group.stuck |= waited and group.mobiles > 1 and group.readings >= group.help
     group.readings += 1
 

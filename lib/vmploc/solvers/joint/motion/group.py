@@ -9,14 +9,24 @@ from vmploc.network import Array, Link, Network
 from vmploc.solution import Calibration, Solution
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.motion import state as layout
-from vmploc.solvers.joint.motion.audit import Star, snapshot
 from vmploc.solvers.joint.motion.filtering import ROOM, follow
 from vmploc.solvers.joint.motion.kalman import STEP, Tape
-from vmploc.solvers.joint.motion.state import BIAS, OFFSETS, POOLS, SIDEWAYS, SIGNAL, UPWARDS, Filter
+from vmploc.solvers.joint.motion.star import Star, snapshot
+from vmploc.solvers.joint.motion.state import (
+    BIAS,
+    DORMANT,
+    FIRST_EFFECT,
+    POOLS,
+    SIDEWAYS,
+    SIGNAL_BIAS,
+    UPWARDS,
+    Filter,
+)
 from vmploc.solvers.joint.noise import USUAL_TAIL
 
 #: The deviation of a radio's own offset before any is seen: in metres, and of the logarithm.
 _RADIO_STDS = 0.1, 0.15
+_USUAL = np.square([_RADIO_STDS[e.logarithmic] if len(e.slots) > 1 else e.std for e in EFFECTS])
 #: Only so many links get a bias, and radios an offset: a reading's cost grows with the square of the slots.
 MOST_BIASES = MOST_OFFSETS = 96
 #: Readings that the tape holds online; and the most turns of all links between two joint fits.
@@ -32,6 +42,7 @@ class Site(NamedTuple):
     walls: Array
     robust: bool
     calibrate: bool
+    usual_height: float  # on which side of level anchors a mobile is taken to be, while both fit
     motion: float  # m²/s³; NaN to learn it
     snapshot: Callable[[Network], Solution]  # the joint fit
 
@@ -54,21 +65,21 @@ class Group:
         self.site, self.star, self._rng = site, Star.on(site.walls), np.random.default_rng(0)
         self.nodes: dict[str, int] = {}
         self.links: dict[tuple[int, int, bool], int] = {}
-        self._terms: dict[tuple[str, str | None], int] = {}  # by effect and radio
+        self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
         self._patience, self._slots = 1, 0
         group, pools = np.zeros(1, layout.GROUP), np.zeros(POOLS, layout.SOURCE)
         group["extent"] = np.sqrt(np.mean(np.square([*site.anchors.values()]).sum(axis=1)))
         group["level"][0, 1], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
+        group["usual_height"] = site.usual_height
         pools["pool"] = range(POOLS)
         group["share"], group["width"] = USUAL_TAIL.share * site.robust, USUAL_TAIL.width
-        pools["variance"][[OFFSETS, OFFSETS + SIGNAL]] = np.square(_RADIO_STDS)
+        pools["variance"][FIRST_EFFECT:] = DORMANT * _USUAL
         none = (np.zeros(0, kind) for kind in (layout.NODE, layout.LINK, layout.SLOT))
         self.state = Filter(np.zeros(0), np.zeros((0, 0)), *none, pools, group, site.walls)
         self.tape = empty_tape(4 * _TAPE + ROOM, 2 * _TAPE + ROOM, 0)
         self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "slots": [], "sources": []}
         if site.calibrate:  # first of all, since it is the unit of every position
-            scale = next(effect for effect in EFFECTS if effect.name == "scale")
-            group["scale"] = self._terms[scale.name, None] = self._slot(scale.std**2)
+            group["scale"] = self._term([effect.name for effect in EFFECTS].index("scale"), None)
 
     def _add(self, table: str, **fields: Any) -> int:
         self._new[table].append(fields)
@@ -95,23 +106,24 @@ class Group:
                     "period": np.inf,
                     "jumped": -np.inf,
                     "helpless": np.nan,
+                    "plane": np.nan,
                     "placed": fixed,
                     "settled": fixed,
                 },
             )
         return self.nodes[name]
 
+    def _term(self, effect: int, radio: str | None) -> int:
+        if (effect, radio) not in self._terms and (radio is None or len(self._terms) < MOST_OFFSETS):
+            self._terms[effect, radio] = self._slot(_USUAL[effect], FIRST_EFFECT + effect)
+        return self._terms.get((effect, radio), -1)
+
     def _calibration(self, a: str, b: str, logarithmic: bool) -> list[int]:
         terms = [-1] * layout.BIAS_TERM
-        for effect in EFFECTS if self.site.calibrate else ():
-            for which, radio in zip(effect.slots, (a, b) if len(effect.slots) > 1 else (None,)):
-                if effect.logarithmic == logarithmic:
-                    key, pool = (effect.name, radio), OFFSETS + SIGNAL * logarithmic
-                    if key not in self._terms and radio is None:
-                        self._terms[key] = self._slot(effect.std**2)
-                    elif key not in self._terms and len(self._terms) < MOST_OFFSETS:
-                        self._terms[key] = self._slot(_RADIO_STDS[logarithmic] ** 2, pool)
-                    terms[which] = self._terms.get(key, -1)
+        for number, effect in enumerate(EFFECTS if self.site.calibrate else ()):
+            if effect.logarithmic == logarithmic:
+                for which, radio in zip(effect.slots, (a, b) if len(effect.slots) > 1 else (None,)):
+                    terms[which] = self._term(number, radio)
         return terms
 
     def link(self, a: str, b: str, logarithmic: bool) -> int:
@@ -120,7 +132,7 @@ class Group:
         if key not in self.links:
             terms = self._calibration(a, b, logarithmic)
             terms.append(self._slot() if self.site.calibrate and len(self.links) < MOST_BIASES else -1)
-            source = self._add("sources", pool=BIAS + SIGNAL * logarithmic)
+            source = self._add("sources", pool=SIGNAL_BIAS if logarithmic else BIAS)
             known = {"ends": ends, "logarithmic": logarithmic, "terms": terms, "source": source}
             self.links[key] = self._add("links", **known, size=self._slots, heard=-np.inf, drifted=-np.inf)
         return self.links[key]
@@ -205,20 +217,18 @@ class Group:
         return float(np.sqrt(self.state.sources[source]["variance"]))
 
     def calibration(self) -> Calibration:
-        """A term is called learned if the readings have at least halved its variance."""
         state, group = self.state, self.state.group[0]
         found: dict[str, Any] = {}
         learned = ["noise"] * bool(group["level"][0]) + ["std_factor"] * bool(group["level"][1] > 1.1)
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
-        for (name, radio), slot in self._terms.items():
-            value, variance = float(state.mean[slot]), state.covariance[slot, slot]
-            found[name] = value if radio is None else found.get(name, {}) | {radio: value}
-            if value**2 > 9 * variance > 0:
-                learned.append(name)
+        for (effect, radio), slot in self._terms.items():
+            name, value = EFFECTS[effect].name, float(state.mean[slot])
+            if state.sources[FIRST_EFFECT + effect]["variance"] > 2 * DORMANT * _USUAL[effect]:
+                found[name] = value if radio is None else found.get(name, {}) | {radio: value}
         return Calibration(
             noise=float(group["level"][0]) or None,
             std_factor=float(group["level"][1]),
             outlier_share=float(group["share"]),
-            learned=tuple(dict.fromkeys(learned)),
+            learned=(*learned, *found),
             **found,
         )

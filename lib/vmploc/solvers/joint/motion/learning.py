@@ -18,8 +18,9 @@ from vmploc.solvers.joint.motion.readings import outlier_variance
 from vmploc.solvers.joint.motion.rows import smooth_row
 from vmploc.solvers.joint.motion.state import (
     BIAS,
-    GAINS,
-    OFFSETS,
+    DORMANT,
+    FIRST_EFFECT,
+    SIDEWAYS,
     POOLS,
     SIGNAL_BIAS,
     UPWARDS,
@@ -35,6 +36,10 @@ _NODES_DIFFER, _LINKS_DIFFER = 2.5, 1.5
 _MEMORY, _NOISE_MEMORY, _OUTLIER_MEMORY = 30.0, 300.0, 500.0
 #: The share of a radio that the prior on the offsets' spread is worth.
 _IMAGINED_RADIOS = 0.1
+#: An effect's squared deviations from zero, beyond those of chance. It is high since it is tested so often.
+_STANDING_OUT = 11.0
+#: Biases are kept only if they explain this share more than chance does. Else they would never quite vanish.
+_UPKEEP = 0.1
 
 
 @inline
@@ -113,7 +118,7 @@ def _ratio(found: float, expected: float, memory: float) -> float:
     return min(max((found + memory + 0.3) / (expected + memory + 0.3), 0.1), 30.0)
 
 
-@kernel
+@inline
 def _learn_pool(state: Filter, number: int, online: bool, least: float, most: float) -> float:
     """All of a pool's sources change together; then each by itself, held back towards the others."""
     pool, found, expected, logs, count = state.sources[number], 0.0, 0.0, 0.0, 0
@@ -123,7 +128,7 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
             logs, count = logs + math.log(source.variance), count + 1
     if count == 0:
         return 0.0
-    common, change = _ratio(found, expected, pool.memory), 0.0
+    common, change = _ratio(found, expected * (1 + _UPKEEP * (number > UPWARDS)), pool.memory), 0.0
     pull = 2 / (_NODES_DIFFER if number <= UPWARDS else _LINKS_DIFFER) ** 2
     for source in state.sources[POOLS:]:
         if source.pool == number and source.variance > 0:
@@ -141,25 +146,53 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
     return change
 
 
+@inline
+def _effect(state: Filter, pool: int) -> tuple[float, float, float, int]:
+    """Of its terms: their squares, how many of them the readings have fixed, their usual variance and count."""
+    squares, fixed, usual, count = 0.0, 0.0, 0.0, 0
+    for slot in range(state.group[0].size):
+        if state.slots[slot].pool == pool:
+            squares, usual, count = squares + state.mean[slot] ** 2, state.slots[slot].variance, count + 1
+            fixed += max(1 - state.covariance[slot, slot] / state.sources[pool].variance, 0.0)
+    return squares, fixed, usual, count
+
+
 @kernel
-def _learn_offsets(state: Filter, tape: Tape, number: int, online: bool) -> None:
-    """The radios' offsets are constants, so a new prior is a reading of zero, perhaps of negative weight."""
-    pool, size = state.sources[number], state.group[0].size
-    squares = known = usual = 0.0
+def _change_prior(state: Filter, tape: Tape, pool: int, variance: float) -> None:
+    """The terms are constants, so a new prior is a reading of zero, perhaps of negative weight."""
+    size, added = state.group[0].size, 1 / variance - 1 / state.sources[pool].variance
+    state.sources[pool].variance = variance
     for slot in range(size):
-        if state.slots[slot].pool == number:
-            squares, usual = squares + state.mean[slot] ** 2, state.slots[slot].variance
-            known += max(1 - state.covariance[slot, slot] / pool.variance, 0.0)
-    variance = (squares + _IMAGINED_RADIOS * usual) / (known + _IMAGINED_RADIOS)
-    if usual == 0 or (online and abs(math.log(variance / pool.variance)) < 0.4):
-        return
-    added, pool.variance = 1 / variance - 1 / pool.variance, variance
-    for slot in range(size if online else 0):
-        if state.slots[slot].pool == number:
+        if state.slots[slot].pool == pool:
             for i in range(size):
                 tape.pull[i] = state.covariance[slot, i]
             precision = added / (1 + added * state.covariance[slot, slot])
             kalman.condition(state, tape.pull, -state.mean[slot], precision, tape.spare)
+
+
+@inline
+def _learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
+    """A free term eats the geometry. So an effect lies dormant, and is only watched, until it stands out.
+
+    The one that stands out most is woken. Returns whether any was woken or put back.
+    """
+    woken, strongest, changed = -1, 1.0, False
+    for pool in range(FIRST_EFFECT, POOLS):
+        (squares, fixed, usual, count), variance = _effect(state, pool), state.sources[pool].variance
+        standing = squares / (variance * fixed) if fixed > 1e-9 else 0.0
+        if variance <= 2 * DORMANT * usual:
+            strength = (standing - 1) * math.sqrt(count) / _STANDING_OUT
+            woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
+        elif count == 1 and not online and squares / variance < 4 * fixed * (1 - fixed):
+            _change_prior(state, tape, pool, DORMANT * usual)
+            changed = True
+        elif count > 1:
+            likeliest = (squares + _IMAGINED_RADIOS * usual) / (fixed + _IMAGINED_RADIOS)
+            if abs(math.log(likeliest / variance)) > 0.2:
+                _change_prior(state, tape, pool, likeliest)
+    if woken >= 0:
+        _change_prior(state, tape, woken, _effect(state, woken)[2])
+    return changed or woken >= 0
 
 
 @inline
@@ -200,12 +233,7 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
     for i in range(len(group.outliers)):
         group.outliers[i] *= kept
     change += _learn_fading(state, online)
-    for pool in range(POOLS):
-        if pool in (OFFSETS, GAINS):
-            _learn_offsets(state, tape, pool, online)
-        elif pool > UPWARDS or np.isnan(group.motion):
-            unit = 1.0 if pool == SIGNAL_BIAS else reach**2
-            change += _learn_pool(
-                state, pool, online, 1e-13 * unit, unit * (1e4 if pool <= UPWARDS else 0.25)
-            )
-    return change
+    for pool in range(SIDEWAYS if np.isnan(group.motion) else BIAS, FIRST_EFFECT):
+        unit = 1.0 if pool == SIGNAL_BIAS else reach**2
+        change += _learn_pool(state, pool, online, 1e-13 * unit, unit * (1e4 if pool <= UPWARDS else 0.25))
+    return np.inf if _learn_effects(state, tape, online) else change

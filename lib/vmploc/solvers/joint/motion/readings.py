@@ -22,10 +22,8 @@ def open_slots(state: Filter, link: int) -> None:
     """A link that is heard for the first time brings its constants in, with their priors."""
     group = state.group[0]
     for slot in range(group.size, state.links[link].size):
-        prior = state.slots[slot]
-        state.covariance[slot, slot] = (
-            prior.variance if prior.pool < 0 else state.sources[prior.pool].variance
-        )
+        pool = state.slots[slot].pool
+        state.covariance[slot, slot] = state.sources[pool].variance if pool >= 0 else 0.0
         group.size = slot + 1
 
 

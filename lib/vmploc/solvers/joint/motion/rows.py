@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.joint.motion import kalman
@@ -72,7 +74,8 @@ def filter_row(state: Filter, row: Array) -> None:
         row.radius, row.status = 10 * (state.group[0].extent + own.reach), UNLOCATED
         row.variance = row.radius**2
         return
-    row.apart, row.status = 0.0 if own.settled else own.apart, OK
+    row.apart, row.plane = (0.0, np.nan) if own.settled else (own.apart, own.plane)
+    row.status, row.lasting = OK, own.lasting
     if row.apart > row.radius:
         row.status = AMBIGUOUS
     elif own.misfit > _CONTRADICTED:

@@ -19,7 +19,7 @@ from vmploc.solvers.joint.motion.rows import mark_row
 from vmploc.solvers.joint.motion.state import OK, UNLOCATED, Filter, position, triple
 from vmploc.solvers.vectors import ZERO, Triple, distance
 
-MOST_SWEEPS = 30
+MOST_SWEEPS = 16
 #: Bytes. A longer log is swept in pieces, each from a saved state.
 TAPE_BYTES = 100_000_000
 #: Nats: a row that is not ok; and changing passes where they agree, where they differ, and where they
@@ -182,6 +182,10 @@ class _Sweeper:
                 _forwards(state, tape, self.readings, guide, terms, first, last)
             _back(state, tape, self.readings, rows, radii)
         self._restore(end)
+        heights, planes = rows["place"][:, 2], rows["plane"]
+        wrong = (heights - planes) * (state.group["usual_height"] - planes) < 0
+        heights[wrong] = 2 * planes[wrong] - heights[wrong]
+        rows["velocity"][wrong, 2] *= -1
         return rows
 
 

@@ -13,14 +13,17 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline
+from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.vectors import Triple
 
 #: How many of its links a node remembers.
 RECENT = 12
-#: Variances that are learned together. The last two are of a logarithm, and follow their twins in metres.
-SIDEWAYS, UPWARDS, BIAS, OFFSETS, SIGNAL_BIAS, GAINS = range(6)
-POOLS, SIGNAL = 6, SIGNAL_BIAS - BIAS
+#: Pools of variances that are learned together. One for each of `calibration.EFFECTS` follows.
+SIDEWAYS, UPWARDS, BIAS, SIGNAL_BIAS, FIRST_EFFECT = range(5)
+POOLS = FIRST_EFFECT + len(EFFECTS)
+#: Until the readings call for an effect, its prior has this share of its usual variance.
+DORMANT = 1e-6
 #: A row's status, as an index into `solution.STATUSES`.
 OK, AMBIGUOUS, INCONSISTENT, UNLOCATED = range(4)
 
@@ -49,6 +52,8 @@ NODE = record(
     lost=float,  # nats by which some other place has been fitting better
     misfit=float,  # the recent share of outliers
     apart=float,  # metres to the other place, or across the ring
+    lasting=float,  # the variance that its links' biases would cause if they never averaged out
+    plane=float,  # the height of its neighbours if they are level, else NaN
     supported=float,  # when it last had enough neighbours
     helpless=float,  # since when it has needed a joint fit; NaN if it does not
     jumped=float,  # when it was last put elsewhere
@@ -67,10 +72,11 @@ LINK = record(
     heard=float,  # its last reading's time,
     value=float,  # metres or their logarithm,
     std=float,  # and deviation, NaN for none
+    wild=float,  # its recent share of readings that were too long
     waiting=bool,  # that reading has not been used
 )
 BIAS_TERM = 4
-SLOT = record(variance=float, pool=int)  # the prior of a constant: its own, unless it has a pool
+SLOT = record(variance=float, pool=int)  # of a calibration term, its usual prior; else the pool is −1
 #: A variance that is learned, with the evidence since it last changed: see `learning`.
 SOURCE = record(pool=int, variance=float, found=float, expected=float, memory=float)
 GROUP = record(
@@ -85,6 +91,7 @@ GROUP = record(
     stuck=bool,  # and whether one is wanted
     centre=(float, 3),  # of the site
     extent=float,
+    usual_height=float,
     level=(float, 2),  # the deviation of readings that have none, and the factor on those given
     core=(float, (2, 2)),  # the evidence on each, as `noise.count_reading` keeps it
     level_memory=(float, 2),
@@ -104,7 +111,9 @@ ROW = record(
     velocity=(float, 3),
     variance=float,  # summed over the axes
     radius=float,  # of this place alone
+    lasting=float,
     apart=float,
+    plane=float,
     status=int,
     leap=float,  # metres that it was carried since its last row
 )
