@@ -183,8 +183,9 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
     if count < own.axes:
         own.placed = own.misfit < 0.9
         return
-    own.lasting = lasting_share(state, star, count)
-    own.lasting *= snapshot_variance(star, count, here, own.reach) if own.lasting else 0.0
+    lasting = lasting_share(state, star, count)
+    lasting *= snapshot_variance(star, count, here, own.reach) if lasting else 0.0
+    own.lasting += (min(lasting, 4 * own.lasting + own.noise**2) - own.lasting) / 3
     home = here if own.settled else polish(star.model, star.points, star.placed, 0, here, 8)
     gain, apart, own.plane = rival(star, count, found, home)
     if _is_lost(state, star, node, count) or (not own.settled and own.odds + gain + _CHANCE < -_SETTLING):

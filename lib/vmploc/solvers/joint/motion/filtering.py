@@ -6,13 +6,13 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel, lean_entry
-from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.audit import audit
 from vmploc.solvers.joint.motion.kalman import Tape
 from vmploc.solvers.joint.motion.learning import forget_later_readings, learn, rewind
 from vmploc.solvers.joint.motion.readings import (
     age_bias,
+    judged,
     keep_inside,
     linearised,
     open_slots,
@@ -24,6 +24,7 @@ from vmploc.solvers.joint.motion.star import Star, with_tail
 from vmploc.solvers.joint.motion.state import (
     RECENT,
     Filter,
+    Record,
     deviation,
     position,
     spread,
@@ -31,7 +32,7 @@ from vmploc.solvers.joint.motion.state import (
     triple,
     velocity,
 )
-from vmploc.solvers.joint.noise import rough_std, wildness
+from vmploc.solvers.joint.noise import rough_std
 from vmploc.solvers.joint.residuals import loss
 from vmploc.solvers.vectors import distance, towards
 
@@ -41,8 +42,6 @@ ROOM = 16 + 2 * (12 + 3 * RECENT)
 _FIRST_LESSON, _LESSON = 12, 48
 #: m/s: how fast a new node may be going; more if its ranges are so long that it would take over 10 s.
 _WALKING = 1.5
-#: An obstacle stays: the most that a run of outliers makes the next one expected.
-_STAYING = 0.9
 
 
 @inline
@@ -100,7 +99,7 @@ def _across(state: Filter, a: int, b: int) -> float:
 
 
 @kernel
-def _use(state: Filter, tape: Tape, reading: Array) -> None:
+def _use(state: Filter, tape: Tape, reading: Record) -> None:
     """A reading counts as far as it is believed to be no outlier."""
     link, own = reading.link, state.links[reading.link]
     a, b = own.ends[0], own.ends[1]
@@ -108,10 +107,7 @@ def _use(state: Filter, tape: Tape, reading: Array) -> None:
     places = position(state, a), position(state, b)
     step = linearised(state, tape, link, places, _across(state, a, b), state.mean)
     error, doubt = step.error / step.noise, step.doubt + step.blur
-    tail = tail_of(state)
-    blocked = Tail(max(tail.share, min(own.wild, _STAYING)), tail.width)
-    wild, width = wildness(error, doubt / step.noise**2, own.logarithmic, blocked)
-    own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
+    wild, width = judged(state, link, error, doubt / step.noise**2)
     usual = doubt + step.noise**2
     precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error))
     kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
@@ -125,7 +121,7 @@ def _use(state: Filter, tape: Tape, reading: Array) -> None:
 
 
 @inline
-def _read(state: Filter, tape: Tape, star: Star, reading: Array, rng: np.random.Generator) -> None:
+def _read(state: Filter, tape: Tape, star: Star, reading: Record, rng: np.random.Generator) -> None:
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True

@@ -103,6 +103,6 @@ class Fleet:
             turned = group.state.links["ends"][readings["link"], 0] != numbers[timeline.ends[members, 0]]
             readings["rows"] = np.where(turned[:, None], ends[:, ::-1], ends)
             found = empty_rows(rows["time"][mine], numbers[rows["node"][mine]])
-            found = smooth(group, readings, found, lambda done, share=share: advance(done * share))
+            found = smooth(group, readings, found, advance, share)
             found["node"] = rows["node"][mine]
             rows[mine] = found

@@ -1,6 +1,6 @@
 """The filter of one set of linked nodes, which grows as nodes and links turn up."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,12 @@ from vmploc.network import Array, Link, Network
 from vmploc.solution import Calibration, Solution
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.motion import state as layout
+from vmploc.solvers.joint.motion.effects import DORMANT, USUAL
 from vmploc.solvers.joint.motion.filtering import ROOM, follow
 from vmploc.solvers.joint.motion.kalman import STEP, Tape
 from vmploc.solvers.joint.motion.star import Star, snapshot
 from vmploc.solvers.joint.motion.state import (
     BIAS,
-    DORMANT,
     FIRST_EFFECT,
     POOLS,
     SIDEWAYS,
@@ -24,9 +24,6 @@ from vmploc.solvers.joint.motion.state import (
 )
 from vmploc.solvers.joint.noise import USUAL_TAIL
 
-#: The deviation of a radio's own offset before any is seen: in metres, and of the logarithm.
-_RADIO_STDS = 0.1, 0.15
-_USUAL = np.square([_RADIO_STDS[e.logarithmic] if len(e.slots) > 1 else e.std for e in EFFECTS])
 #: Only so many links get a bias, and radios an offset: a reading's cost grows with the square of the slots.
 MOST_BIASES = MOST_OFFSETS = 96
 #: Readings that the tape holds online; and the most turns of all links between two joint fits.
@@ -36,7 +33,7 @@ _TAPE, _MOST_PATIENCE = 600, 256
 class Site(NamedTuple):
     """What all groups share. Coordinates are about the anchors' centroid."""
 
-    anchors: Mapping[str, Array]  # of three coordinates
+    anchors: dict[str, Array]  # of three coordinates
     dimension: int
     height: Callable[[str], float]  # of a mobile; NaN if it is unknown
     walls: Array
@@ -66,18 +63,18 @@ class Group:
         self.nodes: dict[str, int] = {}
         self.links: dict[tuple[int, int, bool], int] = {}
         self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
-        self._patience, self._slots = 1, 0
+        self._patience, self._slots = 1, list[int]()
         group, pools = np.zeros(1, layout.GROUP), np.zeros(POOLS, layout.SOURCE)
         group["extent"] = np.sqrt(np.mean(np.square([*site.anchors.values()]).sum(axis=1)))
         group["level"][0, 1], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
         group["usual_height"] = site.usual_height
         pools["pool"] = range(POOLS)
         group["share"], group["width"] = USUAL_TAIL.share * site.robust, USUAL_TAIL.width
-        pools["variance"][FIRST_EFFECT:] = DORMANT * _USUAL
-        none = (np.zeros(0, kind) for kind in (layout.NODE, layout.LINK, layout.SLOT))
+        pools["variance"][FIRST_EFFECT:] = DORMANT * USUAL
+        none = np.zeros(0, layout.NODE), np.zeros(0, layout.LINK), np.zeros(0, np.int64)
         self.state = Filter(np.zeros(0), np.zeros((0, 0)), *none, pools, group, site.walls)
         self.tape = empty_tape(4 * _TAPE + ROOM, 2 * _TAPE + ROOM, 0)
-        self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "slots": [], "sources": []}
+        self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "sources": []}
         if site.calibrate:  # first of all, since it is the unit of every position
             group["scale"] = self._term([effect.name for effect in EFFECTS].index("scale"), None)
 
@@ -85,9 +82,9 @@ class Group:
         self._new[table].append(fields)
         return len(getattr(self.state, table)) + len(self._new[table]) - 1
 
-    def _slot(self, variance: float = 0.0, pool: int = -1) -> int:
-        self._slots += 1
-        return self._add("slots", variance=variance, pool=pool)
+    def _slot(self, pool: int = -1) -> int:
+        self._slots.append(pool)
+        return len(self._slots) - 1
 
     def node(self, name: str) -> int:
         if name not in self.nodes:
@@ -115,7 +112,7 @@ class Group:
 
     def _term(self, effect: int, radio: str | None) -> int:
         if (effect, radio) not in self._terms and (radio is None or len(self._terms) < MOST_OFFSETS):
-            self._terms[effect, radio] = self._slot(_USUAL[effect], FIRST_EFFECT + effect)
+            self._terms[effect, radio] = self._slot(FIRST_EFFECT + effect)
         return self._terms.get((effect, radio), -1)
 
     def _calibration(self, a: str, b: str, logarithmic: bool) -> list[int]:
@@ -134,7 +131,9 @@ class Group:
             terms.append(self._slot() if self.site.calibrate and len(self.links) < MOST_BIASES else -1)
             source = self._add("sources", pool=SIGNAL_BIAS if logarithmic else BIAS)
             known = {"ends": ends, "logarithmic": logarithmic, "terms": terms, "source": source}
-            self.links[key] = self._add("links", **known, size=self._slots, heard=-np.inf, drifted=-np.inf)
+            self.links[key] = self._add(
+                "links", **known, size=len(self._slots), heard=-np.inf, drifted=-np.inf
+            )
         return self.links[key]
 
     def grow(self) -> None:
@@ -148,13 +147,15 @@ class Group:
                     grown[field][len(old) :].T[...] = values.T
                 self.state = self.state._replace(**{table: grown})
                 added.clear()
-        if self._slots > len(self.state.mean):
-            size, (steps, vectors, *_) = self._slots + self._slots // 8, self.tape
+        if len(self._slots) > len(self.state.slots):
+            self.state = self.state._replace(slots=np.array(self._slots))
+        if len(self._slots) > len(self.state.mean):
+            size, (steps, vectors, *_) = len(self._slots) * 9 // 8, self.tape
             mean, covariance = _padded(self.state.mean, size), _padded(self.state.covariance, size, size)
             self.state = self.state._replace(mean=mean, covariance=covariance)
-            self.tape = empty_tape(0, 0, size)._replace(
-                steps=steps, vectors=_padded(vectors, len(vectors), size)
-            )
+            wider = _padded(vectors[:, :-1], len(vectors), size + 1)
+            wider[:, -1] = vectors[:, -1]
+            self.tape = empty_tape(0, 0, size)._replace(steps=steps, vectors=wider)
 
     def follow(self, readings: Array, rows: Array) -> None:
         self.grow()
@@ -223,12 +224,13 @@ class Group:
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
         for (effect, radio), slot in self._terms.items():
             name, value = EFFECTS[effect].name, float(state.mean[slot])
-            if state.sources[FIRST_EFFECT + effect]["variance"] > 2 * DORMANT * _USUAL[effect]:
+            if state.sources[FIRST_EFFECT + effect]["variance"] > 2 * DORMANT * USUAL[effect]:
                 found[name] = value if radio is None else found.get(name, {}) | {radio: value}
+                learned += [name] * bool(value**2 > 4 * state.covariance[slot, slot])
         return Calibration(
             noise=float(group["level"][0]) or None,
             std_factor=float(group["level"][1]),
             outlier_share=float(group["share"]),
-            learned=(*learned, *found),
+            learned=tuple(dict.fromkeys(learned)),
             **found,
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.joint.motion.state import Filter, motion_noise, record
+from vmploc.solvers.joint.motion.state import Filter, Record, motion_noise, record
 
 MOVE, FADE, UPDATE, MARK = range(4)
 #: The most unknowns in one reading: two positions, two velocities and the terms.
@@ -71,7 +71,7 @@ def shrink(matrix: Array, slot: int, factor: float, size: int) -> None:
 
 
 @inline
-def note(state: Filter, tape: Tape, kind: int, subject: int) -> Array:
+def note(state: Filter, tape: Tape, kind: int, subject: int) -> Record:
     group = state.group[0]
     step = tape.steps[group.steps]
     step.kind, step.size, step.subject = kind, group.size, subject
@@ -127,7 +127,7 @@ def smoothed_mean(tape: Tape, kept: Array, size: int) -> float:
 
 
 @kernel
-def foresee(state: Filter, tape: Tape, step: Array) -> None:
+def foresee(state: Filter, tape: Tape, step: Record) -> None:
     """The covariance of every slot with the reading whose slopes are in `step`, and its own."""
     gain = tape.vectors[state.group[0].vectors]
     for i in range(step.size):
@@ -152,7 +152,7 @@ def condition(state: Filter, gain: Array, error: float, precision: float, spare:
 
 
 @inline
-def update(state: Filter, tape: Tape, step: Array, variance: float) -> None:
+def update(state: Filter, tape: Tape, step: Record, variance: float) -> None:
     """Use the reading that was foreseen."""
     group, step.variance = state.group[0], variance
     condition(state, tape.vectors[group.vectors], step.error, 1 / (step.doubt + variance), tape.spare)
@@ -160,7 +160,7 @@ def update(state: Filter, tape: Tape, step: Array, variance: float) -> None:
 
 
 @inline
-def undo_update(tape: Tape, step: Array, gain: Array) -> tuple[float, float]:
+def undo_update(tape: Tape, step: Record, gain: Array) -> tuple[float, float]:
     """Carry the pull and stiffness back past a reading. Returns its error and doubt by all the others."""
     size, precision, carried = step.size, 1 / (step.doubt + step.variance), tape.spare
     for i in range(size):

@@ -13,37 +13,34 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.joint.motion import kalman
+from vmploc.solvers.joint.motion.effects import learn_effects
 from vmploc.solvers.joint.motion.kalman import FADE, MARK, MOVE, Tape
 from vmploc.solvers.joint.motion.readings import outlier_variance
 from vmploc.solvers.joint.motion.rows import smooth_row
 from vmploc.solvers.joint.motion.state import (
     BIAS,
-    DORMANT,
     FIRST_EFFECT,
-    SIDEWAYS,
     POOLS,
+    SIDEWAYS,
     SIGNAL_BIAS,
     UPWARDS,
     Filter,
+    Record,
     tail_of,
 )
 from vmploc.solvers.joint.noise import count_reading, likeliest_tail, wildness
 from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
 
-#: The deviation of the logarithm of one node's motion noise, and one link's bias variance, about their pool's.
-_NODES_DIFFER, _LINKS_DIFFER = 2.5, 1.5
+#: The deviation of the logarithm of a node's motion noise, and a link's bias variance, about their pool's.
+_NODES_DIFFER, _LINKS_DIFFER = 2.5, 0.7
 #: The most that is remembered online: degrees of freedom of a source and of the noise, and readings.
 _MEMORY, _NOISE_MEMORY, _OUTLIER_MEMORY = 30.0, 300.0, 500.0
-#: The share of a radio that the prior on the offsets' spread is worth.
-_IMAGINED_RADIOS = 0.1
-#: An effect's squared deviations from zero, beyond those of chance. It is high since it is tested so often.
-_STANDING_OUT = 11.0
 #: Biases are kept only if they explain this share more than chance does. Else they would never quite vanish.
 _UPKEEP = 0.1
 
 
 @inline
-def _undo_move(state: Filter, tape: Tape, step: Array) -> None:
+def _undo_move(state: Filter, tape: Tape, step: Record) -> None:
     own, seconds, pull, stiffness = state.nodes[step.subject], step.factor, tape.pull, tape.stiffness
     for axis in range(own.axes):
         i, j, source = own.slot + axis, own.slot + own.axes + axis, state.sources[own.source + axis // 2]
@@ -55,7 +52,7 @@ def _undo_move(state: Filter, tape: Tape, step: Array) -> None:
 
 
 @inline
-def _undo_fade(state: Filter, tape: Tape, step: Array) -> None:
+def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
     slot = step.subject
     if step.source >= 0:
         source, group, pull = state.sources[step.source], state.group[0], tape.pull[slot]
@@ -75,7 +72,7 @@ def _undo_fade(state: Filter, tape: Tape, step: Array) -> None:
 
 
 @inline
-def _judge(state: Filter, step: Array, error: float, doubt: float, readings: Array) -> None:
+def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Array) -> None:
     """Count a reading by what all the others say of it, and weigh it for the next pass."""
     group, logarithmic = state.group[0], state.links[step.subject].logarithmic
     error, doubt = error / step.noise, (doubt + step.blur) / step.noise**2
@@ -147,55 +144,6 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
 
 
 @inline
-def _effect(state: Filter, pool: int) -> tuple[float, float, float, int]:
-    """Of its terms: their squares, how many of them the readings have fixed, their usual variance and count."""
-    squares, fixed, usual, count = 0.0, 0.0, 0.0, 0
-    for slot in range(state.group[0].size):
-        if state.slots[slot].pool == pool:
-            squares, usual, count = squares + state.mean[slot] ** 2, state.slots[slot].variance, count + 1
-            fixed += max(1 - state.covariance[slot, slot] / state.sources[pool].variance, 0.0)
-    return squares, fixed, usual, count
-
-
-@kernel
-def _change_prior(state: Filter, tape: Tape, pool: int, variance: float) -> None:
-    """The terms are constants, so a new prior is a reading of zero, perhaps of negative weight."""
-    size, added = state.group[0].size, 1 / variance - 1 / state.sources[pool].variance
-    state.sources[pool].variance = variance
-    for slot in range(size):
-        if state.slots[slot].pool == pool:
-            for i in range(size):
-                tape.pull[i] = state.covariance[slot, i]
-            precision = added / (1 + added * state.covariance[slot, slot])
-            kalman.condition(state, tape.pull, -state.mean[slot], precision, tape.spare)
-
-
-@inline
-def _learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
-    """A free term eats the geometry. So an effect lies dormant, and is only watched, until it stands out.
-
-    The one that stands out most is woken. Returns whether any was woken or put back.
-    """
-    woken, strongest, changed = -1, 1.0, False
-    for pool in range(FIRST_EFFECT, POOLS):
-        (squares, fixed, usual, count), variance = _effect(state, pool), state.sources[pool].variance
-        standing = squares / (variance * fixed) if fixed > 1e-9 else 0.0
-        if variance <= 2 * DORMANT * usual:
-            strength = (standing - 1) * math.sqrt(count) / _STANDING_OUT
-            woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
-        elif count == 1 and not online and squares / variance < 4 * fixed * (1 - fixed):
-            _change_prior(state, tape, pool, DORMANT * usual)
-            changed = True
-        elif count > 1:
-            likeliest = (squares + _IMAGINED_RADIOS * usual) / (fixed + _IMAGINED_RADIOS)
-            if abs(math.log(likeliest / variance)) > 0.2:
-                _change_prior(state, tape, pool, likeliest)
-    if woken >= 0:
-        _change_prior(state, tape, woken, _effect(state, woken)[2])
-    return changed or woken >= 0
-
-
-@inline
 def _learn_fading(state: Filter, online: bool) -> float:
     """A step of Newton's, with a log-normal prior about the usual rate."""
     group = state.group[0]
@@ -207,7 +155,7 @@ def _learn_fading(state: Filter, online: bool) -> float:
         if source.pool == BIAS or source.pool == SIGNAL_BIAS:
             source.variance *= math.exp(-step)
     group.fading_evidence[0] = group.fading_evidence[1] = 0.0
-    group.fading_evidence[2] = min(memory + max(information, 0.0) / 2, _MEMORY) * online
+    group.fading_evidence[2] = min(memory + max(information, 0.0) / 2, _MEMORY / 3) * online
     return 2 * information * step**2
 
 
@@ -236,4 +184,4 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
     for pool in range(SIDEWAYS if np.isnan(group.motion) else BIAS, FIRST_EFFECT):
         unit = 1.0 if pool == SIGNAL_BIAS else reach**2
         change += _learn_pool(state, pool, online, 1e-13 * unit, unit * (1e4 if pool <= UPWARDS else 0.25))
-    return np.inf if _learn_effects(state, tape, online) else change
+    return np.inf if learn_effects(state, tape, online) else change

@@ -6,15 +6,19 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.kalman import UPDATE, Tape
-from vmploc.solvers.joint.motion.state import BIAS_TERM, Filter, deviation, position, stretch, triple
+from vmploc.solvers.joint.motion.state import BIAS_TERM, Filter, Record, deviation, position, stretch, triple
+from vmploc.solvers.joint.noise import wildness
 from vmploc.solvers.joint.residuals import way_to_walls
 from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
 
-#: A link's bias comes from its surroundings. It is forgotten once an end has moved by this share of the
-#: link's length, or after this many seconds.
-_BIAS_SHARE, _BIAS_SECONDS = 1 / 3, 60.0
+#: A link's bias comes from its surroundings. Until more is learned, it is forgotten once an end has moved
+#: by this share of the anchors' spread, or after this many seconds.
+_BIAS_SHARE, _BIAS_SECONDS = 0.5, 60.0
+#: The most that a run of outliers makes the next one expected.
+_STAYING = 0.9
 
 
 @inline
@@ -22,7 +26,7 @@ def open_slots(state: Filter, link: int) -> None:
     """A link that is heard for the first time brings its constants in, with their priors."""
     group = state.group[0]
     for slot in range(group.size, state.links[link].size):
-        pool = state.slots[slot].pool
+        pool = state.slots[slot]
         state.covariance[slot, slot] = state.sources[pool].variance if pool >= 0 else 0.0
         group.size = slot + 1
 
@@ -31,8 +35,9 @@ def open_slots(state: Filter, link: int) -> None:
 def age_bias(state: Filter, tape: Tape, link: int, time: float, speeds: Triple, others: Triple) -> None:
     own = state.links[link]
     if own.terms[BIAS_TERM] >= 0 and time > own.drifted:
-        length = math.exp(own.value) if own.logarithmic else abs(own.value)
-        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (_BIAS_SHARE * length + 1e-9)
+        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (
+            _BIAS_SHARE * state.group[0].extent + 1e-9
+        )
         kept = math.exp((own.drifted - time) * (pace + 1 / _BIAS_SECONDS) * state.group[0].fading)
         own.drifted, slot = time, own.terms[BIAS_TERM]
         kalman.fade(state, tape, slot, kept, state.sources[own.source].variance * (1 - kept**2), own.source)
@@ -46,7 +51,7 @@ def term(state: Filter, link: int, which: int) -> float:
 
 
 @inline
-def _add_slope(step: Array, slot: int, slope: float) -> None:
+def _add_slope(step: Record, slot: int, slope: float) -> None:
     step.slots[step.count], step.slopes[step.count] = slot, slope
     step.count += 1
 
@@ -54,7 +59,7 @@ def _add_slope(step: Array, slot: int, slope: float) -> None:
 @kernel
 def linearised(
     state: Filter, tape: Tape, link: int, places: tuple[Triple, Triple], across: float, terms: Array
-) -> Array:
+) -> Record:
     """A link's last reading as a step, foreseen but not yet used.
 
     It is linearised with its ends at `places` and its scale as in `terms`. `across` is the variance of
@@ -95,7 +100,17 @@ def linearised(
 
 
 @inline
-def outlier_variance(step: Array, width: float, error: float) -> float:
+def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
+    """`noise.wildness`; but an obstacle stays, so after a run of long readings another is expected."""
+    own, group = state.links[link], state.group[0]
+    tail = Tail(max(group.share, min(own.wild, _STAYING)), group.width)
+    wild, width = wildness(error, doubt, own.logarithmic, tail)
+    own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
+    return wild, width
+
+
+@inline
+def outlier_variance(step: Record, width: float, error: float) -> float:
     """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
     return step.noise**2 * (width * width + error * error) / 4
 

@@ -14,6 +14,7 @@ from vmploc.solvers.joint.motion.state import (
     OK,
     UNLOCATED,
     Filter,
+    Record,
     motion_noise,
     position,
     store,
@@ -55,7 +56,7 @@ def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) ->
 
 
 @kernel
-def filter_row(state: Filter, row: Array) -> None:
+def filter_row(state: Filter, row: Record) -> None:
     """What the readings so far say. It changes nothing, so asking more often gives the same answers."""
     own = state.nodes[row.node]
     seconds, speeds = max(row.time - own.time, 0.0), velocity(state, row.node)
@@ -92,7 +93,7 @@ def mark_row(state: Filter, tape: Tape, rows: Array, number: int) -> None:
 
 
 @kernel
-def smooth_row(state: Filter, tape: Tape, row: Array, size: int, radii: bool) -> None:
+def smooth_row(state: Filter, tape: Tape, row: Record, size: int, radii: bool) -> None:
     """mean + P·pull, and with `radii` P − P·stiffness·P; both in true metres."""
     own, group = state.nodes[row.node], state.group[0]
     group.vectors -= 2 * own.axes + 1

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmploc.clock import Ticks
 from vmploc.errors import InputError
 from vmploc.network import Array
 from vmploc.solvers.joint.motion.fleet import Fleet, empty_rows
@@ -42,14 +43,10 @@ def _ticking(timeline: Timeline, ticks: Array, fleet: Fleet, online: bool) -> tu
 
 
 def schedule(
-    timeline: Timeline,
-    ticks: Array,
-    seconds: Array,
-    fleet: Fleet,
-    online: bool,
-    logged: Timeline | None = None,
+    timeline: Timeline, due: Ticks, fleet: Fleet, online: bool, logged: Timeline | None = None
 ) -> Schedule:
-    """Rows at the readings, if `logged` has those by the log's clock. Else at the `ticks`, which are `seconds`."""
+    """Rows at the readings, if `logged` has those by the log's clock; else at the ticks."""
+    ticks, seconds = due
     count = max(len(timeline.ids), 1)
     mobile = np.array([name not in fleet.site.anchors for name in timeline.ids], dtype=bool)[timeline.ends]
     tick, node = _ticking(timeline, ticks, fleet, online) if logged is None else (np.zeros(0, np.int64),) * 2

@@ -16,7 +16,7 @@ from vmploc.solvers.joint.motion.group import Group, empty_tape
 from vmploc.solvers.joint.motion.kalman import STEP, Tape
 from vmploc.solvers.joint.motion.readings import age_bias, keep_inside, linearised, open_slots, start_over
 from vmploc.solvers.joint.motion.rows import mark_row
-from vmploc.solvers.joint.motion.state import OK, UNLOCATED, Filter, position, triple
+from vmploc.solvers.joint.motion.state import AMBIGUOUS, OK, UNLOCATED, Filter, Record, position, triple
 from vmploc.solvers.vectors import ZERO, Triple, distance
 
 MOST_SWEEPS = 16
@@ -81,7 +81,7 @@ def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
 
 
 @inline
-def _arrive(state: Filter, tape: Tape, row: Array) -> None:
+def _arrive(state: Filter, tape: Tape, row: Record) -> None:
     node = state.nodes[row.node]
     if not node.known or (row.leap and node.time < row.time):
         variance = (min(node.reach, 100 * node.noise) + 0.3 * distance(triple(row.place), ZERO)) ** 2
@@ -153,7 +153,7 @@ class _Sweeper:
         piece = min(events, max(TAPE_BYTES // (8 * slots * vectors + 4 * STEP.itemsize), slots))
         cuts = np.append(np.arange(0, events, piece), events)
         self.cuts = np.column_stack([cuts - np.searchsorted(turns, cuts), np.searchsorted(turns, cuts)])
-        starts = min(len(self.state.nodes) + np.count_nonzero(rows["leap"]), 2 * piece)
+        starts = min(len(self.state.nodes) + int(np.count_nonzero(rows["leap"])), 2 * piece)
         self.tape = empty_tape(4 * piece + 6 * starts, vectors * piece, slots)
 
     def _changing(self) -> tuple[Array, ...]:
@@ -189,37 +189,63 @@ class _Sweeper:
         return rows
 
 
-def _start(group: Group, readings: Array, rows: Array, advance: Callable[[float], object]) -> None:
+def _start(group: Group, readings: Array, rows: Array) -> None:
     group.follow(readings, rows)
-    advance(0.1)
     backward, backward_costs = _backwards(group, readings, rows)
     costs = np.zeros((2, len(rows) + 1))  # an anchor's row, −1, is the spare one
     for total, cost in zip(costs, (readings["cost"], backward_costs)):
         for end in readings["rows"].T:
             np.add.at(total, end, cost)
     _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
-    advance(0.1)
 
 
-def smooth(group: Group, readings: Array, rows: Array, advance: Callable[[float], object]) -> Array:
-    """`advance` is told each share of the work as it is done."""
-    _start(group, readings, rows, advance)
+def _doubt_levels(rows: Array) -> None:
+    """The image in level anchors is as far away as the smoothed height says, not the filter's."""
+    level = np.isfinite(rows["plane"])
+    rows["apart"][level] = np.maximum(rows["apart"], 2 * np.abs(rows["place"][:, 2] - rows["plane"]))[level]
+    rows["status"][level & (rows["apart"] > rows["radius"])] = AMBIGUOUS
+
+
+def _doubt_gaps(rows: Array, readings: Array) -> None:
+    """A node that was carried during a silence may have been anywhere on the way, at any time of it."""
+    read = np.zeros(len(rows) + 1, bool)
+    read[readings["rows"]] = True
+    for node in np.unique(rows["node"][~read[:-1]]):
+        own = np.flatnonzero(rows["node"] == node)
+        heard, silent = own[read[own]], own[~read[own]]
+        gap = np.minimum(np.searchsorted(heard, silent), len(heard) - 1)
+        before, after = rows[heard[np.maximum(gap - 1, 0)]], rows[heard[gap]]
+        coasted = (before["velocity"] + after["velocity"]) / 2 * (after["time"] - before["time"])[:, None]
+        unexplained = np.linalg.norm(after["place"] - before["place"] - coasted, axis=1)
+        widest = np.zeros(len(heard))
+        np.maximum.at(widest, gap, rows["radius"][silent])
+        carried = (unexplained > 2 * widest[gap]) | (after["leap"] > 0)
+        rows["apart"][silent[carried]], rows["status"][silent[carried]] = unexplained[carried], AMBIGUOUS
+
+
+def smooth(
+    group: Group, readings: Array, rows: Array, advance: Callable[[float], object], work: float
+) -> Array:
+    """`advance` is told each part of the `work` as it is done."""
+    _start(group, readings, rows)
+    advance(0.2 * work)
     state, sweeper = group.state, _Sweeper(group, readings, rows)
     for evidence in ("found", "expected", "memory"):
         state.sources[evidence] = 0
-    state.group["fading_evidence"] = state.group["core"] = state.group["level_memory"] = state.group[
-        "outliers"
-    ] = 0
-    readings["weight"], left = np.clip(readings["weight"], 1e-9, 1.0), 0.8
+    for evidence in ("fading_evidence", "core", "level_memory", "outliers"):
+        state.group[evidence] = 0
+    readings["weight"], left = np.clip(readings["weight"], 1e-9, 1.0), 0.8 * work
     for count in range(MOST_SWEEPS):
-        before, rows = rows["place"], sweeper.sweep(rows, False)
+        # The curvature's noise depends on the variances, which one sweep gets nearly right.
+        before, rows = rows["place"], sweeper.sweep(rows, radii=count == 0)
         step = np.mean(((rows["place"] - before) ** 2).sum(axis=1) / rows["variance"])
         gained = _learn(state, sweeper.tape) / 4
         advance(left / 8)
         left -= left / 8
         if step < _STILL**2 and gained < _LEARNED * (1 + len(readings) / 1000):
             break
-    group.sweeps = count
-    rows = sweeper.sweep(rows, True)
+    rows = sweeper.sweep(rows, radii=True)
     advance(left)
+    _doubt_levels(rows)
+    _doubt_gaps(rows, readings)
     return rows

@@ -7,7 +7,7 @@ The slots hold positions and velocities times (1 + scale), as the radios measure
 larger scale would mean a smaller path with gentler turns, and any fit would inflate the scale for that.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,19 @@ from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.vectors import Triple
 
+#: One entry of an array whose type `record` made. Kernels reach its fields as attributes.
+Record = Any
 #: How many of its links a node remembers.
 RECENT = 12
 #: Pools of variances that are learned together. One for each of `calibration.EFFECTS` follows.
 SIDEWAYS, UPWARDS, BIAS, SIGNAL_BIAS, FIRST_EFFECT = range(5)
 POOLS = FIRST_EFFECT + len(EFFECTS)
-#: Until the readings call for an effect, its prior has this share of its usual variance.
-DORMANT = 1e-6
 #: A row's status, as an index into `solution.STATUSES`.
 OK, AMBIGUOUS, INCONSISTENT, UNLOCATED = range(4)
 
 
 def record(**fields: object) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)  # type: ignore[arg-type]
+    return np.dtype(list(fields.items()), align=True)
 
 
 NODE = record(
@@ -76,7 +76,6 @@ LINK = record(
     waiting=bool,  # that reading has not been used
 )
 BIAS_TERM = 4
-SLOT = record(variance=float, pool=int)  # of a calibration term, its usual prior; else the pool is −1
 #: A variance that is learned, with the evidence since it last changed: see `learning`.
 SOURCE = record(pool=int, variance=float, found=float, expected=float, memory=float)
 GROUP = record(
@@ -124,7 +123,7 @@ class Filter(NamedTuple):
     covariance: Array  # (slots, slots)
     nodes: Array
     links: Array
-    slots: Array
+    slots: Array  # (slots,) a calibration term's pool, else −1
     sources: Array  # the pools come first
     group: Array  # (1,)
     walls: Array  # (walls, 4)
