@@ -26,6 +26,11 @@ class Run(NamedTuple):
     end: float
 
 
+class Ticks(NamedTuple):
+    ours: Array
+    seconds: Array  # by the log's clock
+
+
 class Clock:
     def __init__(self, every: float | None) -> None:
         self.every, self.run, self._ticked = every, Run(math.nan, math.nan, math.nan), 0
@@ -45,19 +50,16 @@ class Clock:
         """To the microsecond, so that a tick and a reading of one time are equal."""
         return np.round(seconds - self.run.seconds + self.run.start, _DIGITS)
 
-    def advance(self, seconds: Array) -> tuple[Array, Array, Array]:
-        """For times of this run that are in order: ours; and the ticks that are now due, by both clocks."""
+    def advance(self, seconds: Array) -> tuple[Array, Ticks]:
+        """For times of this run that are in order: ours; and the ticks that are now due."""
         times = np.maximum(self.ours(seconds), self.run.end)
         self.run = self.run._replace(end=times[-1])
         due = math.floor((self.run.end - self.run.start + 1e-6) / self.every) + 1 if self.every else 0
         if due - self._ticked > _MOST_TICKS:
             raise InputError(f"--every {self.every:g} would give {due:,} rows a node: choose a longer time")
         since, self._ticked = np.arange(self._ticked, due) * (self.every or 0), due
-        return (
-            times,
-            np.minimum(np.round(self.run.start + since, _DIGITS), self.run.end),
-            self.run.seconds + since,
-        )
+        ours = np.minimum(np.round(self.run.start + since, _DIGITS), self.run.end)
+        return times, Ticks(ours, self.run.seconds + since)
 
     def as_they_come(self, timeline: Timeline) -> list[tuple[bool, Timeline]]:
         """Online: stretches that are in order, and whether the clock starts again with each."""
@@ -73,9 +75,9 @@ class Clock:
                 kept[i], times[i] = time >= now - LATE, now
                 self.late, self.stale = self.late + bool(kept[i]), self.stale + (not kept[i])
             now = max(now, time)
-        stamps = (
-            timeline.stamps if timeline.stamps is None else np.where(times == seconds, timeline.stamps, None)
-        )
+        stamps = None if timeline.stamps is None else timeline.stamps.copy()
+        if stamps is not None:
+            stamps[times != seconds] = None
         whole = replace(timeline, seconds=times, stamps=stamps)
         parts = np.split(source[kept], runs[kept].nonzero()[0])
         return [(bool(runs[part[0]]), whole.part(part)) for part in parts if len(part)]
@@ -83,7 +85,7 @@ class Clock:
     @property
     def warnings(self) -> list[str]:
         found = {
-            f"the clock starts again {self.restarts} times; nothing is assumed of the time between": self.restarts,
+            f"the clock starts again {self.restarts} times, after a pause of unknown length": self.restarts,
             f"{self.late} readings came a little late, and count as taken when they came": self.late,
             f"{self.stale} readings came over {LATE:g} s late, and are left out": self.stale,
         }

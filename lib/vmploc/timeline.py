@@ -34,8 +34,8 @@ class Timeline:
         return len(self.seconds)
 
     def part(self, chosen: Array | slice) -> "Timeline":
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        return replace(self, **{name: own if own is None else own[chosen] for name, own in columns.items()})
+        present = [name for name in _COLUMNS if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[chosen] for name in present})
 
     def without(self, unwanted: Array, why: str) -> "Timeline":
         if not unwanted.any():
@@ -51,24 +51,26 @@ class Timeline:
         """Sorted and without repeated rows: one timeline for each run of a clock that starts again."""
         if len(self) < 2:
             return [self] * len(self)
-        steps, link = np.diff(self.seconds), self.link
-        if (steps > 0).all():
+        if (np.diff(self.seconds) > 0).all():
             return [self]
-        run, notes = restarts(self.seconds, link, self.range), []
+        link, notes = self.link, []
+        run = restarts(self.seconds, link, self.range)
         if starts := np.diff(run).nonzero()[0].tolist():
             last = (self.seconds if self.stamps is None else self.stamps)[starts[0]]
             more = f" and {len(starts) - 1} more times" * (len(starts) > 1)
             notes.append(
                 f"The clock starts again after {last}{more}; nothing is assumed of the time between."
             )
-        if backwards := np.count_nonzero(steps < 0) - len(starts):
-            notes.append(f"Time goes back at {backwards} rows, so the readings were sorted.")
-        alike = np.lexsort((self.range, link, self.seconds, run))
+        by_link = np.lexsort((link, run))
+        alike = (np.diff(link[by_link]) == 0) & (np.diff(run[by_link]) == 0)
+        if backwards := np.count_nonzero(alike & (np.diff(self.seconds[by_link]) < 0)):
+            notes.append(f"{backwards} readings are out of order, and were sorted.")
+        by_value = np.lexsort((self.range, link, self.seconds, run))
         same = np.logical_and.reduce(
-            [np.diff(own[alike]) == 0 for own in (self.range, link, self.seconds, run)]
+            [np.diff(own[by_value]) == 0 for own in (self.range, link, self.seconds, run)]
         )
         repeated = np.zeros(len(self), bool)
-        repeated[alike[1:][same]] = True
+        repeated[by_value[1:][same]] = True
         tidy, run = (
             replace(self, notes=(*self.notes, *notes)).without(repeated, "repeated rows"),
             run[~repeated],
@@ -83,9 +85,17 @@ class Timeline:
 
     @staticmethod
     def joined(parts: Sequence["Timeline"]) -> "Timeline":
-        """The parts share their `ids`."""
-        kept = [name for name in _COLUMNS if getattr(parts[0], name) is not None and len(parts) > 1]
-        return replace(parts[0], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in kept})
+        if len(parts) == 1:
+            return parts[0]
+        index = {name: i for i, name in enumerate(dict.fromkeys(name for part in parts for name in part.ids))}
+        parts = [
+            replace(part, ends=np.array([index[name] for name in part.ids])[part.ends]) for part in parts
+        ]
+        kept = [name for name in _COLUMNS if getattr(parts[0], name) is not None]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in kept
+        }
+        return replace(parts[0], ids=list(index), **columns)
 
     def measured(self, std: float | None, path_loss: PathLoss | None) -> "Timeline":
         """With `std` where there is none; or, with `path_loss`, from dBm in place of ranges."""
@@ -115,19 +125,16 @@ class Timeline:
         """From (time, a, b, range[, std]), or (time, Link)."""
         times, links = [], []
         for row in rows:
-            if (
-                isinstance(row, str | bytes | Mapping)
-                or not isinstance(row, Iterable)
-                or len(row := [*row]) < 2
-            ):
+            cells = [*row] if isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping) else []
+            if len(cells) < 2:
                 raise InputError(f"a reading must be (time, a, b, metres[, std]), not {row!r:.60}")
-            times.append(row[0])
-            links.append(row[1] if isinstance(row[1], Link) and len(row) == 2 else row[1:])
+            times.append(cells[0])
+            links.append(cells[1] if isinstance(cells[1], Link) and len(cells) == 2 else cells[1:])
         return cls.of_links(times, links)
 
     @classmethod
     def of_plain_frame(cls, frame: Any) -> "Timeline | None":
-        """None unless it has just `time`, `a`, `b`, `range` and perhaps `std`, and nothing calls for a judgement."""
+        """None unless it has just `time`, `a`, `b`, `range` and perhaps `std`, all beyond doubt."""
         numbers = [name for name in ("time", "range", "std") if name in frame.columns]
         if sorted(map(str, frame.columns)) != sorted({"a", "b", "time", "range", *numbers}):
             return None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.clock import Clock
+from vmploc.clock import Clock, Ticks
 from vmploc.errors import InputError
 from vmploc.locating import locate
 from vmploc.network import LONGEST, SMALLEST_STD, Array, Network, is_frame
@@ -33,7 +33,7 @@ _USUAL_HEIGHT = 1.0
 
 
 class Tracker:
-    """Follows moving nodes as their readings arrive. Its memory grows with the nodes and links, not with time.
+    """Follows moving nodes as their readings arrive. Its memory grows with the links, not with time.
 
     Args:
         anchors: positions by id, as for a `Network`.
@@ -104,6 +104,20 @@ class Tracker:
         height = heights if heights and self._size == 3 else None
         return locate(network, "joint", self._floor and self._floor.moved(-self._origin), height=height)
 
+    def add_anchors(self, anchors: Mapping[str, Any]) -> None:
+        """Anchors that turn up later. Those that are known, or were taken for mobiles, stay as they are."""
+        new = {
+            name: at
+            for name, at in anchors.items()
+            if name not in self.anchors and name not in self._fleet.group_of
+        }
+        if new:
+            self.anchors = Network({**self.anchors, **new}, ()).anchors
+            for name in new:
+                self._fleet.site.anchors[name] = (
+                    np.pad(self.anchors[name], (0, 3 - self._size)) - self._origin
+                )
+
     def update(self, time: float, readings: Iterable[Sequence[Any]]) -> dict[str, Fix]:
         """Take the (a, b, metres[, std]) that were read at `time`. Returns the mobiles among them."""
         if isinstance(readings, str | bytes) or not isinstance(readings, Iterable):
@@ -117,7 +131,7 @@ class Tracker:
             raise InputError(f"{time} is before the last reading: for the past, use vmploc.track")
         nothing = replace(Timeline.of_links((), ()), ids=list(self._fleet.group_of))
         times = np.array([float(time)])
-        plan = schedule(nothing, self._clock.ours(times), times, self._fleet, online=True)
+        plan = schedule(nothing, Ticks(self._clock.ours(times), times), self._fleet, online=True)
         self._fleet.follow(nothing, plan.rows)
         return self._track(nothing, plan, online=True).latest()
 
@@ -141,29 +155,30 @@ class Tracker:
 
     def _usable(self, timeline: Timeline) -> Timeline:
         fixed = np.array([name in self.anchors for name in timeline.ids], dtype=bool)
-        return timeline.without(fixed[timeline.ends].all(axis=1), "readings between anchors")
+        return timeline.without(
+            fixed[timeline.ends[:, 0]] & fixed[timeline.ends[:, 1]], "readings between anchors"
+        )
 
-    def _timed(self, restart: bool, timeline: Timeline) -> tuple[Timeline, Array, Array]:
+    def _timed(self, restart: bool, timeline: Timeline) -> tuple[Timeline, Ticks]:
         if not len(timeline):
-            return timeline, timeline.seconds, timeline.seconds
+            return timeline, Ticks(timeline.seconds, timeline.seconds)
         if restart:
             self._clock.restart(timeline.seconds[0])
-        times, ticks, seconds = self._clock.advance(timeline.seconds)
-        return replace(timeline, seconds=times), ticks, seconds
+        times, ticks = self._clock.advance(timeline.seconds)
+        return replace(timeline, seconds=times), ticks
 
     def _follow(self, restart: bool, timeline: Timeline) -> Track:
-        ours, *ticks = self._timed(restart, timeline)
+        ours, ticks = self._timed(restart, timeline)
         if self._clock.every:
             ours = replace(ours, ids=[*dict.fromkeys([*ours.ids, *self._fleet.group_of])])
-        plan = schedule(ours, *ticks, self._fleet, True, None if self._clock.every else timeline)
+        plan = schedule(ours, ticks, self._fleet, True, None if self._clock.every else timeline)
         self._fleet.follow(ours, plan.rows)
         return self._track(ours, plan, online=True)
 
     def _smooth(self, runs: list[Timeline], advance: Callable[[float], object]) -> Track:
-        timed = [self._timed(True, run) for run in runs]
-        whole, ours = Timeline.joined(runs), Timeline.joined([each[0] for each in timed])
-        ticks = (np.concatenate([each[i] for each in timed]) for i in (1, 2))
-        plan = schedule(ours, *ticks, self._fleet, False, None if self._clock.every else whole)
+        parts, due = zip(*(self._timed(True, run) for run in runs))
+        ours, ticks = Timeline.joined(parts), Ticks(*map(np.concatenate, zip(*due)))
+        plan = schedule(ours, ticks, self._fleet, False, None if self._clock.every else Timeline.joined(runs))
         self._fleet.smooth(ours, plan.rows, plan.own, advance)
         return self._track(ours, plan, online=False)
 
@@ -174,7 +189,7 @@ class Tracker:
         if self._floor:
             places[:, :2] = self._floor.nearest(places[:, :2])
         return Track(
-            self.anchors,
+            dict(self.anchors),
             plan.seconds,
             np.fromiter(timeline.ids, object, len(timeline.ids))[rows["node"]],
             places,
@@ -215,9 +230,13 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any]) -> tuple[Any, 
     measure = options.get("std"), options.get("path_loss")
     if isinstance(readings, Timeline):
         return anchors, readings
-    if is_frame(readings) and isinstance(anchors, Mapping) and not reading and measure[1] is None:
-        if (plain := Timeline.of_plain_frame(readings)) is not None:
-            return anchors, plain.measured(*measure)
+    simple = is_frame(readings) and isinstance(anchors, Mapping) and not reading and measure[1] is None
+    if (
+        simple
+        and all(isinstance(name, str) for name in anchors)
+        and (plain := Timeline.of_plain_frame(readings))
+    ):
+        return anchors, plain.measured(*measure)
     first = readings[0] if isinstance(readings, list | tuple) and readings else readings
     if isinstance(first, str | PathLike) or is_frame(first):
         from vmploc.files.journal import read_journal

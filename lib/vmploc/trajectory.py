@@ -91,7 +91,7 @@ class Track:
         }
 
     def errors(self, truth: Paths) -> Array:
-        """(rows,) the distance to the interpolated truth, in the coordinates that were estimated; else NaN."""
+        """(rows,) the distance to the interpolated truth, in the estimated coordinates; else NaN."""
         errors = np.full(len(self), np.nan)
         for node in truth.keys() & set(self.nodes):
             own = self.id == node
@@ -113,13 +113,15 @@ class Track:
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{n} {s}" for s in STATUSES if (n := np.sum(self.status == s)))
-        return f"Track({'online' if self.online else 'smoothed'}, {len(self.nodes)} nodes: {counts or 'no rows'})"
+        how = "online" if self.online else "smoothed"
+        return f"Track({how}, {len(self.nodes)} nodes: {counts or 'no rows'})"
 
 
 def joined(parts: list[Track]) -> Track:
     """One after the other, with what was learned by the last."""
     if len(parts) == 1:
         return parts[0]
-    return replace(
-        parts[-1], **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS}
-    )
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
+    }
+    return replace(parts[-1], **columns)
