@@ -13,13 +13,18 @@ if os.environ.get("VMPLOC_DATA"):  # nbval runs a notebook in its own folder
     os.environ["VMPLOC_DATA"] = os.path.abspath(os.environ["VMPLOC_DATA"])
 
 
-def _needs_data(item):
-    if item.path.suffix == ".ipynb":
-        return json.loads(item.path.read_bytes())["metadata"].get("vmploc", {}).get("needs_data")
-    return item.get_closest_marker("needs_data")
+def _needed_sets(item):
+    """None if it needs no public data; no names stand for the sets in which nothing moves."""
+    if item.path.suffix != ".ipynb":
+        marker = item.get_closest_marker("needs_data")
+        return marker and marker.args
+    needs = json.loads(item.path.read_bytes())["metadata"].get("vmploc", {})
+    if "uses-data" in item.cell.metadata.get("tags", ()):
+        return needs["uses_data"]
+    return () if needs.get("needs_data") else None
 
 
 def pytest_collection_modifyitems(items):
-    if not downloads.available():
-        for item in filter(_needs_data, items):
+    for item in items:
+        if (sets := _needed_sets(item)) is not None and not downloads.available(*sets):
             item.add_marker(pytest.mark.skip(reason=f"no public data: {downloads.HOW_TO_GET}"))

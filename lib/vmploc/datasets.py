@@ -9,12 +9,27 @@ import numpy as np
 from scipy import constants
 
 from vmploc.downloads import MissingData, available, path
+from vmploc.logs import LOGS, drones, hanyang, intel, labyrinth, plaza
 from vmploc.network import Array, Link, Network
 from vmploc.protocol import check_choice
 from vmploc.ranging import PathLoss, combine_groups
 from vmploc.scenario import Request, Scenario
 
-__all__ = ["MissingData", "available", "michigan", "trento", "utah", "utah_calibration", "utah_requests"]
+__all__ = [
+    "LOGS",
+    "MissingData",
+    "available",
+    "drones",
+    "hanyang",
+    "intel",
+    "labyrinth",
+    "michigan",
+    "plaza",
+    "trento",
+    "utah",
+    "utah_calibration",
+    "utah_requests",
+]
 
 #: Surveyed positions in feet, and antenna delays in µs, as published with the measurements.
 _MICHIGAN_FEET = {8: (0, 0), 12: (15, 1), 14: (2, 9), 54: (20, 3), 61: (10, 0), 81: (17, 7), 87: (8, 8)}

@@ -6,12 +6,25 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from vmploc.errors import InputError
+from vmploc.protocol import check_choice
 
 HOST = "https://raw.githubusercontent.com"
 _TRENTO = "d3s-trento/selfloc/39c127198a5247dda60e7e711969a286053bac35"
 _MICHIGAN = "acshi/non-parametric-uwb/e739e80456d277bcc1247dfec26acdd57e577a9b/datasets"
 _UTAH = "npatwari/rti/5eeb28b51bf24a338df9de0997fb4ed058ffedf2/basement"
 _SEAMK = "SeAMKedu/DecawaveUWBwithPython/ab356ebc81a1bb90057601c67b814b7fae3a5204/example"
+_LABYRINTH = "TUC-ProAut/libRSF/c86e11af903829bf75fa1752a7959b05459b4c7b/datasets/Indoor%20UWB"
+_PLAZA = "borglab/gtsam/0ffe6c930302ebd297484e65e6e8d467c91d26b0/examples/Data"
+_HANYANG = (
+    "cucudasluv/UWB-dataset/c12599812e556324eadc763e409ea8f51098dda6"
+    "/Dynamic_measurements/NLOS/Trajectory_B/Case_3"
+)
+_INTEL = (
+    "intel/WiFi-Location-Core-PE-and-Measurement-Database/9f9bc00fa2016f255c7daaf31d42602abf36000f"
+    "/FtmPE/data/Office1_80MHz"
+)
+_MCGILL = "decargroup/miluv/449df7f7c18410265614b1584a7ef97060680729"
+_MCGILL_SITE = "decargroup/miluv/7d81efd3cde995deb92e93066ea4c5a988717a77/config/uwb"
 
 #: Each file's folder on the host, and its SHA-256.
 FILES = {
@@ -43,7 +56,39 @@ FILES = {
         _SEAMK,
         "210bbdeb334b4445e40e6bed7bb7f06a1d28ea5e9328fc07662dc2489de039cb",
     ),
+    "chemnitz-labyrinth/Data_Indoor_UWB.txt": (
+        _LABYRINTH,
+        "3e38ed03688d9f6ae80430ac2299a5b2edc76f4b0fdef22ea3b8f5cff94be403",
+    ),
+    "cmu-plaza/Plaza2_.mat": (_PLAZA, "72f0abe0fea2050eb5ee1cffc8c43823266a35785b7cdecac4ec5eae727561a2"),
+    "hanyang-outdoor/A3.csv": (_HANYANG, "76a4ca0fbcb9a9ea120722171a5b55de7b3b028282c79dd859a749a74a31a041"),
+    "hanyang-outdoor/A5.csv": (_HANYANG, "c2d538105638c4f673d5345b4435a2574093b18f258478e0500e5c998dd67d94"),
+    "hanyang-outdoor/A9.csv": (_HANYANG, "f3eab2d8eca495c9a09c60cc630ec798b0895b2dd634200d55da01758353329f"),
+    "hanyang-outdoor/A12.csv": (_HANYANG, "9f9b48d94dadc697fcb0668bd1298ac7652169d7f6b13b3056c396e4e74f628f"),
+    "hanyang-outdoor/trajectory.csv": (
+        _HANYANG,
+        "be68cd8d228370e1c491aa802b6cf7c1b1eec52e96a849f814b0807d83d662a5",
+    ),
+    "intel-office/Office1_80MHz.csv": (
+        _INTEL,
+        "5594f6b1ba40288b648ea20a6cf701f0aabe615b488a436b05ddc368fa2a2aa7",
+    ),
+    "mcgill-drones/range_data.csv": (
+        _MCGILL,
+        "6ef87bbfc9dc9c4f76cf0dadeebfbe8409bf7c02707b32e606e95d768fed0c4c",
+    ),
+    "mcgill-drones/anchors.yaml": (
+        _MCGILL_SITE,
+        "4e38cef90d8db1cc0fed2a51aa2b67fee3a637140d4bdb685c1608472b5bb4f3",
+    ),
+    "mcgill-drones/tags.yaml": (
+        _MCGILL_SITE,
+        "6499c59ebfd498d3077d00c3fbecc3c873112641f25d1f1473b94b1a63be3215",
+    ),
 }
+#: The sets of nodes that stand still, and the logs of nodes that move.
+STILL = ("trento-plant", "michigan-uwb", "utah-basement", "seamk-dwm1001")
+MOVING = ("chemnitz-labyrinth", "cmu-plaza", "hanyang-outdoor", "intel-office", "mcgill-drones")
 HOW_TO_GET = "run `vmploc fetch-data`, or set VMPLOC_DATA to a folder that holds it"
 
 
@@ -60,9 +105,11 @@ def _find(name: str) -> Path | None:
     return next((folder / name for folder in folders if (folder / name).is_file()), None)
 
 
-def available() -> bool:
-    """Whether every file is at hand."""
-    return all(map(_find, FILES))
+def available(*sets: str) -> bool:
+    """Whether the files of these sets are at hand; by default, of those in which nothing moves."""
+    for name in sets:
+        check_choice("a data set", name, (*STILL, *MOVING))
+    return all(_find(name) for name in FILES if name.partition("/")[0] in (sets or STILL))
 
 
 def path(name: str) -> Path:

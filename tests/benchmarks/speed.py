@@ -123,7 +123,7 @@ def _redraws():
     form.display = output.display = lambda *_, **__: None
     for path in layout.notebooks([]):
         notebook, names = execution.read(path), {}
-        if "vmploc" in notebook.metadata and not downloads.available():
+        if "needs_data" in notebook.metadata.get("vmploc", {}) and not downloads.available():
             continue
         for cell in notebook.cells:
             exec(cell.source if cell.cell_type == "code" else "", names)

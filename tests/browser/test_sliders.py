@@ -16,7 +16,9 @@ from vmploc.workbook import execution, layout
 
 NOTEBOOKS = [
     pytest.param(
-        path, id=path.stem, marks=[pytest.mark.needs_data] * ("vmploc" in execution.read(path).metadata)
+        path,
+        id=path.stem,
+        marks=[pytest.mark.needs_data] * ("needs_data" in execution.read(path).metadata.get("vmploc", {})),
     )
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
 ]

@@ -68,10 +68,20 @@ def _plan(wanted: list[str], parameters: dict[str, Any]) -> dict[Path, dict[str,
     return plan
 
 
+def _lacks_extras(path: Path) -> bool:
+    """Whether it runs without the public data that its last figures need."""
+    sets = execution.read(path).metadata.get("vmploc", {}).get("uses_data")
+    return bool(sets) and not downloads.available(*sets)
+
+
 def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Event) -> _Result:
     executed, folder = execution.execute(path, values, scratch, stop), scratch / "made"
     figures = sorted(file.stem for file in folder.glob("*.png"))
-    for row in layout.rows("figures.csv"):
+    if partial := _lacks_extras(path):
+        print(
+            f"{path.stem}: only in part, for want of the public data: {downloads.HOW_TO_GET}", file=sys.stderr
+        )
+    for row in () if partial else layout.rows("figures.csv"):
         if row["notebook"] == path.stem and row["name"] not in figures:
             raise WorkbookError(
                 f"{path.name}, {execution.cell_saving(path, row['name'])}: figure {row['name']} is missing"
@@ -124,6 +134,8 @@ def make_figures(
             for file in result.folder.iterdir():
                 if file.suffix in (".png", ".pdf", ".gif"):
                     atomic.write(out / file.name, file.read_bytes())
+            if _lacks_extras(path) and path.stem in manifest["notebooks"]:
+                continue
             if update_notebooks:
                 atomic.write(path, execution.for_commit(path, result.executed))
             manifest["notebooks"][path.stem] = result.entry
@@ -169,7 +181,8 @@ def check(wanted: list[str], out: Path, parameters: dict[str, Any]) -> None:
     stored = manifest["notebooks"]
     if not stored:
         raise InputError(f"{out} has no manifest.json to check against: run `vmploc figures` first")
-    with _run_all(_plan(wanted, parameters)) as results:
+    plan = {path: values for path, values in _plan(wanted, parameters).items() if not _lacks_extras(path)}
+    with _run_all(plan) as results:
         found = [
             f"{path.stem}: {what}"
             for path, r in results.items()
