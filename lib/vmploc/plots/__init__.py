@@ -5,11 +5,13 @@ from vmploc.plots.charts import bars, curves, error_by_iteration, labelled, scat
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
 from vmploc.plots.distributions import cdf_gaps, cdfs, histograms
 from vmploc.plots.maps import bound, estimates, hops, layout, track
+from vmploc.plots.motion import moving, paths
 from vmploc.plots.result import located
-from vmploc.plots.style import LABELS, render
+from vmploc.plots.style import LABELS, animate, render
 
 __all__ = [
     "LABELS",
+    "animate",
     "bars",
     "bimodal_line",
     "bound",
@@ -29,6 +31,8 @@ __all__ = [
     "layout",
     "located",
     "measurements",
+    "moving",
+    "paths",
     "render",
     "scatter",
     "targets",

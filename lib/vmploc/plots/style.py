@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 from vmploc.plots.labels import arrange_names
 
@@ -46,6 +47,7 @@ NODES = [
     "#EE7733",
 ]
 ALERT = "#D55E00"
+_FRAME_DPI, _FRAME_MS = 100, 110
 _DASHES = ["-", "--", ":", "-."]
 
 _RC: Any = {
@@ -161,4 +163,14 @@ def render(figure: Figure, kind: str = "png", dpi: float = 150) -> bytes:
         remedy = "name a font that has them as font.family in your matplotlibrc"
         warnings.warn(f"the plot's font lacks {lacking[:20]}, which show as boxes: {remedy}", stacklevel=3)
     figure.set_layout_engine("none")  # a second format gets the same layout, and sooner
+    return stream.getvalue()
+
+
+def animate(frames: Iterable[Figure]) -> bytes:
+    """A GIF that rests on its first and last frames."""
+    pictures = [Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI))).convert("RGB") for frame in frames]
+    palette, stream = pictures[len(pictures) // 4].quantize(method=Image.Quantize.MAXCOVERAGE), io.BytesIO()
+    first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
+    durations = [700, *[_FRAME_MS] * (len(rest) - 1), 2500]
+    first.save(stream, "gif", save_all=True, append_images=rest, duration=durations, loop=0)
     return stream.getvalue()

@@ -13,27 +13,17 @@ from PIL import Image
 from tabulate import tabulate
 
 from vmploc.files import atomic
-from vmploc.plots import render
+from vmploc.plots import animate, render
 from vmploc.studies.statistics import Estimate
 from vmploc.text import visible
 from vmploc.workbook import layout, scorecard
 
 _SCREEN = 0.66  # of the saved figure's pixels
-_FRAME_DPI, _FRAME_MS = 100, 110
 
 
 def _record(name: str, content: bytes | str) -> None:
     if folder := os.environ.get(layout.OUTPUT):
         atomic.write(Path(folder, name), content)
-
-
-def _animation(frames: Iterable[Figure]) -> bytes:
-    pictures = [Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI))).convert("RGB") for frame in frames]
-    palette, stream = pictures[len(pictures) // 4].quantize(method=Image.Quantize.MAXCOVERAGE), io.BytesIO()
-    first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
-    durations = [700, *[_FRAME_MS] * (len(rest) - 1), 2500]
-    first.save(stream, "gif", save_all=True, append_images=rest, duration=durations, loop=0)
-    return stream.getvalue()
 
 
 def note(markdown: str) -> None:
@@ -50,7 +40,7 @@ def save(figure: Figure, name: str, frames: Iterable[Figure] | None = None) -> N
         _record(f"{name}.png", png)
         _record(f"{name}.pdf", render(figure, "pdf"))
         if frames is not None:
-            _record(f"{name}.gif", _animation(frames))
+            _record(f"{name}.gif", animate(frames))
     size = {"image/png": {"width": round(Image.open(io.BytesIO(png)).width * _SCREEN)}}
     display({"image/png": compact(png), "text/plain": f"Figure {name}"}, metadata=size, raw=True)
     for row in layout.rows("figures.csv"):
