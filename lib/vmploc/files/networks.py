@@ -140,8 +140,6 @@ def build_requests(
     window: float | None,
 ) -> Requests:
     stds = np.where(np.isnan(readings.stds), std or np.nan, readings.stds)
-    if not model:
-        readings.discard(readings.values < -1 - 5 * np.nan_to_num(stds), "negative")
     least = np.full(len(stds), 3 * model.sigma) if model else np.fmax(_STILL, 4 * stds)
     grouping = _Grouping(readings, anchors)
     notes = _group(name, grouping, static, window, least)
@@ -176,7 +174,7 @@ def build_requests(
         untangle = "use a shorter --window" if readings.labels else "add a column of times"
         warnings.append(
             f"the readings of {who} drift by up to {far:.1f} {'dB' if model else 'm'} within a request, "
-            f"as if it moved: {'leave out --static' if static else untangle}"
+            f"as if it moved: {'leave out --static' if static else untangle}, or use `vmploc track`"
         )
     elif (scattered := int(np.isfinite(drift.spreads).sum())) and not model:
         notes.append(

@@ -40,6 +40,10 @@ class Frame:
         lon, lat = self._projection(float(point[0]), float(point[1]), inverse=True)
         return lat, lon
 
+    def all_to_degrees(self, points: Array) -> tuple[Array, Array]:
+        lon, lat = self._projection(points[:, 0].tolist(), points[:, 1].tolist(), inverse=True)
+        return np.array(lat, dtype=float), np.array(lon, dtype=float)
+
     def distortion(self, points: Array) -> float:
         """The most, in metres, by which a distance between `points` differs from that on the ellipsoid."""
         import pyproj
@@ -60,9 +64,11 @@ class Points(NamedTuple):
     aliases: Mapping[str, str] = {}
     unit_stated: bool = False
     note: str = ""
+    #: The column of times, which may name their unit.
+    time: Heading | None = None
 
 
-def _roles(table: Table, columns: Columns, prefer_degrees: bool) -> Roles | None:
+def _roles(table: Table, columns: Columns, prefer_degrees: bool, lone: bool) -> Roles | None:
     roles = Roles(table, columns)
     pairs = (
         [("lon", "lat"), ("x", "y")] if prefer_degrees or "lat" in columns else [("x", "y"), ("lon", "lat")]
@@ -74,6 +80,8 @@ def _roles(table: Table, columns: Columns, prefer_degrees: bool) -> Roles | None
         return None
     for axis in (*pair, "z"):
         roles.take(axis)
+    if lone and not (roles.suited("id") or roles.suited("name")) and roles.suited("time"):
+        return roles
     # With no heading for them, the ids are the first column, if that is text or counts the rows.
     first = [
         h
@@ -84,9 +92,9 @@ def _roles(table: Table, columns: Columns, prefer_degrees: bool) -> Roles | None
     return roles if roles.take("id", names, any_will_do=True) else None
 
 
-def _find(source: Source, columns: Columns, prefer_degrees: bool) -> Roles:
+def _find(source: Source, columns: Columns, prefer_degrees: bool, lone: bool) -> Roles:
     finder = Finder(source, sheets(source, of_points=True))
-    if found := finder.find(lambda table: _roles(table, columns, prefer_degrees)):
+    if found := finder.find(lambda table: _roles(table, columns, prefer_degrees, lone)):
         return found[1]
     table = finder.likeliest()
     if not table.header and not columns and len(table.headings) in (3, 4):
@@ -98,7 +106,7 @@ def _find(source: Source, columns: Columns, prefer_degrees: bool) -> Roles:
         ):
             columns = dict(zip(("id", "x", "y", "z"), range(1, len(table.headings) + 1)))
             source.warnings.append(f"{source.name} has no headings, and is read as {', '.join(columns)}")
-    if not table.header and (roles := _roles(table, columns, prefer_degrees)):
+    if not table.header and (roles := _roles(table, columns, prefer_degrees, lone)):
         return roles
     roles = Roles(table, columns)
     missing = [role for role in ("id", "x", "y") if role not in roles.taken and not roles.suited(role)] or [
@@ -156,12 +164,14 @@ def read_points(
     gaps: bool = False,
     columns: Columns | None = None,
     unit: str | None = None,
+    lone: str | None = None,
 ) -> Points:
     """Degrees are projected into `frame`, or else into a new one about the first point.
 
     With `gaps`, a row without coordinates is a node that was not surveyed, and is left out.
+    A table with times but no ids is of the node `lone`.
     """
-    roles = _find(source, columns or {}, frame is not None)
+    roles = _find(source, columns or {}, frame is not None, lone is not None)
     table, taken, degrees = roles.table, roles.taken, "lat" in roles.taken
     when = [
         h for role in ("request", "date", "time") if by_request and (h := roles.take(role, any_will_do=True))
@@ -191,7 +201,7 @@ def read_points(
     stamps = [table.ids(heading) for heading in (when[:1] if "request" in taken else when)]
     requests: list[Any] = [" ".join(parts) for parts in zip(*stamps)] or [None] * len(table.rows)
     places: dict[tuple[str | None, str], Array] = {}
-    ids = table.ids(taken["id"])
+    ids = table.ids(taken["id"]) if "id" in taken else [lone or ""] * len(table.rows)
     for row, key, point in zip(table.rows, zip(requests, ids), np.column_stack(values)):
         if (places.setdefault(key, point) != point).any():
             raise source.error(row, f"{key[1]!r} is listed again, somewhere else", "keep one row for it")
@@ -200,4 +210,4 @@ def read_points(
         alias: name for own in names if len(set(own)) == len(own) for alias, name in zip(own, ids) if alias
     }
     note = f"Columns of {PurePath(source.name).name}: {roles.describe()}."
-    return Points(places, frame, aliases, bool(degrees or unit or axes[0].unit), note)
+    return Points(places, frame, aliases, bool(degrees or unit or axes[0].unit), note, taken.get("time"))

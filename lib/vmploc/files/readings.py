@@ -48,6 +48,7 @@ class Readings:
     labels: list[str] | None  # its request or its time, as the file spells it
     seconds: Array | None
     places: Array | None  # (readings, 2 or 3) where the file says that b is
+    stamps: list[str] | None = None  # the text of `seconds`
     #: Whether `labels` name requests. If not, they are time stamps, which may have to be grouped.
     grouped: bool = False
     #: Whether they only count the samples, which are then repeats unless they change.
@@ -70,7 +71,7 @@ class Readings:
         self.values[chosen] = np.nan
 
 
-PER_READING = ("a", "b", "values", "metres", "stds", "rows", "labels", "seconds", "places")
+PER_READING = ("a", "b", "values", "metres", "stds", "rows", "labels", "seconds", "places", "stamps")
 
 
 def _drop_other_sensors(table: Table, kind: Heading, channel: Channel) -> None:
@@ -183,7 +184,7 @@ def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -
     elif not readings.grouped:
         stamps = readings.labels
     if stamps:
-        readings.seconds = times.as_seconds(stamps, taken.get("time"))
+        readings.seconds, readings.stamps = times.as_seconds(stamps, taken.get("time")), stamps
     return readings
 
 

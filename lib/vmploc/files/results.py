@@ -57,7 +57,7 @@ def as_table(solutions: Solutions, frame: Frame | None = None, most: int | None 
     return tabulate(cells, names, disable_numparse=True, colalign=sides) + "\n"
 
 
-def _inert(cell: Any) -> Any:
+def inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe; a plain number needs none."""
     risky = (
         isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(r"-[0-9.]+", cell)
@@ -71,7 +71,7 @@ def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:
     for number, record in enumerate(records(solutions, frame)):
         if number == 0:
             writer.writerow(record)
-        writer.writerow(map(_inert, record.values()))
+        writer.writerow(map(inert, record.values()))
     return stream.getvalue()
 
 

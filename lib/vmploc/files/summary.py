@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from vmploc.files.journal import Journal
 from vmploc.files.points import Points
 from vmploc.files.survey import Survey
 from vmploc.solution import REASONS, STATUSES, Calibration, Solution, distrusted_nodes
@@ -67,7 +68,7 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
         yield f"Distrusted nodes: {some(list(map(repr, faulty)))}."
 
 
-def _noise(calibrations: list[Calibration]) -> str:
+def noise_sentence(calibrations: list[Calibration]) -> str:
     """A value is called learned only if it is so in most requests."""
     unstated = [each for each in calibrations if each.noise is not None]
     if not unstated:
@@ -82,11 +83,11 @@ def _largest(values: Mapping[str, float]) -> tuple[str, float]:
     return max(values.items(), key=lambda item: abs(item[1]), default=("", 0.0))
 
 
-def _also_learned(found: Calibration) -> Iterator[str]:
+def also_learned(found: Calibration, counted: str = "links") -> Iterator[str]:
     (radio, offset), (loudest, gain) = _largest(found.radio_offsets), _largest(found.radio_gains)
     phrases = {
         "std_factor": f"the noise is {found.std_factor:.1f}× the deviations given",
-        "outlier_share": f"{100 * found.outlier_share:.0f} % of the links are outliers",
+        "outlier_share": f"{100 * found.outlier_share:.0f} % of the {counted} are outliers",
         "offset": f"every range is off by {found.offset:+.2f} m",
         "scale": f"the ranges' scale is off by {100 * found.scale:+.1f} %",
         "radio_offsets": f"each radio has an offset, up to {offset:+.2f} m ({radio!r})",
@@ -98,12 +99,37 @@ def _also_learned(found: Calibration) -> Iterator[str]:
         yield f"Learned and allowed for: {'; '.join(learned)}."
 
 
+def read_sentence(read: Survey | Journal) -> str:
+    """Without its full stop."""
+    skipped = f", skipped {read.skipped_lines} lines" if read.skipped_lines else ""
+    return f"Read {read.readings} readings ({read.discarded} discarded){skipped}"
+
+
+def _moving(solved: list[Solution]) -> Iterator[str]:
+    """Nodes whose places spread beyond their radii, and further than one step takes them."""
+    found = defaultdict(list)
+    for solution in solved:
+        for node, status in solution.status.items():
+            if status == "ok":
+                found[node].append([*solution.positions[node], solution.radius95[node]])
+    movers = []
+    for node, rows in found.items():
+        places, radius = np.array(rows)[:, :-1], np.median(np.array(rows)[:, -1])
+        steps, spread = (
+            np.linalg.norm(np.diff(places, axis=0), axis=1),
+            np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1)),
+        )
+        if len(rows) >= 5 and spread > max(radius, 0.9 * np.median(steps)):
+            movers.append(repr(node))
+    if movers:
+        yield f"Moving: {some(movers)}. `vmploc track` follows a path more closely than requests taken alone."
+
+
 def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -> str:
     solved = list(solutions.values())
     counts = Counter(status for solution in solved for status in solution.status.rows)
     lines = [
-        f"Read {survey.readings} readings ({survey.discarded} discarded)"
-        + (f", skipped {survey.skipped_lines} lines" if survey.skipped_lines else "")
+        read_sentence(survey)
         + f"; {sum(len(s.network.ranges) for s in solved)} links"
         + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
         *survey.notes,
@@ -115,7 +141,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     if len(radii):
         lines[-1] += f" Median radius95 {np.median(radii):.2f} m."
     if solved[0].method != "ac":
-        lines[-1] += _noise([solution.calibration for solution in solved])
-    lines += _also_learned(solved[0].calibration)
-    lines += _advice(solved)
+        lines[-1] += noise_sentence([solution.calibration for solution in solved])
+    lines += also_learned(solved[0].calibration)
+    lines += [*_advice(solved), *_moving(solved)]
     return "\n".join([*lines, _accuracy(solutions, truth)] if truth else lines)

@@ -1,0 +1,118 @@
+"""From a user's files to the timeline of nodes that move, and to their true paths."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmploc.files import times
+from vmploc.files.inputs import Inputs, open_inputs
+from vmploc.files.networks import build_requests
+from vmploc.files.points import Frame, read_points
+from vmploc.files.rounds import numbered
+from vmploc.files.source import Source
+from vmploc.network import Array, Network
+from vmploc.ranging import PathLoss
+from vmploc.timeline import LATEST, Timeline
+from vmploc.trajectory import Paths
+
+#: The first readings of a log are made into networks, to check its units and its floor plan.
+_SAMPLE = 2000
+
+
+class Journal(NamedTuple):
+    timeline: Timeline
+    anchors: dict[str, Array]
+    frame: Frame | None
+    sample: list[Network]
+    #: As in a Survey.
+    readings: int
+    discarded: int
+    skipped_lines: int
+    warnings: list[str]
+    notes: list[str]
+
+
+def timeline_of(inputs: Inputs, std: float | None, path_loss: PathLoss | None) -> Timeline:
+    """An entry for each reading, with NaN where there is none. Requests without times are a second apart."""
+    readings, source = inputs.readings, inputs.sources[0]
+    seconds = readings.seconds
+    if readings.labels is None:
+        raise source.error(
+            None, "tracking needs a time on every row", "name its column with --columns time=HEADING"
+        )
+    if seconds is None and readings.stamps:
+        first = next((i for i, label in enumerate(readings.stamps) if times.as_seconds([label]) is None), 0)
+        raise source.error(
+            int(readings.rows[first]),
+            f"{readings.stamps[first]!r:.40} is not a time like the others",
+            "correct it",
+        )
+    seconds = numbered(readings.labels)[1].astype(float) if seconds is None else seconds
+    if (wrong := np.abs(seconds) > LATEST).any():
+        raise source.error(int(readings.rows[wrong.argmax()]), "the time is beyond all reason", "correct it")
+    if readings.places is not None:
+        stated = [inputs.anchors.get(name, place) for name, place in zip(readings.b, readings.places)]
+        if (wrong := (np.abs(readings.places - stated) > 0).any(axis=1)).any():
+            row, name = int(readings.rows[wrong.argmax()]), readings.b[wrong.argmax()]
+            raise source.error(
+                row, f"anchor {name!r} is later put somewhere else", "split the log, or give --anchors"
+            )
+    ids, ends = numbered([end for pair in zip(readings.a, readings.b) for end in pair])
+    stamps = readings.labels if readings.seconds is None else readings.stamps
+    plain = np.zeros(len(seconds), bool)
+    timeline = Timeline(
+        ids, seconds, ends.reshape(-1, 2), readings.values, readings.stds, plain, np.array(stamps, object)
+    )
+    return timeline.measured(std, path_loss)
+
+
+def read_journal(
+    ranges: Any, anchors: Any, std: float | None = None, path_loss: PathLoss | None = None, **options: Any
+) -> Journal:
+    """The arguments are those of `read_survey`."""
+    inputs = open_inputs(ranges, anchors, std, path_loss, **options)
+    readings, timeline = inputs.readings, timeline_of(inputs, std, path_loss)
+    heard = ~np.isnan(readings.values)
+    early = np.zeros(len(heard), bool)
+    early[heard.nonzero()[0][np.argsort(timeline.seconds[heard], kind="stable")[:_SAMPLE]]] = True
+    first = replace(readings)
+    first.keep(early)
+    sample = [
+        *build_requests(
+            inputs.files.ranges, first, inputs.anchors, std, path_loss, False, None
+        ).networks.values()
+    ]
+    untimed = ["The requests have no times, and are taken to be a second apart."] * (readings.seconds is None)
+    return Journal(
+        timeline.part(heard),
+        inputs.anchors,
+        inputs.points.frame if inputs.points else None,
+        sample,
+        len(readings.a) + readings.left_out,
+        (+readings.discarded).total(),
+        readings.skipped_lines,
+        inputs.check([*sample, Network(inputs.anchors, (), timeline.ids)]),
+        inputs.notes(untimed, +readings.discarded),
+    )
+
+
+def read_paths(source: Source, frame: Frame | None, mobiles: Sequence[str]) -> Paths:
+    """Positions by time and id. Without times the nodes stood still; without ids there must be one mobile."""
+    points = read_points(
+        source, frame, by_request=True, gaps=True, lone=mobiles[0] if len(mobiles) == 1 else None
+    )
+    if points.frame != frame:
+        raise source.error(
+            None, "only one of the truth and the anchors is in degrees", "give both the same way"
+        )
+    seconds = times.as_seconds([label or "0" for label, _ in points.places], points.time)
+    if seconds is None:
+        raise source.error(None, "its times cannot be read", "write them as the readings do")
+    own, places = defaultdict(list), np.array([*points.places.values()])
+    for i, (_, node) in enumerate(points.places):
+        own[node].append(i)
+    ordered = {node: np.array(rows)[np.argsort(seconds[rows], kind="stable")] for node, rows in own.items()}
+    return {node: (seconds[rows], places[rows]) for node, rows in ordered.items()}

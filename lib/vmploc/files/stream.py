@@ -1,0 +1,136 @@
+"""Readings from standard input, as its lines arrive."""
+
+import os
+import queue
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from vmploc.errors import InputError
+from vmploc.files.inputs import Inputs
+from vmploc.files.source import Source
+from vmploc.timeline import Timeline
+
+#: Seconds of silence, after which the last time is taken to have all its readings.
+_QUIET = 0.2
+#: The lines that may pass before one must make sense; and those that are kept to show the layout.
+_PATIENCE, _SAMPLE = 200, 12
+_CHUNK, _LONGEST_LINE = 2**16, 2**20
+
+
+def arriving_lines() -> Iterator[list[bytes]]:
+    """Whole lines, as many as have come; none after a silence, and at the end."""
+    if sys.stdin is None:
+        raise InputError("standard input is closed: name a file")
+    chunks, descriptor = queue.Queue[bytes](maxsize=16), sys.stdin.fileno()
+
+    def read() -> None:
+        try:
+            while chunk := os.read(descriptor, _CHUNK):
+                chunks.put(chunk)
+        finally:
+            chunks.put(b"")
+
+    threading.Thread(target=read, daemon=True).start()
+    rest, patience = b"", None
+    while True:
+        try:
+            chunk = chunks.get(timeout=patience)
+        except queue.Empty:
+            patience = None
+            yield []
+            continue
+        if rest + chunk[:2] in (b"\xff\xfe", b"\xfe\xff", b"PK") and patience is None:
+            raise InputError("standard input is not plain text, so it cannot be followed: name the file")
+        lines, patience = (rest + chunk).splitlines(keepends=True), _QUIET
+        rest = lines.pop() if chunk and not lines[-1].endswith(b"\n") else b""
+        if len(rest) > _LONGEST_LINE:
+            raise InputError("standard input has a line of over a megabyte: is it a log?")
+        yield from [lines] * bool(lines)
+        if not chunk:
+            return
+
+
+class Stream:
+    """Each batch is read below the stream's first lines, which show the reader its headings and layout."""
+
+    def __init__(
+        self, template: Source, read: Callable[[Source], tuple[Inputs, Timeline]], warn: Callable[[str], None]
+    ) -> None:
+        self._template, self._read, self._warn = template, read, warn
+        self._head: list[bytes] = []
+        self._passed, self._last_label, self._requests = 0, None, -1
+        self.first: Inputs | None = None
+        self._refusal: InputError | None = None
+
+    def _parsed(self, lines: list[bytes]) -> tuple[Inputs, Timeline]:
+        return self._read(replace(self._template, content=b"".join([*self._head, *lines]), warnings=[]))
+
+    def _new(self, inputs: Inputs, timeline: Timeline, known: int, passed: int) -> Timeline:
+        """The readings below the first `known` lines, which came after `passed` lines of the stream."""
+        readings = inputs.readings
+        new = (readings.rows > known) & ~np.isnan(timeline.range)
+        timeline = timeline.part(new)
+        if readings.by_row:
+            timeline = replace(
+                timeline, stamps=(readings.rows[new] - known + passed).astype(str).astype(object)
+            )
+        if readings.seconds is None and timeline.stamps is not None and len(timeline):
+            changes = timeline.stamps != np.append(np.array([self._last_label]), timeline.stamps[:-1])
+            timeline = replace(timeline, seconds=self._requests + np.cumsum(changes, dtype=float))
+            self._last_label, self._requests = timeline.stamps[-1], timeline.seconds[-1]  # type: ignore[index]
+        elif readings.by_row:
+            timeline = replace(timeline, seconds=(readings.rows[new] - known + passed).astype(float))
+        return timeline
+
+    def _later(self, lines: list[bytes], passed: int) -> Iterator[Timeline]:
+        """A garbled line must not end a live run, so it is found by halving, and left out."""
+        try:
+            parsed = self._parsed(lines)
+        except InputError as error:
+            half = len(lines) // 2
+            if half:
+                yield from self._later(lines[:half], passed)
+                yield from self._later(lines[half:], passed + half)
+            else:
+                self._warn(f"line {passed + 1} is left out: {str(error).split(': ')[1]}")
+            return
+        known = len(self._head)
+        if passed == known and known < _SAMPLE:
+            self._head += lines[: _SAMPLE - known]
+        yield self._new(*parsed, known, passed)
+
+    def take(self, lines: list[bytes]) -> Iterator[Timeline]:
+        while lines and self.first is None:
+            count = max(_SAMPLE, len(self._head))
+            self._head, lines, self._passed = (
+                self._head + lines[:count],
+                lines[count:],
+                self._passed + len(lines[:count]),
+            )
+            try:
+                self.first, timeline = self._parsed([])
+            except InputError as error:
+                self._refusal = error
+                if self._passed > _PATIENCE:
+                    raise
+            else:
+                yield self._new(self.first, timeline, 0, 0)
+        if lines:
+            passed, self._passed = self._passed, self._passed + len(lines)
+            yield from self._later(lines, passed)
+
+    @property
+    def is_sampled(self) -> bool:
+        return len(self._head) >= _SAMPLE
+
+    def sample(self) -> Source:
+        """The first lines."""
+        return replace(self._template, content=b"".join(self._head), warnings=[])
+
+    def close(self) -> None:
+        if self.first is None:
+            raise self._refusal or InputError("standard input is empty: send readings to it")
