@@ -30,6 +30,19 @@ output, a row for each node in each request (a summary goes to standard error):
                 contradict each other; unlocated: no links lead to an anchor
   alt_...       that other place, and its probability
 """
+_ABOUT_TRACK = """\
+examples:
+  vmploc track log.csv --anchors anchors.csv --plot paths.png -o paths.csv
+  vmploc track A3.csv A5.csv A9.csv A12.csv --height 1 --every 0.5
+  tail -n +1 -f log.csv | vmploc track - --anchors anchors.csv --online
+
+output, a row for each node at each time (a summary goes to standard error):
+  time          as the input spells it
+  x, y, z       the position, in metres; vx, vy, vz: the velocity, in m/s
+  radius95      the node is within this distance of it 19 times in 20
+  status        ok; ambiguous: another place fits too; inconsistent: the readings
+                contradict the path; unlocated: no links lead to an anchor yet
+"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,9 +57,10 @@ def _words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
 
 
-def _locate(command: argparse.ArgumentParser) -> None:
-    command.usage = "vmploc locate READINGS… [--anchors FILE] [options]"
-    command.epilog, command.formatter_class = _ABOUT_LOCATE, argparse.RawDescriptionHelpFormatter
+def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
+    """What `locate` and `track` both read."""
+    command.usage = f"vmploc {name} READINGS… [--anchors FILE] [options]"
+    command.epilog, command.formatter_class = about, argparse.RawDescriptionHelpFormatter
     add = command.add_argument
     add(
         "ranges",
@@ -57,16 +71,10 @@ def _locate(command: argparse.ArgumentParser) -> None:
     add("--anchors", metavar="FILE", help="id,x,y[,z] or id,lat,lon, as a table, YAML or JSON")
     add("--anchor-ids", type=_words, metavar="A,B,C", help="use only these rows of ANCHORS")
     add(
-        "--method",
-        choices=METHODS,
-        metavar="METHOD",
-        help="see below; default: joint, or mbp with --radio-range",
-    )
-    add(
         "--std",
         type=float,
         metavar="METRES",
-        help="the deviation of readings without one; joint and mbp learn it otherwise",
+        help="the deviation of readings without one; joint, mbp and track learn it otherwise",
     )
     add(
         "--path-loss",
@@ -77,14 +85,6 @@ def _locate(command: argparse.ArgumentParser) -> None:
     vertical = command.add_mutually_exclusive_group().add_argument
     vertical("--height", type=float, metavar="METRES", help="the mobiles' known z")
     vertical("--2d", dest="planar", action="store_true", help="ignore the anchors' heights")
-    add("--static", action="store_true", help="nothing moved: combine all requests into one")
-    add(
-        "--noise", choices=("robust", "gaussian"), default="robust", help="for joint and mbp; default: robust"
-    )
-    add(
-        "--radio-range", type=float, metavar="METRES", help="let mbp or joint use absent links (equation 5.1)"
-    )
-    add("--iterations", type=int, default=15, metavar="N", help="rounds of messages; default: 15")
     add(
         "--columns",
         action="append",
@@ -96,17 +96,57 @@ def _locate(command: argparse.ArgumentParser) -> None:
     add("--unit", metavar="U", help="of ranges whose heading has none: m, cm, mm, km, ft, in")
     add("--anchor-unit", metavar="U", help="the same for the anchors' coordinates")
     add("--missing", metavar="V,…", help='further values that mean "no reading"; none keeps even 0 and -1')
-    add("--window", type=float, metavar="SECONDS", help="group readings into requests of at most this length")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the files leave it open")
     add("--truth", metavar="FILE", help="true positions, used only to score the result")
+    add("-o", "--output", metavar="FILE", help="default: standard output, also called -")
+
+
+def _track(command: argparse.ArgumentParser) -> None:
+    _inputs(command, "track", _ABOUT_TRACK)
+    add = command.add_argument
+    add(
+        "--online",
+        action="store_true",
+        help="use only the past; from standard input, print rows as lines come",
+    )
+    add("--every", type=float, metavar="SECONDS", help="rows on a regular clock, not at the readings")
+    add("--noise", choices=("robust", "gaussian"), default="robust", help="default: robust")
+    add(
+        "--motion-noise",
+        type=float,
+        metavar="M/S",
+        help="a velocity's usual change in a second; else learned",
+    )
+    add("--no-calibration", dest="calibrate", action="store_false", help="learn no offsets, scale or biases")
+    add("--plot", metavar="FILE", help="draw the paths: .png, .pdf or .svg; a .gif animates them")
+    add("--format", choices=("csv", "json"), help="default: json for an output named .json, else csv")
+
+
+def _locate(command: argparse.ArgumentParser) -> None:
+    _inputs(command, "locate", _ABOUT_LOCATE)
+    add = command.add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        metavar="METHOD",
+        help="see below; default: joint, or mbp with --radio-range",
+    )
+    add("--static", action="store_true", help="nothing moved: combine all requests into one")
+    add(
+        "--noise", choices=("robust", "gaussian"), default="robust", help="for joint and mbp; default: robust"
+    )
+    add(
+        "--radio-range", type=float, metavar="METRES", help="let mbp or joint use absent links (equation 5.1)"
+    )
+    add("--iterations", type=int, default=15, metavar="N", help="rounds of messages; default: 15")
+    add("--window", type=float, metavar="SECONDS", help="group readings into requests of at most this length")
     add("--plot", metavar="FILE", help="draw a map: .png, .pdf or .svg")
     add(
         "--format",
         choices=("csv", "json", "table"),
         help="default: table at a terminal, json for an output named .json, else csv",
     )
-    add("-o", "--output", metavar="FILE", help="default: standard output, also called -")
 
 
 def _figures(command: argparse.ArgumentParser) -> None:
@@ -174,6 +214,7 @@ def parser() -> argparse.ArgumentParser:
         return added
 
     _locate(command("locate", "positions and their accuracy from measured ranges", "locate", "run"))
+    _track(command("track", "the paths of nodes that move, with nothing to tune", "track", "run"))
     _figures(command("figures", "run the notebooks and write their figures", "workbook", "figures"))
     _study(command("study", "a Monte Carlo comparison of methods on simulated networks", "study", "run"))
     command("init", "copy the notebooks and their data into DIR", "workbook", "init").add_argument(

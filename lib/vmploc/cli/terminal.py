@@ -24,13 +24,13 @@ def say(text: str) -> None:
     print(_tamed(text), file=sys.stderr)
 
 
-def write(text: str) -> None:
-    """All of it to standard output, or an error. Pipes and files get UTF-8."""
+def write(text: str) -> bool:
+    """All of it to standard output, or an error. Pipes and files get UTF-8. False if the reader has gone."""
     if sys.stdout is None:
         raise InputError("standard output is closed: give -o FILE")
     if not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(text)
-        return
+        return True
     left = memoryview(
         _tamed(text).encode(sys.stdout.encoding, "backslashreplace") if is_watched() else text.encode()
     )
@@ -45,6 +45,8 @@ def write(text: str) -> None:
             raise InputError(
                 f"standard output cannot be written ({error.strerror}): the result is incomplete"
             ) from None
+        return False
+    return True
 
 
 def end_at_once_on_interrupt() -> None:

@@ -1,0 +1,78 @@
+"""What `locate` and `track` do alike: open the inputs, and deliver the outputs."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from vmploc.cli import terminal
+from vmploc.errors import InputError
+from vmploc.files import atomic
+from vmploc.files.source import Source, agree_on_code_page
+from vmploc.ranging import PathLoss
+
+
+def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
+    """Before any work is done, so that a slip costs neither time nor data. Returns the result's file."""
+    output, plot = None if given.output == "-" else given.output, given.plot
+    names = [*given.ranges, given.anchors, given.floor_plan, given.truth]
+    if names.count("-") > 1:
+        raise InputError("only one file can come from standard input: name the others")
+    if plot and Path(plot).suffix.lower() not in pictures:
+        kinds = f"{', '.join(pictures[:-1])} or {pictures[-1]}"
+        raise InputError(f"{plot}: unknown kind of picture: end the name in {kinds}")
+    if output and Path(output).suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"{output}: results are written as CSV or JSON: end the name in .csv or .json")
+    taken = [Path(name) for name in names if name and name != "-"]
+    for path in (Path(name) for name in (output, plot) if name):
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise InputError(f"{path}: writing it would overwrite {other}: choose another name")
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            raise InputError(f"{path}: is a folder, or its folder does not exist: choose another name")
+        taken.append(path)
+    return output
+
+
+def open_sources(
+    given: Namespace, ranges: list[str] | None = None
+) -> tuple[list[Source | None], Source | None, Source | None, Source | None]:
+    """The logs, the anchors, the floor plan and the truth."""
+    names = [*(given.ranges if ranges is None else ranges), given.anchors, given.floor_plan, given.truth]
+    sources = [None if name is None else Source.open(name, given.encoding, given.decimal) for name in names]
+    agree_on_code_page(filter(None, sources))
+    return sources[:-3], sources[-3], sources[-2], sources[-1]
+
+
+def reading_options(given: Namespace) -> dict[str, Any]:
+    options = {
+        name: getattr(given, name)
+        for name in ("std", "anchor_ids", "planar", "unit", "anchor_unit", "missing")
+    }
+    return options | {"path_loss": PathLoss.parse(given.path_loss), "columns": ",".join(given.columns)}
+
+
+def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:
+    """Unless a CSV file is `marked` as UTF-8, Excel reads ids beyond ASCII in the local code page."""
+    if not output:
+        all(map(terminal.write, pieces))
+        return
+    with atomic.replacing(output) as stream:
+        stream.write("\ufeff".encode() * marked)
+        stream.writelines(piece.encode() for piece in pieces)
+
+
+def draw(path: str, figure: Callable[[], Any], frames: Callable[[], Iterable[Any]] = tuple) -> None:
+    """The figure; or for a .gif, the frames."""
+    from vmploc import plots
+
+    kind = Path(path).suffix[1:].lower()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        picture = plots.animate(frames()) if kind == "gif" else plots.render(figure(), kind)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        terminal.say(f"warning: {message}")
+    atomic.write(path, picture)

@@ -1,0 +1,129 @@
+"""`vmploc track`."""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vmploc.cli import terminal
+from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options
+from vmploc.files import times, tracks
+from vmploc.files.inputs import Inputs, open_inputs
+from vmploc.files.journal import read_journal, read_paths, timeline_of
+from vmploc.files.outline import read_floor_plan
+from vmploc.files.source import Source
+from vmploc.files.stream import Stream, arriving_lines
+from vmploc.files.summary import read_sentence
+from vmploc.timeline import Timeline
+from vmploc.tracking import Tracker, track
+from vmploc.trajectory import Track
+
+
+def _warn(text: str) -> None:
+    terminal.say(f"warning: {text}")
+
+
+def _options(given: Namespace) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in ("height", "noise", "motion_noise", "calibrate", "every")}
+
+
+def _stamped(found: Track, timeline: Timeline) -> Track:
+    """A time at which nothing was read is spelt like those at which something was."""
+    missing, stamps = np.equal(found.stamps, None), found.stamps.copy()  # type: ignore[call-overload]
+    if missing.any() and timeline.stamps is not None:
+        distinct, place = np.unique(found.time[missing], return_inverse=True)
+        stamps[missing] = np.array(times.spelt_like(distinct, timeline.stamps, timeline.seconds), object)[
+            place
+        ]
+    return replace(found, stamps=stamps)
+
+
+def _whole_times(stream: Stream) -> Iterator[Timeline]:
+    """The readings of the last time wait for a later one, or for silence: more of them may come."""
+    waiting: list[Timeline] = []
+    for lines in arriving_lines():
+        waiting += filter(len, stream.take(lines))
+        if waiting:
+            whole = Timeline.joined(waiting)
+            earlier = (whole.seconds != whole.seconds[-1]).nonzero()[0]
+            cut = len(whole) if not lines else earlier[-1] + 1 if len(earlier) else 0
+            waiting = [whole.part(slice(cut, None))] * bool(cut < len(whole))
+            yield from [whole.part(slice(cut))] * bool(cut)
+    stream.close()
+    yield from waiting
+
+
+def _live(given: Namespace) -> None:
+    """Print each time's rows as soon as its readings are in."""
+    _, anchors, outline, _ = open_sources(given, ranges=[])
+    options = reading_options(given)
+
+    def read(source: Source) -> tuple[Inputs, Timeline]:
+        inputs = open_inputs(source, anchors and replace(anchors, warnings=[]), **options)
+        carried.update(inputs.anchors)
+        return inputs, timeline_of(inputs, given.std, options["path_loss"])
+
+    carried: dict[str, Any] = {}
+    stream = Stream(Source("standard input", b"", given.encoding, given.decimal), read, _warn)
+    tracker, found, checked = None, None, False
+    counts, previous = Counter[tuple[str, str]](), list[Timeline]()
+    for timeline in _whole_times(stream):
+        assert stream.first is not None
+        frame = stream.first.points.frame if stream.first.points else None
+        if not checked and (tracker is None or stream.is_sampled):
+            journal, checked = read_journal(stream.sample(), anchors, **options), stream.is_sampled
+            for warning in dict.fromkeys(journal.warnings) if checked else ():
+                _warn(warning)
+        if tracker is None:
+            floor = read_floor_plan(outline, frame, journal.sample) if outline else None
+            tracker = Tracker(carried, floor_plan=floor, **_options(given))
+        tracker.add_anchors(carried)
+        headings, found = (
+            found is None,
+            _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline])),
+        )
+        previous = [timeline.part(slice(-1, None))]
+        counts.update(zip(found.id, found.status))
+        if not all(map(terminal.write, tracks.as_csv(found, frame, headings))):
+            return
+    if tracker and found is not None:
+        for warning in tracker.warnings:
+            _warn(warning)
+        terminal.say("\n".join([*journal.notes, *tracks.summary(tracker.learned(found), counts)]))
+
+
+def run(given: Namespace) -> None:
+    output = check_outputs(given, (".png", ".pdf", ".svg", ".gif"))
+    form = given.format or ("json" if output and output.lower().endswith(".json") else "csv")
+    if given.online and given.ranges == ["-"] and form == "csv" and not (output or given.plot or given.truth):
+        return _live(given)
+    ranges, anchors, outline, true = open_sources(given)
+    journal = read_journal(ranges, anchors, **reading_options(given))
+    floor = read_floor_plan(outline, journal.frame, journal.sample) if outline else None
+    mobiles = [name for name in journal.timeline.ids if name not in journal.anchors]
+    truth = read_paths(true, journal.frame, mobiles) if true else None
+    for warning in journal.warnings + (true.warnings if true else []):
+        _warn(warning)
+
+    options = {"online": given.online, "floor_plan": floor, "progress": True, **_options(given)}
+    found = _stamped(track(journal.anchors, journal.timeline, **options), journal.timeline)
+
+    plain = all(text.isascii() for text in mobiles)
+    deliver(
+        (tracks.as_json if form == "json" else tracks.as_csv)(found, journal.frame),
+        output,
+        form == "csv" and not plain,
+    )
+    if given.plot:
+        from vmploc import plots
+
+        draw(
+            given.plot,
+            lambda: plots.paths({"": found}, truth, floor),
+            lambda: plots.moving(found, truth, floor),
+        )
+    lines = [read_sentence(journal) + ".", *journal.notes, *tracks.summary(found)]
+    terminal.say("\n".join([*lines, tracks.accuracy(found, truth)] if truth else lines))
