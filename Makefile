@@ -37,7 +37,7 @@ site: $(READY)
 
 # SECTIONS="speed scale" runs only those.
 bench: $(READY)
-	$(INSTALL) gtsam
+	$(INSTALL) filterpy gtsam
 	$(BIN)/python tests/benchmarks/run.py $(SECTIONS)
 
 $(READY): pyproject.toml constraints.txt

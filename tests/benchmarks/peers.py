@@ -2,6 +2,7 @@
 
 import gtsam
 import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
 from scipy import optimize
 
 from reference import Objective, parameters
@@ -74,3 +75,74 @@ def thesis_style_solve(network, prior, starts=250, polished=3):
                 updated[node] = circular(theta[1:], np.exp(theta[0]))
         beliefs |= updated
     return {node: belief.mean for node, belief in beliefs.items()}
+
+
+def filterpy_track(journey, start, std, motion_noise):
+    """An extended Kalman filter of constant velocity over all mobiles, from the positions `start`."""
+    size, slots = len(next(iter(start.values()))), {node: i for i, node in enumerate(start)}
+    count = size * len(start)
+    ekf = ExtendedKalmanFilter(2 * count, 1)
+    ekf.x[:count, 0], ekf.R[:] = np.concatenate([*start.values()]), std**2
+    places, speeds, last, found = np.arange(count), count + np.arange(count), 0.0, []
+
+    def at(node):
+        return ekf.x[size * slots[node] :, 0][:size] if node in slots else journey.anchors[node]
+
+    for time, a, b, length in journey.readings.itertuples(index=False, name=None):
+        dt, last = time - last, time
+        ekf.F[places, speeds], growth = dt, motion_noise**2 * dt
+        ekf.Q[places, places], ekf.Q[speeds, speeds] = growth * dt * dt / 3, growth
+        ekf.Q[places, speeds] = ekf.Q[speeds, places] = growth * dt / 2
+        ekf.predict()
+        way, slopes = at(a) - at(b), np.zeros((1, 2 * count))
+        foreseen = np.array([[np.sqrt(way @ way)]])
+        for node, sign in ((a, 1), (b, -1)):
+            if node in slots:
+                slopes[0, size * slots[node] : size * slots[node] + size] = sign * way / foreseen[0, 0]
+        ekf.update(length, lambda _, slopes=slopes: slopes, lambda _, foreseen=foreseen: foreseen)
+        found.append(ekf.x[:count, 0].copy())
+    return np.array(found)
+
+
+def gtsam_path_graph(journey, start, std, motion_noise):
+    """A position and a velocity for each row of the Track `start`, and ranges with a Cauchy loss.
+
+    Every factor is GTSAM's own compiled one. Returns the graph and its first values.
+    """
+    size, graph, values, noise = (
+        start.position.shape[1],
+        gtsam.NonlinearFactorGraph(),
+        gtsam.Values(),
+        gtsam.noiseModel,
+    )
+    ranged, between, prior = (
+        getattr(gtsam, f"{kind}{size}") for kind in ("RangeFactor", "BetweenFactorPoint", "PriorFactorPoint")
+    )
+    keys, last, zero, unit = {}, {}, np.zeros(size), np.eye(size)
+    for row, (time, node, place, speed) in enumerate(
+        zip(start.time, start.id, start.position, start.velocity)
+    ):
+        key = keys[time, node] = 2 * row
+        values.insert(key, place)
+        values.insert(key + 1, speed)
+        if node in last:
+            before, dt = last[node][0], max(time - last[node][1], 1e-4)
+            graph.add(between(before + 1, key + 1, zero, noise.Isotropic.Sigma(size, motion_noise * dt**0.5)))
+            origin, blur = gtsam.Values(), noise.Isotropic.Sigma(size, motion_noise * (dt**3 / 3) ** 0.5)
+            for each in (before, before + 1, key):
+                origin.insert(each, zero)
+            step = gtsam.JacobianFactor(before, -unit, before + 1, -dt * unit, key, unit, zero, blur)
+            graph.add(gtsam.LinearContainerFactor(step, origin))
+        last[node] = key, time
+    for number, (name, point) in enumerate(journey.anchors.items()):
+        keys[name] = 2 * len(start) + number
+        values.insert(keys[name], np.asarray(point))
+        graph.add(prior(keys[name], np.asarray(point), noise.Isotropic.Sigma(size, 1e-4)))
+    robust = noise.Robust.Create(noise.mEstimator.Cauchy.Create(2.0), noise.Isotropic.Sigma(1, std))
+    for time, a, b, length in journey.readings.itertuples(index=False, name=None):
+        graph.add(ranged(*(keys[end if end in keys else (time, end)] for end in (a, b)), length, robust))
+    return graph, values
+
+
+def gtsam_smooth(graph, values):
+    return gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()

@@ -11,6 +11,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import accuracy
 import hops
+import moving
 import scale
 import speed
 
@@ -19,6 +20,7 @@ from vmploc.files import atomic
 
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
+SECTIONS += [moving.logs, moving.journeys, moving.pace, moving.length]
 
 
 def main(wanted):

@@ -36,7 +36,7 @@ def _cost(work, argument, smallest, size):
     return min(first, *side_by_side(lambda: work(argument, size), rounds=2)), peak - before, peak
 
 
-def _tenfold(name, work, argument, smallest, size):
+def tenfold(name, work, argument, smallest, size):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         small, big = (pool.submit(_cost, work, argument, smallest, n).result() for n in (size // 10, size))
     ratios = (against(big[i] / small[i], 12, form="{:.1f}×") for i in (0, 1))
@@ -45,16 +45,14 @@ def _tenfold(name, work, argument, smallest, size):
 
 def scale():
     sizes = ("vmp", 100_000), ("mbp", 10_000)
-    rows = [
-        _tenfold(method + ", {:,} to {:,} mobiles", _network, method, 100, size) for method, size in sizes
-    ]
+    rows = [tenfold(method + ", {:,} to {:,} mobiles", _network, method, 100, size) for method, size in sizes]
     with tempfile.TemporaryDirectory() as scratch:
         folder, rng = Path(scratch), np.random.default_rng(SEED)
         (folder / "anchors.csv").write_text("id,x,y\n" + "".join(f"A{i},{i},{i % 3}\n" for i in range(10)))
         lines = [f"A{i % 10},t{i // 10 % 100},{d:.3f}\n" for i, d in enumerate(rng.normal(5, 0.1, 1_000_000))]
         for count in (1000, 100_000, 1_000_000):
             (folder / f"{count}.csv").write_text("a,b,range\n" + "".join(lines[:count]))
-        rows.append(_tenfold("Reading {:,} to {:,} readings", _file, folder, 1000, 1_000_000))
+        rows.append(tenfold("Reading {:,} to {:,} readings", _file, folder, 1000, 1_000_000))
     return markdown(rows, "Ten times the size", "Time of the larger", "Time", "Memory", "Peak")
 
 

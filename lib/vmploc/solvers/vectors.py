@@ -58,7 +58,10 @@ def span(a: Triple, b: Triple, c: Triple, axes: int) -> tuple[Triple, Triple]:
 
 
 @inline
-def any_normal(first: Triple, second: Triple, axes: int, rng: np.random.Generator) -> Triple:
+def any_normal(first: Triple, second: Triple, axes: int, rng: np.random.Generator | None) -> Triple:
+    """Without `rng` it comes from one fixed direction, along which nobody lines up anchors."""
+    if rng is None:
+        return square_to((0.5773, 0.3141, 0.7539 if axes == 3 else 0.0), first, second)
     way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
     return square_to(way, first, second)
 

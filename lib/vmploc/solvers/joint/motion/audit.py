@@ -205,11 +205,12 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
 
 
 @kernel
-def audit(state: Filter, tape: Tape, star: Star, node: int, again: bool, rng: np.random.Generator) -> None:
+def audit(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> None:
     """`again`: the node's latest reading replaced one that was still waiting."""
     own, count = state.nodes[node], gather_support(state, star, node)
+    # No random numbers: numba leaks a few bytes for each generator that it is handed.
     found = (
-        find_places(star.model, star.points, star.placed, 0, 0.0, star.work, rng) if count >= own.axes else 0
+        find_places(star.model, star.points, star.placed, 0, 0.0, star.work, None) if count >= own.axes else 0
     )
     if own.placed:
         _check(state, tape, star, node, count, found)

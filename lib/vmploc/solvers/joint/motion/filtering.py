@@ -121,7 +121,7 @@ def _use(state: Filter, tape: Tape, reading: Record) -> None:
 
 
 @inline
-def _read(state: Filter, tape: Tape, star: Star, reading: Record, rng: np.random.Generator) -> None:
+def _read(state: Filter, tape: Tape, star: Star, reading: Record) -> None:
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
@@ -146,7 +146,7 @@ def _read(state: Filter, tape: Tape, star: Star, reading: Record, rng: np.random
         node = state.nodes[end]
         node.due -= 1
         if node.axes and (node.due <= 0 or not node.placed):
-            audit(state, tape, with_tail(star, tail_of(state)), end, again, rng)
+            audit(state, tape, with_tail(star, tail_of(state)), end, again)
         if node.axes and node.placed and len(state.walls):
             keep_inside(state, tape, end, position(state, end))
         if node.settled or (node.grounded and node.placed):
@@ -159,9 +159,7 @@ def _read(state: Filter, tape: Tape, star: Star, reading: Record, rng: np.random
 
 
 @lean_entry
-def follow(
-    state: Filter, tape: Tape, star: Star, readings: Array, rows: Array, rng: np.random.Generator
-) -> tuple[int, int]:
+def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) -> tuple[int, int]:
     """Use the readings and fill in the rows, both in the order of time. Returns how many of each are done:
     fewer than all if the group is `stuck`."""
     group, row = state.group[0], 0
@@ -177,7 +175,7 @@ def follow(
             learn(state, tape, True)
             wait = min(max(group.readings // 4, _FIRST_LESSON), _LESSON * group.mobiles)
             group.lesson = group.readings + wait
-        _read(state, tape, star, reading, rng)
+        _read(state, tape, star, reading)
         if group.stuck:
             return number + 1, row
     for rest in range(row, len(rows)):

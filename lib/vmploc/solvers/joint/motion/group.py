@@ -59,7 +59,7 @@ def empty_tape(steps: int, vectors: int, slots: int) -> Tape:
 
 class Group:
     def __init__(self, site: Site) -> None:
-        self.site, self.star, self._rng = site, Star.on(site.walls), np.random.default_rng(0)
+        self.site, self.star = site, Star.on(site.walls)
         self.nodes: dict[str, int] = {}
         self.links: dict[tuple[int, int, bool], int] = {}
         self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
@@ -160,7 +160,7 @@ class Group:
     def follow(self, readings: Array, rows: Array) -> None:
         self.grow()
         while len(readings) or len(rows):
-            used, filled = follow(self.state, self.tape, self.star, readings, rows, self._rng)
+            used, filled = follow(self.state, self.tape, self.star, readings, rows)
             readings, rows = readings[used:], rows[filled:]
             if self.state.group[0]["stuck"]:
                 self._unstick()

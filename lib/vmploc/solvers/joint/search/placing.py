@@ -84,7 +84,7 @@ def _ball(model: Model, points: Array, node: int, edge: int) -> tuple[Triple, fl
 
 @kernel
 def _cross(
-    model: Model, points: Array, node: int, edges: tuple[int, int, int], rng: np.random.Generator
+    model: Model, points: Array, node: int, edges: tuple[int, int, int], rng: np.random.Generator | None
 ) -> tuple[Triple, Triple]:
     """Two opposite points where the spheres of these links meet, or come closest."""
     (a, square), axes = _ball(model, points, node, edges[0]), model.axes[node]
@@ -131,7 +131,7 @@ def find_places(
     node: int,
     unfolding: float,
     work: tuple[Array, Array, Array],
-    rng: np.random.Generator,
+    rng: np.random.Generator | None,
 ) -> int:
     """Put a node's distinct best places into work[0], cheapest first, and return their count.
 
