@@ -81,7 +81,7 @@ def logs():
 
 
 def _one_draw(name, trial):
-    """Online and smoothed: the mean square error and its bound, and the shares that hold and are wrongly ok."""
+    """Online and smoothed: the mean square error, its bound, and the shares that hold and are wrongly ok."""
     (make, std), scores = _SIMULATED[name], []
     journey = make((SEED, SEED + trial))
     times, *bounds = (

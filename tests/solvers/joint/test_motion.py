@@ -1,4 +1,4 @@
-"""The tracker's maths against independent answers, and where it could get lost: simulated, but for the last."""
+"""The tracker's maths against independent answers, and logs in which it could get lost."""
 
 from dataclasses import replace
 

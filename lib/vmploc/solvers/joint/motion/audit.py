@@ -148,17 +148,21 @@ def _anchors_heard(state: Filter, node: int) -> int:
 
 
 @inline
-def _is_lost(state: Filter, star: Star, node: int, count: int) -> bool:
-    """Whether some other place has been fitting better for long enough."""
-    own, here, missed = state.nodes[node], position(state, node), 0
+def _missed(state: Filter, star: Star, node: int, count: int) -> int:
+    """The readings that its state misses. One alone may be off by any amount, if others are to spare."""
+    here, missed = position(state, node), 0
     for k in range(count):
         missed += abs(residual(star.model, k, distance(here, at(star.points, k + 1)))[0]) > 2.5
-    better = (
-        node_cost(star.model, star.points, star.placed, 0, here) - star.work[0][0, COST] - _CHANCE * own.axes
-    )
-    # One link may be off by any amount, and for long; several, for one turn.
-    if missed <= (count > own.axes):
-        better = min(better, -_MOVING / 2)
+    return missed if missed > (count > state.nodes[node].axes) else 0
+
+
+@inline
+def _is_lost(state: Filter, star: Star, node: int, count: int, missed: int) -> bool:
+    """Whether some other place has been fitting better: for three turns, or for one if nothing fits here."""
+    own, better = state.nodes[node], -_MOVING / 2
+    if missed:
+        better = node_cost(star.model, star.points, star.placed, 0, position(state, node))
+        better -= star.work[0][0, COST] + _CHANCE * own.axes
     own.lost = max(own.lost + (better if missed == count > own.axes else min(better, 0.45 * _MOVING)), 0.0)
     return own.lost > _MOVING
 
@@ -172,7 +176,7 @@ def _reflect(state: Filter, tape: Tape, node: int, height: float) -> None:
 
 
 @inline
-def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: int) -> None:
+def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: int, missed: int) -> None:
     """Once in each turn of its links, a placed node may be settled, unsettled or moved."""
     own, here = state.nodes[node], position(state, node)
     own.due, own.supported = count, own.time if count >= own.axes else own.supported
@@ -188,7 +192,7 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
     own.lasting += (min(lasting, 4 * own.lasting + own.noise**2) - own.lasting) / 3
     home = here if own.settled else polish(star.model, star.points, star.placed, 0, here, 8)
     gain, apart, own.plane = rival(star, count, found, home)
-    if _is_lost(state, star, node, count) or (not own.settled and own.odds + gain + _CHANCE < -_SETTLING):
+    if _is_lost(state, star, node, count, missed) or (not own.settled and own.odds + gain + _CHANCE < -_SETTLING):
         best, own.odds = at(star.work[0], 0), 0.0
         gain, apart, own.plane = rival(star, count, found, best)
         _weigh(state, node, gain, apart)
@@ -208,11 +212,11 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
 def audit(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> None:
     """`again`: the node's latest reading replaced one that was still waiting."""
     own, count = state.nodes[node], gather_support(state, star, node)
-    # No random numbers: numba leaks a few bytes for each generator that it is handed.
-    found = (
-        find_places(star.model, star.points, star.placed, 0, 0.0, star.work, None) if count >= own.axes else 0
-    )
+    missed, found = _missed(state, star, node, count), 0
+    if count >= own.axes and (missed or not own.settled or not own.placed):
+        # No random numbers: numba leaks a few bytes for each generator that it is handed.
+        found = find_places(star.model, star.points, star.placed, 0, 0.0, star.work, None)
     if own.placed:
-        _check(state, tape, star, node, count, found)
+        _check(state, tape, star, node, count, found, missed)
     elif count:
         _place(state, tape, star, node, count, found, again)

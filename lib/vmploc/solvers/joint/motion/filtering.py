@@ -48,6 +48,7 @@ _WALKING = 1.5
 def _first_guesses(state: Filter, link: int, length: float) -> None:
     """Rather too noisy and too agile, which the readings correct much sooner than the reverse."""
     own, group = state.links[link], state.group[0]
+    group.links += 1
     if group.level[0] == 0 and np.isnan(own.std):
         group.level[0] = rough_std(length)
     for end in own.ends:
@@ -154,7 +155,7 @@ def _read(state: Filter, tape: Tape, star: Star, reading: Record) -> None:
         elif np.isnan(node.helpless):
             node.helpless = reading.time
         waited = reading.time - node.helpless > 3 * node.period
-        group.stuck |= waited and group.mobiles > 1 and group.readings >= group.help
+        group.stuck |= waited and group.mobiles > 1 and group.readings >= max(group.help, 2 * group.links)
     group.readings += 1
 
 

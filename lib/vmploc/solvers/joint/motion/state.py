@@ -83,6 +83,7 @@ GROUP = record(
     scale=int,  # the slot of the ranges' scale, or −1
     readings=int,
     mobiles=int,
+    links=int,
     steps=int,  # on the tape
     vectors=int,
     lesson=int,  # the reading after which to learn next
