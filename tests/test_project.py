@@ -22,9 +22,9 @@ every_notebook = pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
 LAYERS = [
-    "errors text network priors protocol scenario solution",
-    "solvers locating censoring sampler bounds theory scenarios stand_in ranging",
-    "studies plots files datasets downloads",
+    "errors text network priors protocol scenario solution trajectory",
+    "solvers locating censoring sampler bounds theory scenarios stand_in ranging timeline clock journeys",
+    "studies plots files datasets downloads logs tracking",
     "workbook",
     "cli __main__",
 ]
@@ -51,7 +51,7 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("vmploc"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert layer[name] <= layer[own], f"{path.name} imports {name}"
-                    assert (own, name) != ("plots", "locating")
+                    assert own != "plots" or name not in ("locating", "tracking")
 
 
 @every_notebook

@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -67,6 +68,7 @@ def test_a_trackers_memory_does_not_grow_with_time():
         tracker.update(time, [link])
         if number in (500, 2000):
             gc.collect()
+            sys._clear_type_cache()  # Python's own, which takes thousands of calls to fill
             held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[1] - held[0] < 8 * 1500  # less than one number a reading

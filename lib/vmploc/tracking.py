@@ -184,6 +184,7 @@ class Tracker:
 
     def _track(self, timeline: Timeline, plan: Schedule, online: bool) -> Track:
         rows = plan.rows if plan.shown is None else plan.rows[plan.shown]
+        rows["status"][~np.isfinite(rows["place"].sum(axis=1) + rows["radius"])] = UNLOCATED
         blank = np.where(rows["status"] == UNLOCATED, np.nan, 0.0)
         places = (rows["place"] + self._origin + blank[:, None])[:, : self._size]
         if self._floor:
@@ -208,7 +209,10 @@ class Tracker:
             return rows
         busiest = max(groups, key=lambda group: group.state.group[0]["readings"])
         motion = {name: group.motion_noise(name) for name, group in self._fleet.group_of.items()}
-        return replace(rows, calibration=busiest.calibration(), motion_noise=motion)
+        doubted = self._fleet.distrusted_anchors()
+        return replace(
+            rows, calibration=busiest.calibration(), motion_noise=motion, distrusted_anchors=doubted
+        )
 
 
 @contextmanager

@@ -57,6 +57,8 @@ class Track:
     calibration: Calibration = field(default_factory=Calibration)
     #: m/s: by how much each node's sideways velocity typically changes in a second, along one axis.
     motion_noise: Mapping[str, float] = field(default_factory=dict)
+    #: The anchors whose ranges were far off for a quarter of the time or more, with that share.
+    distrusted_anchors: Mapping[str, float] = field(default_factory=dict)
     #: What had to be done about the log: rows that were sorted or left out, a clock that started again.
     notes: tuple[str, ...] = ()
 

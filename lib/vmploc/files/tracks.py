@@ -68,6 +68,7 @@ def as_json(track: Track, frame: Frame | None = None) -> Iterator[str]:
         "origin": frame and {"lat": frame.lat, "lon": frame.lon},
         "calibration": asdict(track.calibration),
         "motion_noise": track.motion_noise,
+        "distrusted_anchors": track.distrusted_anchors,
     }
     yield json.dumps(head, indent=1, ensure_ascii=False, allow_nan=False)[:-2] + ',\n "rows": [\n'
     for number, piece in enumerate(_pieces(track)):
@@ -106,6 +107,10 @@ def summary(track: Track, counts: Counter[tuple[str, str]] | None = None) -> lis
     if track.motion_noise:
         least, most = (f"{pick(track.motion_noise.values()):.2g}" for pick in (min, max))
         lines.append(f"Motion noise: {least if least == most else f'{least} to {most}'} m/s in a second.")
+    if doubted := [f"{name!r} ({100 * share:.0f} %)" for name, share in track.distrusted_anchors.items()]:
+        lines.append(
+            f"Ranges are often far off to {some(doubted)}: check for obstacles, and all anchors' ids and places."
+        )
     remedy = (
         "give --height or --floor-plan"
         if track.axes == 3

@@ -45,7 +45,8 @@ def test_the_smoother_is_scipys_least_squares_and_its_covariance():
             misses.append((length - np.linalg.norm(ends[0] - ends[1])) / 0.1)
         for node in found.nodes:
             own, times = states[found.id == node], found.of(node).time
-            misses += [*own[0, 1] / 1.5]
+            first = readings["range"][(readings.a == node) | (readings.b == node)].iloc[0]
+            misses += [*own[0, 1] / max(1.5, first / 10)]
             for before, after, dt in zip(own, own[1:], np.diff(times)):
                 root = np.linalg.cholesky(0.3**2 * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]]))
                 misses += [*np.linalg.solve(root, after - np.array([[1, dt], [0, 1]]) @ before).ravel()]
@@ -216,6 +217,31 @@ def test_ranges_that_fit_nowhere_are_not_sure_of_a_place(online):
     noise = stats.uniform(2, 30).rvs(len(journey.readings), random_state=0)
     found, _ = scored(replace(journey, readings=journey.readings.assign(range=noise)), online, after=5)
     assert np.mean((found.status == "ok") & (found.radius95 < 1)) < 0.01
+
+
+@BOTH
+def test_a_misplaced_anchor_is_named_and_widens_the_radius(online):
+    journey = journeys.wander(1, 5, 120, seed=10)
+    found, errors = scored(replace(journey, anchors=journey.anchors | {"a2": (38, 0)}), online, after=10)
+    assert list(found.distrusted_anchors) == ["a2"] and wrong_and_sure(found, errors) < 0.01
+    assert not scored(journey, online)[0].distrusted_anchors
+
+
+@BOTH
+def test_a_gap_of_days_costs_no_digits(online):
+    journey = journeys.wander(1, 4, 60, seed=11)
+    readings = journey.readings.assign(time=journey.readings.time + (journey.readings.time > 30) * 864_000)
+    found = track(journey.anchors, readings, online=online)
+    errors = journey.errors(replace(found, time=journey.readings.time.to_numpy()))
+    assert errors[found.status == "ok"].max() < 0.6 and np.mean(found.status == "ok") > 0.98
+
+
+@pytest.mark.parametrize("place", range(5))
+def test_a_wild_value_among_the_first_readings_is_got_over(place):
+    journey = journeys.wander(1, 4, 40, seed=place)
+    journey.readings.loc[place, "range"] = 65535.0
+    found, errors = scored(journey, False)
+    assert np.mean(found.status == "ok") > 0.95 and rms(errors) < 0.08
 
 
 @pytest.mark.needs_data(*datasets.LOGS)

@@ -23,7 +23,7 @@ FEW_SPARE = 1.5
 #: Readings, before their share of outliers says more than the prior does.
 _MANY_SPARE = 10
 #: A scale that is further off is a wrong unit, and must stay a misfit.
-_MOST_SCALE = 0.4
+MOST_SCALE = 0.4
 
 
 class Effect(NamedTuple):
@@ -144,7 +144,7 @@ class Calibrator:
         # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
         span = self._spans(effects)[effect]
         clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
-        sane = effect.slots != (0,) or abs(trial.fit.terms.values[span.start]) < _MOST_SCALE
+        sane = effect.slots != (0,) or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
         return trial if clear and sane and trial.cost < state.cost - effect.evidence else state
 
     def learn(self, noise: Noise, points: Array, last: State | None = None, effects: bool = True) -> State:

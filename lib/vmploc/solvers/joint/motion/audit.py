@@ -16,7 +16,7 @@ from vmploc.solvers.joint.motion.star import (
     STALE,
     Star,
     gather_support,
-    lasting_share,
+    lasting_errors,
     rival,
     snapshot_variance,
     wander,
@@ -187,12 +187,14 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
     if count < own.axes:
         own.placed = own.misfit < 0.9
         return
-    lasting = lasting_share(state, star, count)
+    lasting, own.strained = lasting_errors(state, star, count, here)
     lasting *= snapshot_variance(star, count, here, own.reach) if lasting else 0.0
     own.lasting += (min(lasting, 4 * own.lasting + own.noise**2) - own.lasting) / 3
     home = here if own.settled else polish(star.model, star.points, star.placed, 0, here, 8)
     gain, apart, own.plane = rival(star, count, found, home)
-    if _is_lost(state, star, node, count, missed) or (not own.settled and own.odds + gain + _CHANCE < -_SETTLING):
+    if _is_lost(state, star, node, count, missed) or (
+        not own.settled and own.odds + gain + _CHANCE < -_SETTLING
+    ):
         best, own.odds = at(star.work[0], 0), 0.0
         gain, apart, own.plane = rival(star, count, found, best)
         _weigh(state, node, gain, apart)
@@ -214,7 +216,6 @@ def audit(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> None
     own, count = state.nodes[node], gather_support(state, star, node)
     missed, found = _missed(state, star, node, count), 0
     if count >= own.axes and (missed or not own.settled or not own.placed):
-        # No random numbers: numba leaks a few bytes for each generator that it is handed.
         found = find_places(star.model, star.points, star.placed, 0, 0.0, star.work, None)
     if own.placed:
         _check(state, tape, star, node, count, found, missed)

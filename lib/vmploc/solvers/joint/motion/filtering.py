@@ -37,11 +37,13 @@ from vmploc.solvers.joint.residuals import loss
 from vmploc.solvers.vectors import distance, towards
 
 #: Steps and vectors that one reading can put on the tape.
-ROOM = 16 + 2 * (12 + 3 * RECENT)
+ROOM = 24 + 2 * (12 + 3 * RECENT)
 #: Readings between two lessons: at first, and later for each mobile.
 _FIRST_LESSON, _LESSON = 12, 48
 #: m/s: how fast a new node may be going; more if its ranges are so long that it would take over 10 s.
 _WALKING = 1.5
+#: Nats by which a reading can surprise more than it would with no state at all.
+_MOST_SURPRISE = 5.0
 
 
 @inline
@@ -99,10 +101,24 @@ def _across(state: Filter, a: int, b: int) -> float:
     return max(total, 0.0)
 
 
+@inline
+def _allow_for_a_turn(state: Filter, tape: Tape, node: int, link: int, surprise: float) -> None:
+    """No obstacle shortens a range. So two outliers in a row, not both too long, are rather a sudden turn."""
+    own = state.nodes[node]
+    before, own.surprise = own.surprise, surprise
+    if own.axes and before and surprise and min(before, surprise) < 0 and own.surprised != link:
+        square = min(abs(before), abs(surprise), own.reach) ** 2
+        for slot in range(own.slot, own.slot + 2):
+            kalman.fade(state, tape, slot, 1.0, square, -1)
+            kalman.fade(state, tape, slot + own.axes, 1.0, min(square / own.period**2, own.speed**2), -1)
+        own.surprise = 0.0
+    own.surprised = link
+
+
 @kernel
 def _use(state: Filter, tape: Tape, reading: Record) -> None:
     """A reading counts as far as it is believed to be no outlier."""
-    link, own = reading.link, state.links[reading.link]
+    link, own, group = reading.link, state.links[reading.link], state.group[0]
     a, b = own.ends[0], own.ends[1]
     age_bias(state, tape, link, own.heard, velocity(state, a), velocity(state, b))
     places = position(state, a), position(state, b)
@@ -114,6 +130,10 @@ def _use(state: Filter, tape: Tape, reading: Record) -> None:
     kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
     for end in own.ends:
         state.nodes[end].misfit += (wild - state.nodes[end].misfit) / 4
+    if group.share:
+        in_metres = step.error * (distance(places[0], places[1]) if own.logarithmic else 1.0)
+        for end in own.ends:
+            _allow_for_a_turn(state, tape, end, link, in_metres * (wild > 0.5))
     own.waiting, reading.weight = False, step.noise**2 / step.variance
     metres = math.sqrt(usual) * (distance(places[0], places[1]) if own.logarithmic else 1.0)
     reading.cost = loss(step.error / math.sqrt(usual), own.logarithmic, tail_of(state))[0] + math.log(
@@ -143,6 +163,7 @@ def _read(state: Filter, tape: Tape, star: Star, reading: Record) -> None:
     reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
     if state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed:
         _use(state, tape, reading)
+    reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + _MOST_SURPRISE)
     for end in link.ends:
         node = state.nodes[end]
         node.due -= 1

@@ -49,6 +49,14 @@ class Fleet:
     def groups(self) -> list[Group]:
         return list(dict.fromkeys(self.group_of.values()))
 
+    def distrusted_anchors(self) -> dict[str, float]:
+        """Those whose ranges were far off for a quarter of the time or more, with that share."""
+        counts: dict[str, Array] = {}
+        for name, count in (each for group in self.groups for each in group.failures()):
+            counts[name] = counts.get(name, 0) + count
+        shares = {name: float(own[0] / own[1]) for name, own in counts.items() if own[1] >= 10}
+        return {name: share for name, share in shares.items() if name in self.site.anchors and share >= 0.25}
+
     def _join(self, a: str, b: str) -> None:
         mobiles = [name for name in (a, b) if name not in self.site.anchors]
         known = [*dict.fromkeys(self.group_of[name] for name in mobiles if name in self.group_of)]

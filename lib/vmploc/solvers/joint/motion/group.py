@@ -1,6 +1,6 @@
 """The filter of one set of linked nodes, which grows as nodes and links turn up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -212,6 +212,12 @@ class Group:
             own["settled"], own["apart"], own["odds"] = status == "ok", radius, 0.0
         self._patience = 1 if solved else min(2 * self._patience, _MOST_PATIENCE)
         group["help"] = group["readings"] + self._patience * max(len(links), 4)
+
+    def failures(self) -> Iterator[tuple[str, Array]]:
+        """Each end of each link, with the link's failures and audits."""
+        names = list(self.nodes)
+        for link in self.state.links:
+            yield from ((names[end], np.array([link["failures"], link["audits"]])) for end in link["ends"])
 
     def motion_noise(self, name: str) -> float:
         source = self.state.nodes[self.nodes[name]]["source"]

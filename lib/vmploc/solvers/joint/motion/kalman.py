@@ -11,7 +11,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.joint.motion.state import Filter, Record, motion_noise, record
+from vmploc.solvers.joint.motion.state import Filter, Record, motion_noise, record, within_horizon
 
 MOVE, FADE, UPDATE, MARK = range(4)
 #: The most unknowns in one reading: two positions, two velocities and the terms.
@@ -84,7 +84,8 @@ def move(state: Filter, tape: Tape, node: int, time: float) -> None:
     """A link in time: the velocity is a random walk, and the position its integral."""
     own, size, covariance = state.nodes[node], state.group[0].size, state.covariance
     seconds, own.time = time - own.time, time
-    if not own.known or seconds <= 0:
+    seconds = within_horizon(state, node, seconds) if own.known else 0.0
+    if seconds <= 0:
         return
     note(state, tape, MOVE, node).factor = seconds
     for axis in range(own.axes):

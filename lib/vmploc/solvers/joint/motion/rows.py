@@ -21,6 +21,7 @@ from vmploc.solvers.joint.motion.state import (
     stretch,
     triple,
     velocity,
+    within_horizon,
 )
 from vmploc.solvers.reporting.radius import gaussian_radius95
 from vmploc.solvers.vectors import Triple, moved
@@ -59,7 +60,10 @@ def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) ->
 def filter_row(state: Filter, row: Record) -> None:
     """What the readings so far say. It changes nothing, so asking more often gives the same answers."""
     own = state.nodes[row.node]
-    seconds, speeds = max(row.time - own.time, 0.0), velocity(state, row.node)
+    seconds, speeds = (
+        within_horizon(state, row.node, max(row.time - own.time, 0.0)),
+        velocity(state, row.node),
+    )
     store(row.velocity, speeds)
     if own.guess_variance:
         store(row.place, triple(own.guess))
@@ -79,7 +83,7 @@ def filter_row(state: Filter, row: Record) -> None:
     row.status, row.lasting = OK, own.lasting
     if row.apart > row.radius:
         row.status = AMBIGUOUS
-    elif own.misfit > _CONTRADICTED:
+    elif own.misfit > _CONTRADICTED or own.strained:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT
 
 

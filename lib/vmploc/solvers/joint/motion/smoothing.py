@@ -67,11 +67,12 @@ def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
     chosen, later = (totals[:, 1] < totals[:, 0]).astype(np.int64), np.full(nodes, -1)
     for i in range(len(forward) - 1, -1, -1):
         node = forward[i].node
-        least = min(forward[i].variance, backward[i].variance)
+        # Only the backward pass has learned the biases throughout.
+        least, lasting = min(forward[i].variance, backward[i].variance), backward[i].lasting
         if chosen[node]:
             forward[i] = backward[i]
         row, chosen[node] = forward[i], chosen[node] ^ changed[i, chosen[node]]
-        row.variance = least
+        row.variance, row.lasting = least, lasting
         if later[node] >= 0:
             after = forward[later[node]]
             seconds, gone = after.time - row.time, distance(triple(row.place), triple(after.place))

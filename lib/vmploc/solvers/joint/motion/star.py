@@ -7,6 +7,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
+from vmploc.solvers.joint.calibration import MOST_SCALE
 from vmploc.solvers.joint.model import Model, Tail, connect
 from vmploc.solvers.joint.motion.readings import term
 from vmploc.solvers.joint.motion.state import (
@@ -23,12 +24,15 @@ from vmploc.solvers.joint.motion.state import (
 from vmploc.solvers.joint.noise import USUAL_TAIL
 from vmploc.solvers.joint.residuals import finest, loss, metres, prior_cost, residual
 from vmploc.solvers.joint.search.placing import COST, CROSSINGS, POLISHED, node_cost
+from vmploc.solvers.noise_model import MOST_NOISE
 from vmploc.solvers.vectors import ZERO, Triple, at, distance, dot, mirrored, moved, put, square_to, towards
 
 #: A reading is stale after this many turns of the node's links.
 STALE = 3.0
 #: Nats: a mirror image that a snapshot can be expected to tell apart by less is never ruled out by one.
 _TELLING = 3.0
+#: Metres, or of the logarithm: two radios' offsets together seldom come to more.
+_MOST_OFFSET = 0.6
 
 
 class Star(NamedTuple):
@@ -159,14 +163,27 @@ def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> fl
 
 
 @inline
-def lasting_share(state: Filter, star: Star, count: int) -> float:
-    """The share of a snapshot's variance that is bias, beyond the little that plain noise passes for."""
-    lasting = total = 0.0
+def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tuple[float, bool]:
+    """The variance of the errors that last, over that of a snapshot's readings; and if they are beyond belief.
+
+    They are the biases, less the little that plain noise passes for; and offsets so large that a misplaced
+    anchor is as likely a cause. So is it of a link that stays too short, which no obstacle explains.
+    """
+    share, strained, short = 0.0, 0, 0
     for k in range(count):
-        link, weight = state.links[star.links[k]], star.model.std[k] ** -2
+        link, length = state.links[star.links[k]], distance(place, at(star.points, k + 1))
         bias = state.sources[link.source].variance - deviation(state, link.std) ** 2 / 4
-        lasting, total = lasting + weight * max(bias, 0.0), total + 1
-    return lasting / total
+        radios = term(state, star.links[k], 2) + term(state, star.links[k], 3)
+        lasting = max(bias, 0.0) + max(abs(radios) - _MOST_OFFSET, 0.0) ** 2
+        share += lasting / star.model.std[k] ** 2 / count
+        if not link.logarithmic:
+            most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link.std))
+            miss = star.model.range[k] + radios - length
+            link.short += ((miss < -most) - link.short) / 8
+            link.audits, link.failures = link.audits + 1, link.failures + (abs(miss) > most)
+            strained, short = strained + (lasting > most**2), short + (link.short > 0.5)
+    outvoted = count - short > star.model.axes[0] + 1
+    return share, 2 * strained > count or (short > 0 and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
 
 
 @inline

@@ -7,6 +7,7 @@ The slots hold positions and velocities times (1 + scale), as the radios measure
 larger scale would mean a smaller path with gentler turns, and any fit would inflate the scale for that.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.model import Tail
-from vmploc.solvers.vectors import Triple
+from vmploc.solvers.vectors import Triple, dot
 
 #: One entry of an array whose type `record` made. Kernels reach its fields as attributes.
 Record = Any
@@ -50,6 +51,9 @@ NODE = record(
     grounded=bool,  # its last audit had enough settled neighbours
     odds=float,  # nats for this place against the other
     lost=float,  # nats by which some other place has been fitting better
+    surprise=float,  # metres by which its last reading was too long, if that was an outlier
+    surprised=int,  # the link of that reading
+    strained=bool,  # its links' biases and offsets are beyond belief
     misfit=float,  # the recent share of outliers
     apart=float,  # metres to the other place, or across the ring
     lasting=float,  # the variance that its links' biases would cause if they never averaged out
@@ -73,6 +77,9 @@ LINK = record(
     value=float,  # metres or their logarithm,
     std=float,  # and deviation, NaN for none
     wild=float,  # its recent share of readings that were too long
+    short=float,  # and of audits that found it far too short
+    audits=int,
+    failures=int,  # audits that found it far off
     waiting=bool,  # that reading has not been used
 )
 BIAS_TERM = 4
@@ -179,6 +186,17 @@ def spread(state: Filter, node: int, order: int) -> float:
 def motion_noise(state: Filter, node: int, axis: int) -> float:
     """m²/s³: how fast the variance of the velocity grows."""
     return state.sources[state.nodes[node].source + axis // 2].variance
+
+
+@inline
+def within_horizon(state: Filter, node: int, seconds: float) -> float:
+    """No more time than it takes to be anywhere about the site. Beyond that, rounding would swamp the noise."""
+    room = (3 * (state.group[0].extent + state.nodes[node].reach)) ** 2 - spread(state, node, 0)
+    speeds = velocity(state, node)
+    square, growth = dot(speeds, speeds) + spread(state, node, 1), motion_noise(state, node, 0)
+    if seconds * seconds * (square + growth * seconds) <= room:
+        return seconds
+    return min(math.sqrt(room / square), (room / growth) ** (1 / 3)) if room > 0 else 0.0
 
 
 @inline
