@@ -74,6 +74,15 @@ def test_a_trackers_memory_does_not_grow_with_time():
     assert held[1] - held[0] < 8 * 1500  # less than one number a reading
 
 
+def test_anchors_may_turn_up_as_the_readings_do(lone):
+    tracker = Tracker({"a1": lone.anchors["a1"]})
+    for time, a, b, length in rows_of(lone):
+        tracker.add_anchors({b: lone.anchors[b]})
+        fix = tracker.update(time, [(a, b, length)])[a]
+    expected = track(lone.anchors, lone.readings, online=True).latest()[a]
+    assert fix.status == "ok" and np.linalg.norm(fix.position - expected.position) < 0.03
+
+
 def test_a_prediction_goes_on_with_the_velocity_and_grows_less_sure(lone):
     tracker = Tracker(lone.anchors)
     for time, *link in rows_of(lone):

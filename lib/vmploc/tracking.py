@@ -117,6 +117,8 @@ class Tracker:
                 self._fleet.site.anchors[name] = (
                     np.pad(self.anchors[name], (0, 3 - self._size)) - self._origin
                 )
+            for group in self._fleet.groups:
+                group.survey_site()
 
     def update(self, time: float, readings: Iterable[Sequence[Any]]) -> dict[str, Fix]:
         """Take the (a, b, metres[, std]) that were read at `time`. Returns the mobiles among them."""

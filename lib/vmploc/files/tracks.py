@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 _ROWS_AT_ONCE = 50_000
 _ADVICE = {
     "ambiguous": "Another place fits too, and radius95 takes it in; {remedy}.",
-    "inconsistent": "Most of the readings then contradict the path; check the anchors and the units.",
+    "inconsistent": "The readings then contradict the path; check the anchors and the units.",
     "unlocated": "No usable path to an anchor yet.",
 }
 
@@ -109,7 +109,7 @@ def summary(track: Track, counts: Counter[tuple[str, str]] | None = None) -> lis
         lines.append(f"Motion noise: {least if least == most else f'{least} to {most}'} m/s in a second.")
     if doubted := [f"{name!r} ({100 * share:.0f} %)" for name, share in track.distrusted_anchors.items()]:
         lines.append(
-            f"Ranges are often far off to {some(doubted)}: check for obstacles, and all anchors' ids and places."
+            f"Ranges are often far off to {some(doubted)}: look for obstacles, and check all anchors."
         )
     remedy = (
         "give --height or --floor-plan"

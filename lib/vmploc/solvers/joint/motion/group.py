@@ -65,7 +65,6 @@ class Group:
         self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
         self._patience, self._slots = 1, list[int]()
         group, pools = np.zeros(1, layout.GROUP), np.zeros(POOLS, layout.SOURCE)
-        group["extent"] = np.sqrt(np.mean(np.square([*site.anchors.values()]).sum(axis=1)))
         group["level"][0, 1], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
         group["usual_height"] = site.usual_height
         pools["pool"] = range(POOLS)
@@ -75,8 +74,17 @@ class Group:
         self.state = Filter(np.zeros(0), np.zeros((0, 0)), *none, pools, group, site.walls)
         self.tape = empty_tape(4 * _TAPE + ROOM, 2 * _TAPE + ROOM, 0)
         self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "sources": []}
+        self.survey_site()
         if site.calibrate:  # first of all, since it is the unit of every position
             group["scale"] = self._term([effect.name for effect in EFFECTS].index("scale"), None)
+
+    def survey_site(self) -> None:
+        """Again whenever the site gains an anchor."""
+        points = np.array([*self.site.anchors.values()])
+        self.state.group["centre"], self.state.group["extent"] = (
+            points.mean(axis=0),
+            np.sqrt(points.var(axis=0).sum()),
+        )
 
     def _add(self, table: str, **fields: Any) -> int:
         self._new[table].append(fields)
@@ -224,8 +232,9 @@ class Group:
         return float(np.sqrt(self.state.sources[source]["variance"]))
 
     def calibration(self) -> Calibration:
+        """Its noise includes a typical link's bias: one that fades quickly cannot be told from noise."""
         state, group = self.state, self.state.group[0]
-        found: dict[str, Any] = {}
+        found, bias = dict[str, Any](), np.sqrt(state.sources[BIAS]["variance"])
         learned = ["noise"] * bool(group["level"][0]) + ["std_factor"] * bool(group["level"][1] > 1.1)
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
         for (effect, radio), slot in self._terms.items():
@@ -234,7 +243,7 @@ class Group:
                 found[name] = value if radio is None else found.get(name, {}) | {radio: value}
                 learned += [name] * bool(value**2 > 4 * state.covariance[slot, slot])
         return Calibration(
-            noise=float(group["level"][0]) or None,
+            noise=float(np.hypot(group["level"][0], bias)) if group["level"][0] else None,
             std_factor=float(group["level"][1]),
             outlier_share=float(group["share"]),
             learned=tuple(dict.fromkeys(learned)),

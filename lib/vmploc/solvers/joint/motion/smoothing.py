@@ -52,14 +52,18 @@ def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array
     return rows[::-1], readings["cost"][::-1].copy()
 
 
+@inline
+def _agree(one: Record, other: Record) -> bool:
+    return distance(triple(one.place), triple(other.place)) < one.radius + other.radius
+
+
 @entry
 def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
     """Viterbi's rule, for each node: put the better pass's rows into `forward`, and mark its leaps."""
     totals, changed = np.zeros((nodes, 2)), np.zeros((len(forward), 2), np.bool_)
     for i in range(len(forward)):
         one, other, total = forward[i], backward[i], totals[forward[i].node]
-        agree = distance(triple(one.place), triple(other.place)) < one.radius + other.radius
-        change = _CHANGE if agree else _LEAP if one.status == other.status == OK else _MIRRORED
+        change = _CHANGE if _agree(one, other) else _LEAP if one.status == other.status == OK else _MIRRORED
         changed[i, 0], changed[i, 1] = total[1] + change < total[0], total[0] + change < total[1]
         total[0], total[1] = min(total[0], total[1] + change), min(total[1], total[0] + change)
         total[0] += costs[0, i] + _DOUBTFUL * one.status + 0.1 * math.log(one.radius + 1e-12)
@@ -69,7 +73,11 @@ def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
         node = forward[i].node
         # Only the backward pass has learned the biases throughout.
         least, lasting = min(forward[i].variance, backward[i].variance), backward[i].lasting
-        if chosen[node]:
+        # Where they agree, a doubt that either pass has settled is settled.
+        back = bool(chosen[node])
+        if forward[i].status != backward[i].status and _agree(forward[i], backward[i]):
+            back = backward[i].status < forward[i].status
+        if back:
             forward[i] = backward[i]
         row, chosen[node] = forward[i], chosen[node] ^ changed[i, chosen[node]]
         row.variance, row.lasting = least, lasting

@@ -164,10 +164,10 @@ def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> fl
 
 @inline
 def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tuple[float, bool]:
-    """The variance of the errors that last, over that of a snapshot's readings; and if they are beyond belief.
+    """The variance of the errors that last, over a snapshot's own; and whether they are beyond belief.
 
     They are the biases, less the little that plain noise passes for; and offsets so large that a misplaced
-    anchor is as likely a cause. So is it of a link that stays too short, which no obstacle explains.
+    anchor is as likely a cause. A link that stays too short is beyond belief, since no obstacle does that.
     """
     share, strained, short = 0.0, 0, 0
     for k in range(count):

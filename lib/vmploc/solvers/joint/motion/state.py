@@ -190,7 +190,7 @@ def motion_noise(state: Filter, node: int, axis: int) -> float:
 
 @inline
 def within_horizon(state: Filter, node: int, seconds: float) -> float:
-    """No more time than it takes to be anywhere about the site. Beyond that, rounding would swamp the noise."""
+    """No more time than it takes to be anywhere about the site. Beyond that, rounding swamps the noise."""
     room = (3 * (state.group[0].extent + state.nodes[node].reach)) ** 2 - spread(state, node, 0)
     speeds = velocity(state, node)
     square, growth = dot(speeds, speeds) + spread(state, node, 1), motion_noise(state, node, 0)
