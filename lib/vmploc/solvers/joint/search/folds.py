@@ -11,11 +11,9 @@ from vmploc.solvers.joint.residuals import link_cost
 from vmploc.solvers.joint.search.growing import AUDIT, grow
 from vmploc.solvers.vectors import any_normal, at, distance, mirrored, put, span
 
-#: Nats: if no node's place leads by this much, all that is still to be placed hangs by little.
-WEAK = 5.0
 #: Nats: a mirror that adds more to the cost of the links across a cut is not worth a fit.
 _STRAIN = 10.0
-_MIRRORS, _NECKS = 60, 6
+_MIRRORS = 60
 
 
 @entry
@@ -33,12 +31,14 @@ def _beyond(graph: Graph, turn: Array, start: int) -> Array:
     return reached
 
 
-def flaps(model: Model, points: Array, placed: Array, rng: np.random.Generator) -> Iterator[Array]:
+def flaps(
+    model: Model, points: Array, placed: Array, weak: float, rng: np.random.Generator
+) -> Iterator[Array]:
     """Go through the fit as if growing it from `placed`; yield what lies beyond each guess, as a mask."""
     order, leads = grow(model, points, placed.copy(), len(placed), AUDIT, rng)
     turn = np.full(len(placed), -1)
     turn[order] = np.arange(len(order))
-    for node in order[leads < WEAK]:
+    for node in order[leads < weak]:
         yield _beyond(model.graph, turn, node)
 
 
@@ -69,13 +69,13 @@ def across(model: Model, flap: Array) -> Array:
     return model.graph.link[edges[~flap[model.graph.neighbour[edges]]]]
 
 
-def necks(model: Model, flaps: list[Array]) -> list[Array]:
+def necks(model: Model, flaps: list[Array], most: int) -> list[Array]:
     """The few distinct flaps that hang by the least for their size."""
     found: list[Array] = []
     for flap in sorted(flaps, key=lambda flap: len(across(model, flap)) / flap.sum() ** 0.5):
         if flap.sum() > 3 and all((flap ^ other).sum() > 3 + flap.sum() // 10 for other in found):
             found.append(flap)
-    return found[:_NECKS]
+    return found[:most]
 
 
 def about_anchors(model: Model, points: Array, axes: int) -> list[Array]:

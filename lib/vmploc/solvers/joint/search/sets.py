@@ -9,11 +9,13 @@ from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search.contest import RIVAL, Contest, Rival
 from vmploc.solvers.joint.search.growing import grow, relocate
 from vmploc.solvers.joint.search.starts import Starts
-from vmploc.solvers.joint.search.unfolding import Unfolding
+from vmploc.solvers.joint.search.unfolding import THOROUGH, Unfolding
 
 #: Nats: growth whose every step led by this much needs no second opinion.
 CERTAIN = 8.0
 _SECOND_CHANCES = 3
+#: A part is large from this share of its set, and this many nodes.
+_LARGE_PART, _FEW_NODES = 0.15, 20
 #: Deviations: a link that is longer than its range by more than this is torn.
 _TORN = 4
 
@@ -23,6 +25,7 @@ class _Set:
         self.starts = Starts(model, rng)
         self.contest = Contest(self.starts, self.starts.rough(points).points)
         self._others: list[Array] = []
+        self._combed = False
 
     def _tears(self, points: Array) -> int:
         """How badly links are overstretched. An obstacle cannot do that, but a wrong fold does."""
@@ -34,6 +37,11 @@ class _Set:
         free = starts.loose_system.fit(starts.shape, points, steps=8, enough=ROUGH)
         held = starts.axes * int(np.sum(~starts.model.free))
         return self._tears(points) > 1 or self.contest.cost - free.cost > held
+
+    def _is_linkage(self) -> bool:
+        """Whether a large part can lie in another way. Where one such way was found, more tend to hide."""
+        large = max(_LARGE_PART * len(self.contest.points), _FEW_NODES)
+        return any(len(rival.nodes) > large for rival in self.contest.rivals)
 
     def start(self) -> None:
         contest = self.contest = Contest(self.starts, self.contest.points)
@@ -54,6 +62,9 @@ class _Set:
             if self.contest.lag_of(other.points) < 0:
                 self.contest, other = other, self.contest
             self.contest.offer(other.points, self.contest.lag_of(other.points))
+        if not (self._combed or self.starts.huge) and self._is_linkage():
+            Unfolding(self.contest, THOROUGH).run()
+            self._combed = True
 
 
 class Search:

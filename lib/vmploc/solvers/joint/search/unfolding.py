@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +19,26 @@ _ROUNDS = 8
 _RINGS = 2
 #: Nodes: so few are quickly grown afresh.
 _FEW = 40
-#: Beyond a narrow neck the network is grown afresh so many times, taking chances of up to so many nats.
-_GAMBLES, _DARING = 3, 6.0
+#: Nats: the most chance that is taken when the network is grown afresh beyond a narrow neck.
+_DARING = 6.0
 #: A neck with a link that is overstretched by this many deviations is very likely laid wrongly.
 _RIPPED, _GAMBLES_IF_TORN = 10, 10
 
 Variations = Iterator[tuple[Array, float]]
 
 
+class Effort(NamedTuple):
+    weak: float  # nats: if no node's place leads by this much, all that is still to be placed hangs by little
+    necks: int
+    gambles: int  # how often the network is grown afresh beyond each
+
+
+USUAL, THOROUGH = Effort(5.0, 6, 3), Effort(8.0, 10, 6)
+
+
 class Unfolding:
-    def __init__(self, contest: Contest) -> None:
+    def __init__(self, contest: Contest, effort: Effort = USUAL) -> None:
+        self.effort = effort
         self.contest, self.starts, self.rng = contest, contest.starts, contest.starts.rng
         self.model, self.shape = contest.starts.model, contest.starts.shape
         self._tried: dict[int, list[tuple[Array, Array]]] = defaultdict(list)  # by size
@@ -43,14 +54,18 @@ class Unfolding:
     def _flaps(self) -> Iterator[Array]:
         nodes, free, sides = len(self.points), self.model.free, []
         yield from (
-            flap for flap in folds.flaps(self.model, self.points, ~free, self.rng) if flap.sum() <= _FEW
+            flap
+            for flap in folds.flaps(self.model, self.points, ~free, self.effort.weak, self.rng)
+            if flap.sum() <= _FEW
         )
         for seed in () if self.starts.well_anchored else self.starts.seeds(2):
-            for flap in folds.flaps(self.shape, self.points, np.arange(nodes) == seed, self.rng):
+            for flap in folds.flaps(
+                self.shape, self.points, np.arange(nodes) == seed, self.effort.weak, self.rng
+            ):
                 if nodes - flap.sum() > self.starts.axes + 1:
                     sides.append(flap if 2 * flap.sum() < nodes else ~flap)
                     yield from (sides[-1], sides[-1] & free)
-        self._necks = folds.necks(self.model, sides)
+        self._necks = folds.necks(self.model, sides, self.effort.necks)
         for first, second in combinations(self._necks, 2):  # the stretch between two
             yield free & (first ^ second if (first & second).any() else ~(first | second))
 
@@ -152,7 +167,7 @@ class Unfolding:
             links = folds.across(self.model, flap)
             if len(links) <= 5 * self.starts.axes and flap.sum() > 0.05 * len(flap):
                 for tried in range(_GAMBLES_IF_TORN):
-                    if tried < _GAMBLES or scores(self.model, self.points)[links].min() < -_RIPPED:
+                    if tried < self.effort.gambles or scores(self.model, self.points)[links].min() < -_RIPPED:
                         yield from self._regrown(flap, links)
         for spot in () if self.starts.huge else self._sore_spots():
             yield from self._mended(spot)
