@@ -100,3 +100,24 @@ def test_the_default_method_on_real_data():
         assert max(rms(site.errors(solution.means)), rms(site.errors(solution.positions))) <= most
         held += list(site.errors(solution.positions) <= solution.radius95.rows)
     assert np.mean(held) >= 0.8
+
+
+def test_a_set_is_available_when_its_own_files_are(tmp_path, monkeypatch):
+    monkeypatch.setenv("VMPLOC_DATA", str(tmp_path))
+    monkeypatch.setattr(downloads, "cache", lambda: tmp_path / "cache")
+    (tmp_path / "cmu-plaza").mkdir()
+    (tmp_path / "cmu-plaza/Plaza2_.mat").touch()
+    assert datasets.available("cmu-plaza")
+    assert not datasets.available("cmu-plaza", "intel-office") and not datasets.available()
+
+
+@pytest.mark.needs_data(*datasets.LOGS)
+@pytest.mark.parametrize(
+    ("name", "readings", "bias"),
+    list(zip(datasets.LOGS, (7273, 1816, 6297, 4411, 2599), (0.11, 3.0, 0.0, 1.5, 0.07))),
+)
+def test_a_public_logs_ranges_are_those_between_its_true_places(name, readings, bias):
+    log, misses = datasets.LOGS[name](), []
+    for (a, b), own in log.readings.groupby(["a", "b"]):
+        misses.extend(own["range"] - np.linalg.norm(log.at(a, own.time) - log.at(b, own.time), axis=1))
+    assert len(misses) == readings and np.nanmedian(misses) == pytest.approx(bias, rel=0.25, abs=0.04)

@@ -17,9 +17,10 @@ from vmploc.network import LONGEST, SMALLEST_STD, Array, Network, is_frame
 from vmploc.priors import FloorPlan
 from vmploc.protocol import check_choice, check_number, check_type
 from vmploc.ranging import PathLoss
-from vmploc.solution import STATUSES, Solution
+from vmploc.solution import STATUSES, Calibration, Solution
 from vmploc.solvers.joint.motion.fleet import Fleet
 from vmploc.solvers.joint.motion.group import Site
+from vmploc.solvers.joint.motion.rows import whole_radius
 from vmploc.solvers.joint.motion.schedule import Schedule, schedule
 from vmploc.solvers.joint.motion.state import UNLOCATED
 from vmploc.solvers.problem import Heights
@@ -28,6 +29,7 @@ from vmploc.trajectory import Fix, Track, joined
 
 #: Readings between two reports of progress, online.
 _BATCH = 20_000
+_FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing")
 #: Metres above the zero of z. Where level anchors leave the side open, a mobile is put on the side of this.
 _USUAL_HEIGHT = 1.0
 
@@ -44,7 +46,7 @@ class Tracker:
         noise: "robust" (heavy tails, mostly too long) or "gaussian".
         motion_noise: m/s, by how much a velocity typically changes in a second; else it is learned.
         calibrate: learn the ranges' offsets and scale, and each link's passing bias.
-        every: seconds; `extend` gives rows on this regular clock, in place of those at the readings.
+        every: seconds; give rows on this regular clock, as its ticks fall due, and not at the readings.
     """
 
     def __init__(
@@ -78,21 +80,21 @@ class Tracker:
         if height is not None and network.dimension != 3:
             raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
         self.anchors, self._size, self._height = network.anchors, network.dimension, height
-        self._floor, self._noise, self._measure = floor_plan, noise, (std, path_loss)
+        self._floor, self._measure = floor_plan, (std, path_loss)
         points = np.pad([*self.anchors.values()], ((0, 0), (0, 3 - self._size)))
         self._origin, self._clock = points.mean(axis=0), Clock(every)
-        walls = floor_plan.walls - self._origin[[0, 1, 0, 1]] if floor_plan else np.empty((0, 4))
-        motion = math.nan if motion_noise is None else motion_noise**2
-        centred = dict(zip(self.anchors, points - self._origin))
-        options = (
-            walls,
-            noise == "robust",
-            bool(calibrate),
-            _USUAL_HEIGHT - self._origin[2],
-            motion,
-            self._snapshot,
+        site = Site(
+            anchors=dict(zip(self.anchors, points - self._origin)),
+            dimension=self._size,
+            height=self._centred_height,
+            walls=floor_plan.walls - self._origin[[0, 1, 0, 1]] if floor_plan else np.empty((0, 4)),
+            robust=noise == "robust",
+            calibrate=bool(calibrate),
+            usual_height=_USUAL_HEIGHT - self._origin[2],
+            motion=math.nan if motion_noise is None else motion_noise**2,
+            snapshot=self._snapshot,
         )
-        self._fleet = Fleet(Site(centred, self._size, self._centred_height, *options))
+        self._fleet = Fleet(site)
         self._last: dict[tuple[str, str], tuple[float, float]] = {}
 
     def _centred_height(self, node: str) -> float:
@@ -106,17 +108,12 @@ class Tracker:
 
     def add_anchors(self, anchors: Mapping[str, Any]) -> None:
         """Anchors that turn up later. Those that are known, or were taken for mobiles, stay as they are."""
-        new = {
-            name: at
-            for name, at in anchors.items()
-            if name not in self.anchors and name not in self._fleet.group_of
-        }
-        if new:
+        known = self.anchors.keys() | self._fleet.group_of.keys()
+        if new := {name: at for name, at in anchors.items() if name not in known}:
             self.anchors = Network({**self.anchors, **new}, ()).anchors
             for name in new:
-                self._fleet.site.anchors[name] = (
-                    np.pad(self.anchors[name], (0, 3 - self._size)) - self._origin
-                )
+                point = np.pad(self.anchors[name], (0, 3 - self._size))
+                self._fleet.site.anchors[name] = point - self._origin
             for group in self._fleet.groups:
                 group.survey_site()
 
@@ -197,24 +194,24 @@ class Tracker:
             np.fromiter(timeline.ids, object, len(timeline.ids))[rows["node"]],
             places,
             (rows["velocity"] + blank[:, None])[:, : self._size],
-            np.sqrt(rows["radius"] ** 2 + 3 * rows["lasting"]) + rows["apart"] + blank,
+            whole_radius(rows) + blank,
             STATUSES[rows["status"]],
             plan.stamps,
             online,
             self._size if self._height is None or isinstance(self._height, Mapping) else 2,
         )
 
+    @property
+    def calibration(self) -> Calibration:
+        """As it stands, for the set of linked nodes with the most readings."""
+        groups = sorted(self._fleet.groups, key=lambda group: -group.state.group[0]["readings"])
+        return groups[0].calibration() if groups else Calibration()
+
     def learned(self, rows: Track) -> Track:
-        """`rows` with the calibration and the motion noise as they stand."""
-        groups = self._fleet.groups
-        if not groups:
-            return rows
-        busiest = max(groups, key=lambda group: group.state.group[0]["readings"])
+        """`rows` with all that has been learned so far."""
         motion = {name: group.motion_noise(name) for name, group in self._fleet.group_of.items()}
         doubted = self._fleet.distrusted_anchors()
-        return replace(
-            rows, calibration=busiest.calibration(), motion_noise=motion, distrusted_anchors=doubted
-        )
+        return replace(rows, calibration=self.calibration, motion_noise=motion, distrusted_anchors=doubted)
 
 
 @contextmanager
@@ -236,12 +233,9 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any]) -> tuple[Any, 
     measure = options.get("std"), options.get("path_loss")
     if isinstance(readings, Timeline):
         return anchors, readings
-    simple = is_frame(readings) and isinstance(anchors, Mapping) and not reading and measure[1] is None
-    if (
-        simple
-        and all(isinstance(name, str) for name in anchors)
-        and (plain := Timeline.of_plain_frame(readings))
-    ):
+    named = isinstance(anchors, Mapping) and all(isinstance(name, str) for name in anchors)
+    simple = named and is_frame(readings) and not reading and measure[1] is None
+    if simple and (plain := Timeline.of_plain_frame(readings)):
         return anchors, plain.measured(*measure)
     first = readings[0] if isinstance(readings, list | tuple) and readings else readings
     if isinstance(first, str | PathLike) or is_frame(first):
@@ -249,17 +243,13 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any]) -> tuple[Any, 
 
         journal = read_journal(readings, anchors, std=measure[0], path_loss=measure[1], **reading)
         return journal.anchors, replace(journal.timeline, notes=(*journal.warnings, *journal.timeline.notes))
-    if reading or not isinstance(readings, Iterable):
-        wrong = (
-            f"{next(iter(reading))} is for files"
-            if reading
-            else f"readings are not a {type(readings).__name__}"
-        )
-        raise InputError(f"{wrong}: give a path, a DataFrame, or a list of (time, a, b, metres)")
+    for name in reading:
+        raise InputError(f"{name} is for files and DataFrames: leave it out")
+    if not isinstance(readings, Iterable):
+        raise InputError("as readings, give a path, a DataFrame, or a list of (time, a, b, metres)")
     return anchors, Timeline.of_rows(readings).measured(*measure)
 
 
-_FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing")
 _OPTIONS = frozenset(Tracker.__init__.__kwdefaults__ or ())
 
 

@@ -155,6 +155,17 @@ def test_without_the_data_a_notebook_is_skipped_and_its_figures_stay(book, monke
     assert snapshot() == before
 
 
+def test_without_the_data_a_notebook_that_only_partly_needs_it_still_runs(book, monkeypatch):
+    edit('"kernelspec"', '"vmploc": {"uses_data": ["cmu-plaza"]}, "kernelspec"')
+    monkeypatch.setattr(downloads, "available", lambda *sets: False)
+    manifest = Path("figures/manifest.json").read_bytes()
+    picture = next(Path("figures").glob("*.png"))
+    picture.unlink()
+    code, _, error = book("figures")
+    assert code == 0 and "only in part" in error and picture.exists()
+    assert Path("figures/manifest.json").read_bytes() == manifest
+
+
 def test_init_overwrites_nothing(vmploc):
     Path("mine/data").mkdir(parents=True)
     Path("mine/data/ranges.csv").write_text("my own")

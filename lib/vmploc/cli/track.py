@@ -35,9 +35,8 @@ def _stamped(found: Track, timeline: Timeline) -> Track:
     missing, stamps = np.equal(found.stamps, None), found.stamps.copy()  # type: ignore[call-overload]
     if missing.any() and timeline.stamps is not None:
         distinct, place = np.unique(found.time[missing], return_inverse=True)
-        stamps[missing] = np.array(times.spelt_like(distinct, timeline.stamps, timeline.seconds), object)[
-            place
-        ]
+        spelt = times.spelt_like(distinct, timeline.stamps, timeline.seconds)
+        stamps[missing] = np.array(spelt, object)[place]
     return replace(found, stamps=stamps)
 
 
@@ -81,10 +80,8 @@ def _live(given: Namespace) -> None:
             floor = read_floor_plan(outline, frame, journal.sample) if outline else None
             tracker = Tracker(carried, floor_plan=floor, **_options(given))
         tracker.add_anchors(carried)
-        headings, found = (
-            found is None,
-            _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline])),
-        )
+        headings = found is None
+        found = _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline]))
         previous = [timeline.part(slice(-1, None))]
         counts.update(zip(found.id, found.status))
         if not all(map(terminal.write, tracks.as_csv(found, frame, headings))):
@@ -111,12 +108,8 @@ def run(given: Namespace) -> None:
     options = {"online": given.online, "floor_plan": floor, "progress": True, **_options(given)}
     found = _stamped(track(journal.anchors, journal.timeline, **options), journal.timeline)
 
-    plain = all(text.isascii() for text in mobiles)
-    deliver(
-        (tracks.as_json if form == "json" else tracks.as_csv)(found, journal.frame),
-        output,
-        form == "csv" and not plain,
-    )
+    pieces = (tracks.as_json if form == "json" else tracks.as_csv)(found, journal.frame)
+    deliver(pieces, output, marked=form == "csv" and not "".join(mobiles).isascii())
     if given.plot:
         from vmploc import plots
 

@@ -36,11 +36,12 @@ from vmploc.solvers.joint.noise import rough_std
 from vmploc.solvers.joint.residuals import loss
 from vmploc.solvers.vectors import distance, towards
 
-#: Steps and vectors that one reading can put on the tape.
-ROOM = 24 + 2 * (12 + 3 * RECENT)
+#: The most steps or vectors that one reading puts on the tape: at each end, two new starts with their
+#: moves, turns and walls, and three steps for each link of a snapshot.
+ROOM = 2 * (24 + 3 * RECENT)
 #: Readings between two lessons: at first, and later for each mobile.
 _FIRST_LESSON, _LESSON = 12, 48
-#: m/s: how fast a new node may be going; more if its ranges are so long that it would take over 10 s.
+#: m/s: how fast a new node may go; or a tenth of its first range in a second, if that is more.
 _WALKING = 1.5
 #: Nats by which a reading can surprise more than it would with no state at all.
 _MOST_SURPRISE = 5.0
@@ -130,15 +131,13 @@ def _use(state: Filter, tape: Tape, reading: Record) -> None:
     kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
     for end in own.ends:
         state.nodes[end].misfit += (wild - state.nodes[end].misfit) / 4
+    metres = distance(places[0], places[1]) if own.logarithmic else 1.0  # of one unit of the reading
     if group.share:
-        in_metres = step.error * (distance(places[0], places[1]) if own.logarithmic else 1.0)
         for end in own.ends:
-            _allow_for_a_turn(state, tape, end, link, in_metres * (wild > 0.5))
+            _allow_for_a_turn(state, tape, end, link, metres * step.error * (wild > 0.5))
     own.waiting, reading.weight = False, step.noise**2 / step.variance
-    metres = math.sqrt(usual) * (distance(places[0], places[1]) if own.logarithmic else 1.0)
-    reading.cost = loss(step.error / math.sqrt(usual), own.logarithmic, tail_of(state))[0] + math.log(
-        metres + 1e-12
-    )
+    reading.cost = loss(step.error / math.sqrt(usual), own.logarithmic, tail_of(state))[0]
+    reading.cost += math.log(metres * math.sqrt(usual) + 1e-12)
 
 
 @inline

@@ -28,6 +28,8 @@ from vmploc.solvers.joint.noise import USUAL_TAIL
 MOST_BIASES = MOST_OFFSETS = 96
 #: Readings that the tape holds online; and the most turns of all links between two joint fits.
 _TAPE, _MOST_PATIENCE = 600, 256
+#: The fields of a new node that do not start at zero.
+_UNHEARD = {"recent": -1, "period": np.inf, "jumped": -np.inf, "helpless": np.nan, "plane": np.nan}
 
 
 class Site(NamedTuple):
@@ -81,10 +83,8 @@ class Group:
     def survey_site(self) -> None:
         """Again whenever the site gains an anchor."""
         points = np.array([*self.site.anchors.values()])
-        self.state.group["centre"], self.state.group["extent"] = (
-            points.mean(axis=0),
-            np.sqrt(points.var(axis=0).sum()),
-        )
+        self.state.group["centre"] = points.mean(axis=0)
+        self.state.group["extent"] = np.sqrt(points.var(axis=0).sum())
 
     def _add(self, table: str, **fields: Any) -> int:
         self._new[table].append(fields)
@@ -99,23 +99,12 @@ class Group:
             fixed = name in self.site.anchors
             place = self.site.anchors[name] if fixed else (0.0, 0.0, self.site.height(name))
             axes = 0 if fixed else 3 if np.isnan(place[2]) else 2
-            slots = [self._slot() for _ in range(2 * axes)] or [0]
-            sources = [self._add("sources", pool=pool) for pool in (SIDEWAYS, UPWARDS)[: 2 * bool(axes)]] or [
-                0
-            ]
-            self.nodes[name] = self._add(
-                "nodes",
-                **{"axes": axes, "slot": slots[0], "source": sources[0], "place": np.nan_to_num(place)},
-                **{
-                    "recent": -1,
-                    "period": np.inf,
-                    "jumped": -np.inf,
-                    "helpless": np.nan,
-                    "plane": np.nan,
-                    "placed": fixed,
-                    "settled": fixed,
-                },
-            )
+            slot, source = len(self._slots) * bool(axes), 0
+            self._slots += [-1] * 2 * axes
+            if axes:
+                source, _ = (self._add("sources", pool=pool) for pool in (SIDEWAYS, UPWARDS))
+            own = {"axes": axes, "slot": slot, "source": source, "place": np.nan_to_num(place)}
+            self.nodes[name] = self._add("nodes", **own, placed=fixed, settled=fixed, **_UNHEARD)
         return self.nodes[name]
 
     def _term(self, effect: int, radio: str | None) -> int:
@@ -152,7 +141,7 @@ class Group:
                 grown = _padded(old, len(old) + len(added))
                 for field in added[0]:
                     values = np.array([each[field] for each in added])
-                    grown[field][len(old) :].T[...] = values.T
+                    grown[field][len(old) :].T[...] = values.T  # one value may fill a whole field
                 self.state = self.state._replace(**{table: grown})
                 added.clear()
         if len(self._slots) > len(self.state.slots):

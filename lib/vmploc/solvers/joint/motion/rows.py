@@ -87,6 +87,11 @@ def filter_row(state: Filter, row: Record) -> None:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT
 
 
+def whole_radius(rows: Array) -> Array:
+    """With the errors that last, and any other place. A circle's radius95 is √3 times its RMS error."""
+    return np.sqrt(rows["radius"] ** 2 + 3 * rows["lasting"]) + rows["apart"]
+
+
 @inline
 def mark_row(state: Filter, tape: Tape, rows: Array, number: int) -> None:
     own = state.nodes[rows[number].node]
