@@ -189,6 +189,12 @@ def test_an_anchor_that_is_blocked_for_a_minute_is_ridden_out(online, extra):
 
 
 @BOTH
+def test_with_one_of_three_anchors_blocked_the_doubt_is_admitted(online):
+    found, errors = scored(cases.blocked(2, anchors=3), online, after=5)
+    assert wrong_and_sure(found, errors) < 0.01 and errors[found.time > 125].max() < 0.6
+
+
+@BOTH
 def test_a_node_that_stood_still_is_followed_when_it_sets_off(online):
     found, errors = scored(cases.stop_and_go(0), online, after=5)
     assert errors.max() < 1.2 and rms(errors) < 0.12 and wrong_and_sure(found, errors) < 0.01

@@ -158,3 +158,10 @@ def test_a_part_that_is_regrown_on_to_its_anchor_is_taken():
     """Forty-eight nodes hang by three links and one anchor, and every start lays them upside down."""
     errors, radii, ok = outcome([scenarios.many_hops("C", 300, 22)])
     assert not np.any(ok & (errors > 3 * radii)) and np.percentile(errors, 95) < 1
+
+
+def test_a_chain_in_which_one_large_fold_was_found_is_searched_for_more():
+    example = scenarios.many_hops("corridor", 300, 589)
+    solution = locate(example.network)
+    far = example.errors(solution.positions) > 3 * solution.radius95.rows
+    assert np.sum(far & (solution.status.rows == "ok")) <= 3

@@ -72,6 +72,8 @@ def _commit(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
             _doubt_habits(state, node, place)
         start_over(state, tape, node, place, ZERO, own.reach**2)
         own.lost = own.misfit = 0.0
+        for k in range(count):
+            state.links[star.links[k]].blocked = False
     _absorb(state, tape, star, node, count, place, anew)
 
 

@@ -127,7 +127,7 @@ def _use(state: Filter, tape: Tape, reading: Record) -> None:
     error, doubt = step.error / step.noise, step.doubt + step.blur
     wild, width = judged(state, link, error, doubt / step.noise**2)
     usual = doubt + step.noise**2
-    precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error))
+    precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error, own.blocked))
     kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
     for end in own.ends:
         state.nodes[end].misfit += (wild - state.nodes[end].misfit) / 4
@@ -135,7 +135,7 @@ def _use(state: Filter, tape: Tape, reading: Record) -> None:
     if group.share:
         for end in own.ends:
             _allow_for_a_turn(state, tape, end, link, metres * step.error * (wild > 0.5))
-    own.waiting, reading.weight = False, step.noise**2 / step.variance
+    own.waiting, reading.weight, reading.blocked = False, step.noise**2 / step.variance, own.blocked
     reading.cost = loss(step.error / math.sqrt(usual), own.logarithmic, tail_of(state))[0]
     reading.cost += math.log(metres * math.sqrt(usual) + 1e-12)
 

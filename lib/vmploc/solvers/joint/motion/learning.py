@@ -79,7 +79,10 @@ def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Ar
     wild, width = wildness(error, doubt, logarithmic, tail_of(state))
     count_reading(group.core[int(step.given)], group.outliers, error, doubt, wild, width, logarithmic)
     if step.source >= 0:
-        readings[step.source].weight = 1 - wild + wild * step.noise**2 / outlier_variance(step, width, error)
+        reading = readings[step.source]
+        reading.weight = (
+            1 - wild + wild * step.noise**2 / outlier_variance(step, width, error, reading.blocked)
+        )
 
 
 @inline

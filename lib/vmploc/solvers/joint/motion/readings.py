@@ -19,6 +19,8 @@ from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
 _BIAS_SHARE, _BIAS_SECONDS = 0.5, 60.0
 #: The most that a run of outliers makes the next one expected.
 _STAYING = 0.9
+#: The readings of a blocked link repeat one error, and so many of them count as one.
+_REPEATS = 100
 
 
 @inline
@@ -106,13 +108,15 @@ def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float,
     tail = Tail(max(group.share, min(own.wild, _STAYING)), group.width)
     wild, width = wildness(error, doubt, own.logarithmic, tail)
     own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
+    settled = state.nodes[own.ends[0]].settled and state.nodes[own.ends[1]].settled
+    own.blocked = own.wild > 0.3 if own.blocked else own.wild > 0.7 and settled
     return wild, width
 
 
 @inline
-def outlier_variance(step: Record, width: float, error: float) -> float:
+def outlier_variance(step: Record, width: float, error: float, blocked: bool) -> float:
     """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
-    return step.noise**2 * (width * width + error * error) / 4
+    return step.noise**2 * (width * width + error * error) / 4 * (_REPEATS if blocked and error > 0 else 1)
 
 
 @kernel

@@ -42,6 +42,7 @@ class Star(NamedTuple):
     points: Array
     placed: Array
     links: Array  # in the filter
+    blocked: Array
     work: tuple[Array, Array, Array]
 
     @classmethod
@@ -51,9 +52,8 @@ class Star(NamedTuple):
         priors = np.full(1, 2), np.zeros((1, 3)), np.zeros((1, 3)), walls, np.array([[0, len(walls)]])
         work = np.zeros((POLISHED, COST + 1)), np.zeros((2 * CROSSINGS, COST + 1)), np.zeros(RECENT, np.int64)
         model = Model(connect(ends, RECENT + 1), ends, *readings, *priors)
-        return cls(
-            model, np.zeros((RECENT + 1, 3)), np.ones(RECENT + 1, bool), np.zeros(RECENT, np.int64), work
-        )
+        points, placed = np.zeros((RECENT + 1, 3)), np.ones(RECENT + 1, bool)
+        return cls(model, points, placed, np.zeros(RECENT, np.int64), np.zeros(RECENT, bool), work)
 
 
 @inline
@@ -63,7 +63,7 @@ def with_tail(star: Star, tail: Tail) -> Star:
     worst = Tail(max(tail.share, old.tail.share), max(tail.width, old.tail.width))
     links = old.graph, old.ends, old.range, old.std, old.logarithmic
     model = Model(*links, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span)
-    return Star(model, star.points, star.placed, star.links, star.work)
+    return Star(model, star.points, star.placed, star.links, star.blocked, star.work)
 
 
 @inline
@@ -124,6 +124,7 @@ def _gather(state: Filter, star: Star, node: int, settled: bool) -> int:
             )
             model.logarithmic[count] = state.links[link].logarithmic
             model.range[count], star.links[count] = length, link
+            star.blocked[count] = state.links[link].blocked
             model.std[count] = math.sqrt(variance + blur / (length**2 if model.logarithmic[count] else 1.0))
             count += 1
             put(star.points, count, moved(position(state, other), since, velocity(state, other)))
@@ -188,13 +189,18 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
 
 @inline
 def _flattest(star: Star, count: int) -> tuple[Triple, Triple]:
-    """The neighbours' best line or plane, as a point and a normal; seen from above if the height is known."""
-    centre, axes = ZERO, star.model.axes[0]
+    """The best line or plane of the neighbours that are not blocked, as a point and a normal."""
+    centre, axes, clear = ZERO, star.model.axes[0], 0
     for k in range(count):
-        centre = moved(centre, 1 / count, at(star.points, k + 1))
+        clear += not star.blocked[k]
+    for k in range(count):
+        star.blocked[k] &= clear >= axes
+        centre = moved(
+            centre, (not star.blocked[k]) / (clear if clear >= axes else count), at(star.points, k + 1)
+        )
     xx = xy = xz = yy = yz = zz = 0.0
     for k in range(count):
-        x, y, z = towards(centre, at(star.points, k + 1), axes)
+        x, y, z = ZERO if star.blocked[k] else towards(centre, at(star.points, k + 1), axes)
         xx, xy, xz, yy, yz, zz = xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z
     zz += (xx + yy) * (axes == 2)
     # Inverse iteration, with the adjugate for the inverse.
@@ -221,10 +227,8 @@ def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, flo
     image = mirrored(place, centre, normal)
     telling = max(prior_cost(model, 0, image, 1.0) - prior_cost(model, 0, place, 1.0), 0.0)
     for k in range(count):
-        length, off = (
-            distance(place, at(star.points, k + 1)),
-            dot(towards(centre, at(star.points, k + 1), 3), normal),
-        )
+        length = distance(place, at(star.points, k + 1))
+        off = 0.0 if star.blocked[k] else dot(towards(centre, at(star.points, k + 1), 3), normal)
         # Near the plane, the two places are as far apart as the noise lets them be.
         square = max(distance(place, image) ** 2, 8 * length * metres(model, k))
         telling += square * (off / (length * metres(model, k) + 1e-300)) ** 2 / 2

@@ -77,7 +77,8 @@ LINK = record(
     value=float,  # metres or their logarithm,
     std=float,  # and deviation, NaN for none
     wild=float,  # its recent share of readings that were too long
-    short=float,  # and of audits that found it far too short
+    blocked=bool,  # they began to be so while its ends were settled: an obstacle, not a wrong side
+    short=float,  # the recent share of audits that found it far too short
     audits=int,
     failures=int,  # audits that found it far off
     waiting=bool,  # that reading has not been used
@@ -110,7 +111,9 @@ GROUP = record(
     fading_evidence=(float, 3),  # and for learning that: the slope, the information, the memory
     motion=float,  # the variance of the sideways and upward sources if it is given, else NaN
 )
-READING = record(time=float, link=int, value=float, std=float, rows=(int, 2), weight=float, cost=float)
+READING = record(
+    time=float, link=int, value=float, std=float, rows=(int, 2), weight=float, cost=float, blocked=bool
+)
 ROW = record(
     time=float,
     node=int,
