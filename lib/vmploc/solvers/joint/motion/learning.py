@@ -12,10 +12,11 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.effects import learn_effects
 from vmploc.solvers.joint.motion.kalman import FADE, MARK, MOVE, Tape
-from vmploc.solvers.joint.motion.readings import outlier_variance
+from vmploc.solvers.joint.motion.readings import STAYING, outlier_variance
 from vmploc.solvers.joint.motion.rows import smooth_row
 from vmploc.solvers.joint.motion.state import (
     BIAS,
@@ -26,7 +27,6 @@ from vmploc.solvers.joint.motion.state import (
     UPWARDS,
     Filter,
     Record,
-    tail_of,
 )
 from vmploc.solvers.joint.noise import count_reading, likeliest_tail, wildness
 from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
@@ -76,13 +76,12 @@ def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Ar
     """Count a reading by what all the others say of it, and weigh it for the next pass."""
     group, logarithmic = state.group[0], state.links[step.subject].logarithmic
     error, doubt = error / step.noise, (doubt + step.blur) / step.noise**2
-    wild, width = wildness(error, doubt, logarithmic, tail_of(state))
+    blocked = step.source >= 0 and readings[step.source].blocked
+    wild, width = wildness(error, doubt, logarithmic, Tail(STAYING if blocked else group.share, group.width))
     count_reading(group.core[int(step.given)], group.outliers, error, doubt, wild, width, logarithmic)
     if step.source >= 0:
-        reading = readings[step.source]
-        reading.weight = (
-            1 - wild + wild * step.noise**2 / outlier_variance(step, width, error, reading.blocked)
-        )
+        outlying = step.noise**2 / outlier_variance(step, width, error, blocked)
+        readings[step.source].weight = 1 - wild + wild * outlying
 
 
 @inline

@@ -18,7 +18,7 @@ from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
 #: by this share of the anchors' spread, or after this many seconds.
 _BIAS_SHARE, _BIAS_SECONDS = 0.5, 60.0
 #: The most that a run of outliers makes the next one expected.
-_STAYING = 0.9
+STAYING = 0.9
 #: The readings of a blocked link repeat one error, and so many of them count as one.
 _REPEATS = 100
 
@@ -105,7 +105,7 @@ def linearised(
 def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
     """`noise.wildness`; but an obstacle stays, so after a run of long readings another is expected."""
     own, group = state.links[link], state.group[0]
-    tail = Tail(max(group.share, min(own.wild, _STAYING)), group.width)
+    tail = Tail(max(group.share, min(own.wild, STAYING)), group.width)
     wild, width = wildness(error, doubt, own.logarithmic, tail)
     own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
     settled = state.nodes[own.ends[0]].settled and state.nodes[own.ends[1]].settled

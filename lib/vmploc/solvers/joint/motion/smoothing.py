@@ -30,7 +30,7 @@ _STILL, _LEARNED = 0.1, 0.05
 
 
 def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array]:
-    """The rows and the readings' costs of a filter that turns round at the end, with all it has learned."""
+    """The rows and the readings of a filter that turns round at the end, with all it has learned."""
     state = group.state
     for node in state.nodes:
         speeds = slice(node["slot"] + node["axes"], node["slot"] + 2 * node["axes"])
@@ -49,7 +49,7 @@ def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array
     group.follow(readings, rows)
     rows["time"] *= -1
     rows["velocity"] *= -1
-    return rows[::-1], readings["cost"][::-1].copy()
+    return rows[::-1], readings[::-1]
 
 
 @inline
@@ -200,11 +200,13 @@ class _Sweeper:
 
 def _start(group: Group, readings: Array, rows: Array) -> None:
     group.follow(readings, rows)
-    backward, backward_costs = _backwards(group, readings, rows)
+    backward, reread = _backwards(group, readings, rows)
     costs = np.zeros((2, len(rows) + 1))  # an anchor's row, −1, is the spare one
-    for total, cost in zip(costs, (readings["cost"], backward_costs)):
+    for total, cost in zip(costs, (readings["cost"], reread["cost"])):
         for end in readings["rows"].T:
             np.add.at(total, end, cost)
+    readings["blocked"] |= reread["blocked"]
+    readings["weight"] = np.minimum(readings["weight"], reread["weight"])
     _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
 
 
