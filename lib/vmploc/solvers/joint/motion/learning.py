@@ -27,6 +27,7 @@ from vmploc.solvers.joint.motion.state import (
     UPWARDS,
     Filter,
     Record,
+    tail_of,
 )
 from vmploc.solvers.joint.noise import count_reading, likeliest_tail, wildness
 from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
@@ -76,10 +77,12 @@ def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Ar
     """Count a reading by what all the others say of it, and weigh it for the next pass."""
     group, logarithmic = state.group[0], state.links[step.subject].logarithmic
     error, doubt = error / step.noise, (doubt + step.blur) / step.noise**2
-    blocked = step.source >= 0 and readings[step.source].blocked
-    wild, width = wildness(error, doubt, logarithmic, Tail(STAYING if blocked else group.share, group.width))
+    wild, width = wildness(error, doubt, logarithmic, tail_of(state))
     count_reading(group.core[int(step.given)], group.outliers, error, doubt, wild, width, logarithmic)
     if step.source >= 0:
+        blocked = readings[step.source].blocked
+        if blocked:
+            wild, width = wildness(error, doubt, logarithmic, Tail(STAYING, group.width))
         outlying = step.noise**2 / outlier_variance(step, width, error, blocked)
         readings[step.source].weight = 1 - wild + wild * outlying
 
