@@ -8,6 +8,11 @@ if TYPE_CHECKING:
     from vmploc.censoring import unsteady_nodes as unsteady_nodes
     from vmploc.errors import InputError as InputError
     from vmploc.files.survey import read_survey as read_survey
+    from vmploc.kinds import Angle as Angle
+    from vmploc.kinds import Arrival as Arrival
+    from vmploc.kinds import Difference as Difference
+    from vmploc.kinds import Echo as Echo
+    from vmploc.kinds import Elevation as Elevation
     from vmploc.locating import locate as locate
     from vmploc.locating import locate_all as locate_all
     from vmploc.network import Link as Link
@@ -16,6 +21,7 @@ if TYPE_CHECKING:
     from vmploc.priors import GaussianPrior as GaussianPrior
     from vmploc.protocol import METHODS as METHODS
     from vmploc.protocol import Protocol as Protocol
+    from vmploc.rigid import aligned as aligned
     from vmploc.sampler import sample_posterior as sample_posterior
     from vmploc.scenario import Request as Request
     from vmploc.scenario import Scenario as Scenario
@@ -31,6 +37,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `vmploc --help` need not wait for the compiler.
 _HOMES = {
+    **dict.fromkeys(("Angle", "Arrival", "Difference", "Echo", "Elevation"), "kinds"),
     "Calibration": "solution",
     "FloorPlan": "priors",
     "GaussianPrior": "priors",
@@ -44,6 +51,7 @@ _HOMES = {
     "Solution": "solution",
     "Track": "trajectory",
     "Tracker": "tracking",
+    "aligned": "rigid",
     "cramer_rao": "bounds",
     "distrusted_nodes": "solution",
     "locate": "locating",

@@ -8,8 +8,13 @@ from numpy.typing import ArrayLike
 from vmploc.errors import InputError
 from vmploc.network import Array, Network, as_point
 from vmploc.priors import Priors
+from vmploc.protocol import check_choice
 from vmploc.solution import ByNode
-from vmploc.solvers.baselines.geometry import covariances
+from vmploc.solvers.joint.calibration import Calibrator
+from vmploc.solvers.joint.covariances import spread
+from vmploc.solvers.joint.fit import LEAST_DAMPING, Fit
+from vmploc.solvers.joint.stacking import stack
+from vmploc.solvers.methods import needs
 from vmploc.solvers.problem import prepare
 
 #: The prior that stands in for none, as a variance in units of the noisiest link's.
@@ -19,30 +24,57 @@ _FLAT = 1e12
 def cramer_rao(network: Network, positions: Mapping[str, ArrayLike], prior: Priors = None) -> ByNode:
     """√trace of each mobile's block of the inverse Fisher information, in metres.
 
-    A link adds uuᵀ/σ² for its unit vector u. The bound is local: it knows nothing of mirror images.
+    A reading adds uuᵀ/σ² for its slopes u. Clocks, inexact anchors and unknown headings count as unknowns.
+    The bound is local: it knows nothing of mirror images.
     It is infinite for a node that the links leave free to move, unless a prior holds it.
     """
     problem, size = prepare(network, prior, keep_unanchored=True), network.dimension
     points = [as_point(positions.get(node, ()), f"the position of {node!r}") for node in network.mobiles]
     if any(len(point) != size for point in points):
         raise InputError(f"the anchors have {size} coordinates, so the positions need {size} too")
-    centred = np.reshape(points, (-1, size)) - problem.origin[:size]
-    std = problem.std.copy()
-    for i in network.columns.logarithmic.nonzero()[0]:  # their noise grows with the true distance
-        ends = [network.anchors.get(node, positions.get(node)) for node in network.ranges[i][:2]]
-        std[i] *= max(np.linalg.norm(np.subtract(*ends)) / problem.range[i], 1e-6)  # type: ignore[arg-type]
-    flat = _FLAT * std.max(initial=1e-9) ** 2
-    variance = problem.prior_variance if prior is not None else np.full(len(points), flat)
-    squares = np.trace(
-        covariances(problem._replace(std=std, prior_variance=variance), centred), axis1=1, axis2=2
+    if "echoes" in needs(network):
+        raise InputError("there is no bound for echoes: which wall made each is not known")
+    if not points:
+        return ByNode(network, np.empty(0))
+    whole = stack([(network, problem)], prior, everyone=True)
+    model, places = whole.model, whole.model.mean.copy()
+    places[model.free, :size] = np.array(points) - problem.origin[:size]
+    std = problem.std[whole.link] / model.lever
+    lengths = np.linalg.norm(np.subtract(*places[model.ends.T]), axis=1) + 1e-9
+    model = model._replace(
+        std=std, range=np.where(model.logarithmic, lengths, model.range), wall_span=0 * model.wall_span
     )
-    return ByNode(network, np.sqrt(np.where((prior is None) & (squares > 1e-5 * flat), np.inf, squares)))
+    flat = _FLAT * model.metres.max(initial=1e-9) ** 2
+    precision = np.zeros_like(places)
+    precision[model.free] = 1 / (problem.prior_variance[:, None] if prior is not None else flat)
+    system = Calibrator(whole).system({})
+    found = spread(system, model._replace(precision=precision), Fit(places, system.terms, 0.0, 0, True))
+    squares = np.trace(found.nodes[model.free], axis1=1, axis2=2)
+    stiffest = model.metres.min(initial=np.inf) ** 2 / LEAST_DAMPING / max(len(std), 1)
+    free = (prior is None) & (squares > 1e-2 * min(flat, stiffest))
+    return ByNode(network, np.sqrt(np.where(free, np.inf, squares)))
 
 
-def bound_map(anchors: ArrayLike, points: ArrayLike, std: float) -> Array:
-    """The bound for a lone tag at each of `points`, shape (..., dimension), that hears every anchor."""
+def bound_map(anchors: ArrayLike, points: ArrayLike, std: float, kind: str = "range") -> Array:
+    """The bound for a lone tag at each of `points`, shape (..., dimension), that hears every anchor.
+
+    `std` is that of one reading of the `kind`: "range", "arrival", "difference" (against one of the
+    anchors), or "angle" (in degrees; in 3D with an elevation as good).
+    """
+    check_choice("kind", kind, ("range", "arrival", "difference", "angle"))
     offsets = np.asarray(points, dtype=float)[..., None, :] - np.asarray(anchors, dtype=float)
-    units = offsets / np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True), 1e-12)
-    eigenvalues = np.linalg.eigvalsh(np.einsum("...ai,...aj->...ij", units, units))
+    lengths = np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True), 1e-12)
+    slopes = offsets / lengths
+    if kind == "angle":
+        flat = np.maximum((offsets[..., :2] ** 2).sum(axis=-1, keepdims=True), 1e-24)
+        left = np.zeros_like(offsets)
+        left[..., 0], left[..., 1] = -offsets[..., 1], offsets[..., 0]
+        up = [np.cross(slopes, left / np.sqrt(flat)) / lengths] if offsets.shape[-1] == 3 else []
+        slopes = np.degrees(np.concatenate([left / flat, *up], axis=-2))
+    elif kind != "range":  # the unknown offset takes what all slopes share
+        slopes = (slopes - slopes.mean(axis=-2, keepdims=True)) * (2**0.5 if kind == "difference" else 1)
+    eigenvalues = np.linalg.eigvalsh(np.einsum("...ai,...aj->...ij", slopes, slopes))
     with np.errstate(divide="ignore"):
-        return std * np.sqrt((1 / np.where(eigenvalues > 1e-12, eigenvalues, 0)).sum(axis=-1))
+        return std * np.sqrt(
+            (1 / np.where(eigenvalues > 1e-12 * eigenvalues[..., -1:], eigenvalues, 0)).sum(axis=-1)
+        )

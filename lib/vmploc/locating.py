@@ -48,6 +48,7 @@ def locate(
     threads: int | None = None,
     search: str = "crossings",
     censor: bool = False,
+    relative: bool = False,
 ) -> Solution:
     """Estimate the position of every mobile in `network`.
 
@@ -57,7 +58,7 @@ def locate(
         method: "joint" fits all nodes at once. With "mbp", "vmp" and "bvmp" each node uses only its own
             ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are the methods
             that the ICC paper compares those with. The default is "joint", or "mbp" if any of `protocol`,
-            `history`, `components` and `radio_range` is given.
+            `history`, `components` and `radio_range` is given, or if there are echoes.
         prior: a GaussianPrior or a FloorPlan for all mobiles, or a dict of them by id.
         iterations: rounds of messages; `protocol` can stop earlier. A fit takes the steps that it needs.
         noise: for joint and mbp, "robust" (heavy tails, mostly too long) or "gaussian".
@@ -73,10 +74,14 @@ def locate(
         search: for vmp and bvmp, where a node update starts looking: at the "crossings" of the range
             circles, or at the last belief and `effort` (2) "random" places, which often misses the best.
         censor: leave out the radios that are unsteady or distrusted; `Solution.censored` names them.
+        relative: for joint, find the shape of a network with too few anchors or none. `Solution.frame`
+            says how it is laid, and radius95 holds after the best rigid fit.
     """
     options: dict = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
     options |= {"history": history, "effort": effort, "components": components, "threads": threads}
-    return locate_all([network], method, prior, iterations, search=search, censor=censor, **options)[0]
+    return locate_all(
+        [network], method, prior, iterations, search=search, censor=censor, relative=relative, **options
+    )[0]
 
 
 def locate_all(
@@ -99,9 +104,12 @@ def locate_all(
     check_type("networks", networks, Iterable, "a list of Networks")
     for name in options.keys() - _OPTION_NAMES:
         raise InputError(f"there is no option {name!r}: see help(vmploc.locate)")
-    networks, checked = list(networks), _checked(method, prior, iterations, **options)
+    networks = list(networks)
     for network in networks:
         check_type("the network", network, Network, "a Network, such as survey.network or scenario.network")
+        method = "mbp" if method is None and "echoes" in methods.needs(network) else method
+    checked = _checked(method, prior, iterations, **options)
+    for network in networks:
         if (
             checked.history
             and (checked.iterations + 1) * len(network.mobiles) * checked.components > _MOST_HISTORY
@@ -147,6 +155,7 @@ def _checked(
     effort: int | None = None,
     components: int | None = None,
     search: str = "crossings",
+    relative: bool = False,
 ) -> Options:
     if method is None:
         method = "joint" if protocol is history is components is radio_range is None else "mbp"
@@ -172,7 +181,9 @@ def _checked(
         raise InputError(f"effort must be at most {_MOST_EFFORT:,}, not {effort}")
     iterations = min(iterations, 2**40)
     messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
-    return Options(method, prior, iterations, noise == "robust", radio_range, height, *messages)
+    return Options(
+        method, prior, iterations, noise == "robust", radio_range, height, *messages, bool(relative)
+    )
 
 
 _OPTION_NAMES = frozenset(inspect.signature(_checked).parameters)

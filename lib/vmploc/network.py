@@ -1,45 +1,21 @@
 """What a solver may know: where the anchors are and what the radios measured."""
 
-import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from vmploc.errors import InputError
-
-Array = NDArray[Any]
-
-# Squares of lengths between these two stay finite and above zero in every solver.
-LONGEST = 1e9
-SMALLEST_STD = 1e-9
-
-
-class Link(NamedTuple):
-    """One measured distance, in metres.
-
-    `std` is None when the accuracy is unknown. `logarithmic` marks a range that came from signal
-    strength: it is then ln(range) that is Gaussian, with deviation std / range.
-    """
-
-    a: str
-    b: str
-    range: float
-    std: float | None = None
-    logarithmic: bool = False
-
-
-class LinkArrays(NamedTuple):
-    """The links as columns, one row a link."""
-
-    ends: Array  # (links, 2) indices into Network.nodes
-    range: Array  # (links,)
-    std: Array  # (links,), NaN where unknown
-    logarithmic: Array  # (links,)
+from vmploc.kinds import Elevation, Other, nodes_of
+from vmploc.links import LONGEST as LONGEST
+from vmploc.links import SMALLEST_STD as SMALLEST_STD
+from vmploc.links import Array as Array
+from vmploc.links import Kinds as Kinds
+from vmploc.links import Link as Link
+from vmploc.links import LinkArrays, as_reading, tabulate
 
 
 def is_frame(value: object) -> bool:
@@ -95,22 +71,15 @@ def as_point(value: ArrayLike, what: str) -> tuple[float, ...]:
     return point
 
 
-def as_link(entry: Sequence[Any]) -> Link:
-    try:
-        a, b, distance, std, logarithmic = Link(*(() if isinstance(entry, str) else entry))
-        hash((a, b))
-        link = Link(a, b, float(distance), None if std is None else float(std), bool(logarithmic))
-    except (TypeError, ValueError):
-        raise InputError(f"a range must be (a, b, metres) or (a, b, metres, std), not {entry!r}") from None
-    if a == b:
-        raise InputError(f"link {a!r}–{b!r} is a self-link: a node cannot measure its distance to itself")
-    if not abs(link.range) <= LONGEST:
-        raise InputError(f"link {a!r}–{b!r}: the range must be a finite number of metres, not {distance}")
-    if link.std is not None and not SMALLEST_STD <= link.std <= LONGEST:
-        raise InputError(f"link {a!r}–{b!r}: the standard deviation must be positive and finite, not {std}")
-    if link.logarithmic and (link.std is None or link.range <= 0):
-        raise InputError(f"link {a!r}–{b!r}: a logarithmic link needs a positive range and a deviation")
-    return link
+def _by_anchor(name: str, given: Any, anchors: Mapping[str, Any], least: float) -> dict[str, Any]:
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"{name} must be a dict by anchor, not {given!r:.60}")
+    for anchor, value in (given or {}).items():
+        if anchor not in anchors:
+            raise InputError(f"{name} has {anchor!r}, which is not an anchor")
+        if not (least <= value <= LONGEST if isinstance(value, Real) else value is None):  # type: ignore[operator]
+            raise InputError(f"{name} has {value!r:.60} for {anchor!r}: give a number from {least:g} up")
+    return {anchor: value if value is None else float(value) for anchor, value in (given or {}).items()}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -122,17 +91,30 @@ class Network:
     readings first, with `vmploc.ranging.combine`. Zero and negative ranges are valid, since the
     noise of equation 2.1 is additive. Either table may be a pandas DataFrame with plain headings:
     `x`, `y`[, `z`] by id, and `a`, `b`, `range`[, `std`].
+
+    Among the ranges there may be an `Arrival`, `Difference`, `Angle`, `Elevation` or `Echo`; they are
+    kept in `others`. `anchor_stds` has the metres, per coordinate, by which an anchor may be off.
+    `headings` has the degrees that an anchor's angles are turned by, or None where that is to be learned.
+    `dimension` is needed only for 3D without anchors.
     """
 
     anchors: Mapping[str, tuple[float, ...]]
     ranges: tuple[Link, ...]
     mobiles: tuple[str, ...]
+    others: tuple[Other, ...]
+    anchor_stds: Mapping[str, float]
+    headings: Mapping[str, float | None]
+    dimension: int
 
     def __init__(
         self,
         anchors: Mapping[str, ArrayLike],
         ranges: Iterable[Sequence[Any]],
         mobiles: Iterable[str] = (),
+        *,
+        anchor_stds: Mapping[str, float] | None = None,
+        headings: Mapping[str, float | None] | None = None,
+        dimension: int | None = None,
     ) -> None:
         anchors = _anchors_of(anchors) if is_frame(anchors) else anchors
         ranges = _ranges_of(ranges) if is_frame(ranges) else ranges
@@ -149,21 +131,29 @@ class Network:
         points = {name: as_point(point, f"anchor {name!r}") for name, point in anchors.items()}
         if len({len(point) for point in points.values()}) > 1:
             raise InputError("some anchors have two coordinates and some three: give all a height, or none")
-        links = tuple(map(as_link, ranges))
-        named = dict.fromkeys([*mobiles, *(end for link in links for end in link[:2])])
-        unknown = tuple(name for name in named if name not in points)
-        index = {name: i for i, name in enumerate((*unknown, *points))}
-        columns = LinkArrays(
-            np.array([index[end] for link in links for end in link[:2]], dtype=np.int64).reshape(-1, 2),
-            np.array([link.range for link in links], dtype=float),
-            np.array([math.nan if link.std is None else link.std for link in links], dtype=float),
-            np.array([link.logarithmic for link in links], dtype=bool),
-        )
-        for column in columns:
-            column.flags.writeable = False
+        size = len(next(iter(points.values()), ())) or dimension or 2
+        if dimension not in (None, size) or size not in (2, 3):
+            raise InputError(f"dimension must be 2 or 3, and that of the anchors, not {dimension!r:.20}")
+        readings = [*map(as_reading, ranges)]
+        others = tuple(each for each in readings if not isinstance(each, Link))
+        if size == 2 and any(type(each) is Elevation for each in others):
+            raise InputError("an elevation needs anchors with heights: give the anchors a z coordinate")
+        named = dict.fromkeys([*mobiles, *(end for each in readings for end in nodes_of(each))])
+        stds = _by_anchor("anchor_stds", anchor_stds, points, 0)
         vars(self).update(
-            anchors=MappingProxyType(points), ranges=links, mobiles=unknown, _index=index, _columns=columns
+            anchors=MappingProxyType(points),
+            ranges=tuple(each for each in readings if type(each) is Link) if others else tuple(readings),
+            mobiles=tuple(name for name in named if name not in points),
+            others=others,
+            anchor_stds=MappingProxyType(
+                {name: std for name, std in stds.items() if (std or 0) > SMALLEST_STD}
+            ),
+            headings=MappingProxyType(_by_anchor("headings", headings, points, -LONGEST)),
+            dimension=size,
         )
+        index = {name: i for i, name in enumerate(self.nodes)}
+        links, columns, kinds = tabulate(self.ranges, others, index, points, self.headings)
+        vars(self).update(_index=index, _columns=columns, _kinds=kinds, _links=links)
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -180,16 +170,35 @@ class Network:
         return vars(self)["_columns"]
 
     @property
-    def dimension(self) -> int:
-        return len(next(iter(self.anchors.values()), (0, 0)))
+    def links(self) -> tuple[Any, ...]:
+        """What `columns` holds: the ranges, then the other readings, with differences as arrivals."""
+        return vars(self)["_links"]
+
+    @property
+    def kinds(self) -> Kinds | None:
+        return vars(self)["_kinds"]
+
+    def with_readings(self, readings: Iterable[Sequence[Any]]) -> "Network":
+        """The same nodes."""
+        return _network(dict(self.anchors), readings, self.mobiles, *self._settings)
 
     def without(self, *nodes: str) -> "Network":
-        """The same nodes, with every link of `nodes` removed."""
-        links = (link for link in self.ranges if link.a not in nodes and link.b not in nodes)
-        return Network(self.anchors, links, self.mobiles)
+        """The same nodes, with every reading of `nodes` removed."""
+        every = (*self.ranges, *self.others)
+        return self.with_readings(each for each in every if not set(nodes).intersection(nodes_of(each)))
+
+    @property
+    def _settings(self) -> tuple[Any, ...]:
+        return dict(self.anchor_stds), dict(self.headings), self.dimension
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Network, (dict(self.anchors), self.ranges, self.mobiles)
+        return _network, (dict(self.anchors), (*self.ranges, *self.others), self.mobiles, *self._settings)
 
     def __repr__(self) -> str:
-        return f"Network({len(self.anchors)} anchors, {len(self.mobiles)} mobiles, {len(self.ranges)} ranges)"
+        more = f", {len(self.others)} other readings" * bool(self.others)
+        nodes = f"{len(self.anchors)} anchors, {len(self.mobiles)} mobiles"
+        return f"Network({nodes}, {len(self.ranges)} ranges{more})"
+
+
+def _network(anchors: Any, readings: Any, mobiles: Any, stds: Any, headings: Any, dimension: int) -> Network:
+    return Network(anchors, readings, mobiles, anchor_stds=stds, headings=headings, dimension=dimension)

@@ -10,6 +10,7 @@ from vmploc.priors import Priors
 from vmploc.protocol import check_count
 from vmploc.solution import ByNode
 from vmploc.solvers.baselines.sampler import draw
+from vmploc.solvers.methods import needs
 
 
 class Samples(NamedTuple):
@@ -30,5 +31,7 @@ def sample_posterior(
     check_count("sweeps", sweeps, 1)
     if radio_range is not None and not 0 < radio_range < np.inf:
         raise InputError(f"radio_range must be a positive length, not {radio_range}")
+    if network.anchor_stds or {"echoes", "unknown headings"} & set(needs(network)):
+        raise InputError("the sampler cannot use echoes, inexact anchors or unknown headings")
     drawn = draw(network, prior, float(radio_range or 0), sweeps, seed)
     return Samples(ByNode(network, drawn.mean(axis=0)), ByNode(network, drawn.swapaxes(0, 1)))

@@ -33,8 +33,9 @@ class Request:
         missing = np.full(self.network.dimension, np.nan)
         known = {**self.truth, **self.network.anchors}
         points = np.array([known.get(node, missing) for node in self.network.nodes])
-        ends = points[self.network.columns.ends]
-        return self.network.columns.range - np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+        count = len(self.network.ranges)
+        ends = points[self.network.columns.ends[:count]]
+        return self.network.columns.range[:count] - np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
 
 
 @dataclass(frozen=True, eq=False)

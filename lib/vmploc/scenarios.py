@@ -1,13 +1,15 @@
 """Generators of simulated scenarios. Each draw depends on its own seed alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vmploc.errors import InputError
-from vmploc.network import Array, Network
+from vmploc.kinds import Angle, Arrival, Difference, Echo, Elevation
+from vmploc.network import Array, Link, Network
 from vmploc.priors import FloorPlan, GaussianPrior
 from vmploc.protocol import check_choice, check_count, check_number
 from vmploc.scenario import Request, Scenario
@@ -161,3 +163,79 @@ def many_hops(
     noise += (rng.random(len(pairs)) < outliers) * rng.uniform(1, 5, len(pairs))
     request = _measure(points, 4, pairs, noise, std if std_known else None)
     return Scenario(f"{shape}, {nodes} nodes", (request,), floor_plan=floor, origin="simulated")
+
+
+def readings_of(
+    tag: str,
+    place: ArrayLike,
+    anchors: Mapping[str, ArrayLike],
+    kind: str,
+    std: float,
+    seed: Seed,
+    stated: bool = True,
+) -> list[Any]:
+    """Simulated readings between a tag and every anchor, each with a noise of `std`.
+
+    `kind` is "range", "arrival", "difference" (against the first anchor) or "angle" (in degrees, read
+    by the anchors; in 3D with elevations). Unless `stated`, the readings do not say their deviation.
+    """
+    check_choice("kind", kind, ("range", "arrival", "difference", "angle"))
+    _check_positive(std=std)
+    rng, names, told = np.random.default_rng(seed), [*anchors], std if stated else None
+    offsets = np.asarray(place, dtype=float) - np.array([*anchors.values()], dtype=float)
+    noise = rng.normal(0, std / 2**0.5 if kind == "difference" else std, (2, len(names)))
+    lengths = np.linalg.norm(offsets, axis=1) + noise[0]
+    if kind == "range":
+        return [Link(tag, name, length, told) for name, length in zip(names, lengths)]
+    if kind == "arrival":
+        return [Arrival(tag, name, late, told) for name, late in zip(names, lengths + rng.uniform(-1e3, 1e3))]
+    if kind == "difference":
+        return [
+            Difference(tag, name, names[0], length - lengths[0], told)
+            for name, length in zip(names[1:], lengths[1:])
+        ]
+    flat = offsets[:, 0] + 1j * offsets[:, 1]
+    found: list[Any] = [
+        Angle(name, tag, angle, told) for name, angle in zip(names, np.angle(flat, deg=True) + noise[0])
+    ]
+    for name, rise, across, error in zip(names, offsets[:, 2:].ravel(), np.abs(flat), noise[1]):
+        found.append(Elevation(name, tag, np.degrees(np.arctan2(rise, across)) + error, told))
+    return found
+
+
+def echo_paths(floor: FloorPlan, anchor: ArrayLike, place: ArrayLike) -> list[Array]:
+    """The corners of each way from an anchor to a place in the plane, directly or off one wall."""
+    import shapely
+
+    start, end = np.asarray(anchor, dtype=float), np.asarray(place, dtype=float)
+    paths, room = [np.array([start, end])], floor.shape.buffer(1e-7)
+    for wall in floor.walls.reshape(-1, 2, 2):
+        along = (wall[1] - wall[0]) / np.linalg.norm(wall[1] - wall[0])
+        image = 2 * (wall[0] + (start - wall[0]) @ along * along) - start
+        bounce = shapely.intersection(shapely.LineString([image, end]), shapely.LineString(wall))
+        paths += [np.array([start, point, end]) for point in shapely.get_coordinates(bounce)[:1]]
+    return [path for path in paths if room.covers(shapely.LineString(path))]
+
+
+def echoes(
+    floor: FloorPlan,
+    anchor: ArrayLike,
+    place: ArrayLike,
+    seed: Seed,
+    std: float = 0.1,
+    missing: float = 0.2,
+    clutter: float = 1.0,
+) -> Scenario:
+    """One anchor and one tag. A share of the paths is `missing`; on average `clutter` echoes are false."""
+    _check_positive(std=std)
+    _check_share(missing)
+    check_number("clutter", clutter, 0, 1000)
+    rng, paths = np.random.default_rng(seed), echo_paths(floor, anchor, place)
+    lengths = np.array([np.linalg.norm(np.diff(path, axis=0), axis=1).sum() for path in paths])
+    heard = (lengths + rng.normal(0, std, len(paths)))[rng.random(len(paths)) >= missing]
+    false = rng.uniform(0, 1.5 * np.hypot(*np.ptp(floor.walls[:, :2], axis=0)), rng.poisson(clutter))
+    network = Network(
+        {"anchor": anchor}, [Echo("anchor", "tag", d, std) for d in sorted([*heard, *false])], ["tag"]
+    )
+    request = Request(network, {"tag": np.asarray(place, dtype=float)})
+    return Scenario("echoes", (request,), floor, floor, origin="simulated")

@@ -15,6 +15,7 @@ REASONS = {
     "": "ok",
     "two places": "ambiguous",
     "ring": "ambiguous",
+    "far": "ambiguous",
     "own links": "inconsistent",
     "anchors": "inconsistent",
     "region": "inconsistent",
@@ -56,6 +57,8 @@ class Calibration:
 
     A range reads (1 + scale)·distance + offset + both its radios' offsets, in metres. For signal
     strength the same holds of the logarithms, with `signal_scale`, `signal_offset` and `radio_gains`.
+    An arrival reads (1 + delay_scale)·distance + its clock's offset + `b`'s delay. `headings` has the
+    degrees to add to each anchor's angles, beyond any heading that was given.
     """
 
     #: Metres: the deviation of the ranges that came without one; None if there are none.
@@ -70,6 +73,20 @@ class Calibration:
     signal_scale: float = 0.0
     radio_gains: Mapping[str, float] = field(default_factory=dict)
     learned: tuple[str, ...] = ()
+    #: As `noise`: in metres for one arrival, of which a difference has two; in degrees for the others.
+    arrival_noise: float | None = None
+    angle_noise: float | None = None
+    elevation_noise: float | None = None
+    delay_scale: float = 0.0
+    radio_delays: Mapping[str, float] = field(default_factory=dict)
+    headings: Mapping[str, float] = field(default_factory=dict)
+
+
+class Surveyed(NamedTuple):
+    """An anchor's position, and the metres by which each coordinate may be off."""
+
+    position: Array
+    std: float
 
 
 class ByNode(Mapping[str, Any]):
@@ -116,9 +133,9 @@ class Solution:
     misfit: ByNode
     #: The whole `Belief`.
     beliefs: ByNode
-    #: (links,) how many deviations too long each of `network.ranges` is; NaN for an unused link.
+    #: (links,) how many deviations too long each of `network.links` is; NaN for an unused link.
     link_scores: Array
-    #: (links,) the deviation each link was judged by: given, assumed or learned.
+    #: (links,) the deviation each link was judged by: given, assumed or learned. Of an angle, in degrees.
     link_stds: Array
     iterations: int
     converged: bool
@@ -134,6 +151,10 @@ class Solution:
     calibration: Calibration = Calibration()
     #: With `censor=True`, the radios whose links were left out. A mobile among them is "unlocated".
     censored: tuple[str, ...] = ()
+    #: The anchors that were given a deviation, as the readings have refined them.
+    refined: Mapping[str, Surveyed] = field(default_factory=dict)
+    #: With `relative=True`, the frame of the positions in words; empty if the anchors fix it.
+    frame: str = ""
 
     #: A link this many deviations off is distrusted.
     DISTRUST = 3.0
@@ -142,12 +163,26 @@ class Solution:
     def distrusted_links(self) -> tuple[Link, ...]:
         """The ranges that disagree with the solution, worst first."""
         scores = np.nan_to_num(np.abs(self.link_scores))
-        return tuple(self.network.ranges[i] for i in np.argsort(-scores) if scores[i] > self.DISTRUST)
+        return tuple(self.network.links[i] for i in np.argsort(-scores) if scores[i] > self.DISTRUST)
 
     @property
     def distrusted_nodes(self) -> tuple[str, ...]:
         """The anchors and mobiles that seem to be at fault themselves: see `distrusted_nodes`."""
         return distrusted_nodes([self])
+
+    def surveyed(self) -> dict[str, Surveyed]:
+        """The anchors and the mobiles that are "ok": all that could serve as anchors from now on."""
+        deviations = 2.45 if self.network.dimension == 2 else 2.8  # in the radius95 of a round Gaussian
+        found = {name: Surveyed(np.array(point), 0.0) for name, point in self.network.anchors.items()}
+        return (
+            found
+            | dict(self.refined)
+            | {
+                node: Surveyed(self.positions[node], self.radius95[node] / deviations)
+                for node, status in self.status.items()
+                if status == "ok"
+            }
+        )
 
     def records(self) -> Iterator[dict[str, Any]]:
         """A row for each mobile, with the columns of `vmploc locate`. An unlocated node has no position."""
@@ -193,7 +228,7 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     links = [
         (link[:2], abs(score) > Solution.DISTRUST)
         for solution in solutions
-        for link, score in zip(solution.network.ranges, solution.link_scores)
+        for link, score in zip(solution.network.links, solution.link_scores)
         if not np.isnan(score)
     ]
     names = list(dict.fromkeys(end for ends, _ in links for end in ends))

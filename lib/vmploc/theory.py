@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vmploc.errors import InputError
 from vmploc.network import Array, Network
 from vmploc.priors import GaussianPrior
 from vmploc.protocol import check_choice, check_count
@@ -60,6 +61,8 @@ class NodeProblem:
         cls, network: Network, node: str, beliefs: Mapping[str, Belief], prior: GaussianPrior
     ) -> "NodeProblem":
         """The problem that `node` solves when the mobiles have broadcast `beliefs`."""
+        if network.others:
+            raise InputError("the thesis's node update takes only ranges")
         neighbours = []
         for link in network.ranges:
             if node in link[:2]:

@@ -2,19 +2,33 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from numbers import Real
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from vmploc.errors import InputError
-from vmploc.network import LONGEST, SMALLEST_STD, Array, Link, as_link
+from vmploc.kinds import (
+    ANGLE,
+    ARRIVAL,
+    DIFFERENCE,
+    ECHO,
+    ELEVATION,
+    KIND_OF,
+    RANGE,
+    Arrival,
+    Difference,
+    by_clock,
+    nodes_of,
+)
+from vmploc.links import LONGEST, SMALLEST_STD, Array, Link, as_reading
 from vmploc.ranging import PathLoss
 
 #: Seconds: the largest time, which still has a resolution of a millisecond.
 LATEST = 1e12
-_COLUMNS = ("seconds", "ends", "range", "std", "logarithmic", "stamps")
+_COLUMNS = ("seconds", "ends", "range", "std", "logarithmic", "stamps", "kind", "third", "clock")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +38,15 @@ class Timeline:
     ids: Sequence[str]
     seconds: Array
     ends: Array  # (readings, 2) into `ids`
-    range: Array  # metres
-    std: Array  # metres; NaN for none
+    range: Array  # the reading, in metres or radians
+    std: Array  # the same; NaN for none
     logarithmic: Array
     stamps: Array | None = None  # each time as its file spells it
     notes: tuple[str, ...] = ()
+    #: None if all readings are ranges. `third` is a difference's `c`, else 0; `clock` labels an arrival's.
+    kind: Array | None = None
+    third: Array | None = None
+    clock: Array | None = None
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -45,7 +63,51 @@ class Timeline:
     @property
     def link(self) -> Array:
         """A number for each ordered pair of nodes and kind of reading."""
-        return (self.ends[:, 0] * len(self.ids) + self.ends[:, 1]) * 2 + self.logarithmic
+        pair = (self.ends[:, 0] * len(self.ids) + self.ends[:, 1]) * 2 + self.logarithmic
+        return (
+            pair if self.kind is None else (pair * len(self.ids) + self.third) * (DIFFERENCE + 1) + self.kind
+        )
+
+    def _with_kinds(self) -> "Timeline":
+        zeros = np.zeros(len(self), np.int64)
+        return self if self.kind is not None else replace(self, kind=zeros, third=zeros, clock=zeros)
+
+    def with_clocks(self) -> "Timeline":
+        """Differences become arrivals. Those that share an offset follow each other, and `clock` counts them.
+
+        The readings must be in the order of time.
+        """
+        if self.kind is None or self.third is None or self.clock is None:
+            return self
+        timed, rows = np.isin(self.kind, (ARRIVAL, DIFFERENCE)), []
+        columns = self.seconds, self.kind, *self.ends.T, self.third, self.range, self.std, self.clock
+        table, count = zip(timed.nonzero()[0].tolist(), *(column[timed].tolist() for column in columns)), 0
+        for _, moment in groupby(table, key=itemgetter(1)):
+            own = [*moment]
+            readings = (
+                Arrival(a, b, value, std if std > 0 else None, clock)
+                if kind == ARRIVAL
+                else Difference(a, b, c, value, std if std > 0 else None)
+                for _, _, kind, a, b, c, value, std, clock in own
+            )
+            for arrivals in (each for each in by_clock(readings) if len(each) > 1):
+                count += 1
+                rows += [
+                    (own[0][0], a, b, value - arrivals[0].arrival, std, count)
+                    for a, b, value, std, _ in arrivals
+                ]
+        first, *ends, values, stds, clocks = np.array(rows, dtype=float).reshape(-1, 6).T
+        arrived = replace(
+            self.part(first.astype(int)),
+            ends=np.column_stack(ends).astype(np.int64),
+            range=values,
+            std=stds,
+            kind=np.full(len(rows), ARRIVAL),
+            third=np.zeros(len(rows), np.int64),
+            clock=clocks.astype(np.int64),
+        )
+        both = Timeline.joined([replace(self, clock=0 * self.clock).part(~timed), arrived])
+        return both.part(np.argsort(both.seconds, kind="stable"))
 
     def in_order(self) -> list["Timeline"]:
         """Sorted and without repeated rows: one timeline for each run of a clock that starts again."""
@@ -83,14 +145,18 @@ class Timeline:
         cuts = np.unique([0, *np.searchsorted(self.seconds, self.seconds[size::size] - 1e-6), len(self)])
         return [self.part(slice(first, last)) for first, last in pairwise(cuts)]
 
+    def _renumbered(self, index: Mapping[str, int]) -> "Timeline":
+        numbers = np.array([index[name] for name in self.ids], dtype=np.int64)
+        third = None if self.third is None else numbers[self.third] * (self.kind == DIFFERENCE)
+        return replace(self, ends=numbers[self.ends], third=third)
+
     @staticmethod
     def joined(parts: Sequence["Timeline"]) -> "Timeline":
         if len(parts) == 1:
             return parts[0]
         index = {name: i for i, name in enumerate(dict.fromkeys(name for part in parts for name in part.ids))}
-        parts = [
-            replace(part, ends=np.array([index[name] for name in part.ids])[part.ends]) for part in parts
-        ]
+        mixed = any(part.kind is not None for part in parts)
+        parts = [(part._with_kinds() if mixed else part)._renumbered(index) for part in parts]
         kept = [name for name in _COLUMNS if getattr(parts[0], name) is not None]
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts]) for name in kept
@@ -98,38 +164,56 @@ class Timeline:
         return replace(parts[0], ids=list(index), **columns)
 
     def measured(self, std: float | None, path_loss: PathLoss | None) -> "Timeline":
-        """With `std` where there is none; or, with `path_loss`, from dBm in place of ranges."""
+        """With `std` where a length has none; or, with `path_loss`, from dBm in place of ranges."""
+        kind = RANGE if self.kind is None else self.kind
+        usual = np.where(np.isin(kind, (ANGLE, ELEVATION)), np.nan, std or np.nan)
+        own, signal = np.where(np.isnan(self.std), usual, self.std), np.full(len(self), kind == RANGE)
         if path_loss is None:
-            return replace(self, std=np.where(np.isnan(self.std), std or np.nan, self.std))
-        if (wrong := np.abs(self.range - path_loss.p0) > 90 * path_loss.exponent).any():
+            return replace(self, std=own)
+        if (wrong := signal & (np.abs(self.range - path_loss.p0) > 90 * path_loss.exponent)).any():
             raise InputError(f"a signal strength of {self.range[wrong][0]:g} dBm is beyond all reason")
-        ranges = path_loss.range(self.range)
+        ranges = np.where(signal, path_loss.range(np.where(signal, self.range, 0)), self.range)
         stds = ranges * np.log(10) * path_loss.sigma / (10 * path_loss.exponent)
-        return replace(self, range=ranges, std=stds, logarithmic=np.ones(len(self), bool))
+        return replace(self, range=ranges, std=np.where(signal, stds, own), logarithmic=signal)
 
     @classmethod
     def of_links(cls, times: Iterable[Any], links: Iterable[Sequence[Any]]) -> "Timeline":
-        checked, index = [as_link(link) for link in links], dict[str, int]()
+        checked, index = [as_reading(link) for link in links], dict[str, int]()
         ends = [index.setdefault(end, len(index)) for link in checked for end in link[:2]]
+        kind, more = (
+            np.array([KIND_OF.get(type(link), RANGE) for link in checked], dtype=np.int64),
+            dict[str, Any](),
+        )
+        if (kind == ECHO).any():
+            raise InputError("track cannot use echoes: use locate")
+        if kind.any():
+            third = [
+                index.setdefault(link.c, len(index)) if type(link) is Difference else 0 for link in checked
+            ]
+            clocks = dict[Any, int]()
+            clock = [clocks.setdefault(getattr(link, "clock", 0), len(clocks)) for link in checked]
+            more = {"kind": kind, "third": np.array(third), "clock": np.array(clock)}
+        unit = np.where((kind == ANGLE) | (kind == ELEVATION), np.radians(1), 1)
         return cls(
             list(index),
             np.array([check_time(time) for time, _ in zip(times, checked)], dtype=float),
             np.array(ends, dtype=np.int64).reshape(-1, 2),
-            np.array([link.range for link in checked], dtype=float),
-            np.array([np.nan if link.std is None else link.std for link in checked], dtype=float),
-            np.array([link.logarithmic for link in checked], dtype=bool),
+            unit * [link[len(nodes_of(link))] for link in checked],
+            unit * [np.nan if link.std is None else link.std for link in checked],
+            np.array([type(link) is Link and link.logarithmic for link in checked], dtype=bool),
+            **more,
         )
 
     @classmethod
     def of_rows(cls, rows: Iterable[Any]) -> "Timeline":
-        """From (time, a, b, range[, std]), or (time, Link)."""
+        """From (time, a, b, range[, std]), or (time, reading) with a Link, an Angle and so on."""
         times, links = [], []
         for row in rows:
             cells = [*row] if isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping) else []
             if len(cells) < 2:
                 raise InputError(f"a reading must be (time, a, b, metres[, std]), not {row!r:.60}")
             times.append(cells[0])
-            links.append(cells[1] if isinstance(cells[1], Link) and len(cells) == 2 else cells[1:])
+            links.append(cells[1] if type(cells[1]) in (Link, *KIND_OF) and len(cells) == 2 else cells[1:])
         return cls.of_links(times, links)
 
     @classmethod

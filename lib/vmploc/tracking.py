@@ -12,24 +12,26 @@ import numpy as np
 
 from vmploc.clock import Clock, Ticks
 from vmploc.errors import InputError
+from vmploc.kinds import ANGLE, DIFFERENCE, ELEVATION
 from vmploc.locating import locate
 from vmploc.network import LONGEST, SMALLEST_STD, Array, Network, is_frame
 from vmploc.priors import FloorPlan
 from vmploc.protocol import check_choice, check_number, check_type
 from vmploc.ranging import PathLoss
-from vmploc.solution import STATUSES, Calibration, Solution
+from vmploc.solution import STATUSES, Calibration, Solution, Surveyed
 from vmploc.solvers.joint.motion.fleet import Fleet
 from vmploc.solvers.joint.motion.group import Site
 from vmploc.solvers.joint.motion.rows import whole_radius
 from vmploc.solvers.joint.motion.schedule import Schedule, schedule
 from vmploc.solvers.joint.motion.state import UNLOCATED
 from vmploc.solvers.problem import Heights
+from vmploc.surveying import survey
 from vmploc.timeline import Timeline, check_time
 from vmploc.trajectory import Fix, Track, joined
 
 #: Readings between two reports of progress, online.
 _BATCH = 20_000
-_FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing")
+_FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing", "speed", "angle_std")
 #: Metres above the zero of z. Where level anchors leave the side open, a mobile is put on the side of this.
 _USUAL_HEIGHT = 1.0
 
@@ -46,6 +48,7 @@ class Tracker:
         noise: "robust" (heavy tails, mostly too long) or "gaussian".
         motion_noise: m/s, by how much a velocity typically changes in a second; else it is learned.
         calibrate: learn the ranges' offsets and scale, and each link's passing bias.
+        anchor_stds, headings: as for a `Network`, but a heading must be given roughly.
         every: seconds; give rows on this regular clock, as its ticks fall due, and not at the readings.
     """
 
@@ -61,8 +64,11 @@ class Tracker:
         motion_noise: float | None = None,
         calibrate: bool = True,
         every: float | None = None,
+        anchor_stds: Mapping[str, float] | None = None,
+        headings: Mapping[str, float] | None = None,
     ) -> None:
-        network = Network(anchors, ())
+        network = Network(anchors, (), anchor_stds=anchor_stds, headings=headings)
+        self._headings = network.headings
         if not network.anchors:
             raise InputError("there are no anchors: give the position of at least one node")
         check_choice("noise", noise, ("robust", "gaussian"))
@@ -93,9 +99,10 @@ class Tracker:
             usual_height=_USUAL_HEIGHT - self._origin[2],
             motion=math.nan if motion_noise is None else motion_noise**2,
             snapshot=self._snapshot,
+            anchor_stds=dict(network.anchor_stds),
         )
         self._fleet = Fleet(site)
-        self._last: dict[tuple[str, str], tuple[float, float]] = {}
+        self._last: dict[tuple[str, str, int], tuple[float, float]] = {}
 
     def _centred_height(self, node: str) -> float:
         known = self._height.get(node) if isinstance(self._height, Mapping) else self._height
@@ -118,7 +125,7 @@ class Tracker:
                 group.survey_site()
 
     def update(self, time: float, readings: Iterable[Sequence[Any]]) -> dict[str, Fix]:
-        """Take the (a, b, metres[, std]) that were read at `time`. Returns the mobiles among them."""
+        """Take the (a, b, metres[, std]), or other readings, of one `time`. Returns their mobiles."""
         if isinstance(readings, str | bytes) or not isinstance(readings, Iterable):
             raise InputError(f"readings must be a list of (a, b, metres), not {readings!r:.60}")
         timeline = Timeline.of_links(repeat(check_time(time)), readings)
@@ -141,18 +148,30 @@ class Tracker:
 
     def extend(self, timeline: Timeline) -> Track:
         """`update` for many times at once, in the order in which they came."""
-        timeline = self._usable(timeline)
         runs = self._clock.as_they_come(timeline.part(~self._repeats(timeline)))
+        runs = [(restart, self._usable(run)) for restart, run in runs]
         return joined([self._follow(*run) for run in runs or [(False, timeline.part(slice(0)))]])
 
     def _repeats(self, timeline: Timeline) -> Array:
         found = np.zeros(len(timeline), bool)
         for i, (a, b) in enumerate(timeline.ends.tolist()):
-            link, reading = (timeline.ids[a], timeline.ids[b]), (timeline.seconds[i], timeline.range[i])
+            kind = 0 if timeline.kind is None else timeline.kind[i]
+            link, reading = (timeline.ids[a], timeline.ids[b], kind), (timeline.seconds[i], timeline.range[i])
+            if kind == DIFFERENCE:  # repeats of those merge when they become arrivals
+                continue
             found[i], self._last[link] = self._last.get(link) == reading, reading
         return found
 
     def _usable(self, timeline: Timeline) -> Timeline:
+        """For readings in the order of time."""
+        if timeline.kind is not None:
+            turns = np.array([self._headings.get(name, 0) for name in timeline.ids], dtype=float)
+            turns = np.where(timeline.kind == ANGLE, np.radians(turns[timeline.ends[:, 0]]), 0)
+            if np.isnan(turns).any():
+                raise InputError("track cannot find a heading that is wholly unknown: take it from locate")
+            if self._size == 2 and (timeline.kind == ELEVATION).any():
+                raise InputError("an elevation needs anchors with heights: give the anchors a z coordinate")
+            timeline = replace(timeline, range=timeline.range + turns).with_clocks()
         fixed = np.array([name in self.anchors for name in timeline.ids], dtype=bool)
         return timeline.without(
             fixed[timeline.ends[:, 0]] & fixed[timeline.ends[:, 1]], "readings between anchors"
@@ -211,7 +230,17 @@ class Tracker:
         """`rows` with all that has been learned so far."""
         motion = {name: group.motion_noise(name) for name, group in self._fleet.group_of.items()}
         doubted = self._fleet.distrusted_anchors()
-        return replace(rows, calibration=self.calibration, motion_noise=motion, distrusted_anchors=doubted)
+        refined = {
+            name: Surveyed(self.anchors[name] + shift, std)
+            for name, (shift, std) in self._fleet.shifts().items()
+        }
+        return replace(
+            rows,
+            calibration=self.calibration,
+            motion_noise=motion,
+            distrusted_anchors=doubted,
+            refined=refined,
+        )
 
 
 @contextmanager
@@ -227,7 +256,7 @@ def _bar(shown: bool) -> Iterator[Callable[[float], object]]:
         yield bar.update
 
 
-def _loaded(anchors: Any, readings: Any, options: dict[str, Any]) -> tuple[Any, Timeline]:
+def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool) -> tuple[Any, Timeline]:
     """Takes the options for reading files out of `options`."""
     reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
     measure = options.get("std"), options.get("path_loss")
@@ -241,7 +270,10 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any]) -> tuple[Any, 
     if isinstance(first, str | PathLike) or is_frame(first):
         from vmploc.files.journal import read_journal
 
-        journal = read_journal(readings, anchors, std=measure[0], path_loss=measure[1], **reading)
+        journal = read_journal(
+            readings, anchors, std=measure[0], path_loss=measure[1], relative=relative, **reading
+        )
+        options |= journal.site | {name: options[name] for name in journal.site if name in options}
         return journal.anchors, replace(journal.timeline, notes=(*journal.warnings, *journal.timeline.notes))
     for name in reading:
         raise InputError(f"{name} is for files and DataFrames: leave it out")
@@ -254,7 +286,14 @@ _OPTIONS = frozenset(Tracker.__init__.__kwdefaults__ or ())
 
 
 def track(
-    anchors: Any, readings: Any, *, online: bool = False, progress: bool = False, **options: Any
+    anchors: Any,
+    readings: Any,
+    *,
+    online: bool = False,
+    progress: bool = False,
+    relative: bool = False,
+    dimension: int | None = None,
+    **options: Any,
 ) -> Track:
     """The paths of all mobiles in a log. The noise, the motion and the calibration are learned from it.
 
@@ -263,26 +302,37 @@ def track(
         readings: (time, a, b, metres[, std]) in any order; or whatever `read_survey` takes.
         online: use only the readings up to each row's time, as a `Tracker` does. Otherwise use all.
         progress: show a bar at a terminal if it takes long.
+        relative: first survey the fixed radios from the ranges of a tag that is carried among them.
+            `anchors` may then be None or too few, and `dimension` says if that is to be in 3D.
         options: those of `Tracker`; and for files `anchor_ids`, `planar`, `columns`, `unit`,
-            `anchor_unit` and `missing`, as for `read_survey`.
+            `anchor_unit`, `missing`, `speed` and `angle_std`, as for `read_survey`.
     """
     for name in options.keys() - _OPTIONS - set(_FILE_OPTIONS):
         raise InputError(f"there is no option {name!r}: see help(vmploc.track)")
     check_type("path_loss", options.get("path_loss"), PathLoss | None, "a ranging.PathLoss")
     if options.get("std") is not None:
         check_number("--std, in metres,", options["std"], SMALLEST_STD, LONGEST)
-    anchors, timeline = _loaded(anchors, readings, options)
+    anchors, timeline = _loaded(anchors, readings, options, relative)
+    if relative:
+        if online or options.get("floor_plan"):
+            raise InputError(
+                "--relative needs the whole log and no frame: leave out --online and --floor-plan"
+            )
+        site = survey(anchors or {}, timeline, dimension, options)
+        rest = {name: value for name, value in options.items() if name != "anchor_stds"}
+        return site.with_doubt(track(site.anchors, site.timeline, progress=progress, **rest))
     tracker = Tracker(anchors, **options)
-    runs = tracker._usable(timeline).in_order()
+    runs = [*filter(len, map(tracker._usable, timeline.in_order()))]
     if not runs:
-        raise InputError("there is no reading of a node that is not an anchor")
+        lone = "; arrivals count only if several have the same time" * (timeline.kind is not None)
+        raise InputError(f"there is no reading of a node that is not an anchor{lone}")
     with _bar(progress) as advance:
         if online:
             parts = []
             for run in runs:
                 for number, batch in enumerate(run.batches(_BATCH)):
                     parts.append(tracker._follow(number == 0, batch))
-                    advance(len(batch) / len(timeline))
+                    advance(len(batch) / sum(map(len, runs)))
         else:
             parts = [tracker._smooth(runs, advance)]
     return replace(tracker.learned(joined(parts)), notes=runs[0].notes)

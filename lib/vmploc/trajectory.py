@@ -8,7 +8,8 @@ import numpy as np
 
 from vmploc.errors import InputError
 from vmploc.network import Array
-from vmploc.solution import STATUSES, Calibration
+from vmploc.rigid import best_fit
+from vmploc.solution import STATUSES, Calibration, Surveyed
 
 #: Where nodes really were: by id, times in order and a point for each. One point means that it stood still.
 Paths = Mapping[str, tuple[Array, Array]]
@@ -61,6 +62,10 @@ class Track:
     distrusted_anchors: Mapping[str, float] = field(default_factory=dict)
     #: What had to be done about the log: rows that were sorted or left out, a clock that started again.
     notes: tuple[str, ...] = ()
+    #: The anchors that were given a deviation or, with `relative`, surveyed: as the readings have them.
+    refined: Mapping[str, Surveyed] = field(default_factory=dict)
+    #: With `relative`, the frame of the positions in words; empty if the anchors fix it.
+    frame: str = ""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -94,12 +99,25 @@ class Track:
 
     def errors(self, truth: Paths) -> Array:
         """(rows,) the distance to the interpolated truth, in the estimated coordinates; else NaN."""
-        errors = np.full(len(self), np.nan)
+        errors, truth = np.full(len(self), np.nan), self.truth_in_frame(truth)
         for node in truth.keys() & set(self.nodes):
             own = self.id == node
             true = along(truth[node], self.time[own])[:, : self.axes]
             errors[own] = np.linalg.norm(self.position[own][:, : true.shape[1]] - true, axis=1)
         return errors
+
+    def truth_in_frame(self, truth: Paths) -> Paths:
+        """With a relative frame, `truth` after its best rigid fit to the rows that are "ok"."""
+        sure = self.part(self.status == "ok") if (self.status == "ok").any() else self
+        nodes = [node for node in sure.nodes if node in truth] if self.frame else []
+        if not nodes:
+            return truth
+        true = np.vstack([along(truth[node], sure.of(node).time) for node in nodes])[:, : self.axes]
+        ours = np.vstack([sure.of(node).position for node in nodes])[:, : true.shape[1]]
+        if not (known := np.isfinite(true + ours).all(axis=1)).any():
+            return truth
+        move = best_fit(true[known], ours[known])
+        return {node: (times, move(points[:, : true.shape[1]])) for node, (times, points) in truth.items()}
 
     def columns(self) -> dict[str, Array]:
         """Those of `vmploc track`."""

@@ -14,6 +14,8 @@ examples:
   vmploc locate log.csv --anchors site.yaml --columns range=range_raw --unit mm
   vmploc locate A3.csv A5.csv A9.csv A12.csv --window 0.1 --height 1 -o out.csv
   vmploc locate rssi.csv --anchors anchors.csv --path-loss -47,2,5.8
+  vmploc locate claps.csv --anchors microphones.csv --speed sound
+  vmploc locate ranges.csv --relative --save-anchors anchors.csv
   cat dwm1001.log | vmploc locate - --format json
 
 methods:
@@ -34,6 +36,7 @@ _ABOUT_TRACK = """\
 examples:
   vmploc track log.csv --anchors anchors.csv --plot paths.png -o paths.csv
   vmploc track A3.csv A5.csv A9.csv A12.csv --height 1 --every 0.5
+  vmploc track walk.csv --relative --save-anchors anchors.csv
   tail -n +1 -f log.csv | vmploc track - --anchors anchors.csv --online
 
 output, a row for each node at each time (a summary goes to standard error):
@@ -68,7 +71,9 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
         metavar="READINGS",
         help="tables, workbooks or serial logs, read as one log; - is standard input",
     )
-    add("--anchors", metavar="FILE", help="id,x,y[,z] or id,lat,lon, as a table, YAML or JSON")
+    add(
+        "--anchors", metavar="FILE", help="id,x,y[,z][,std][,heading] or id,lat,lon, as a table, YAML or JSON"
+    )
     add("--anchor-ids", type=_words, metavar="A,B,C", help="use only these rows of ANCHORS")
     add(
         "--std",
@@ -81,17 +86,25 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
         metavar="P0,N,SIGMA",
         help="read the rssi column: dBm at 1 m, exponent, shadowing in dB",
     )
+    add("--angle-std", type=float, metavar="DEGREES", help="the same as --std for angles")
+    add(
+        "--speed", metavar="M/S", help="for differences and arrivals that are times: a number, light or sound"
+    )
+    add("--relative", action="store_true", help="with too few anchors or none: find the shape")
+    add("--save-anchors", metavar="FILE", help="write the fixed radios as a CSV file that --anchors reads")
     add("--floor-plan", metavar="FILE", help="a GeoJSON or WKT outline in the anchors' frame")
     vertical = command.add_mutually_exclusive_group().add_argument
     vertical("--height", type=float, metavar="METRES", help="the mobiles' known z")
     vertical("--2d", dest="planar", action="store_true", help="ignore the anchors' heights")
+    add("--3d", dest="dimension", action="store_const", const=3, help="with --relative and no anchors")
     add(
         "--columns",
         action="append",
         default=[],
         metavar="ROLE=HEADING,…",
         help="name columns by heading or by number; roles: a, b, range, rssi, std, variance, time, "
-        "date, request, status, kind, an anchor's id; id, x, y, z, lat, lon",
+        "date, request, status, kind, c, difference, arrival, angle, bearing, elevation, angle_std, "
+        "an anchor's id; id, x, y, z, lat, lon, anchor_std, heading",
     )
     add("--unit", metavar="U", help="of ranges whose heading has none: m, cm, mm, km, ft, in")
     add("--anchor-unit", metavar="U", help="the same for the anchors' coordinates")

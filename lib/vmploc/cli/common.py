@@ -2,15 +2,16 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from vmploc.cli import terminal
 from vmploc.errors import InputError
-from vmploc.files import atomic
+from vmploc.files import anchors, atomic
 from vmploc.files.source import Source, agree_on_code_page
 from vmploc.ranging import PathLoss
+from vmploc.solution import Surveyed
 
 
 def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
@@ -24,8 +25,16 @@ def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
         raise InputError(f"{plot}: unknown kind of picture: end the name in {kinds}")
     if output and Path(output).suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"{output}: results are written as CSV or JSON: end the name in .csv or .json")
+    if given.save_anchors and Path(given.save_anchors).suffix.lower() in (
+        ".xlsx",
+        ".xls",
+        ".json",
+        ".yaml",
+        ".yml",
+    ):
+        raise InputError(f"{given.save_anchors}: anchors are written as CSV: end the name in .csv")
     taken = [Path(name) for name in names if name and name != "-"]
-    for path in (Path(name) for name in (output, plot) if name):
+    for path in (Path(name) for name in (output, plot, given.save_anchors) if name):
         for other in taken:
             if path.resolve() == other.resolve() or (
                 path.exists() and other.exists() and path.samefile(other)
@@ -50,7 +59,17 @@ def open_sources(
 def reading_options(given: Namespace) -> dict[str, Any]:
     options = {
         name: getattr(given, name)
-        for name in ("std", "anchor_ids", "planar", "unit", "anchor_unit", "missing")
+        for name in (
+            "std",
+            "anchor_ids",
+            "planar",
+            "unit",
+            "anchor_unit",
+            "missing",
+            "speed",
+            "angle_std",
+            "relative",
+        )
     }
     return options | {"path_loss": PathLoss.parse(given.path_loss), "columns": ",".join(given.columns)}
 
@@ -63,6 +82,15 @@ def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:
     with atomic.replacing(output) as stream:
         stream.write("\ufeff".encode() * marked)
         stream.writelines(piece.encode() for piece in pieces)
+
+
+def save_anchors(path: str, found: Mapping[str, Surveyed], *about: Any) -> None:
+    """`about` is what else `anchors.as_csv` takes."""
+    if not found:
+        raise InputError(f"{path} is not written: no node is ok")
+    text = anchors.as_csv(found, *about)
+    deliver([text], path, marked=not text.isascii())
+    terminal.say(f"Saved {len(found)} anchors to {path}.")
 
 
 def draw(path: str, figure: Callable[[], Any], frames: Callable[[], Iterable[Any]] = tuple) -> None:

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from vmploc.cli import terminal
-from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options
+from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options, save_anchors
+from vmploc.errors import InputError
 from vmploc.files import results
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.points import Points, read_points
-from vmploc.files.summary import Solutions
+from vmploc.files.summary import Solutions, truth_in_frame
 from vmploc.files.survey import read_survey
 from vmploc.priors import FloorPlan
 
@@ -32,13 +33,26 @@ def _map(solutions: Solutions, floor: FloorPlan | None, truth: Points | None) ->
     places = {
         node: point for (request, node), point in (truth.places if truth else {}).items() if request is None
     }
+    request, last = [*solutions.items()][-1]
+    places = truth_in_frame(request, last, truth) if truth and last.frame else places
     return plots.located(list(solutions.values()), floor, places)
 
 
 def run(given: Namespace) -> None:
     output = check_outputs(given, (".png", ".pdf", ".svg"))
     ranges, anchors, outline, true = open_sources(given)
-    survey = read_survey(ranges, anchors, static=given.static, window=given.window, **reading_options(given))
+    survey = read_survey(
+        ranges,
+        anchors,
+        static=given.static,
+        window=given.window,
+        dimension=given.dimension,
+        **reading_options(given),
+    )
+    if given.save_anchors and given.relative and len(survey.networks) > 1:
+        raise InputError(
+            "each request has a frame of its own: for --save-anchors add --static, or use `vmploc track`"
+        )
     floor = read_floor_plan(outline, survey.frame, survey.networks.values()) if outline else None
     truth = read_points(true, survey.frame, by_request=True, gaps=True) if true else None
     if true and truth and truth.frame != survey.frame:
@@ -59,3 +73,10 @@ def run(given: Namespace) -> None:
     if given.plot:
         draw(given.plot, lambda: _map(solutions, floor, truth))
     terminal.say(results.summary(survey, solutions, truth))
+    if given.save_anchors:
+        solved, single = [*solutions.values()], len(solutions) == 1
+        # With several requests, the mobiles are tags that come and go.
+        found = {n: at for s in solved for n, at in s.surveyed().items() if single or n in s.network.anchors}
+        found |= {name: at for solution in solved for name, at in solution.refined.items()}
+        headings = {name: turn for solution in solved for name, turn in solution.network.headings.items()}
+        save_anchors(given.save_anchors, found, survey.frame, headings, solved[0].calibration)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vmploc.cli import terminal
-from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options
+from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options, save_anchors
 from vmploc.files import times, tracks
 from vmploc.files.inputs import Inputs, open_inputs
 from vmploc.files.journal import read_journal, read_paths, timeline_of
@@ -17,6 +17,8 @@ from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.stream import Stream, arriving_lines
 from vmploc.files.summary import read_sentence
+from vmploc.solution import Surveyed
+from vmploc.surveying import carried_nodes
 from vmploc.timeline import Timeline
 from vmploc.tracking import Tracker, track
 from vmploc.trajectory import Track
@@ -78,7 +80,7 @@ def _live(given: Namespace) -> None:
                 _warn(warning)
         if tracker is None:
             floor = read_floor_plan(outline, frame, journal.sample) if outline else None
-            tracker = Tracker(carried, floor_plan=floor, **_options(given))
+            tracker = Tracker(carried, floor_plan=floor, **_options(given), **journal.site)
         tracker.add_anchors(carried)
         headings = found is None
         found = _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline]))
@@ -95,17 +97,26 @@ def _live(given: Namespace) -> None:
 def run(given: Namespace) -> None:
     output = check_outputs(given, (".png", ".pdf", ".svg", ".gif"))
     form = given.format or ("json" if output and output.lower().endswith(".json") else "csv")
-    if given.online and given.ranges == ["-"] and form == "csv" and not (output or given.plot or given.truth):
+    whole = output or given.plot or given.truth or given.relative or given.save_anchors
+    if given.online and given.ranges == ["-"] and form == "csv" and not whole:
         return _live(given)
     ranges, anchors, outline, true = open_sources(given)
     journal = read_journal(ranges, anchors, **reading_options(given))
     floor = read_floor_plan(outline, journal.frame, journal.sample) if outline else None
     mobiles = [name for name in journal.timeline.ids if name not in journal.anchors]
-    truth = read_paths(true, journal.frame, mobiles) if true else None
+    tags = carried_nodes(journal.timeline, journal.anchors) if given.relative and true else mobiles
+    truth = read_paths(true, journal.frame, tags) if true else None
     for warning in journal.warnings + (true.warnings if true else []):
         _warn(warning)
 
-    options = {"online": given.online, "floor_plan": floor, "progress": True, **_options(given)}
+    options = {
+        "online": given.online,
+        "floor_plan": floor,
+        "progress": True,
+        **_options(given),
+        **journal.site,
+    }
+    options |= {"relative": given.relative, "dimension": given.dimension}
     found = _stamped(track(journal.anchors, journal.timeline, **options), journal.timeline)
 
     pieces = (tracks.as_json if form == "json" else tracks.as_csv)(found, journal.frame)
@@ -113,6 +124,7 @@ def run(given: Namespace) -> None:
     if given.plot:
         from vmploc import plots
 
+        truth = truth and found.truth_in_frame(truth)
         draw(
             given.plot,
             lambda: plots.paths({"": found}, truth, floor),
@@ -120,3 +132,10 @@ def run(given: Namespace) -> None:
         )
     lines = [read_sentence(journal) + ".", *journal.notes, *tracks.summary(found)]
     terminal.say("\n".join([*lines, tracks.accuracy(found, truth)] if truth else lines))
+    if given.save_anchors:
+        fixed = {name: Surveyed(np.array(point), 0.0) for name, point in found.anchors.items()} | dict(
+            found.refined
+        )
+        save_anchors(
+            given.save_anchors, fixed, journal.frame, journal.site.get("headings", {}), found.calibration
+        )

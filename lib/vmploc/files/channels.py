@@ -8,6 +8,7 @@ from vmploc.files.headers import Heading, fit
 from vmploc.files.ids import KnownIds
 from vmploc.files.roles import Columns, Roles
 from vmploc.files.table import Table
+from vmploc.kinds import RANGE
 
 #: In a column that tells sensors apart, these mark the rows that hold a range.
 RANGING = re.compile("rang|uwb|twr|rtt|dist|ftm|toa|tof", re.IGNORECASE)
@@ -19,6 +20,7 @@ class Channel(NamedTuple):
     value: Heading
     spread: Heading | None = None
     power: int = 1  # 2 if the spread is a variance
+    kind: int = RANGE
 
 
 class Layout(NamedTuple):
@@ -27,6 +29,8 @@ class Layout(NamedTuple):
     signal: bool  # whether the values are signal strengths
     wide: bool = False
     notes: tuple[str, ...] = ()
+    #: Whether it is known which end is `a`. Only ranges do without.
+    directed: bool = True
 
 
 class Wanted(NamedTuple):

@@ -32,7 +32,8 @@ DURATIONS = _spelt(
         "ns nsec nanos nanoseconds": 1e-9,
     }
 )
-UNITS = {*LENGTHS, *(f"{name}2" for name in LENGTHS), *DURATIONS, "dbm", "db", "deg", "degrees", "utc"}
+ANGLES = _spelt({"deg degree degrees °": 1.0, "rad radian radians": 1 / constants.degree})
+UNITS = {*LENGTHS, *(f"{name}2" for name in LENGTHS), *DURATIONS, *ANGLES, "dbm", "db", "utc"}
 
 
 class Heading(NamedTuple):
@@ -122,8 +123,25 @@ _NAMES = {
     "x": _set("x east easting posx xpos xcoord"),
     "y": _set("y north northing posy ypos ycoord"),
     "z": _set("z height alt altitude elevation posz zpos zcoord"),
+    "anchor_std": _set("std sigma stdev stddev sd standarddeviation"),
+    "heading": _set("heading"),
+    "c": _set("c ref reference refid referenceid refanchor referenceanchor nodec idc anchorc"),
+    "difference": _set("difference"),
+    "arrival": _set("arrival"),
+    "angle": _set("angle aoa"),
+    "bearing": _set("bearing"),
+    "azimuth": _set("azimuth az azim aoaazimuth azimuthangle"),
+    "elevation": _set("elevation"),
+    "angle_std": _set("anglestd stdangle anglesigma bearingstd aoastd"),
     "lat": _set("lat latitude"),
     "lon": _set("lon lng long longitude"),
+}
+#: Names that count only in a table without ranges.
+_OTHER_NAMES = {
+    "difference": _set("tdoa rangedifference distancedifference timedifference"),
+    "arrival": _set("toa arrivaltime timeofarrival pseudorange"),
+    "angle": _set("doa angleofarrival"),
+    "elevation": _set("el elev aoaelevation elevationangle"),
 }
 _PLACE = "p|pos|position|coord|coords|coordinate|loc|location|utm|enu|local|world|map|anchor|anc|a|ap|beacon"
 _AXES = {"x": "x|east|easting|(?<=utm)e", "y": "y|north|northing|(?<=utm)n", "z": "z|height|alt|altitude"}
@@ -152,6 +170,8 @@ def fit(heading: Heading, role: str) -> int | None:
     elif role in ("std", "variance"):
         own = _STDS if role == "std" else {"var", "variance", "cov"}
         good = bool(words & own) and words <= {*own, *_RANGES, "d", "r", "rtt", "dev", "standard", "noise"}
+    elif role in _OTHER_NAMES:
+        good = name in _OTHER_NAMES[role]
     elif role == "time":
         timing = words & {"flight", "trip", "tx", "rx", "reply", "delay", "delta", "diff", "zone", "out"}
         good = not timing and (bool(words & _CLOCKS) or (name in DURATIONS and name != "s"))

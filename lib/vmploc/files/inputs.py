@@ -9,11 +9,13 @@ import numpy as np
 from vmploc.files import plausibility
 from vmploc.files.headers import LENGTHS
 from vmploc.files.log import read_log
+from vmploc.files.measures import as_speed
 from vmploc.files.points import Points, read_points
 from vmploc.files.readings import Hints, Readings
 from vmploc.files.roles import POINT_ROLES, Columns, parse_columns
 from vmploc.files.source import Source, agree_on_code_page
-from vmploc.files.units import Files, check_units
+from vmploc.files.units import Files, check_differences, check_units
+from vmploc.kinds import ELEVATION, RANGE
 from vmploc.network import LONGEST, SMALLEST_STD, Array, Network
 from vmploc.protocol import check_choice, check_number, check_type
 from vmploc.ranging import PathLoss
@@ -26,13 +28,26 @@ class Inputs(NamedTuple):
     sources: list[Source]  # the logs, and then that file
     files: Files
 
+    @property
+    def site(self) -> dict[str, Any]:
+        """What else is known of the anchors, as `Network` and `Tracker` take it."""
+        known = {"anchor_stds": self.points.stds, "headings": self.points.headings} if self.points else {}
+        return {
+            key: {name: own[name] for name in self.anchors if name in own}
+            for key, own in known.items()
+            if own
+        }
+
     def check(self, networks: Collection[Network]) -> list[str]:
         """Refuse what cannot be meant, and return warnings about the rest."""
         if not any(network.mobiles for network in networks):
             raise self.sources[0].error(
                 None, "every node is an anchor", "pick the real ones with --anchor-ids"
             )
-        check_units(list(networks), self.files)
+        check_units(
+            [each.with_readings(each.ranges) if each.others else each for each in networks], self.files
+        )
+        check_differences(networks, self.files)
         found = [warning for source in self.sources for warning in source.warnings]
         found += plausibility.mistyped_anchors(self.anchors, networks) + plausibility.similar_ids(networks)
         found += plausibility.anchors_at_one_point(self.anchors)
@@ -79,10 +94,15 @@ def open_inputs(
     unit: str | None = None,
     anchor_unit: str | None = None,
     missing: Iterable[str | float] | str | None = None,
+    speed: float | str | None = None,
+    angle_std: float | None = None,
+    relative: bool = False,
 ) -> Inputs:
     """The arguments are those of `read_survey`."""
     if std is not None:
         check_number("--std, in metres,", std, SMALLEST_STD, LONGEST)
+    if angle_std is not None:
+        check_number("--angle-std, in degrees,", angle_std, SMALLEST_STD, 180)
     for name, value in (("--unit", unit), ("--anchor-unit", anchor_unit)):
         if value and str(value) not in LENGTHS:  # the message lists only the short spellings
             check_choice(name, value, ("m", "cm", "mm", "dm", "km", "ft", "in", "yd"))
@@ -103,13 +123,27 @@ def open_inputs(
         points = read_points(site, gaps=bool(wanted), columns=own, unit=anchor_unit)
         places = {name: point for (_, name), point in points.places.items()}
         places = _chosen(site, places, wanted) if wanted else places
-    hints = Hints(roles, unit, anchor_unit, _listed(missing), path_loss is not None)
+    hints = Hints(
+        roles,
+        unit,
+        anchor_unit,
+        _listed(missing),
+        path_loss is not None,
+        as_speed(speed),
+        relative and not (wanted and not site),
+    )
     readings, places = read_log(logs, places, points.aliases if points else {}, wanted, hints)
     if planar:
         places = {name: point[:2] for name, point in places.items()}
         readings.places = None if readings.places is None else readings.places[:, :2]
     if path_loss is None:
         stds = np.where(np.isnan(readings.stds), std or 0, readings.stds)
-        readings.discard(readings.values < -1 - 5 * stds, "negative")
+        readings.discard((readings.values < -1 - 5 * stds) & (readings.kinds == RANGE), "negative")
+    readings.stds[readings.angular & np.isnan(readings.stds)] = angle_std or np.nan
+    if any(len(point) == 2 for point in places.values()) and (readings.kinds == ELEVATION).any():
+        logs[0].warnings.append(
+            f"{logs[0].name}: the elevations are not used, since the anchors have no heights"
+        )
+        readings.keep(readings.kinds != ELEVATION)
     stated = readings.unit_stated or hints.signal, bool(points.unit_stated if points else anchor_unit)
     return Inputs(readings, places, points, sources, Files(logs[0].name, sources[-1].name, *stated))

@@ -33,6 +33,7 @@ class Journal(NamedTuple):
     skipped_lines: int
     warnings: list[str]
     notes: list[str]
+    site: dict[str, Any]  # as in Inputs
 
 
 def timeline_of(inputs: Inputs, std: float | None, path_loss: PathLoss | None) -> Timeline:
@@ -53,19 +54,25 @@ def timeline_of(inputs: Inputs, std: float | None, path_loss: PathLoss | None) -
     seconds = numbered(readings.labels)[1].astype(float) if seconds is None else seconds
     if (wrong := np.abs(seconds) > LATEST).any():
         raise source.error(int(readings.rows[wrong.argmax()]), "the time is beyond all reason", "correct it")
-    if readings.places is not None:
+    if readings.places is not None and not readings.kinds.any():
         stated = [inputs.anchors.get(name, place) for name, place in zip(readings.b, readings.places)]
         if (wrong := (np.abs(readings.places - stated) > 0).any(axis=1)).any():
             row, name = int(readings.rows[wrong.argmax()]), readings.b[wrong.argmax()]
             raise source.error(
                 row, f"anchor {name!r} is later put somewhere else", "split the log, or give --anchors"
             )
-    ids, ends = numbered([end for pair in zip(readings.a, readings.b) for end in pair])
+    thirds = [*filter(None, readings.c)]
+    ids, ends = numbered([end for pair in zip(readings.a, readings.b) for end in pair] + thirds)
     stamps = readings.labels if readings.seconds is None else readings.stamps
     plain = np.zeros(len(seconds), bool)
+    pairs, unit = ends[: 2 * len(seconds)].reshape(-1, 2), np.where(readings.angular, np.radians(1), 1)
     timeline = Timeline(
-        ids, seconds, ends.reshape(-1, 2), readings.values, readings.stds, plain, np.array(stamps, object)
+        ids, seconds, pairs, unit * readings.values, unit * readings.stds, plain, np.array(stamps, object)
     )
+    if readings.kinds.any():
+        third = np.zeros(len(seconds), np.int64)
+        third[[bool(name) for name in readings.c]] = ends[2 * len(seconds) :]
+        timeline = replace(timeline, kind=readings.kinds.astype(np.int64), third=third, clock=0 * third)
     return timeline.measured(std, path_loss)
 
 
@@ -82,7 +89,7 @@ def read_journal(
     first.keep(early)
     sample = [
         *build_requests(
-            inputs.files.ranges, first, inputs.anchors, std, path_loss, False, None
+            inputs.files.ranges, first, inputs.anchors, std, path_loss, False, None, inputs.site
         ).networks.values()
     ]
     untimed = ["The requests have no times, and are taken to be a second apart."] * (readings.seconds is None)
@@ -96,6 +103,7 @@ def read_journal(
         readings.skipped_lines,
         inputs.check([*sample, Network(inputs.anchors, (), timeline.ids)]),
         inputs.notes(untimed, +readings.discarded),
+        inputs.site,
     )
 
 

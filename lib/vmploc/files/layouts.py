@@ -4,7 +4,7 @@ from functools import partial
 
 from vmploc.errors import InputError
 from vmploc.files.channels import Layout, Wanted, take_context
-from vmploc.files.long_tables import long_layout, take_measurement
+from vmploc.files.long_tables import long_layout, mixed_layout, take_measurement
 from vmploc.files.roles import POINT_ROLES, READING_ROLES, Roles, option
 from vmploc.files.sheets import sheets
 from vmploc.files.source import Source
@@ -12,11 +12,21 @@ from vmploc.files.table import Finder, Table
 from vmploc.files.wide_tables import matrix_layout, wide_layout
 
 
+def _is_wide(table: Table, wanted: Wanted) -> bool:
+    try:
+        return wide_layout(table, wanted) is not None
+    except InputError:  # it is raised again, if no other layout fits
+        return False
+
+
 def _plain_layout(table: Table, wanted: Wanted) -> Layout | None:
     """Any layout that the headings leave no doubt about. A column D may be an anchor, or a distance."""
     chosen_long = {"range", "rssi", "b"} & set(wanted.columns)
     wide = None if chosen_long else matrix_layout(table, wanted) or wide_layout(table, wanted, sure=True)
-    return wide or long_layout(table, wanted)
+    # A wide table may have an `angle` among its extras, and anchors A, B and C are not the ends a, b and c.
+    timed = all(Roles(table, {}).suited(role) for role in ("difference", "c"))
+    may_be_wide = not timed and not chosen_long and (wide or _is_wide(table, wanted))
+    return (None if may_be_wide else mixed_layout(table, wanted)) or wide or long_layout(table, wanted)
 
 
 def _refusal(table: Table, wanted: Wanted) -> InputError:

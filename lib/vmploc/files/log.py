@@ -13,7 +13,8 @@ from vmploc.files.ids import KnownIds
 from vmploc.files.readings import PER_READING, Hints, Readings, read_readings
 from vmploc.files.rounds import numbered, pair_numbers
 from vmploc.files.source import Source
-from vmploc.network import LONGEST, Array
+from vmploc.kinds import ANGLE, ARRIVAL, ELEVATION, RANGE
+from vmploc.links import LATEST_ARRIVAL, LONGEST, Array
 from vmploc.text import some
 
 Places = Mapping[str, Array]
@@ -21,15 +22,15 @@ Places = Mapping[str, Array]
 
 def _respell(readings: Readings, known: KnownIds, source: Source) -> None:
     """A file that never spells an anchor as the anchors' file does may have its own way, as 0x7a01 or 3."""
-    if known.ids.keys() & (ids := {*readings.a, *readings.b}):
+    if known.ids.keys() & (ids := {*readings.a, *readings.b, *filter(None, readings.c)}):
         return
     found = {name: anchor for name in sorted(ids) if (anchor := known.find(name))}
     by_number = {name: anchor for name in sorted(set(readings.b)) if (anchor := known.by_number(name))}
     # Only if they pair off: ids from 0 against ids from 1 would agree in all but one.
     complete = len(by_number) == len(set(by_number.values())) == len(set(readings.b)) > 2
     if found := found or (by_number if complete and not by_number.keys() & set(readings.a) else {}):
-        readings.a, readings.b = (
-            [found.get(name, name) for name in ends] for ends in (readings.a, readings.b)
+        readings.a, readings.b, readings.c = (
+            [found.get(name, name) for name in ends] for ends in (readings.a, readings.b, readings.c)
         )
         readings.notes.append(
             f"Ids taken for anchors: {some(f'{name!r} for {anchor!r}' for name, anchor in found.items())}."
@@ -41,7 +42,7 @@ def _on_an_anchor(readings: Readings, anchors: Places) -> Array:
     true, heard = np.zeros(len(readings.a), dtype=bool), defaultdict(list)
     keys = list(zip(readings.labels or [""] * len(true), readings.a, readings.b))
     for i, (label, a, b) in enumerate(keys):
-        if (a in anchors) != (b in anchors) and readings.values[i] >= 0:
+        if (a in anchors) != (b in anchors) and readings.values[i] >= 0 and readings.kinds[i] == RANGE:
             heard[label, b if a in anchors else a].append((i, a if a in anchors else b))
     for links in heard.values():
         zeros = {anchor for i, anchor in links if readings.values[i] == 0}
@@ -60,16 +61,17 @@ def _on_an_anchor(readings: Readings, anchors: Places) -> Array:
 
 def _discard_fillers(readings: Readings, anchors: Places, hints: Hints) -> None:
     found = [float(word.replace("−", "-")) for word in hints.missing if numbers.is_plain_number(word)]
-    true = np.zeros(len(readings.a), dtype=bool)
-    if "none" in hints.missing:
+    # Any value can be a true angle or difference, unless the user says otherwise.
+    true = (readings.kinds != RANGE) & ~np.isin(readings.values, found)
+    if "none" in hints.missing or true.all():
         pass
     elif hints.signal:
-        found += fillers.signal_fillers(readings.values)
-    elif len(true):
+        found += fillers.signal_fillers(readings.values[~true])
+    else:
         span = np.linalg.norm(np.ptp([*anchors.values()], axis=0)) if len(anchors) > 2 else np.inf
         links = pair_numbers(numbered(readings.a)[1], numbered(readings.b)[1])
-        values = np.where(np.isin(readings.values, found), np.nan, readings.values)
-        true = _on_an_anchor(readings, anchors) if (values == 0).any() else true
+        values = np.where(np.isin(readings.values, found) | true, np.nan, readings.values)
+        true |= _on_an_anchor(readings, anchors) if (values == 0).any() else False
         found += fillers.range_fillers(values, links, span / readings.metres[0])
     present = set(np.intersect1d(readings.values, found).tolist())
     for value in sorted(present)[:50]:
@@ -80,11 +82,26 @@ def _discard_fillers(readings: Readings, anchors: Places, hints: Hints) -> None:
 
 
 def _carried_anchors(readings: Readings, wanted: Sequence[str]) -> dict[str, Array]:
-    assert readings.places is not None
+    if readings.places is None:
+        return {}
     if wanted:
         readings.places[[name not in wanted for name in readings.b]] = np.nan
     placed = np.flatnonzero(np.isfinite(readings.places).all(axis=1)).tolist()
     return {readings.b[i]: readings.places[i] for i in placed}
+
+
+def _orient(readings: Readings, anchors: Places) -> None:
+    """Where the headings do not say which end is `a`: an anchor reads an angle, and a mobile is timed."""
+    if readings.compass:
+        readings.values[readings.kinds == ANGLE] = 90 - readings.values[readings.kinds == ANGLE]
+    if readings.directed or not readings.kinds.any():
+        return
+    for i, angular in zip(readings.kinds.nonzero()[0].tolist(), readings.angular[readings.kinds != RANGE]):
+        a, b = readings.a[i], readings.b[i]
+        if (a in anchors) != (b in anchors) and (b in anchors) == angular:
+            readings.a[i], readings.b[i] = b, a
+    if readings.angular.any():
+        readings.notes.append("Angles are taken to be read at the anchors; --columns a=…,b=… says otherwise.")
 
 
 def _one_file(
@@ -93,7 +110,9 @@ def _one_file(
     readings, both_ends = read_readings(source, anchors, known, hints)
     _respell(readings, known, source)
     anchors = anchors or _carried_anchors(readings, wanted)
-    if not both_ends and (strangers := [name for name in dict.fromkeys(readings.b) if name not in anchors]):
+    if not (both_ends or hints.unanchored) and (
+        strangers := [name for name in dict.fromkeys(readings.b) if name not in anchors]
+    ):
         # A lone tag cannot locate the radios that it hears.
         source.warnings.append(f"{source.name}: no position is known for {some(map(repr, strangers))}")
         unknown = np.array([name not in anchors for name in readings.b])
@@ -102,7 +121,14 @@ def _one_file(
         readings.keep(~unknown)
     _discard_fillers(readings, anchors, hints)
     readings.values *= readings.metres
-    if (absurd := np.abs(readings.values) > LONGEST).any():
+    _orient(readings, anchors)
+    if (late := (readings.kinds == ARRIVAL) & (np.abs(readings.values) > LATEST_ARRIVAL)).any():
+        remedy = "check its unit and --speed, or count from the start of each request"
+        raise source.error(
+            int(readings.rows[late.argmax()]), "the arrival is too large to be precise", remedy
+        )
+    most = np.select([readings.kinds == ARRIVAL, readings.kinds == ELEVATION], [np.inf, 135], LONGEST)
+    if (absurd := np.abs(readings.values) > most).any():
         raise source.error(
             int(readings.rows[absurd.argmax()]),
             "the reading is beyond all reason",

@@ -7,6 +7,7 @@ from vmploc.files import numbers
 from vmploc.files.channels import Channel, Layout, Wanted, anchors_in, holds_ids, other_end, take_context
 from vmploc.files.headers import Heading, fit
 from vmploc.files.ids import KnownIds, numbered
+from vmploc.files.measures import is_directed, take_others
 from vmploc.files.roles import POINT_ROLES, READING_ROLES, Roles, option
 from vmploc.files.table import Table
 from vmploc.text import some
@@ -62,16 +63,49 @@ def _take_ends(roles: Roles, anchors: KnownIds) -> Heading | str | None:
     return roles.taken["b"]
 
 
+def _roles(table: Table, wanted: Wanted) -> Roles | None:
+    roles = Roles(table, wanted.columns)
+    return roles if roles.all_found and set(wanted.columns) <= {*READING_ROLES, *POINT_ROLES} else None
+
+
+def _ranges(roles: Roles, value: Heading, signal: bool) -> Channel:
+    std = None if signal else roles.take("std")
+    return Channel("", value, std or (None if signal else roles.take("variance")), 1 if std else 2)
+
+
+def mixed_layout(table: Table, wanted: Wanted) -> Layout | None:
+    """A row has a difference, an arrival or an angle; and perhaps a range or a signal strength as well."""
+    if (roles := _roles(table, wanted)) is None or not any(
+        role in roles.taken or roles.suited(role)
+        for role in ("difference", "arrival", "angle", "bearing", "azimuth", "elevation")
+    ):
+        return None
+    # Radios that read angles tend to report a signal strength too, which is used only if it is asked for.
+    value = (
+        take_measurement(roles, wanted.signal)[0]
+        if wanted.signal or roles.suited("range") or "range" in roles.taken
+        else None
+    )
+    signal = "rssi" in roles.taken
+    channels, notes = take_others(roles, ranged=value is not None and not signal)
+    if not channels and not notes:
+        return None
+    take_context(roles)
+    channels[:0] = [_ranges(roles, value, signal)] if value else []
+    if (b := _take_ends(roles, wanted.anchors)) is None:
+        return None
+    directed = is_directed(roles)
+    channels = [channel._replace(b=roles.taken.get("b", b)) for channel in channels]
+    return Layout(roles, channels, signal, notes=tuple(notes), directed=directed)
+
+
 def long_layout(table: Table, wanted: Wanted) -> Layout | None:
     """One reading a row."""
-    roles = Roles(table, wanted.columns)
-    if not roles.all_found or set(wanted.columns) - {*READING_ROLES, *POINT_ROLES}:
+    if (roles := _roles(table, wanted)) is None:
         return None
     value, signal = take_measurement(roles, wanted.signal)
     if value is None or numbers.is_number(value.text):
         return None
     take_context(roles)
-    std = None if signal else roles.take("std")
-    spread = std or (None if signal else roles.take("variance"))
-    b = _take_ends(roles, wanted.anchors)
-    return None if b is None else Layout(roles, [Channel(b, value, spread, 1 if std else 2)], signal)
+    channel, b = _ranges(roles, value, signal), _take_ends(roles, wanted.anchors)
+    return None if b is None else Layout(roles, [channel._replace(b=b)], signal)

@@ -162,6 +162,8 @@ def write_scenario(path: str | Path, scenario: Scenario) -> None:
     ids = {node: float(node) if numeric else node for node in order}
     requests = []
     for request in scenario.requests:
+        if request.network.others or request.network.anchor_stds:
+            raise InputError("a MATLAB scenario holds only ranges and exact anchors")
         known: dict[str, Any] = {**request.truth, **request.network.anchors}
         places = [
             (ids[n], *map(float, [*known.get(n, ()), *[np.nan] * 3][:3])) for n in request.network.nodes

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,16 @@ from vmploc.errors import InputError
 from vmploc.files import limits, rounds
 from vmploc.files.drift import Drift, find_drift
 from vmploc.files.readings import Readings
+from vmploc.files.repeats import comparable
+from vmploc.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
 from vmploc.network import Array, Link, Network
 from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
 from vmploc.text import some
 from vmploc.timeline import restarts
 
 #: Metres: readings that change by less are of a node that stands still.
-_STILL = 0.5
+_STILL, _STILL_DEGREES = 0.5, 20.0
+_RECORDS: dict[int, Any] = {kind: record for record, kind in KIND_OF.items()}
 #: Beyond this many requests times anchors, a request gets only the anchors that it mentions.
 _ALL_ANCHORS = 50_000
 
@@ -37,6 +41,11 @@ class _Grouping:
         self.ids, ends = rounds.numbered([end for pair in zip(readings.a, readings.b) for end in pair])
         self.ends, self.mobile = ends.reshape(-1, 2), np.array([name not in anchors for name in self.ids])
         self.pair = rounds.pair_numbers(*np.sort(self.ends, axis=1).T)
+        if readings.kinds.any():  # they have a direction
+            sort = 2 * readings.kinds + (readings.kinds != RANGE) * (self.ends[:, 0] > self.ends[:, 1])
+            self.pair = rounds.pair_numbers(
+                self.pair, rounds.pair_numbers(sort.astype(int), rounds.numbered(readings.c)[1])
+            )
         self.heard = ~np.isnan(readings.values)
         self.runs = np.zeros(len(self.pair), dtype=np.int64)
         self.use([None], self.runs)
@@ -60,7 +69,8 @@ class _Grouping:
 
     @property
     def is_thin(self) -> bool:
-        return rounds.is_thin(self.request[self.heard], self.ends[self.heard], self.mobile)
+        least = 2 if self.readings.kinds.any() else 3  # two rays or two differences can cross
+        return rounds.is_thin(self.request[self.heard], self.ends[self.heard], self.mobile, least)
 
     def in_rounds(self, labels: list[str], seconds: Array, window: float | None) -> None:
         leader = rounds.first_of_round(seconds, self.runs, self.ends, self.heard, self.mobile, window)
@@ -118,7 +128,9 @@ def _group(name: str, grouping: _Grouping, static: bool, window: float | None, l
 def _own_anchors(
     name: str, readings: Readings, members: Array, anchors: Mapping[str, Array], every: bool
 ) -> Mapping[str, Array]:
-    if readings.places is not None:  # a log may move its anchors, or hear different ones
+    if (
+        readings.places is not None and not readings.kinds.any()
+    ):  # a log may move its anchors, or hear different ones
         return {
             readings.b[i]: readings.places[i]
             for i in members.tolist()
@@ -126,8 +138,24 @@ def _own_anchors(
         } or anchors
     if every:
         return anchors
-    ends = [end for i in members.tolist() for end in (readings.a[i], readings.b[i]) if end in anchors]
+    ends = [
+        end
+        for i in members.tolist()
+        for end in (readings.a[i], readings.b[i], readings.c[i])
+        if end in anchors
+    ]
     return {end: anchors[end] for end in ends or [next(iter(anchors))]}
+
+
+def _reading(readings: Readings, i: int, value: float, std: float | None, model: PathLoss | None) -> Any:
+    a, b, kind = readings.a[i], readings.b[i], readings.kinds[i]
+    if kind == RANGE:
+        return model.link(a, b, value) if model else Link(a, b, value, std)
+    return (
+        Difference(a, b, readings.c[i], value, std)
+        if kind == DIFFERENCE
+        else _RECORDS[kind](a, b, value, std)
+    )
 
 
 def build_requests(
@@ -138,11 +166,17 @@ def build_requests(
     model: PathLoss | None,
     static: bool,
     window: float | None,
+    site: Mapping[str, Any],
+    dimension: int | None = None,
 ) -> Requests:
-    stds = np.where(np.isnan(readings.stds), std or np.nan, readings.stds)
-    least = np.full(len(stds), 3 * model.sigma) if model else np.fmax(_STILL, 4 * stds)
-    grouping = _Grouping(readings, anchors)
+    """`site` is that of `Inputs`."""
+    stds = np.where(np.isnan(readings.stds) & ~readings.angular, std or np.nan, readings.stds)
+    least = np.fmax(np.where(readings.angular, _STILL_DEGREES, _STILL), 4 * stds)
+    least = np.where(readings.kinds == RANGE, 3 * model.sigma, least) if model else least
+    grouping = _Grouping(readings := replace(readings), anchors)
+    readings.values = comparable(readings, grouping.ends[:, 0], grouping.pair)
     notes = _group(name, grouping, static, window, least)
+    readings.values = comparable(readings, grouping.ends[:, 0], grouping.link)
     link, first, request = grouping.link, grouping.first, grouping.request[grouping.first]
     if readings.places is not None and (np.abs(readings.places - readings.places[first][link]) > 0).any():
         raise InputError(f"{name}: an anchor moves within one request: leave out --static and --window")
@@ -155,14 +189,16 @@ def build_requests(
 
     networks, every = {}, len(sizes) * len(anchors) <= max(_ALL_ANCHORS, len(anchors))
     for label, members in zip(grouping.labels, np.split(np.lexsort((first, request)), np.cumsum(sizes)[:-1])):
-        pairs = [(readings.a[i], readings.b[i]) for i in first[members].tolist()]
+        leaders = first[members].tolist()
         links = [
-            model.link(*pair, value) if model else Link(*pair, value, None if np.isnan(s) else s)
-            for pair, value, s in zip(pairs, combined.value[members].tolist(), link_stds[members].tolist())
+            _reading(readings, i, value, None if np.isnan(s) else s, model)
+            for i, value, s in zip(leaders, combined.value[members].tolist(), link_stds[members].tolist())
             if not np.isnan(value)
         ]
         own = _own_anchors(name, readings, first[members], anchors, every)
-        network = networks[label] = Network(own, links, [end for pair in pairs for end in pair])
+        known = {key: {name: told[name] for name in own if name in told} for key, told in site.items()}
+        named = [end for i in leaders for end in (readings.a[i], readings.b[i])]
+        network = networks[label] = Network(own, links, named, dimension=dimension, **known)
         limits.check(name, "nodes in one request", len(network.index), limits.NODES)
         degree = np.bincount(network.columns.ends.ravel())[: len(network.mobiles)].max(initial=0)
         limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")

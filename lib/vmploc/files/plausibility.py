@@ -30,7 +30,7 @@ def mistyped_anchors(anchors: Mapping[str, Array], networks: Iterable[Network]) 
     """Warnings about mobiles whose id is nearly an anchor's, and about anchors that nothing mentions."""
     partners = defaultdict(set)
     for network in networks:
-        for a, b, *_ in network.ranges:
+        for a, b, *_ in network.links:
             partners[a].add(b)
             partners[b].add(a)
     unused = [anchor for anchor in anchors if anchor not in partners]

@@ -1,5 +1,6 @@
 """Tables of positions: anchors and ground truth, in metres or in degrees."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +11,17 @@ import numpy as np
 
 from vmploc.files import numbers
 from vmploc.files.headers import LENGTHS, Heading, fit
+from vmploc.files.measures import unit_of
 from vmploc.files.roles import Columns, Roles
 from vmploc.files.sheets import sheets
 from vmploc.files.source import Source
 from vmploc.files.table import Finder, Table
+from vmploc.kinds import ANGLE
 from vmploc.network import Array
 
 _COUNTERS = ("", "no", "nr", "num", "number", "index", "idx")
+#: The apostrophe that we write before an id that a spreadsheet would take for a formula.
+_GUARDED = re.compile(r"^'(?=\s*[=+@-])")
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,9 @@ class Points(NamedTuple):
     note: str = ""
     #: The column of times, which may name their unit.
     time: Heading | None = None
+    #: By id: metres; and degrees, or None where the cell is empty.
+    stds: Mapping[str, float] = {}
+    headings: Mapping[str, float | None] = {}
 
 
 def _roles(table: Table, columns: Columns, prefer_degrees: bool, lone: bool) -> Roles | None:
@@ -178,7 +186,20 @@ def read_points(
     ]
     axes = [taken[axis] for axis in (("lon", "lat", "z") if degrees else "xyz") if axis in taken]
     others = [h for h in roles.free if fit(h, "id") is not None or fit(h, "name") is not None]
-    table.load([*taken.values(), *others], axes)
+    std, heading = (
+        None
+        if by_request
+        else roles.take(
+            role,
+            [
+                h
+                for h in roles.suited(role)
+                if table.holds_numbers(h) or not table.peek(h) or "?" in table.peek(h)
+            ],
+        )
+        for role in ("anchor_std", "heading")
+    )
+    table.load([*taken.values(), *others], [*axes, std, heading])
     placed = [x != "" or y != "" for x, y in zip(*(table.cells[heading.column] for heading in axes[:2]))]
     if gaps and any(placed):
         table.keep(placed)
@@ -202,6 +223,7 @@ def read_points(
     requests: list[Any] = [" ".join(parts) for parts in zip(*stamps)] or [None] * len(table.rows)
     places: dict[tuple[str | None, str], Array] = {}
     ids = table.ids(taken["id"]) if "id" in taken else [lone or ""] * len(table.rows)
+    ids = [_GUARDED.sub("", name) for name in ids]
     for row, key, point in zip(table.rows, zip(requests, ids), np.column_stack(values)):
         if (places.setdefault(key, point) != point).any():
             raise source.error(row, f"{key[1]!r} is listed again, somewhere else", "keep one row for it")
@@ -210,4 +232,13 @@ def read_points(
         alias: name for own in names if len(set(own)) == len(own) for alias, name in zip(own, ids) if alias
     }
     note = f"Columns of {PurePath(source.name).name}: {roles.describe()}."
-    return Points(places, frame, aliases, bool(degrees or unit or axes[0].unit), note, taken.get("time"))
+    stated, stds, headings = bool(degrees or unit or axes[0].unit), {}, {}
+    if std:
+        spreads = table.metres(std, table.unit(std, unit or (None if degrees else axes[0].unit)))
+        table.require(~(spreads < 0), f"{std.text!r} is negative", "give metres, or leave it empty")
+        stds = {name: spread for name, spread in zip(ids, spreads.tolist()) if spread > 0}
+    if heading:
+        suffix, factor = unit_of(table, heading, ANGLE, None, None)
+        turns = (factor * table.numbers(heading, suffix, ("?", "unknown"))).tolist()
+        headings = {name: turn if turn == turn else None for name, turn in zip(ids, turns)}
+    return Points(places, frame, aliases, stated, note, taken.get("time"), stds, headings)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.files import limits, numbers, times
+from vmploc.files import limits, measures, numbers, times
 from vmploc.files.channels import RANGING, Channel, Layout, Wanted
 from vmploc.files.headers import LENGTHS, Heading, fit
 from vmploc.files.ids import KnownIds
@@ -18,6 +18,7 @@ from vmploc.files.points import carried_places, take_carried_axes
 from vmploc.files.roles import Columns
 from vmploc.files.source import Source
 from vmploc.files.table import Table
+from vmploc.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
 from vmploc.network import LONGEST, SMALLEST_STD, Array
 
 #: The id of a tag that the file does not name.
@@ -33,6 +34,9 @@ class Hints(NamedTuple):
     anchor_unit: str | None
     missing: Collection[str]
     signal: bool
+    speed: float | None = None
+    #: No anchor need be known, and none is looked for in the log.
+    unanchored: bool = False
 
 
 @dataclass
@@ -42,8 +46,10 @@ class Readings:
     a: list[str]
     b: list[str]
     values: Array  # dBm, or in the file's own unit until `metres` is applied; NaN for no reading
-    metres: Array  # what a value of 1 is
-    stds: Array  # metres; NaN where none is given
+    metres: Array  # what a value of 1 is; for an angle, in degrees
+    stds: Array  # metres or degrees; NaN where none is given
+    kinds: Array
+    c: list[str]  # empty but for a difference
     rows: Array
     labels: list[str] | None  # its request or its time, as the file spells it
     seconds: Array | None
@@ -55,10 +61,16 @@ class Readings:
     counted: bool = False
     by_row: bool = False  # the labels are the numbers of rows, and so mean nothing in another file
     unit_stated: bool = False
+    directed: bool = True  # as in a Layout
+    compass: bool = False  # its angles are clockwise from north, until the log has turned them
     discarded: Counter[str] = field(default_factory=Counter)  # by cause, with those that were left out
     left_out: int = 0
     skipped_lines: int = 0
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def angular(self) -> Array:
+        return (self.kinds == ANGLE) | (self.kinds == ELEVATION)
 
     def keep(self, kept: Array) -> None:
         for name in PER_READING:
@@ -71,7 +83,20 @@ class Readings:
         self.values[chosen] = np.nan
 
 
-PER_READING = ("a", "b", "values", "metres", "stds", "rows", "labels", "seconds", "places", "stamps")
+PER_READING = (
+    "a",
+    "b",
+    "c",
+    "kinds",
+    "values",
+    "metres",
+    "stds",
+    "rows",
+    "labels",
+    "seconds",
+    "places",
+    "stamps",
+)
 
 
 def _drop_other_sensors(table: Table, kind: Heading, channel: Channel) -> None:
@@ -136,22 +161,32 @@ def _is_called(taken: Mapping[str, Heading], role: str, name: str) -> bool:
     return role in taken and taken[role].name == name
 
 
+def _column(
+    table: Table, layout: Layout, channel: Channel, hints: Hints, gaps: list[str]
+) -> tuple[str, float, Array, Array]:
+    """Its unit if one is stated, what a value of 1 is, its values, and their deviations."""
+    if channel.kind == RANGE:
+        unit = (
+            "dbm" if layout.signal else table.unit(channel.value, hints.unit) or table.suffix(channel.value)
+        )
+        values = table.numbers(channel.value, unit or "m", gaps)
+        return unit, LENGTHS.get(unit, 1.0), values, _stds(table, channel, unit, hints, values)
+    unit, factor = measures.unit_of(table, channel.value, channel.kind, hints.unit, hints.speed)
+    values = table.numbers(channel.value, unit, gaps)
+    return unit, factor, values, measures.deviations(table, channel, hints.unit, hints.speed)
+
+
 def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -> Readings:
     """In the file's order. An empty cell of a wide table is left out, unless its whole row is empty."""
     taken, words = layout.roles.taken, [word.casefold() for word in hints.missing]
-    units = [
-        "dbm" if layout.signal else table.unit(channel.value, hints.unit) or table.suffix(channel.value)
-        for channel in layout.channels
-    ]
-    values = np.column_stack(
-        [table.numbers(c.value, unit or "m", words) for c, unit in zip(layout.channels, units)]
+    units, factors, columns, spreads = zip(
+        *(_column(table, layout, c, hints, words) for c in layout.channels)
     )
-    stds = np.column_stack(
-        [_stds(table, c, unit, hints, own) for c, unit, own in zip(layout.channels, units, values.T)]
-    )
+    values, stds = np.column_stack(columns), np.column_stack(spreads)
     present = ~np.isnan(values)
     present[:, 0] |= ~present.any(axis=1)
     row, channel = present.nonzero()
+    kinds = np.array([c.kind for c in layout.channels], np.int8)[channel]
     ends = [table.texts(c.b) if isinstance(c.b, Heading) else c.b for c in layout.channels]
     requests, stamps = _labels(table, layout)
     first_label = requests[0] if requests else ""
@@ -163,8 +198,12 @@ def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -
         each(table.texts(taken["a"])) if "a" in taken else [TAG] * len(row),
         [end if isinstance(end := ends[c], str) else end[i] for i, c in zip(row.tolist(), channel.tolist())],
         values[present],
-        np.array([LENGTHS.get(unit, 1.0) for unit in units])[channel],
+        np.array(factors)[channel],
         stds[present],
+        kinds,
+        [name if kind == DIFFERENCE else "" for name, kind in zip(each(table.texts(taken["c"])), kinds)]
+        if "c" in taken
+        else [""] * len(row),
         np.array(table.rows)[row],
         each(requests or stamps),
         None,
@@ -176,6 +215,8 @@ def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -
         unit_stated=all(units),
     )
     readings.discarded["empty"] = int(np.isnan(readings.values).sum())
+    readings.compass = "bearing" in taken
+    readings.directed = layout.directed
     if "status" in taken:
         readings.discard(_failures(table, taken["status"])[row], f"failed by {taken['status'].text!r}")
     kept = _whole_rows(table, layout, readings)
@@ -213,6 +254,9 @@ def _whole_rows(table: Table, layout: Layout, readings: Readings) -> Array:
             "a node is linked to itself",
             "delete the row, or check the order",
         )
+    for i in np.flatnonzero((readings.kinds == DIFFERENCE) & kept & ~empty).tolist():
+        if readings.c[i] in ("", readings.a[i], readings.b[i]):
+            raise table.source.error(int(readings.rows[i]), "a difference needs three nodes", "correct its c")
     readings.discard(~kept, "empty")
     readings.discarded["empty"] -= int((itself & empty).sum())  # a matrix's diagonal is no reading at all
     readings.left_out += int((~kept).sum())
@@ -251,15 +295,16 @@ def read_readings(
         raise source.error(
             None, cause, "give --path-loss P0,N,SIGMA" if layout.signal else "leave out --path-loss"
         )
-    axes = [] if anchors else take_carried_axes(roles)
+    carried = not anchors and not hints.unanchored
+    axes = take_carried_axes(roles) if carried else []
     numeric = [heading for channel in layout.channels for heading in (channel.value, channel.spread)] + axes
     table.load(roles.taken.values(), numeric, anchors)
     cells = len(table.rows) * len(layout.channels)
     limits.check(source.name, "cells", cells, limits.CELLS, "list the links as a, b, range")
-    if "kind" in roles.taken and not layout.wide:
+    if "kind" in roles.taken and len(layout.channels) == 1 and not layout.wide:
         _drop_other_sensors(table, roles.taken["kind"], layout.channels[0])
     table.check_rows()
-    places = None if anchors else carried_places(table, roles, hints.anchor_unit)
+    places = carried_places(table, roles, hints.anchor_unit) if carried else None
     readings = _collect(table, layout, hints, places)
     unusable = readings.stds < SMALLEST_STD
     readings.stds[unusable] = np.nan

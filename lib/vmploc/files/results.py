@@ -81,7 +81,7 @@ def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
         for record in records(solutions, frame)
     ]
     distrusted = [
-        {"request": request, "a": link.a, "b": link.b, "range": _rounded(link.range)}
+        {"request": request, "a": link.a, "b": link.b, link._fields[2]: _rounded(link[2])}
         for request, solution in solutions.items()
         for link in solution.distrusted_links
     ]
@@ -93,4 +93,6 @@ def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
         "distrusted_links": distrusted,
         "distrusted_nodes": distrusted_nodes(list(solutions.values())),
     }
+    if frames := [solution.frame for solution in solutions.values() if solution.frame]:
+        document["frame"] = " ".join(dict.fromkeys(frames))
     return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"

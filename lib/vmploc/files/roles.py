@@ -9,8 +9,21 @@ from vmploc.text import some
 
 #: Role → a heading, a column's number from 1, or "" to say that no column has the role.
 Columns = Mapping[str, str | int]
-READING_ROLES = ("a", "b", "range", "rssi", "std", "variance", "request", "time", "date", "status", "kind")
-POINT_ROLES = ("id", "x", "y", "z", "lat", "lon")
+READING_ROLES: tuple[str, ...] = (
+    "a",
+    "b",
+    "range",
+    "rssi",
+    "std",
+    "variance",
+    "request",
+    "time",
+    "date",
+    "status",
+    "kind",
+)
+READING_ROLES += ("c", "difference", "arrival", "angle", "bearing", "elevation", "angle_std")
+POINT_ROLES = ("id", "x", "y", "z", "lat", "lon", "anchor_std", "heading")
 
 
 def parse_columns(text: str) -> dict[str, str]:

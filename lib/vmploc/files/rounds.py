@@ -24,13 +24,13 @@ def pair_numbers(first: Array, second: Array) -> Array:
     return np.unique(first * (second.max(initial=0) + 1) + second, return_inverse=True)[1]
 
 
-def is_thin(request: Array, ends: Array, mobile: Array) -> bool:
+def is_thin(request: Array, ends: Array, mobile: Array, least: int) -> bool:
     """Whether most mobiles have too few links in a request to be located."""
     link = pair_numbers(*np.sort(ends, axis=1).T)
     once = np.unique(pair_numbers(request, link), return_index=True)[1]
     own = mobile[ends[once]]
     counts = np.bincount(pair_numbers(np.repeat(request[once], 2)[own.ravel()], ends[once][own]))
-    return len(counts) > 0 and bool(np.median(counts) < 3)
+    return len(counts) > 0 and bool(np.median(counts) < least)
 
 
 def _starts_by_window(seconds: Array, window: float) -> Array:

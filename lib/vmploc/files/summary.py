@@ -1,22 +1,27 @@
 """Solutions as a few lines for a person."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from vmploc.files.journal import Journal
 from vmploc.files.points import Points
 from vmploc.files.survey import Survey
-from vmploc.solution import REASONS, STATUSES, Calibration, Solution, distrusted_nodes
+from vmploc.network import Array
+from vmploc.rigid import aligned
+from vmploc.solution import REASONS, STATUSES, Calibration, Solution, Surveyed, distrusted_nodes
 from vmploc.text import some
 
 Solutions = Mapping[str | None, Solution]
 
 _EXPLANATIONS = {
     "two places": "More than one place fits; {remedy}.",
-    "ring": "The ranges leave a ring or a shell; add links to anchors in other directions.",
-    "own links": "The ranges miss by up to {misfit:.2f} m; check anchors and units.",
+    "ring": "The {readings} leave a ring or a shell; add links to anchors in other directions.",
+    "far": "The direction is known, but barely the distance; add a range, or anchors on the far side.",
+    "own links": "The {readings} miss by up to {misfit:.2f} m; check anchors and units.",
     "anchors": "The links to the anchors contradict the answer; check their coordinates and ids{other}.",
     "region": "Most of the links around them misfit; check the units and --std{other}.",
     "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
@@ -26,20 +31,37 @@ _EXPLANATIONS = {
 }
 
 
+_NOISES = {
+    "noise": ("Noise", " m"),
+    "arrival_noise": ("Noise of one arrival", " m"),
+    "angle_noise": ("Angle noise", "°"),
+    "elevation_noise": ("Elevation noise", "°"),
+}
+
+
+def truth_in_frame(request: str | None, solution: Solution, truth: Points) -> dict[str, Array]:
+    """A request's true places; with a relative frame, after the best rigid fit to the located nodes."""
+    found = {node: at for node, at in solution.positions.items() if solution.status[node] != "unlocated"}
+    known = {node: truth.places.get((request, node), truth.places.get((None, node))) for node in found}
+    true = {node: point for node, point in known.items() if point is not None}
+    anchors = solution.network.anchors
+    return aligned({**anchors, **true}, {**anchors, **found}) if solution.frame and true else true
+
+
 def _accuracy(solutions: Solutions, truth: Points) -> str:
     offsets, radii = [], []
     for request, solution in solutions.items():
-        for node, position in solution.positions.items():
-            true = truth.places.get((request, node), truth.places.get((None, node)))
-            if true is not None and solution.status[node] != "unlocated":
-                offsets.append([a - b for a, b in zip(position, true)])
+        for node, true in truth_in_frame(request, solution, truth).items():
+            if node in solution.positions:
+                offsets.append([a - b for a, b in zip(solution.positions[node], true)])
                 radii.append(solution.radius95[node])
     if not offsets:
         return "The truth names none of the located nodes."
     errors, flat = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.array(offsets)[:, :2], axis=1)
     horizontal = f" ({np.sqrt(np.mean(flat**2)):.3f} m in x and y)" if len(offsets[0]) == 3 else ""
+    fitted = ", after the best rigid fit" * any(solution.frame for solution in solutions.values())
     return (
-        f"Against the truth: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, "
+        f"Against the truth{fitted}: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, "
         f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
         f"radius95 holds it for {np.sum(errors <= radii)} of {len(errors)}."
     )
@@ -55,6 +77,7 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
             gaps = [s.alternatives[n].position - s.positions[n] for n, s in found if s.alternatives[n]]
             upright = any(len(gap) == 3 and abs(gap[2]) > np.linalg.norm(gap[:2]) for gap in gaps)
             cause = explanation.format(
+                readings="readings" if found[0][1].network.others else "ranges",
                 remedy="give --height"
                 if upright
                 else "add a link or an anchor off the line, or give --floor-plan",
@@ -70,13 +93,26 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
 
 def noise_sentence(calibrations: list[Calibration]) -> str:
     """A value is called learned only if it is so in most requests."""
-    unstated = [each for each in calibrations if each.noise is not None]
-    if not unstated:
-        return ""
-    learned = 2 * sum("noise" in each.learned for each in unstated) > len(unstated)
-    return (
-        f" Noise {'learned' if learned else 'assumed'}: {np.median([e.noise or 0 for e in unstated]):.2f} m."
-    )
+    text = ""
+    for name, (subject, unit) in _NOISES.items():
+        if unstated := [each for each in calibrations if getattr(each, name) is not None]:
+            how = (
+                "learned" if 2 * sum(name in each.learned for each in unstated) > len(unstated) else "assumed"
+            )
+            text += f" {subject} {how}: {np.median([getattr(each, name) for each in unstated]):.2f}{unit}."
+    return text
+
+
+def about_anchors(frame: str, refined: Mapping[str, Surveyed], given: Mapping[str, Any]) -> Iterator[str]:
+    if frame:
+        yield f"Relative frame: {frame} radius95 is of the shape, after the best rigid fit."
+    if moves := {
+        name: math.dist(own.position, given[name])
+        for name, own in refined.items()
+        if name in given and own.std
+    }:
+        (name, moved), std = _largest(moves), np.median([refined[name].std for name in moves])
+        yield f"Inexact anchors moved by up to {moved:.2f} m ({name!r}); their std is now about {std:.2f} m."
 
 
 def _largest(values: Mapping[str, float]) -> tuple[str, float]:
@@ -94,6 +130,11 @@ def also_learned(found: Calibration, counted: str = "links") -> Iterator[str]:
         "signal_offset": f"signal strength gives ranges {np.exp(found.signal_offset):.2f}× the true ones",
         "signal_scale": f"the path-loss exponent is {1 + found.signal_scale:.2f}× the one given",
         "radio_gains": f"each radio has a gain, which makes ranges up to {np.exp(gain):.2f}× ({loudest!r})",
+        "delay_scale": f"the times of flight are off by {100 * found.delay_scale:+.1f} %",
+        "radio_delays": "each receiver has a delay, up to {1:+.2f} m ({0!r})".format(
+            *_largest(found.radio_delays)
+        ),
+        "headings": "the anchors' headings, up to {1:+.1f}° ({0!r})".format(*_largest(found.headings)),
     }
     if learned := [phrase for name, phrase in phrases.items() if name in found.learned]:
         yield f"Learned and allowed for: {'; '.join(learned)}."
@@ -130,7 +171,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     counts = Counter(status for solution in solved for status in solution.status.rows)
     lines = [
         read_sentence(survey)
-        + f"; {sum(len(s.network.ranges) for s in solved)} links"
+        + f"; {sum(len(s.network.links) for s in solved)} links"
         + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
         *survey.notes,
         f"{solved[0].method}: "
@@ -143,5 +184,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     if solved[0].method != "ac":
         lines[-1] += noise_sentence([solution.calibration for solution in solved])
     lines += also_learned(solved[0].calibration)
+    lines += about_anchors(solved[0].frame, solved[0].refined, solved[0].network.anchors)
+    lines += ["Each request has a frame of its own."] * (sum(bool(each.frame) for each in solved) > 1)
     lines += [*_advice(solved), *_moving(solved)]
     return "\n".join([*lines, _accuracy(solutions, truth)] if truth else lines)

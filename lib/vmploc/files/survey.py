@@ -33,6 +33,7 @@ class Survey:
     notes: list[str] = field(default_factory=list)
     #: The requests and nodes whose readings drift. Their links' deviations have been widened to match.
     moving: set[tuple[str | None, str]] = field(default_factory=set)
+    relative: bool = False
 
     @property
     def network(self) -> Network:
@@ -43,6 +44,7 @@ class Survey:
 
     def locate(self, **options: Any) -> dict[str | None, Solution]:
         """`locate_all` by request. A node whose readings drift is not "ok"."""
+        options = {"relative": self.relative} | options
         solutions = dict(zip(self.networks, locate_all(self.networks.values(), **options)))
         for request in {request for request, _ in self.moving}:
             old = solutions[request]
@@ -71,6 +73,10 @@ def read_survey(
     anchor_unit: str | None = None,
     missing: Iterable[str | float] | str | None = None,
     window: float | None = None,
+    speed: float | str | None = None,
+    angle_std: float | None = None,
+    relative: bool = False,
+    dimension: int | None = None,
 ) -> Survey:
     """Read measurements and anchors in any form that docs/formats.md lists.
 
@@ -87,19 +93,37 @@ def read_survey(
         anchor_unit: the same for the anchors' coordinates.
         missing: further values that mean "no reading"; "none" turns off those that are found unaided.
         window: seconds; group the readings into requests of at most this length.
+        speed: m/s, "light" or "sound", for differences and arrivals that are times.
+        angle_std: degrees, for angles that have no deviation.
+        relative: do without anchors, and let `Survey.locate` find the shape.
+        dimension: 3 to do so in 3D.
     """
     if window is not None:
         check_number("--window, in seconds,", window, 1e-9, 1e12)
         if static:
             raise InputError("--static and --window contradict each other: give one")
     inputs = open_inputs(
-        ranges, anchors, std, path_loss, anchor_ids, planar, columns, unit, anchor_unit, missing
+        ranges,
+        anchors,
+        std,
+        path_loss,
+        anchor_ids,
+        planar,
+        columns,
+        unit,
+        anchor_unit,
+        missing,
+        speed,
+        angle_std,
+        relative,
     )
     readings = inputs.readings
-    requests = build_requests(inputs.files.ranges, readings, inputs.anchors, std, path_loss, static, window)
+    requests = build_requests(
+        inputs.files.ranges, readings, inputs.anchors, std, path_loss, static, window, inputs.site, dimension
+    )
     networks = requests.networks.values()
     warnings = inputs.check(networks) + requests.warnings
-    if len(networks) > 1 and np.median([len(network.ranges) for network in networks]) <= 1:
+    if len(networks) > 1 and np.median([len(network.links) for network in networks]) <= 1:
         warnings.append(
             "most requests hold a single range: use `vmploc track` if something moved, "
             "or group them with --window or --static"
@@ -114,4 +138,5 @@ def read_survey(
         warnings,
         inputs.notes(requests.notes, causes),
         requests.moving,
+        relative,
     )

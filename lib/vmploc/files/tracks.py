@@ -12,7 +12,7 @@ import numpy as np
 
 from vmploc.files.points import Frame
 from vmploc.files.results import inert
-from vmploc.files.summary import also_learned, noise_sentence
+from vmploc.files.summary import about_anchors, also_learned, noise_sentence
 from vmploc.solution import STATUSES
 from vmploc.text import some
 from vmploc.trajectory import Paths, Track
@@ -69,7 +69,7 @@ def as_json(track: Track, frame: Frame | None = None) -> Iterator[str]:
         "calibration": asdict(track.calibration),
         "motion_noise": track.motion_noise,
         "distrusted_anchors": track.distrusted_anchors,
-    }
+    } | ({"frame": track.frame} if track.frame else {})
     yield json.dumps(head, indent=1, ensure_ascii=False, allow_nan=False)[:-2] + ',\n "rows": [\n'
     for number, piece in enumerate(_pieces(track)):
         cells = _cells(piece, frame)
@@ -83,8 +83,9 @@ def accuracy(track: Track, truth: Paths) -> str:
     if not (known := np.isfinite(errors)).any():
         return "The truth has none of the located nodes at these times: check its ids and its clock."
     errors, held = errors[known], np.mean(errors[known] <= track.radius95[known])
+    fitted = ", after the best rigid fit" * bool(track.frame)
     return (
-        f"Against the truth, in {len(errors)} rows: RMSE {np.sqrt(np.mean(errors**2)):.3f} m, "
+        f"Against the truth{fitted}, in {len(errors)} rows: RMSE {np.sqrt(np.mean(errors**2)):.3f} m, "
         f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
         f"radius95 holds it for {100 * held:.0f} %."
     )
@@ -104,6 +105,10 @@ def summary(track: Track, counts: Counter[tuple[str, str]] | None = None) -> lis
         first + noise_sentence([track.calibration]),
         *also_learned(track.calibration, "readings"),
     ]
+    lines += about_anchors(track.frame, track.refined, {} if track.frame else track.anchors)
+    if track.frame:
+        worst = max(each.std for each in track.refined.values())
+        lines.append(f"Surveyed: {some(map(repr, track.refined))}, with a std of up to {worst:.2f} m.")
     if track.motion_noise:
         least, most = (f"{pick(track.motion_noise.values()):.2g}" for pick in (min, max))
         lines.append(f"Motion noise: {least if least == most else f'{least} to {most}'} m/s in a second.")

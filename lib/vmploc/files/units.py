@@ -1,8 +1,9 @@
 """Whether the ranges and the anchors' coordinates are in the units that we took them for."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.sparse import csgraph
 
 from vmploc.errors import InputError
 from vmploc.files.headers import LENGTHS
+from vmploc.kinds import Arrival
 from vmploc.locating import locate_all
 from vmploc.network import Array, Network
 
@@ -143,3 +145,19 @@ def check_units(every: Sequence[Network], files: Files) -> None:
         margin = 4 if spare < 8 else 1.7 if detour < 20 else 0.7
         if misses[best] < min(ours / margin, length * min(0.02 * spare, 0.35)):
             raise _refusal(files, *best)
+
+
+def check_differences(networks: Iterable[Network], files: Files) -> None:
+    """Two arrivals cannot differ by more than their receivers' distance."""
+    ratios = [
+        abs(one.arrival - other.arrival) / apart
+        for network in islice(networks, 200)
+        for one, other in pairwise(each for each in network.links if type(each) is Arrival)
+        if (one.a, one.clock) == (other.a, other.clock) and {one.b, other.b} <= network.anchors.keys()
+        if (apart := math.dist(network.anchors[one.b], network.anchors[other.b]))
+    ]
+    if len(ratios) > 1 and np.median(ratios) > 3:
+        raise InputError(
+            f"{files.ranges}: the times of flight differ by {np.median(ratios):.3g} times the anchors' "
+            "distances: check the unit in the heading, and --speed"
+        )

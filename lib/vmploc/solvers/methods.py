@@ -1,12 +1,15 @@
 """Every method in one table. Each loads when it is used, so that a run compiles and imports only its own."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vmploc.errors import InputError
+from vmploc.kinds import Angle, Arrival, Echo, Elevation, nodes_of
 from vmploc.network import Network
-from vmploc.solvers.problem import Options, Problem, levelled, prepare
+from vmploc.priors import FloorPlan
+from vmploc.solvers.problem import ASSUMED_STD, Options, Problem, levelled, prepare
 from vmploc.solvers.reporting.outcome import Outcome
 
 
@@ -14,13 +17,27 @@ class Method(NamedTuple):
     #: The module under `solvers` whose `solve(requests, options)` yields an Outcome for each request.
     home: str
     #: What it can use beyond plain ranges. Asking for what it lacks is an error, except that
-    #: without "slant ranges", known heights turn the ranges into horizontal ones.
+    #: without "slant ranges", known heights turn the ranges into horizontal ones, and without
+    #: "inexact anchors", an anchor's deviation widens its links.
     accepts: tuple[str, ...] = ()
 
 
+_KINDS = ("angles", "arrivals and differences")
 TABLE = {
-    "joint": Method("joint.solver", ("absent links", "slant ranges", "some heights")),
-    "mbp": Method("passing.mbp.solver", ("loss", "absent links", "slant ranges")),
+    "joint": Method(
+        "joint.solver",
+        (
+            "absent links",
+            "slant ranges",
+            "some heights",
+            "relative",
+            "inexact anchors",
+            "unknown headings",
+            *_KINDS,
+            "arrivals between mobiles",
+        ),
+    ),
+    "mbp": Method("passing.mbp.solver", ("loss", "absent links", "slant ranges", *_KINDS, "echoes")),
     "vmp": Method("passing.variational.update", ("loss", "random search")),
     "bvmp": Method("passing.variational.update", ("loss", "random search")),
     **dict.fromkeys(("ac", "ls", "wls", "sdp", "ml", "rgpa"), Method("baselines.solver")),
@@ -33,8 +50,60 @@ def _require(feature: str, method: str, refusal: str) -> None:
         raise InputError(f"{method} {refusal}: use one of {able}")
 
 
+def needs(network: Network) -> Iterator[str]:
+    """What a method must accept to use all of its readings."""
+    kinds = {type(each) for each in network.others}
+    yield from ["angles"] * bool(kinds & {Angle, Elevation}) + ["echoes"] * (Echo in kinds)
+    if Angle in kinds and None in network.headings.values():
+        yield "unknown headings"
+    if timed := [each for each in network.links if type(each) is Arrival] if kinds else []:
+        yield "arrivals and differences"
+        if any(each.b not in network.anchors for each in timed):
+            yield "arrivals between mobiles"
+
+
+def _check(network: Network, options: Options) -> None:
+    for feature in needs(network):
+        _require(feature, options.method, f"cannot use {feature}")
+    for echo in (each for each in network.others if type(each) is Echo):
+        mobiles = [end for end in echo[:2] if end not in network.anchors]
+        plan = (
+            options.prior.get(mobiles[0]) if isinstance(options.prior, Mapping) and mobiles else options.prior
+        )
+        if len(mobiles) != 1 or not isinstance(plan, FloorPlan):
+            raise InputError("an echo must be between an anchor and a mobile whose prior is a FloorPlan")
+    if (
+        options.relative
+        and len(network.anchors) < 2
+        and not network.ranges
+        and [*needs(network)] == ["angles"]
+    ):
+        raise InputError("angles alone do not give a size: add a range, or two anchors")
+
+
+def _widened(network: Network) -> Network:
+    def widened(reading: Any) -> Any:
+        variance = sum(network.anchor_stds.get(node, 0) ** 2 for node in nodes_of(reading))
+        if not variance:
+            return reading
+        if isinstance(reading, Angle | Elevation):
+            raise InputError("only joint can use angles with inexact anchors")
+        return reading._replace(std=math.sqrt((reading.std or ASSUMED_STD) ** 2 + variance))
+
+    return network.with_readings(map(widened, (*network.ranges, *network.others)))
+
+
+def _request(network: Network, options: Options) -> tuple[Network, Problem]:
+    _check(network, options)
+    if network.anchor_stds and "inexact anchors" not in TABLE[options.method].accepts:
+        network = _widened(network)
+    return network, _prepared(network, options)
+
+
 def _prepared(network: Network, options: Options) -> Problem:
-    problem = prepare(network, options.prior, options.height, options.protocol.declined)
+    problem = prepare(
+        network, options.prior, options.height, options.protocol.declined, relative=options.relative
+    )
     if options.height is not None and problem.dimension == 3:
         unknown = network.mobiles[problem.axes.argmax()]
         _require("some heights", options.method, f"needs a height for every mobile, and {unknown!r} has none")
@@ -50,5 +119,9 @@ def solve(networks: Iterable[Network], options: Options) -> Iterator[Outcome]:
         _require("loss", options.method, "passes no messages, so none can be lost")
     if options.random_search:
         _require("random search", options.method, 'cannot use search="random"')
+    if options.relative:
+        _require("relative", options.method, "needs anchors")
+        if options.prior is not None:
+            raise InputError("a floor plan or a prior has a frame of its own: leave it out, or --relative")
     home = import_module(f"vmploc.solvers.{TABLE[options.method].home}")
-    return home.solve(((network, _prepared(network, options)) for network in networks), options)
+    return home.solve((_request(network, options) for network in networks), options)

@@ -6,3 +6,5 @@ TYPICAL_STD = 0.1
 MOST_NOISE = 0.2
 #: The tail's width in deviations. An obstacle can only lengthen a time of flight; shadowing goes both ways.
 TOO_LONG, TOO_SHORT, SHADOWED = 10.0, 2.0, 3.0
+#: Radians: the width of an angle's outliers, which come from a reflection, and its noise if nothing is known.
+REFLECTED, TYPICAL_ANGLE = 1.0, 0.05

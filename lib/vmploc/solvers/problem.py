@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.errors import InputError
-from vmploc.network import LONGEST, Array, Network
+from vmploc.network import LONGEST, Array, Kinds, Network
 from vmploc.priors import FloorPlan, GaussianPrior, Prior, Priors
 from vmploc.protocol import Protocol
 from vmploc.solvers.compiling.jit import entry
+from vmploc.solvers.noise_model import TYPICAL_ANGLE
 
 #: Metres: the deviation of a link that has none, for the methods that cannot learn it.
 ASSUMED_STD = 0.3
@@ -29,7 +30,7 @@ class Graph(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Nodes are in the order of `Network.nodes`, links in that of `Network.ranges`."""
+    """Nodes are in the order of `Network.nodes`, links in that of `Network.links`."""
 
     dimension: int  # of the unknowns: 2 when the heights are known
     origin: Array  # (3,)
@@ -43,6 +44,7 @@ class Problem(NamedTuple):
     std: Array  # (links,)
     usable: Array  # (links,) False where an end declines
     axes: Array  # (mobiles,) each one's unknown coordinates: 2 at a known height, even if others have 3
+    kinds: Kinds | None = None
 
     @property
     def mobiles(self) -> int:
@@ -63,6 +65,7 @@ class Options(NamedTuple):
     effort: int | None
     components: int
     random_search: bool = False
+    relative: bool = False
 
 
 Requests = Iterable[tuple[Network, Problem]]
@@ -136,18 +139,33 @@ def _mobile_heights(network: Network, height: Heights) -> Array:
     return np.array([given.get(node, math.nan) for node in network.mobiles], dtype=float)
 
 
+def _largest_set(ends: Array, nodes: int) -> Array:
+    from scipy import sparse
+
+    label = sparse.csgraph.connected_components(
+        sparse.coo_array((np.ones(len(ends)), ends.T), (nodes, nodes))
+    )[1]
+    return label == np.bincount(label).argmax()
+
+
 def prepare(
     network: Network,
     prior: Priors,
     height: Heights = None,
     declined: Collection[str] = (),
     keep_unanchored: bool = False,
+    relative: bool = False,
 ) -> Problem:
-    """Links that cannot reach an anchor are left out, unless nodes have priors of their own."""
+    """Links that cannot reach an anchor are left out, unless nodes have priors of their own.
+
+    If `relative` and no link has an anchor, the largest set of linked nodes is kept.
+    """
     mobiles, columns, given = len(network.mobiles), network.columns, network.dimension
     priors = assigned_priors(network, prior)
-    if not network.anchors and not priors:
-        raise InputError("the network has no anchors: give the position of at least one node")
+    if not (network.anchors or priors or relative):
+        raise InputError(
+            "the network has no anchors: give the position of at least one node, or ask for --relative"
+        )
     points = np.zeros((mobiles + len(network.anchors), 3))
     origin, heights = np.zeros(3), np.zeros(len(points))
     if network.anchors:
@@ -182,7 +200,16 @@ def prepare(
             raise InputError(f"{node!r} declines to take part, but is not in the network")
         usable &= (columns.ends != network.index[node]).all(axis=1)
     *graph, anchored = _connect(columns.ends, usable, mobiles, keep_unanchored or isinstance(prior, Mapping))
-    std = np.where(np.isnan(columns.std), ASSUMED_STD, columns.std)
+    if relative and not anchored.any() and usable.any():
+        anchored = _largest_set(columns.ends[usable], len(points))[:mobiles]
+        usable &= np.append(anchored, np.zeros(len(network.anchors), bool))[columns.ends[:, 0]]
+        graph = _connect(columns.ends, usable, mobiles, True)[:3]  # type: ignore[assignment]
+    assumed = (
+        ASSUMED_STD
+        if network.kinds is None
+        else np.where(network.kinds.angular, TYPICAL_ANGLE * columns.range, ASSUMED_STD)
+    )
+    std = np.where(np.isnan(columns.std), assumed, columns.std)
     return Problem(
         dimension,
         origin,
@@ -196,6 +223,7 @@ def prepare(
         std,
         usable,
         axes,
+        network.kinds,
     )
 
 

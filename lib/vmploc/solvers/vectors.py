@@ -69,3 +69,14 @@ def any_normal(first: Triple, second: Triple, axes: int, rng: np.random.Generato
 @inline
 def mirrored(place: Triple, pivot: Triple, normal: Triple) -> Triple:
     return moved(place, -2 * dot(towards(pivot, place, 3), normal), normal)
+
+
+@inline
+def solved(diagonal: Triple, corners: Triple, pull: Triple, axes: int) -> Triple:
+    """Gaussian elimination on a symmetric matrix, whose `corners` are xy, xz and yz."""
+    (xx, yy, zz), (xy, xz, yz) = diagonal, corners
+    yy, yz, zz = yy - xy * xy / xx, yz - xy * xz / xx, zz - xz * xz / xx
+    py, pz = pull[1] - xy / xx * pull[0], pull[2] - xz / xx * pull[0]
+    z = (pz - yz / yy * py) / (zz - yz * yz / yy) if axes == 3 else 0.0
+    y = (py - yz * z) / yy
+    return (pull[0] - xy * y - xz * z) / xx, y, z

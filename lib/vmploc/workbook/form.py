@@ -30,6 +30,9 @@ _OPTIONS: dict[str, Any] = {
     "anchor-ids": "A1,A2,A3",
     "std": "metres",
     "path-loss": "P0,N,SIGMA",
+    "speed": "light, sound or m/s",
+    "angle-std": "degrees",
+    "relative": False,
     "height": "metres",
     "2d": False,
     "method": ["joint", *(method for method in METHODS if method != "joint")],
@@ -92,18 +95,21 @@ class Form(View):
             return None, "Now upload your ranges." if anchors else _START
         options: dict[str, Any] = {
             name.replace("-", "_"): given[name] or None
-            for name in ("columns", "unit", "anchor-unit", "missing", "anchor-ids")
+            for name in ("columns", "unit", "anchor-unit", "missing", "anchor-ids", "speed")
         }
-        options |= {name: _number(name, given[name]) for name in ("std", "window")}
+        options |= {
+            name.replace("-", "_"): _number(name, given[name]) for name in ("std", "window", "angle-std")
+        }
         options |= {
             "static": given["static"],
+            "relative": given["relative"],
             "planar": given["2d"],
             "path_loss": PathLoss.parse(given["path-loss"] or None),
         }
         try:
             survey = read_survey(ranges, *anchors, **options)
         except InputError:
-            if anchors:
+            if anchors or given["relative"]:
                 raise
             return None, "Now upload your anchors."  # only some logs carry their own
         floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None

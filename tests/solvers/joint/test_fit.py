@@ -16,15 +16,15 @@ from vmploc.solvers.problem import prepare
 TAIL = Tail(0.1, 9.0)
 
 
-@pytest.mark.parametrize("logarithmic", [False, True])
-def test_the_loss_is_a_density_and_the_weight_its_slope(logarithmic):
-    mass = integrate.quad(lambda z: np.exp(-loss(z, logarithmic, TAIL)[0]), -np.inf, np.inf)[0]
+@pytest.mark.parametrize("even", [0.0, 3.0, 40.0])
+def test_the_loss_is_a_density_and_the_weight_its_slope(even):
+    mass = integrate.quad(lambda z: np.exp(-loss(z, even, TAIL)[0]), -np.inf, np.inf)[0]
     assert mass == pytest.approx(1)
     for score in (-30, -3.2, -0.4, 1.1, 3.7, 200):
-        above, below = (loss(score + step, logarithmic, TAIL)[0] for step in (1e-5, -1e-5))
-        assert loss(score, logarithmic, TAIL)[1] * score == pytest.approx((above - below) / 2e-5, rel=1e-5)
+        above, below = (loss(score + step, even, TAIL)[0] for step in (1e-5, -1e-5))
+        assert loss(score, even, TAIL)[1] * score == pytest.approx((above - below) / 2e-5, rel=1e-5)
     shadowed = 0.9 * stats.norm.pdf(4) + 0.1 * stats.t.pdf(4, 3, scale=np.sqrt(3))
-    assert loss(4.0, True, TAIL)[0] == pytest.approx(-np.log(shadowed))
+    assert loss(4.0, 3.0, TAIL)[0] == pytest.approx(-np.log(shadowed))
 
 
 def calibrated_system(shape, seed):

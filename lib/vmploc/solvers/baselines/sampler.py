@@ -20,8 +20,10 @@ def draw(network: Network, prior: Priors, radio_range: float, sweeps: int, seed:
         if isinstance(known, FloorPlan):  # its centroid may lie in a hole, and on the floor it is flat
             start[nodes, :2] += np.subtract(known.shape.representative_point().coords[0], known.gaussian.mean)
             precision[nodes, :2] *= 1e-6
-    model = model._replace(std=np.where(np.isnan(model.std), problem.std, model.std), precision=precision)
+    model = model._replace(
+        std=np.where(np.isnan(model.std), problem.std / model.lever, model.std), precision=precision
+    )
     if not network.mobiles:
         return np.empty((sweeps, 0, problem.dimension))
-    drawn = sample(model, start, ladder(model, _MOST_CHAINS), sweeps, radio_range, rng)
+    drawn = sample(model, start, ladder(model, _MOST_CHAINS), sweeps, radio_range, rng, prior is None)
     return (drawn + problem.origin)[..., : problem.dimension]

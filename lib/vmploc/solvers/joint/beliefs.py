@@ -109,13 +109,14 @@ class Beliefs:
     def _beyond(self, cluster: Array, holders: Array, samples: Array) -> Array:
         """(nodes or 1, 3, 3) the uncertainty that a cluster's samples cannot show."""
         if len(cluster) <= SMALL:  # it moves with the nodes that hold it
-            return self.spread.nodes[holders].sum(axis=0, keepdims=True) / max(len(holders), 1)
+            mobile = self.model.precision[holders, 0] > 0  # an inexact anchor has widened its links
+            return self.spread.nodes[holders[mobile]].sum(axis=0, keepdims=True) / max(len(holders), 1)
         # Single steps are too slow to bend so large a cluster as a whole.
         missing = np.maximum(1 - samples.var(axis=0).sum(axis=1) / self.variance[cluster], 0)
         return self.spread.nodes[cluster] * missing[:, None, None]
 
-    def sample(self, request: Array, radio_range: float) -> None:
-        """`request` numbers each node's request."""
+    def sample(self, request: Array, radio_range: float, open_site: bool) -> None:
+        """`request` numbers each node's request. `open_site` says that no prior was given."""
         model, clusters = self.model, self._clusters(request, radio_range)
         sweeps = int(np.clip(_AFFORDABLE // max(sum(map(len, clusters)), 1), *SWEEPS))
         # What holds a cluster is not exact either: it gives as far as its own links let it.
@@ -128,7 +129,7 @@ class Beliefs:
             give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
             own = own._replace(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
             widths = _LONE_LADDER if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
-            samples = sample(own, self.points[members], widths, sweeps, radio_range, self.rng)
+            samples = sample(own, self.points[members], widths, sweeps, radio_range, self.rng, open_site)
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
             holders = members[np.unique(own.ends[own.ends >= len(cluster)])]
             rows[:, :, COVARIANCE] += self._beyond(cluster, holders, samples)[:, None]

@@ -5,17 +5,20 @@ more probable, with the positions integrated out by Laplace's approximation.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from vmploc.kinds import ANGLE, ARRIVAL, KIND_NAMES, RANGE
 from vmploc.network import Array
 from vmploc.solution import Calibration
+from vmploc.solvers.geometry import is_angular, wrapped
 from vmploc.solvers.joint import noise as noises
 from vmploc.solvers.joint.covariances import Spread, spread
 from vmploc.solvers.joint.fit import ROUGH, SETTLED, Fit, System, Terms
-from vmploc.solvers.joint.model import blurred
-from vmploc.solvers.joint.noise import Noise
+from vmploc.solvers.joint.model import Model, blurred
+from vmploc.solvers.joint.noise import GIVEN, Noise
 from vmploc.solvers.joint.stacking import Stack
 
 #: With fewer spare readings than this, nothing counts as learned.
@@ -24,14 +27,22 @@ FEW_SPARE = 1.5
 _MANY_SPARE = 10
 #: A scale that is further off is a wrong unit, and must stay a misfit.
 MOST_SCALE = 0.4
+#: Turning the anchors, or an offset where there are none, can shift the answer and hardly show; the fit then
+#: spends them on other errors. They are learned only if they leave less than this share of the misfit.
+EXPLAINED = 1 / 3
 
 
 class Effect(NamedTuple):
     name: str  # its field in Calibration
     logarithmic: bool  # which readings it acts on
-    slots: tuple[int, ...]  # in Terms.used
+    slots: tuple[int, ...]  # in Terms.used: the scale, the offset, and that of each end's radio
     std: float  # of its prior. For the radios it is learned, from this share of the noise.
     evidence: float = 2.0  # nats by which it must make the readings more probable
+    kind: int = RANGE
+
+    @property
+    def of_radios(self) -> bool:
+        return self.slots[0] >= 2
 
 
 EFFECTS = (
@@ -41,6 +52,9 @@ EFFECTS = (
     Effect("signal_offset", True, (1,), 0.3),
     Effect("signal_scale", True, (0,), 0.15),
     Effect("radio_gains", True, (2, 3), 0.7),
+    Effect("radio_delays", False, (3,), 0.7, kind=ARRIVAL),
+    Effect("headings", False, (2,), 0.7, kind=ANGLE),
+    Effect("delay_scale", False, (0,), 0.03, evidence=6.0, kind=ARRIVAL),  # a wrong speed of sound
 )
 
 
@@ -56,23 +70,49 @@ class State(NamedTuple):
 
 
 class Calibrator:
+    """The first terms are always there: the shifts of inexact anchors, and headings that are not known."""
+
     def __init__(self, stack: Stack) -> None:
         self.stack, self.given = stack, stack.model
         self._systems: dict[tuple[Effect, ...], System] = {}
+        size, inexact, self._shifts = stack.dimension, stack.anchor_std > 0, None
+        _, first, anchor = np.unique(stack.radio[inexact], return_index=True, return_inverse=True)
+        if inexact.any():
+            self._shifts = np.full((len(inexact), 3), -1)
+            self._shifts[inexact, :size] = size * anchor[:, None] + np.arange(size)
+        self._turned = (stack.turned[self.given.ends[:, 0]] & (self.given.kind == ANGLE)).nonzero()[0]
+        self._turning, own = np.unique(stack.radio[self.given.ends[self._turned, 0]], return_inverse=True)
+        self._heading = size * len(first) + own
+        stds = np.repeat(stack.anchor_std[inexact][first], size), np.full(len(self._turning), math.pi)
+        self._standing = np.concatenate(stds) ** -2.0
+
+    def _links(self, effect: Effect) -> Array:
+        """Those that it acts on. Only an anchor keeps its direction from one request to the next."""
+        own = (self.given.logarithmic == effect.logarithmic) & (self.given.kind == effect.kind)
+        if is_angular(effect.kind):
+            own &= ~self.given.free[self.given.ends[:, 0]]
+            own[self._turned] = False
+        return own.nonzero()[0]
+
+    def _radios(self, effect: Effect) -> Array:
+        return self.stack.radio[self.given.ends[self._links(effect)][:, np.array(effect.slots) - 2]]
 
     def _spans(self, effects: dict[Effect, float]) -> dict[Effect, slice]:
-        ends = np.cumsum([0, *(len(self.stack.radios) if len(e.slots) > 1 else 1 for e in effects)])
+        ends = np.cumsum(
+            [len(self._standing), *(len(self.stack.radios) if e.of_radios else 1 for e in effects)]
+        )
         return {effect: slice(ends[i], ends[i + 1]) for i, effect in enumerate(effects)}
 
-    def _system(self, effects: dict[Effect, float]) -> System:
+    def system(self, effects: dict[Effect, float]) -> System:
         if tuple(effects) not in self._systems:
-            slots, count = max((max(effect.slots) + 1 for effect in effects), default=0), 0
-            index = np.full((len(self.given.ends), slots), -1)
+            slots = max([2 * bool(len(self._turned)), *(max(effect.slots) + 1 for effect in effects)])
+            index, count = np.full((len(self.given.ends), slots), -1), len(self._standing)
+            index[self._turned, 1:2] = self._heading[:, None]
             for effect, span in self._spans(effects).items():
-                links, count = (self.given.logarithmic == effect.logarithmic).nonzero()[0], span.stop
-                own = self.stack.radio[self.given.ends[links]] if len(effect.slots) > 1 else 0
-                index[links[:, None], effect.slots] = span.start + own
-            terms = Terms(index, np.ones(count), np.zeros(count))
+                own, count = self._radios(effect) if effect.of_radios else 0, span.stop
+                index[self._links(effect)[:, None], effect.slots] = span.start + own
+            precision = np.append(self._standing, np.ones(count - len(self._standing)))
+            terms = Terms(index, precision, np.zeros(count), self._shifts)
             self._systems[tuple(effects)] = System(self.given, self.given.size, terms)
         return self._systems[tuple(effects)]
 
@@ -85,12 +125,12 @@ class Calibrator:
         enough: float = ROUGH / 10,
     ) -> State:
         """`start` may lack the last of the effects. `blur` lets readings that it misses pull at first."""
-        system, model = self._system(effects), noise.on(self.given)
+        system, model = self.system(effects), noise.on(self.given)
         values, precision = system.terms.values.copy(), system.terms.precision.copy()
         values[: len(start.terms.values)] = start.terms.values[: len(values)]
         for effect, span in self._spans(effects).items():
             precision[span] = effects[effect] ** -2
-        points, terms = start.points, Terms(system.terms.used, precision, values)
+        points, terms = start.points, system.terms._replace(precision=precision, values=values)
         while blur > 1.5:
             points, terms, *_ = system.fit(blurred(model, blur), points, terms, 6, ROUGH)
             blur /= 3
@@ -106,7 +146,7 @@ class Calibrator:
                 dict(state.effects),
             )
             for effect, span in self._spans(effects).items():
-                if len(effect.slots) > 1:  # MacKay's update, with one imaginary radio as before
+                if effect.of_radios:  # MacKay's update, with one imaginary radio as before
                     known = (1 - state.spread.terms[span] / effects[effect] ** 2).sum()
                     squares = (state.fit.terms.values[span] ** 2).sum() + effects[effect] ** 2
                     effects[effect] = math.sqrt(squares / (max(known, 0) + 1))
@@ -128,13 +168,18 @@ class Calibrator:
         failing = np.abs(state.spread.scores[near[self.given.ends].any(axis=1)]) > 4
         return failing.sum() > 0.01 * len(failing)
 
+    def miss(self, state: State, kind: int) -> float:
+        """By how much three in four readings of that kind miss at most."""
+        misses = np.abs(state.spread.scores * state.noise.on(self.given).std)
+        return float(np.quantile(misses[self.given.kind == kind], 0.75))
+
     def _with(self, effect: Effect, state: State) -> State:
         """The state with one more effect, if the evidence is for it."""
-        stds = state.noise.on(self.given).std[self.given.logarithmic == effect.logarithmic]
+        stds = state.noise.on(self.given).std[self._links(effect)]
         if len(stds) == 0:
             return state
         typical = float(np.median(stds))
-        effects = state.effects | {effect: effect.std * typical if len(effect.slots) > 1 else effect.std}
+        effects = state.effects | {effect: effect.std * typical if effect.of_radios else effect.std}
         # A wrong scale shows only where the network meets its anchors, and there it looks like outliers.
         suspect = effect.slots == (0,) and self._anchor_links_fail(state)
         trials = [self.fitted(effects, state.noise, state.fit, blur) for blur in (1, 27)[: 1 + suspect]]
@@ -145,13 +190,17 @@ class Calibrator:
         span = self._spans(effects)[effect]
         clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
         sane = effect.slots != (0,) or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
+        if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
+            sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
         return trial if clear and sane and trial.cost < state.cost - effect.evidence else state
 
     def learn(self, noise: Noise, points: Array, last: State | None = None, effects: bool = True) -> State:
         """Learn the noise from a fit. With `effects`, also decide afresh which of those there are."""
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
-        state = self._converged(self.fitted(last.effects if last else {}, noise, start))
-        if effects and noise.tail.share and state.noise.spare[0] > _MANY_SPARE:
+        # The search held the anchors where they were said to be, so their links may start far off.
+        blur = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
+        state = self._converged(self.fitted(last.effects if last else {}, noise, start, blur))
+        if effects and noise.tail.share and state.noise.spare[:GIVEN].sum() > _MANY_SPARE:
             # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
             narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
             other = self._converged(self.fitted(state.effects, narrow, state.fit))
@@ -166,42 +215,55 @@ class Calibrator:
     def honest(self, state: State) -> Spread:
         """The spread to report."""
         model = state.noise.on(self.given)
-        weights = noises.honest_weights(
-            state.spread.scores, state.spread.predicted, model.logarithmic, model.tail
-        )
+        weights = noises.honest_weights(model, state.spread.scores, state.spread.predicted)
         gaussian = model._replace(std=model.std / np.sqrt(weights), tail=model.tail._replace(share=0.0))
         found = spread(state.system, gaussian, state.fit)
         return found._replace(calibrated=found.calibrated / weights)
 
-    def corrected(self, state: State) -> Array:
-        """(links,) the ranges as an ideal radio would have read them."""
-        terms, logarithmic = state.fit.terms, self.given.logarithmic
-        if not len(terms.values):
-            return self.given.range
-        values = np.append(terms.values, 0.0)[terms.used]
-        readings = np.log(self.given.range, out=self.given.range.copy(), where=logarithmic)
-        readings = (readings - values[:, 1:].sum(axis=1)) / (1 + values[:, 0])
-        return np.exp(readings, out=readings, where=logarithmic)
+    def calibrated(self, state: State) -> Model:
+        """The model for what knows no terms: corrected readings, and anchors at their best places."""
+        model, terms = state.fit.terms.corrected(state.noise.on(self.given)), state.fit.terms
+        if model.kinds:
+            lengths = np.linalg.norm(np.subtract(*state.fit.points[model.ends.T]), axis=1)
+            lengths = np.clip(lengths, model.range / 20, 20 * model.range)
+            model = model._replace(range=np.where(model.kind == RANGE, model.range, lengths))
+        variance = np.trace(state.spread.nodes, axis1=1, axis2=2) / self.stack.dimension
+        return self.loosened(model._replace(mean=terms.shifted(model.mean)), variance)
 
-    def record(self, state: State) -> Calibration:
-        noise, spare = state.noise, sum(state.noise.spare)
+    def loosened(self, model: Model, variance: Array) -> Model:
+        """With the links to inexact anchors widened by the `variance`, (nodes,), of each coordinate."""
+        if self._shifts is None:
+            return model
+        added = np.where(model.free, 0, variance)[model.ends].sum(axis=1)
+        return model._replace(std=np.sqrt(model.std**2 + added / model.lever**2))
+
+    def record(self, state: State, turns: Mapping[str, float]) -> Calibration:
+        """`turns` has the radians that were added to each anchor's angles beforehand."""
+        noise, values, names = state.noise, state.fit.terms.values, self.stack.radios
         found: dict = {}
         for effect, span in self._spans(state.effects).items():
-            values = state.fit.terms.values[span].tolist()
-            used = np.unique(self.stack.radio[self.given.ends[self.given.logarithmic == effect.logarithmic]])
+            own = values[span] * (-math.degrees(1) if is_angular(effect.kind) else 1)
+            radios = np.unique(self._radios(effect)) if effect.of_radios else None
             found[effect.name] = (
-                {self.stack.radios[i]: values[i] for i in used} if len(effect.slots) > 1 else values[0]
+                float(own[0]) if radios is None else {names[i]: float(own[i]) for i in radios}
             )
-        learned = {
-            "noise": noise.spare[0] > FEW_SPARE,
-            "std_factor": noise.factor > 1,
-            "outlier_share": noise.tail.share > 0 and spare > _MANY_SPARE,
-        }
-        std = noise.std if learned["noise"] else noise.cautious.std
+        for radio, rest in zip(self._turning, values[len(self._standing) - len(self._turning) :]):
+            heading = math.degrees(wrapped(turns.get(names[radio], 0.0) - rest))
+            found["headings"] = found.get("headings", {}) | {names[radio]: heading}
+        learned, stds = list[str](), dict[str, Any]()
+        for kind in np.unique(self.given.kind[np.isnan(self.given.std)]).tolist():
+            name, known = f"{KIND_NAMES[kind]}_noise" if kind else "noise", noise.spare[kind] > FEW_SPARE
+            std = float((noise if known else noise.cautious).std[kind])
+            stds[name], learned = (
+                math.degrees(std) if is_angular(kind) else std,
+                learned + [name] * bool(known),
+            )
+        learned += ["std_factor"] * bool(noise.factor > 1)
+        learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > _MANY_SPARE)
         return Calibration(
-            noise=std if np.isnan(self.given.std).any() else None,
             std_factor=noise.factor,
             outlier_share=noise.tail.share,
-            learned=(*(name for name, known in learned.items() if known), *found),
+            learned=(*learned, *found),
+            **stds,
             **found,
         )

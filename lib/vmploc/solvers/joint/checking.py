@@ -7,6 +7,7 @@ from vmploc.solvers.joint.covariances import spread
 from vmploc.solvers.joint.fit import ROUGH, System
 from vmploc.solvers.joint.model import blurred
 from vmploc.solvers.joint.noise import USUAL_TAIL
+from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.stacking import stack
 from vmploc.solvers.problem import Options
 from vmploc.solvers.reporting.outcome import Outcome
@@ -20,9 +21,12 @@ class SecondOpinion:
         whole = stack([(network, outcome.problem)], options.prior)
         ranges = outcome.problem.range[whole.link]
         logarithmic = whole.model.logarithmic & (ranges > 0)
-        std = outcome.link_stds[whole.link] / np.where(logarithmic, ranges, 1)
+        std = outcome.link_stds[whole.link] / np.where(
+            logarithmic, ranges, np.where(whole.model.logarithmic, 1, whole.model.lever)
+        )
         self._model = whole.model._replace(range=ranges, std=std, logarithmic=logarithmic, tail=USUAL_TAIL)
         self._nodes, self._answer, self._mobiles = whole.node, points[whole.node], outcome.problem.mobiles
+        self._links = whole.link
 
     def _by_mobile(self, values: Array) -> Array:
         found, free = np.zeros(self._mobiles), self._model.free
@@ -38,6 +42,12 @@ class SecondOpinion:
         return self._by_mobile(np.linalg.norm(fit.points - self._answer, axis=1)), self._by_mobile(
             variance**0.5
         )
+
+    def scores(self, links: int) -> Array:
+        """(links,) of the answer. NaN for a link that is not used."""
+        found = np.full(links, np.nan)
+        found[self._links] = scores(self._model, self._answer)
+        return found
 
     def elsewhere(self) -> Array:
         """How far each mobile is from its place in the best fit that a search finds, or in a close rival."""

@@ -67,7 +67,7 @@ def _entry(selected: tuple[Array, ...], i: int, j: int) -> float:
 def _gather(
     model: Model, terms: Terms, layout: Layout, points: Array, selected: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    (nodes, size), slopes = points.shape, np.empty(layout.link_columns.shape[1])
+    (nodes, size), slopes = points.shape, np.zeros(layout.link_columns.shape[1])
     blocks, links = np.zeros((nodes, 3, 3)), np.zeros((4, len(model.ends)))
     for node in range(nodes):
         for i in range(size):
@@ -82,7 +82,7 @@ def _gather(
                 value = _entry(selected, layout.link_columns[link, i], layout.link_columns[link, j])
                 part = (1 if i == j else 2) * value * slopes[i] * slopes[j]
                 links[1, link] += part
-                if j >= 2 * size:
+                if j >= 2 * size and i < 2 * size + terms.used.shape[1]:
                     links[2, link] += part
                 if i < 2 * size and (i == j or i == j + size):
                     links[3, link] += value if i == j else -2 * value
@@ -95,8 +95,7 @@ def spread(system: System, model: Model, fit: Fit) -> Spread:
     inverse, diagonal = invert(lower.indptr, lower.indices, lower.data, pivots)
     place = np.argsort(order)
     selected = lower.indptr, lower.indices, inverse, diagonal, place
-    used = np.ascontiguousarray(fit.points[:, : system.size])
-    blocks, (scores, *links) = _gather(model, fit.terms, system.layout, used, selected)
+    blocks, (scores, *links) = _gather(*system.operands(model, fit.terms, fit.points), selected)
     terms = diagonal[place[len(place) - len(fit.terms.values) :]]
     predicted, calibrated, relative = np.maximum(links, 0)
     return Spread(blocks, terms, scores, predicted, calibrated, relative, float(np.log(np.abs(pivots)).sum()))

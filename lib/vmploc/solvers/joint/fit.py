@@ -1,20 +1,24 @@
 """Robust Gauss–Newton on a sparse system.
 
 A reading is one row: a residual, and its slopes by a few unknowns. The unknowns are the free
-coordinates and then the calibration's terms. qdldl factorises the normal equations.
+coordinates, the arrivals' clocks and then the calibration's terms. qdldl factorises the normal equations.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import qdldl
 from scipy import sparse
 
-from vmploc.network import Array
+from vmploc.kinds import ARRIVAL, RANGE
+from vmploc.network import Array, Kinds
 from vmploc.solvers.compiling.jit import entry, inline
+from vmploc.solvers.geometry import miss
+from vmploc.solvers.joint.mixed import offsets_and_scores
 from vmploc.solvers.joint.model import Model
-from vmploc.solvers.joint.residuals import loss, nearest_wall, residual, wall_precision
+from vmploc.solvers.joint.residuals import kind_of, loss, nearest_wall, residual, tail_width, wall_precision
+from vmploc.solvers.vectors import at, distance
 
 #: Nats: a step that gains less ends the fit.
 SETTLED = 1e-3
@@ -27,30 +31,71 @@ LEAST_DAMPING = 1e-12
 class Terms(NamedTuple):
     """The calibration's unknowns, each with a zero-mean Gaussian prior.
 
-    A reading is corrected by (reading − offsets) / (1 + scale), in metres or in their logarithm.
+    A reading is corrected by (reading − offsets) / (1 + scale), in its own unit or in its logarithm.
     """
 
     used: Array  # (links, slots) into `values`, or −1. With any slots, the first is the scale.
     precision: Array  # (terms,)
     values: Array  # (terms,)
+    #: (nodes, 3) into `values`, or −1: how far an inexact anchor is from where it was said to be.
+    shifts: Array | None = None
 
     @classmethod
     def none(cls, links: int) -> "Terms":
         return cls(np.empty((links, 0), np.int64), np.empty(0), np.empty(0))
+
+    def shifted(self, points: Array) -> Array:
+        return points if self.shifts is None else points + np.append(self.values, 0.0)[self.shifts]
+
+    def corrected(self, model: Model) -> Model:
+        """With the readings as ideal radios would have had them."""
+        if not self.used.size:
+            return model
+        values, logarithmic = np.append(self.values, 0.0)[self.used], model.logarithmic
+        offsets, scale = values[:, 1:].sum(axis=1), 1 + values[:, 0]
+        ranges = (np.log(model.range, out=model.range.copy(), where=logarithmic) - offsets) / scale
+        np.exp(ranges, out=ranges, where=logarithmic)
+        if model.kinds is None:
+            return model._replace(range=ranges)
+        kinds = model.kinds._replace(value=(model.kinds.value - offsets) / scale)
+        return model._replace(range=np.where(kinds.kind == RANGE, ranges, model.range), kinds=kinds)
 
 
 class Layout(NamedTuple):
     """Where everything stands in the normal equations. −1 marks what is not an unknown."""
 
     node_columns: Array  # (nodes, coordinates)
-    link_columns: Array  # (links, slots): a's coordinates, b's, then the terms
+    link_columns: Array  # (links, slots): a's coordinates, b's, the terms, and last any clock
     entries: Array  # (links, slots·(slots + 1) / 2) each pair of slots, in the matrix's data
     diagonal: Array  # (unknowns,) in the matrix's data
 
 
 @inline
+def _linearise_other(
+    model: Model, kinds: Kinds | None, terms: Terms, points: Array, link: int, slopes: Array
+) -> float:
+    if kinds is None:
+        return 0.0
+    a, b, inverse = at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), 1 / model.std[link]
+    value, fall = kinds.value[link], inverse
+    for slot in range(terms.used.shape[1]):
+        term, slope = terms.used[link, slot], 1.0 if slot else distance(a, b)
+        slopes[6 + slot] = slope * inverse
+        if term >= 0:
+            value -= slope * terms.values[term]
+            fall *= 1.0 if slot else 1 + terms.values[term]
+    error, way = miss(kinds.kind[link], value, a, b)
+    for axis in range(3):
+        slopes[axis], slopes[3 + axis] = -fall * way[axis], fall * way[axis]
+    slopes[-1] = inverse
+    return error * inverse
+
+
+@inline
 def linearise(model: Model, terms: Terms, points: Array, link: int, slopes: Array) -> float:
     """A reading's score. `slopes` gets how fast it falls with the unknown in each slot."""
+    if kind_of(model.kinds, link) != RANGE:
+        return _linearise_other(model, model.kinds, terms, points, link, slopes)
     a, b, size, square = model.ends[link, 0], model.ends[link, 1], points.shape[1], 1e-300
     for axis in range(size):
         square += (points[a, axis] - points[b, axis]) ** 2
@@ -72,14 +117,14 @@ def linearise(model: Model, terms: Terms, points: Array, link: int, slopes: Arra
 @entry
 def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix: Array, pull: Array) -> float:
     """Fill in the normal equations, matrix · step = pull, and return the cost."""
-    cost, slopes = 0.0, np.empty(layout.link_columns.shape[1])
+    cost, slopes = 0.0, np.zeros(layout.link_columns.shape[1])
     for i in range(len(matrix)):
         matrix[i] = 0.0
     for i in range(len(pull)):
         pull[i] = 0.0
     for link in range(len(model.ends)):
         score = linearise(model, terms, points, link, slopes)
-        own, weight = loss(score, model.logarithmic[link], model.tail)
+        own, weight = loss(score, tail_width(model, link), model.tail)
         cost += own
         for i in range(len(slopes)):
             if layout.link_columns[link, i] >= 0:
@@ -112,6 +157,15 @@ def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix:
     return cost
 
 
+def _clock_columns(model: Model, first: int) -> Array:
+    """(links, 0 or 1)"""
+    if model.kinds is None:
+        return np.empty((len(model.ends), 0), np.int64)
+    timed = model.kinds.kind == ARRIVAL
+    leading = timed & (model.kinds.clock[:, 0] == np.arange(len(timed)))
+    return np.where(timed, first + np.cumsum(leading) - 1, -1)[:, None]
+
+
 class Fit(NamedTuple):
     points: Array
     terms: Terms
@@ -128,10 +182,14 @@ class System:
         self.size, self.terms = size, terms or Terms.none(len(model.ends))
         unknown = np.arange(size) < model.axes[:, None] if unknown is None else unknown
         self._unknown, self._coordinates = unknown, int(unknown.sum())
-        count = self._coordinates + len(self.terms.values)
+        clocks = _clock_columns(model, self._coordinates)
+        self._first_term = first = max(self._coordinates, clocks.max(initial=-1) + 1)
+        count = first + len(self.terms.values)
         nodes = np.where(unknown, np.cumsum(unknown).reshape(unknown.shape) - 1, -1)
-        shared = np.where(self.terms.used < 0, -1, self._coordinates + self.terms.used)
-        columns = np.hstack([nodes[model.ends[:, 0]], nodes[model.ends[:, 1]], shared])
+        if self.terms.shifts is not None:  # one anchor has the same unknowns in every request
+            nodes = np.where(self.terms.shifts[:, :size] < 0, nodes, first + self.terms.shifts[:, :size])
+        shared = np.where(self.terms.used < 0, -1, first + self.terms.used)
+        columns = np.hstack([nodes[model.ends[:, 0]], nodes[model.ends[:, 1]], shared, clocks])
         i, j = np.nonzero(np.tri(columns.shape[1]))
         low, high = np.minimum(columns[:, i], columns[:, j]), np.maximum(columns[:, i], columns[:, j])
         wanted = np.concatenate([np.arange(count) * (count + 1), (high * count + low)[low >= 0]])
@@ -141,13 +199,22 @@ class System:
         self.layout = Layout(nodes, np.ascontiguousarray(columns), entries, places[:count])
         starts = np.searchsorted(keys, np.arange(count + 1) * count)
         self.matrix = sparse.csc_matrix((np.zeros(len(keys)), keys % count, starts), shape=(count, count))
-        self._factor: qdldl.Solver | None = None
+        self.factor: Any = None  # the last one
+
+    def operands(self, model: Model, terms: Terms, points: Array) -> tuple[Model, Terms, Layout, Array]:
+        """What the kernels take: with the anchors shifted, and the clocks' offsets taken out."""
+        points = np.ascontiguousarray(terms.shifted(points)[:, : self.size])
+        if model.kinds and self._first_term > self._coordinates:
+            scale = 1 + np.append(terms.values, 0.0)[terms.used[:, :1]].sum(axis=1)
+            ideal = terms.corrected(model)._replace(std=model.std / scale)
+            offsets = offsets_and_scores(ideal, ideal.kinds, points)[0]  # type: ignore[arg-type]
+            model = model._replace(kinds=model.kinds._replace(value=model.kinds.value - scale * offsets))
+        return model, Terms(*terms[:3]), self.layout, points
 
     def equations(self, model: Model, terms: Terms, points: Array) -> tuple[float, Array, Array]:
         """The cost, the upper triangle's data and the right-hand side."""
         data, pull = np.empty(self.matrix.nnz), np.empty(self.matrix.shape[0])
-        used = np.ascontiguousarray(points[:, : self.size])
-        return _assemble(model, terms, self.layout, used, data, pull), data, pull
+        return _assemble(*self.operands(model, terms, points), data, pull), data, pull
 
     def factorise(self, data: Array, damping: float = LEAST_DAMPING) -> qdldl.Solver:
         """A node is damped alike in all directions, or it would shoot off along one that no link holds."""
@@ -158,11 +225,11 @@ class System:
         scale[:size] = np.broadcast_to(stiffness.sum(axis=1)[:, None], stiffness.shape)[self._unknown]
         self.matrix.data[:] = data
         self.matrix.data[diagonal] += damping * scale
-        if self._factor is None:
-            self._factor = qdldl.Solver(self.matrix, upper=True)
+        if self.factor is None:
+            self.factor = qdldl.Solver(self.matrix, upper=True)
         else:
-            self._factor.update(self.matrix, upper=True)
-        return self._factor
+            self.factor.update(self.matrix, upper=True)
+        return self.factor
 
     def cost(self, model: Model, points: Array) -> float:
         return self.equations(model, self.terms, points)[0]
@@ -194,7 +261,7 @@ class System:
             step = self.factorise(data, damping).solve(pull)
             tried = points.copy()
             tried[:, : self.size][self._unknown] += step[: self._coordinates]
-            tried_terms = terms._replace(values=terms.values + step[self._coordinates :])
+            tried_terms = terms._replace(values=terms.values + step[self._first_term :])
             equations = self.equations(model, tried_terms, tried)
             gain, promised = cost - equations[0], step @ pull / 2
             if gain > 0:

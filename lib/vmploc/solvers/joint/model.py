@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from vmploc.network import Array
+from vmploc.kinds import RANGE
+from vmploc.network import Array, Kinds
 from vmploc.solvers.problem import Graph
 
 #: Beside its walls, a floor plan keeps this share of its Gaussian's precision, to hold what no link does.
@@ -25,8 +26,8 @@ class Model(NamedTuple):
 
     graph: Graph  # of all nodes, held ones too
     ends: Array  # (links, 2)
-    range: Array  # (links,)
-    std: Array  # (links,) of the range, or of its logarithm
+    range: Array  # (links,) for another kind of reading, about how long the link is
+    std: Array  # (links,) of the reading, or of its logarithm
     logarithmic: Array  # (links,)
     tail: Tail
     axes: Array  # (nodes,) how many coordinates are unknown: 0 if held, 2 in the plane or at a known height
@@ -34,6 +35,8 @@ class Model(NamedTuple):
     precision: Array  # (nodes, 3) of the prior
     walls: Array  # (walls, 4)
     wall_span: Array  # (nodes, 2)
+    #: None if all readings are ranges. The kernels are then compiled without any of `mixed`.
+    kinds: Kinds | None = None
 
     @property
     def free(self) -> Array:
@@ -42,12 +45,21 @@ class Model(NamedTuple):
     @property
     def size(self) -> int:
         """The coordinates that distances depend on."""
-        return 3 if self.axes.max() == 3 or self.mean[:, 2].any() else 2
+        return 3 if self.axes.max() == 3 or self.mean[:, 2].any() or self.kinds else 2
+
+    @property
+    def kind(self) -> Array:
+        return self.kinds.kind if self.kinds else np.zeros(len(self.ends), np.int64)
+
+    @property
+    def lever(self) -> Array:
+        """(links,) the metres by which an end must move to change a reading by one."""
+        return np.where(self.logarithmic | (self.kinds.angular if self.kinds else False), self.range, 1)
 
     @property
     def metres(self) -> Array:
         """(links,) each reading's deviation as a length."""
-        return self.std * np.where(self.logarithmic, self.range, 1)
+        return self.std * self.lever
 
 
 def connect(ends: Array, nodes: int) -> Graph:
@@ -62,9 +74,16 @@ def edges_of(graph: Graph, nodes: Array) -> Array:
     return np.repeat(graph.first[nodes + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
-def part(model: Model, nodes: Array, also: Array | None = None) -> tuple[Model, Array, Array]:
+def part(
+    model: Model, nodes: Array, also: Array | None = None, only_ranges: bool = False
+) -> tuple[Model, Array, Array]:
     """`nodes`, then their neighbours and `also` held. Also its nodes and links in the whole."""
-    links = np.unique(model.graph.link[edges_of(model.graph, nodes)])
+    links, kinds = np.unique(model.graph.link[edges_of(model.graph, nodes)]), model.kinds
+    if kinds and only_ranges:
+        links, kinds = links[kinds.kind[links] == RANGE], None
+    elif kinds:  # a clock's arrivals stay together
+        links = np.array(sorted({k for span in kinds.clock[links].tolist() for k in range(*span)}), np.int64)
+        kinds = kinds.part(links)
     around = model.ends[links] if also is None else np.append(model.ends[links], also)
     members = np.concatenate([nodes, np.setdiff1d(around, nodes)])
     order = np.argsort(members)
@@ -73,7 +92,7 @@ def part(model: Model, nodes: Array, also: Array | None = None) -> tuple[Model, 
     axes[len(nodes) :] = 0
     readings = model.range[links], model.std[links], model.logarithmic[links], model.tail
     priors = model.mean[members], model.precision[members], model.walls, model.wall_span[members]
-    return Model(connect(ends, len(members)), ends, *readings, axes, *priors), members, links
+    return Model(connect(ends, len(members)), ends, *readings, axes, *priors, kinds), members, links
 
 
 def groups(ends: Array, chosen: Array) -> list[Array]:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from vmploc.kinds import ELEVATION
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline
+from vmploc.solvers.geometry import is_angular
 from vmploc.solvers.joint.covariances import Spread
 from vmploc.solvers.joint.model import Model, Tail
-from vmploc.solvers.joint.residuals import loss, tail_density
-from vmploc.solvers.noise_model import MOST_NOISE, SHADOWED, TYPICAL_STD
+from vmploc.solvers.joint.residuals import kind_of, loss, tail_density, tail_width
+from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_ANGLE, TYPICAL_STD
 
 #: The deviation of ln(noise) about the typical, before any is seen.
 _DOUBT = 1.0
@@ -25,34 +27,45 @@ _MOST_SHARE, _WIDTHS = 0.4, (4.0, 300.0)
 _CONVINCING = 4.0
 
 
+#: What is counted of the noise has a row for each kind of reading without a deviation, and one for the rest.
+GIVEN = ELEVATION + 1
+#: Radians: a first guess at an angle's noise, and the least and the most that is believed.
+ROUGH_ANGLE, ANGLE_NOISES = 0.08, (1e-5, 0.6)
+
+
 class Noise(NamedTuple):
-    std: float  # metres, of the readings that have no deviation
+    std: Array  # (GIVEN,) by kind, of the readings that have no deviation
     factor: float  # on the deviations that were given
     tail: Tail
-    #: The spare readings behind `std` and `factor`.
-    spare: tuple[float, float] = (0.0, 0.0)
+    #: The spare readings behind each `std`, and behind `factor`.
+    spare: Array = np.zeros(GIVEN + 1)
     #: What `std` must be multiplied by for radius95 to allow for its own uncertainty.
-    margin: float = 1.0
+    margin: Array = np.ones(GIVEN)
 
     def on(self, model: Model) -> Model:
         """`model` has the deviations as given, with NaN for none."""
         return model._replace(
-            std=np.where(np.isnan(model.std), self.std, self.factor * model.std), tail=self.tail
+            std=np.where(np.isnan(model.std), self.std[model.kind], self.factor * model.std), tail=self.tail
         )
 
     def differs(self, other: "Noise", by: float) -> bool:
         """The outliers count for less: they enter the costs through a logarithm."""
         shares = (self.tail.share + 0.01) / (other.tail.share + 0.01)
-        ratios = self.std / other.std, self.factor / other.factor, shares, self.tail.width / other.tail.width
-        return bool((np.abs(np.log(ratios)) > np.log(by) * np.array([1, 1, 4, 4])).any())
+        ratios = (
+            *(self.std / other.std),
+            self.factor / other.factor,
+            shares,
+            self.tail.width / other.tail.width,
+        )
+        return bool((np.abs(np.log(ratios)) > np.log(by) * np.array([1] * (GIVEN + 1) + [4, 4])).any())
 
     @property
     def cautious(self) -> "Noise":
-        return self._replace(std=self.std * self.margin, margin=1.0)
+        return self._replace(std=self.std * self.margin, margin=np.ones(GIVEN))
 
     @property
     def widening_is_proven(self) -> bool:
-        return self.spare[1] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > _CONVINCING
+        return self.spare[GIVEN] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > _CONVINCING
 
 
 @inline
@@ -61,20 +74,27 @@ def rough_std(length: float) -> float:
     return 0.04 * length + 0.02
 
 
+def _unstated(model: Model) -> list[tuple[int, Array]]:
+    """Each kind that has readings without a deviation, and the lengths of their links."""
+    kind, unknown = model.kind, np.isnan(model.std)
+    return [(own, np.abs(model.range[unknown & (kind == own)])) for own in np.unique(kind[unknown]).tolist()]
+
+
 def first_guess(model: Model, robust: bool) -> Noise:
-    unknown = np.abs(model.range[np.isnan(model.std)])
-    std = rough_std(float(np.median(unknown))) if len(unknown) else TYPICAL_STD
+    std = np.full(GIVEN, TYPICAL_STD)
+    for kind, lengths in _unstated(model):
+        std[kind] = ROUGH_ANGLE if is_angular(kind) else rough_std(float(np.median(lengths)))
     return Noise(std, 1.0, USUAL_TAIL._replace(share=USUAL_TAIL.share * robust))
 
 
 @inline
-def wildness(error: float, doubt: float, logarithmic: bool, tail: Tail) -> tuple[float, float]:
+def wildness(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
     """The chance that a reading is an outlier, and the tail's width on its side.
 
     It is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
     """
     blur = math.sqrt(1 + doubt / 16)
-    outlying, width = tail_density(error / blur, logarithmic, tail)
+    outlying, width = tail_density(error / blur, even, tail)
     outlying *= tail.share / blur
     usual = (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
     if doubt > width * width:  # the others say too little to tell
@@ -83,17 +103,17 @@ def wildness(error: float, doubt: float, logarithmic: bool, tail: Tail) -> tuple
 
 
 @inline
-def _left_out(score: float, predicted: float, logarithmic: bool, tail: Tail) -> tuple[float, ...]:
+def _left_out(score: float, predicted: float, even: float, tail: Tail) -> tuple[float, ...]:
     """A reading's error against the fit of all the others, that fit's variance, and its `wildness`."""
-    left = max(1 - predicted * loss(score, logarithmic, tail)[1], 1e-6)
+    left = max(1 - predicted * loss(score, even, tail)[1], 1e-6)
     error, doubt = score / left, predicted / left
-    wild, width = wildness(error, doubt, logarithmic, tail)
+    wild, width = wildness(error, doubt, even, tail)
     return error, doubt, wild, width
 
 
 @inline
 def count_reading(
-    core: Array, outliers: Array, error: float, doubt: float, wild: float, width: float, logarithmic: bool
+    core: Array, outliers: Array, error: float, doubt: float, wild: float, width: float, even: float
 ) -> None:
     """Add to the spare readings and their squares; and to the readings, outliers, long ones and squares."""
     core[0] += (1 - wild) / (1 + doubt)
@@ -101,7 +121,7 @@ def count_reading(
     telling = 1 / (1 + doubt / 16)
     outliers[0] += telling
     outliers[1] += telling * wild
-    if error > 0 and not logarithmic:
+    if error > 0 and not even:
         outliers[2] += telling * wild
         outliers[3] += telling * wild * 4 * (width * error) ** 2 / (width * width + error * error)
 
@@ -114,19 +134,18 @@ def likeliest_tail(outliers: Array) -> Tail:
 
 
 @entry
-def _tally(
-    scores: Array, predicted: Array, logarithmic: Array, given: Array, tail: Tail
-) -> tuple[Array, Array]:
-    """Spare readings and squares, without and with a given deviation; and four sums about the outliers."""
-    core, outliers = np.zeros((2, 2)), np.zeros(4)
+def _tally(model: Model, scores: Array, predicted: Array, given: Array) -> tuple[Array, Array]:
+    """Spare readings and squares, for each kind and for GIVEN; and four sums about the outliers."""
+    core, outliers = np.zeros((GIVEN + 1, 2)), np.zeros(4)
     for link in range(len(scores)):
-        error, doubt, wild, width = _left_out(scores[link], predicted[link], logarithmic[link], tail)
-        count_reading(core[int(given[link])], outliers, error, doubt, wild, width, logarithmic[link])
+        even, row = tail_width(model, link), GIVEN if given[link] else kind_of(model.kinds, link)
+        error, doubt, wild, width = _left_out(scores[link], predicted[link], even, model.tail)
+        count_reading(core[row], outliers, error, doubt, wild, width, even)
     return core, outliers
 
 
 @entry
-def honest_weights(scores: Array, predicted: Array, logarithmic: Array, tail: Tail) -> Array:
+def honest_weights(model: Model, scores: Array, predicted: Array) -> Array:
     """Each reading's weight in the covariance, allowing for the chance that it is an outlier unseen.
 
     It is the Gaussian weight that leaves the fitted reading as uncertain as the mixture does, as in
@@ -134,22 +153,25 @@ def honest_weights(scores: Array, predicted: Array, logarithmic: Array, tail: Ta
     """
     weights = np.empty(len(scores))
     for link in range(len(scores)):
-        error, doubt, wild, _ = _left_out(scores[link], predicted[link], logarithmic[link], tail)
-        wide = (SHADOWED if logarithmic[link] else tail.width) ** 2  # the tail's variance
+        even, tail = tail_width(model, link), model.tail
+        error, doubt, wild, _ = _left_out(scores[link], predicted[link], even, tail)
+        wide = (even or tail.width) ** 2  # the tail's variance
         near, far = 1 / (1 + doubt), wide / (wide + doubt)  # the share of the doubt that each leaves
         apart = error * (1 / (1 + doubt) - 1 / (wide + doubt))
         left = (1 - wild) * near + wild * far + wild * (1 - wild) * apart * apart * doubt
-        own = loss(scores[link], logarithmic[link], tail)[1]
+        own = loss(scores[link], even, tail)[1]
         weights[link] = min(max((1 / left - 1) / doubt, 0.3 / wide), own) if doubt > 1e-9 else own
     return weights
 
 
-def _likeliest_std(spare: float, squares: float, least: float, most: float) -> tuple[float, float]:
+def _likeliest_std(
+    spare: float, squares: float, least: float, most: float, typical: float
+) -> tuple[float, float]:
     """The posterior median of the deviation, and the margin that keeps a 95 % circle true to its name."""
     centre = math.log(np.clip(math.sqrt((squares + 1e-300) / (spare + 1e-300)), least, most))
     low, high = (centre - 6 / spare**0.5, centre + 6 / spare**0.5) if spare > 20 else (-np.inf, np.inf)
     logs = np.linspace(max(low, math.log(least)), min(high, math.log(most)), 120)
-    cost = spare * logs + squares * np.exp(-2 * logs) / 2 + ((logs - math.log(TYPICAL_STD)) / _DOUBT) ** 2 / 2
+    cost = spare * logs + squares * np.exp(-2 * logs) / 2 + ((logs - math.log(typical)) / _DOUBT) ** 2 / 2
     weights = special.softmax(-cost)
     std = math.exp(np.interp(0.5, np.cumsum(weights) - weights / 2, logs))
     # In the plane, a circle of k deviations misses with probability exp(−k² / 2).
@@ -161,17 +183,16 @@ def _likeliest_std(spare: float, squares: float, least: float, most: float) -> t
 def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
     """One step of expectation–maximisation. `widen` lets the deviations that were given grow."""
     given, tail = ~np.isnan(model.std), noise.tail
-    core, outliers = _tally(spread.scores, spread.predicted, model.logarithmic, given, tail)
-    std, margin, factor = noise.std, 1.0, 1.0
-    if not given.all():
-        length = float(np.abs(model.range[~given]).mean())
-        least = min(1e-3, 1e-3 * length + 1e-9)
-        std, margin = _likeliest_std(
-            core[0, 0], core[0, 1] * std**2, least, TYPICAL_STD + MOST_NOISE * length
-        )
+    core, outliers = _tally(noise.on(model), spread.scores, spread.predicted, given)
+    std, margin, factor = noise.std.copy(), np.ones(GIVEN), 1.0
+    for kind, lengths in _unstated(model):
+        length = float(lengths.mean())
+        limits = min(1e-3, 1e-3 * length + 1e-9), TYPICAL_STD + MOST_NOISE * length, TYPICAL_STD
+        limits = (*ANGLE_NOISES, TYPICAL_ANGLE) if is_angular(kind) else limits
+        std[kind], margin[kind] = _likeliest_std(core[kind, 0], core[kind, 1] * std[kind] ** 2, *limits)
     if widen and given.any():
-        lengths = np.where(model.logarithmic, 5, np.abs(model.range))[given]
-        most = MOST_NOISE * lengths.mean() / model.std[given].mean()
-        factor = max(min(math.sqrt((core[1, 1] * noise.factor**2 + 2) / (core[1, 0] + 2)), most), 1.0)
+        lengths = np.where(model.logarithmic, 5, np.abs(model.range / model.lever))[given]
+        most, (spare, squares) = MOST_NOISE * lengths.mean() / model.std[given].mean(), core[GIVEN]
+        factor = max(min(math.sqrt((squares * noise.factor**2 + 2) / (spare + 2)), most), 1.0)
     tail = likeliest_tail(outliers) if tail.share else tail
-    return Noise(std, factor, tail, (core[0, 0], core[1, 0]), margin)
+    return Noise(std, factor, tail, core[:, 0], margin)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from vmploc.kinds import RANGE
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.joint.covariances import spread
@@ -75,7 +76,9 @@ def _slopes(system: System, model: Model, points: Array, links: Array) -> Array:
     offsets = (points[model.ends[links, 0]] - points[model.ends[links, 1]])[:, : system.size]
     units = offsets / ((np.linalg.norm(offsets, axis=1) + 1e-300) * model.std[links])[:, None]
     slopes = np.zeros((len(links), system.matrix.shape[0] + 1))  # the last column takes what is held
-    np.put_along_axis(slopes, system.layout.link_columns[links], np.hstack([units, -units]), axis=1)
+    np.put_along_axis(
+        slopes, system.layout.link_columns[links, : 2 * system.size], np.hstack([units, -units]), axis=1
+    )
     return slopes[:, :-1]
 
 
@@ -83,9 +86,9 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     """(sweeps, nodes, 3) samples of how far one linked set lies from its fit."""
     system, tail = System(model, model.size), model.tail
     found = spread(system, model, Fit(points, system.terms, 0.0, 0, True))
-    trust = weights(found.scores, model.logarithmic, tail)
+    trust = weights(model, found.scores)
     doubt = found.predicted / np.maximum(1 - found.predicted * trust, 1e-6)
-    doubt[model.logarithmic | (np.abs(found.scores) > _GROSS * tail.width)] = 0
+    doubt[model.logarithmic | (model.kind != RANGE) | (np.abs(found.scores) > _GROSS * tail.width)] = 0
     most = min(_MOST_READINGS, _MOST_ENTRIES // system.matrix.shape[0], int(np.sum(doubt > _DOUBT)))
     if most == 0:
         return np.zeros((1, len(points), 3))

@@ -4,26 +4,40 @@ import math
 
 import numpy as np
 
-from vmploc.network import Array
+from vmploc.kinds import RANGE
+from vmploc.network import Array, Kinds
 from vmploc.solvers.compiling.jit import entry, inline
+from vmploc.solvers.geometry import even_tail, is_angular
 from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail
-from vmploc.solvers.noise_model import SHADOWED, TOO_SHORT
+from vmploc.solvers.noise_model import TOO_SHORT
 from vmploc.solvers.vectors import Triple, at, distance
 
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 
 
 @inline
-def tail_density(score: float, logarithmic: bool, tail: Tail) -> tuple[float, float]:
-    """Student's t with three degrees of freedom, of a different width on each side; and that side's width."""
-    short, long = (SHADOWED, SHADOWED) if logarithmic else (TOO_SHORT, tail.width)
+def kind_of(kinds: Kinds | None, link: int) -> int:
+    if kinds is None:
+        return RANGE
+    return kinds.kind[link]
+
+
+@inline
+def tail_width(model: Model, link: int) -> float:
+    return even_tail(kind_of(model.kinds, link), model.logarithmic[link], model.std[link])
+
+
+@inline
+def tail_density(score: float, even: float, tail: Tail) -> tuple[float, float]:
+    """Student's t with three degrees of freedom, and its width on the score's side. `even` is `even_tail`."""
+    short, long = (even, even) if even else (TOO_SHORT, tail.width)
     width = long if score > 0 else short
     fall = width * width / (width * width + score * score)
     return 4 / math.pi / (short + long) * fall * fall, width
 
 
 @inline
-def loss(score: float, logarithmic: bool, tail: Tail) -> tuple[float, float]:
+def loss(score: float, even: float, tail: Tail) -> tuple[float, float]:
     """For a reading `score` deviations too long: its cost, and its weight in a least-squares step.
 
     The density is (1 − share)·N(score | 0, 1) + share·tail(score). The weight is the cost's slope
@@ -32,7 +46,7 @@ def loss(score: float, logarithmic: bool, tail: Tail) -> tuple[float, float]:
     square = score * score
     if tail.share == 0:
         return square / 2 + _LOG_ROOT_TAU, 1.0
-    outlying, width = tail_density(score, logarithmic, tail)
+    outlying, width = tail_density(score, even, tail)
     outlying *= tail.share
     core = (1 - tail.share) * math.exp(-square / 2 - _LOG_ROOT_TAU) if square < 100 else 0.0
     return -math.log(core + outlying), (core + outlying * 4 / (width * width + square)) / (core + outlying)
@@ -50,13 +64,14 @@ def residual(model: Model, link: int, length: float) -> tuple[float, float]:
 
 @inline
 def link_cost(model: Model, link: int, length: float) -> float:
-    return loss(residual(model, link, length)[0], model.logarithmic[link], model.tail)[0]
+    return loss(residual(model, link, length)[0], tail_width(model, link), model.tail)[0]
 
 
 @inline
 def metres(model: Model, link: int) -> float:
     """A reading's deviation as a length."""
-    return model.std[link] * (model.range[link] if model.logarithmic[link] else 1.0)
+    relative = model.logarithmic[link] or is_angular(kind_of(model.kinds, link))
+    return model.std[link] * (model.range[link] if relative else 1.0)
 
 
 @inline
@@ -112,8 +127,7 @@ def prior_cost(model: Model, node: int, place: Triple, stiffness: float) -> floa
 
 
 @entry
-def scores(model: Model, points: Array) -> Array:
-    """(links,) how many deviations too long each reading is."""
+def _range_scores(model: Model, points: Array) -> Array:
     found = np.empty(len(model.ends))
     for link in range(len(found)):
         length = distance(at(points, model.ends[link, 0]), at(points, model.ends[link, 1]))
@@ -121,10 +135,19 @@ def scores(model: Model, points: Array) -> Array:
     return found
 
 
+def scores(model: Model, points: Array) -> Array:
+    """(links,) how many deviations too large each reading is."""
+    if model.kinds is None:
+        return _range_scores(model, points)
+    from vmploc.solvers.joint.mixed import offsets_and_scores
+
+    return offsets_and_scores(model, model.kinds, points)[1]
+
+
 @entry
-def weights(scores: Array, logarithmic: Array, tail: Tail) -> Array:
+def weights(model: Model, scores: Array) -> Array:
     """(links,) each reading's weight in a least-squares step."""
     found = np.empty(len(scores))
     for link in range(len(scores)):
-        found[link] = loss(scores[link], logarithmic[link], tail)[1]
+        found[link] = loss(scores[link], tail_width(model, link), model.tail)[1]
     return found

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmploc.network import Array
+from vmploc.kinds import RANGE
+from vmploc.network import Array, Kinds
 from vmploc.solvers.compiling.jit import entry, inline, kernel
+from vmploc.solvers.joint import leaps, mixed
 from vmploc.solvers.joint.model import FLOOR_PRECISION, Model
-from vmploc.solvers.joint.residuals import loss, metres, prior_cost, residual
+from vmploc.solvers.joint.residuals import loss, metres, prior_cost, residual, tail_width
+from vmploc.solvers.noise_model import SHADOWED
 from vmploc.solvers.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
 
 #: On the walls' springs: a sample is outside by a thousandth of a deviation at most, yet can find its way in.
@@ -30,6 +33,17 @@ class Silence(NamedTuple):
     linked: Array  # (free nodes, nodes)
 
 
+class _Mixed(NamedTuple):
+    """For a model with `kinds`. The first link of a clock carries the cost of all its arrivals."""
+
+    kinds: Kinds
+    peaks: Array
+    placed: Array
+    unbounded: Array  # (free nodes,) whether neither a range nor a prior limits its distance
+    centre: Triple
+    size: float
+
+
 class _Chain(NamedTuple):
     model: Model
     silence: Silence
@@ -42,6 +56,7 @@ class _Chain(NamedTuple):
     role: Array  # (nodes,) in the present move
     cluster: Array  # the nodes that move
     table: Array  # (2, steps) of the loss: for ranges, and for their logarithms
+    mixed: _Mixed | None
 
 
 @inline
@@ -49,7 +64,7 @@ def _cost(chain: _Chain, link: int, a: Triple, b: Triple, cooling: float) -> flo
     model = chain.model
     score, logarithmic = residual(model, link, distance(a, b))[0] * cooling, model.logarithmic[link]
     if not abs(score) < _TABLE_REACH:
-        return loss(score, logarithmic, model.tail)[0]
+        return loss(score, tail_width(model, link), model.tail)[0]
     place = (score + _TABLE_REACH) * _TABLE_STEPS
     row, below = int(logarithmic), int(place)
     return chain.table[row, below] + (place - below) * (chain.table[row, below + 1] - chain.table[row, below])
@@ -111,7 +126,7 @@ def _any_edge(model: Model, node: int, rng: np.random.Generator) -> int:
 
 
 @inline
-def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
+def _nearby(chain: _Chain, node: int, rng: np.random.Generator) -> Triple:
     model, axes = chain.model, chain.model.axes[node]
     walled = model.wall_span[node, 1] > model.wall_span[node, 0]
     scale = (model.precision[node, 2] * (1 / FLOOR_PRECISION if walled else 1.0)) ** -0.5
@@ -121,8 +136,12 @@ def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
         scale = min(scale, metres(model, link) / chain.cooling * (0.4 + 4 * size**3))
         scale = max(scale, abs(model.range[link]) * (size > 0.93))  # now and then a leap
     way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
-    place = moved(at(chain.points, node), scale, way)
-    put(chain.tried, node, _snapped(place, chain.lattice, axes))
+    return moved(at(chain.points, node), scale, way)
+
+
+@inline
+def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
+    put(chain.tried, node, _snapped(_nearby(chain, node, rng), chain.lattice, chain.model.axes[node]))
     chain.cluster[0], chain.role[node] = node, _MOVES
     _decide(chain, 1, False, rng)
     chain.role[node] = _STAYS
@@ -178,13 +197,68 @@ def _reflect(chain: _Chain, node: int, together: bool, rng: np.random.Generator)
     chain.role[a] = chain.role[b] = chain.role[c] = _STAYS
 
 
+@kernel
+def _mixed_move(chain: _Chain, more: _Mixed, node: int, rng: np.random.Generator) -> None:
+    """One node at a time: a mirror keeps no angle, and a clock ties all its arrivals together."""
+    model, here, axes, way = chain.model, at(chain.points, node), chain.model.axes[node], rng.random()
+    edges, rise = range(model.graph.first[node], model.graph.first[node + 1]), 0.0
+    if way < 0.3 or len(edges) == 0:
+        place = _nearby(chain, node, rng)
+    elif way < 0.6:
+        place, rise = leaps.jump(more.peaks[node], axes, here, rng)
+    else:
+        centre = mixed.surroundings(model, chain.points, more.placed, node)[0]
+        pivot = at(chain.points, model.graph.neighbour[_any_edge(model, node, rng)])
+        place, rise = leaps.stretch(centre if way < 0.85 else pivot, axes, here, rng)
+    place = _snapped(place, chain.lattice, axes)
+    rise += prior_cost(model, node, place, _HARD) - prior_cost(model, node, here, _HARD)
+    if more.unbounded[node]:
+        rise += leaps.remoteness(more.centre, more.size, axes, place)
+        rise -= leaps.remoteness(more.centre, more.size, axes, here)
+    if chain.silence.radio_range:
+        chain.role[node] = _MOVES
+        rise += _silence_cost(chain, node, place) - _silence_cost(chain, node, here)
+        chain.role[node] = _STAYS
+    done, trial = -1, (node, place, chain.cooling)
+    for edge in edges:
+        link = more.kinds.clock[model.graph.link[edge], 0]
+        if link != done:
+            chain.tried_costs[link] = mixed.group_cost(
+                model, more.kinds, chain.points, more.placed, link, trial
+            )
+            rise, done = rise + chain.tried_costs[link] - chain.costs[link], link
+    if rise < rng.standard_exponential():
+        put(chain.points, node, place)
+        for edge in edges:
+            link = more.kinds.clock[model.graph.link[edge], 0]
+            chain.costs[link] = chain.tried_costs[link]
+
+
+@inline
+def _move(chain: _Chain, more: _Mixed | None, node: int, free: int, rng: np.random.Generator) -> None:
+    if more is not None:
+        _mixed_move(chain, more, node, rng)
+        _mixed_move(chain, more, node, rng)
+        return
+    _step(chain, node, rng)
+    if chain.model.graph.first[node + 1] > chain.model.graph.first[node]:
+        _reflect(chain, node, free > 1 and rng.random() < 0.3, rng)
+
+
+@inline
+def _link_cost(chain: _Chain, more: _Mixed | None, points: Array, link: int, cooling: float) -> float:
+    model = chain.model
+    if more is not None:
+        leading, trial = more.kinds.clock[link, 0] == link, (mixed.NOBODY, ZERO, cooling)
+        return mixed.group_cost(model, more.kinds, points, more.placed, link, trial) if leading else 0.0
+    return _cost(chain, link, at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), cooling)
+
+
 @inline
 def _total(chain: _Chain, points: Array, cooling: float, costs: Array) -> float:
-    model, total = chain.model, 0.0
+    total = 0.0
     for link in range(len(costs)):
-        costs[link] = _cost(
-            chain, link, at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), cooling
-        )
+        costs[link] = _link_cost(chain, chain.mixed, points, link, cooling)
         total += costs[link]
     return total
 
@@ -201,9 +275,7 @@ def _run(
             own = 1 / widths[level], points[owner[level]], costs[level]
             chain = _Chain(model, first.silence, first.lattice, own[0], own[1], own[2], *first[6:])
             for node in range(free):
-                _step(chain, node, rng)
-                if model.graph.first[node + 1] > model.graph.first[node]:
-                    _reflect(chain, node, free > 1 and rng.random() < 0.3, rng)
+                _move(chain, chain.mixed, node, free, rng)
         for cold in range(sweep % 2, len(widths) - 1, 2):
             rise = 0.0
             for side in range(2):
@@ -221,6 +293,7 @@ def _run(
 @entry
 def _temper(
     model: Model,
+    more: _Mixed | None,
     silence: Silence,
     lattice: float,
     points: Array,
@@ -239,8 +312,8 @@ def _temper(
     table = np.empty((2, 2 * _TABLE_REACH * _TABLE_STEPS + 2))
     for i in range(table.shape[1]):
         for row in range(2):
-            table[row, i] = loss(i / _TABLE_STEPS - _TABLE_REACH, row == 1, model.tail)[0]
-    first = _Chain(model, silence, lattice, 1.0, points[0], costs[0], *work, table)
+            table[row, i] = loss(i / _TABLE_STEPS - _TABLE_REACH, SHADOWED * row, model.tail)[0]
+    first = _Chain(model, silence, lattice, 1.0, points[0], costs[0], *work, table, more)
     _run(first, (points, costs, spare, np.arange(levels)), widths, samples, rng)
 
 
@@ -252,11 +325,17 @@ def ladder(model: Model, most: int) -> Array:
 
 
 def sample(
-    model: Model, start: Array, widths: Array, sweeps: int, radio_range: float, rng: np.random.Generator
+    model: Model,
+    start: Array,
+    widths: Array,
+    sweeps: int,
+    radio_range: float,
+    rng: np.random.Generator,
+    open_site: bool = False,
 ) -> Array:
     """(sweeps, free nodes, 3) states of the chain with the true noise. The free nodes must come first.
 
-    `widths` multiply the noise of each chain, from 1 upwards.
+    `widths` multiply the noise of each chain, from 1 upwards. `open_site` says that no prior was given.
     """
     free, samples = int(model.free.sum()), np.empty((sweeps, model.free.sum(), 3))
     linked = np.zeros((free, len(start)) if radio_range else (0, 0), dtype=bool)
@@ -265,8 +344,16 @@ def sample(
     finest = min(model.metres.min(initial=np.inf), model.precision[:free].max() ** -0.5)
     lattice = 2.0 ** math.floor(math.log2(finest) - 6.3)
     start = np.where(np.arange(3) < model.axes[:, None], np.rint(start / lattice) * lattice, start)
+    more = None
+    if model.kinds:
+        ranged = np.isin(np.arange(free), model.ends[model.kinds.kind == RANGE])
+        held = start[free:] if len(start) > free else start
+        size = float(np.linalg.norm(held.std(axis=0)) or 0.1 * model.precision[0, 0] ** -0.5)
+        peaks, placed = leaps.peaks(model, model.kinds, start, free, rng), np.ones(len(start), dtype=bool)
+        more = _Mixed(model.kinds, peaks, placed, ~ranged & open_site, tuple(held.mean(axis=0)), size)
     _temper(
         model,
+        more,
         Silence(radio_range, linked),
         lattice,
         np.tile(start, (len(widths), 1, 1)),

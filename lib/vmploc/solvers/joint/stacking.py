@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmploc.network import Array, Network
+from vmploc.network import Array, Kinds, Network
 from vmploc.priors import Priors
 from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail, connect
 from vmploc.solvers.problem import Problem, floors
@@ -14,9 +14,12 @@ class Stack(NamedTuple):
     model: Model  # a deviation that is not given is NaN
     request: Array  # (nodes,)
     node: Array  # (nodes,) the index into that request's Network.nodes
-    link: Array  # (links,) the index into its request's Network.ranges
+    link: Array  # (links,) the index into its request's Network.links
     radio: Array  # (nodes,) the index into `radios`
     radios: list[str]
+    anchor_std: Array  # (nodes,) metres per coordinate; 0 for a mobile or an exact anchor
+    turned: Array  # (nodes,) whether it is an anchor whose heading is to be learned
+    dimension: int
 
 
 def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyone: bool) -> dict[str, Array]:
@@ -35,12 +38,18 @@ def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyo
     weight = np.where(span[own, 1] > span[own, 0], FLOOR_PRECISION, 1)
     precision[: len(own)] = (weight / problem.prior_variance[own])[:, None]
     logarithmic, ranges = columns.logarithmic[links], columns.range[links]
+    kinds = problem.kinds and problem.kinds.part(links)
+    kinds = kinds or Kinds(0 * links, 0.0 * links, np.arange(len(links))[:, None] + (0, 1))
+    names = [*map(network.nodes.__getitem__, nodes.tolist())]
     return {
+        **kinds._asdict(),
+        "anchor_std": np.array([network.anchor_stds.get(name, 0.0) for name in names]),
+        "turned": np.array([network.headings.get(name, 0) is None for name in names], dtype=bool),
         "node": nodes,
         "link": links,
         "ends": np.searchsorted(nodes, columns.ends[links]),
         "range": ranges,
-        "std": columns.std[links] / np.where(logarithmic, ranges, 1),
+        "std": columns.std[links] / np.where(logarithmic | kinds.angular, ranges, 1),
         "logarithmic": logarithmic,
         "axes": axes,
         "mean": mean,
@@ -58,14 +67,24 @@ def stack(
     Nodes without links are left out, but for the anchors with `silent`, and all with `everyone`.
     """
     parts, nodes, walls = [_one(*request, prior, silent, everyone) for request in requests], 0, 0
-    radios: dict[str, int] = {}
+    radios, links = dict[str, int](), 0
     for number, (own, (network, _)) in enumerate(zip(parts, requests)):
         own["ends"] += nodes
         own["wall_span"] += walls
+        own["clock"] += links
+        links += len(own["link"])
         nodes, walls, names = nodes + len(own["node"]), walls + len(own["walls"]), network.nodes
         own["radio"] = np.array([radios.setdefault(names[i], len(radios)) for i in own["node"]], np.int64)
         own["request"] = np.full(len(own["node"]), number)
     whole = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
-    places = {name: whole.pop(name) for name in ("request", "node", "link", "radio")}
-    model = Model(graph=connect(whole["ends"], nodes), tail=Tail(0.0, 1.0), **whole)
-    return Stack(model, radios=list(radios), **places)
+    places = {name: whole.pop(name) for name in ("request", "node", "link", "radio", "anchor_std", "turned")}
+    kinds = Kinds(*(whole.pop(name) for name in Kinds._fields))
+    model = Model(
+        graph=connect(whole["ends"], nodes),
+        tail=Tail(0.0, 1.0),
+        kinds=kinds if kinds.kind.any() else None,
+        **whole,
+    )
+    return Stack(
+        model, radios=list(radios), dimension=max(network.dimension for network, _ in requests), **places
+    )

@@ -1,6 +1,6 @@
 """What a method hands over."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from vmploc.network import Array
@@ -21,3 +21,11 @@ class Outcome(NamedTuple):
     fitted: Array | None = None
     #: None if nothing was learned.
     calibration: Calibration | None = None
+    #: (links,) given by a method that judges the readings that are not ranges.
+    scores: Array | None = None
+    #: By an inexact anchor's node: how far the readings moved it, and the deviation that is left.
+    refined: Mapping[int, tuple[Array, float]] = {}
+    #: How a network that no anchors fix was laid, in words.
+    frame: str = ""
+    #: False if anchors of unknown heading may face quite another way.
+    headings_sure: bool = True

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vmploc.kinds import ECHO, RANGE
 from vmploc.network import Array, Network
-from vmploc.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution
+from vmploc.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution, Surveyed
 from vmploc.solvers.compiling.threads import share
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
 from vmploc.solvers.problem import ASSUMED_STD, Options
@@ -13,7 +14,7 @@ from vmploc.solvers.reporting.links import score_links
 from vmploc.solvers.reporting.modes import find_modes
 from vmploc.solvers.reporting.outcome import Outcome
 from vmploc.solvers.reporting.radius import radius95
-from vmploc.solvers.reporting.verdict import Modes, judge
+from vmploc.solvers.reporting.verdict import Modes, judge, lifted
 
 #: A second mode with less of the belief than this is not reported.
 FAINTEST_ALTERNATIVE = 0.01
@@ -56,6 +57,22 @@ def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
     return weights, places, radius95(beliefs, places, outcome.problem.dimension)
 
 
+def _other_scores(
+    network: Network, options: Options, outcome: Outcome, places: Array, of_ranges: Array
+) -> tuple[Array, Array]:
+    """The scores of all links, and each mobile's worst miss in metres. An echo may be mere clutter."""
+    problem, found = outcome.problem, outcome.scores
+    assert problem.kinds
+    if found is None:
+        from vmploc.solvers.joint.checking import SecondOpinion
+
+        found = SecondOpinion(network, options, outcome, lifted(problem, places)).scores(len(of_ranges))
+    scores = np.select([problem.kinds.kind == RANGE, problem.kinds.kind == ECHO], [of_ranges, np.nan], found)
+    misfit = np.zeros(len(problem.points))
+    np.fmax.at(misfit, network.columns.ends, np.abs(scores * outcome.link_stds)[:, None])
+    return scores, misfit[: problem.mobiles]
+
+
 def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     problem, run, stds = outcome.problem, outcome.run, outcome.link_stds
     mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
@@ -68,6 +85,8 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         judged, at = np.zeros((len(judged), 1, COLUMNS)), outcome.fitted[:mobiles, None]
         judged[:, 0, W], judged[:, 0, X : Z + 1] = 1, outcome.fitted
     scores, misfit = score_links(judged, at, problem.heights, graph, links, outcome.spread)
+    if problem.kinds:
+        scores, misfit = _other_scores(network, options, outcome, places, scores)
     reasons = judge(network, options, outcome, Modes(weights, places, radii), scores)
 
     sent = run.sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
@@ -76,7 +95,13 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     shift[:, 2] += problem.lift
     means = (beliefs[:, :, W, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
     places = (places + shift[:, None])[:, :, :size]
-    unstated = np.isnan(network.columns.std).any()
+    unstated, names = np.isnan(network.columns.std).any(), network.nodes if outcome.refined else ()
+    refined = {
+        names[node]: Surveyed(network.anchors[names[node]] + moved[:size], std)
+        for node, (moved, std) in outcome.refined.items()
+    }
+    if problem.kinds:
+        stds = np.divide(np.degrees(stds), problem.range, out=stds.copy(), where=problem.kinds.angular)
     return Solution(
         network,
         options.method,
@@ -97,4 +122,6 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         numbers_sent=ByNode(network, sent[:, 1]),
         history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
         calibration=outcome.calibration or Calibration(ASSUMED_STD if unstated else None),
+        refined=refined,
+        frame=outcome.frame,
     )

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmploc.kinds import ARRIVAL, ECHO, RANGE
 from vmploc.network import Array, Network
 from vmploc.solution import REASONS, Solution
-from vmploc.solvers.problem import Options, Problem
+from vmploc.solvers.problem import Options, Problem, owners
 from vmploc.solvers.reporting import misfits
 from vmploc.solvers.reporting.outcome import Outcome
 from vmploc.solvers.reporting.symmetry import symmetries
@@ -20,6 +21,10 @@ _ARC = 0.7
 _PRECISE, _REMOTE, _REMOTE_SHARE = 0.04, 8, 0.25
 #: A radius is too small if the error that this fit expects is so many times larger.
 _TOO_SURE = 1.3
+#: Deviations: a wider radius from echoes takes in other ways to match them to the walls.
+_ECHO_RADII = 15
+#: Of the anchors' half span: outside them, a wider radius means that little but the direction is known.
+_FAR = 0.25
 _NAMES = np.array(list(REASONS), dtype=object)
 _CODE = {name: code for code, name in enumerate(REASONS)}
 
@@ -39,24 +44,62 @@ def _is_stiff(problem: Problem, stds: Array) -> bool:
     graph = problem.graph
     if not (graph.neighbour < problem.mobiles).any():
         return False
-    if stds[graph.link].sum() < _PRECISE * problem.range[graph.link].sum():
+    if problem.kinds or stds[graph.link].sum() < _PRECISE * problem.range[graph.link].sum():
         return True
     hops = misfits.hops(graph, np.ones(len(problem.points), dtype=bool))[problem.anchored]
     return int(np.sum(hops > 1)) > max(_REMOTE, _REMOTE_SHARE * len(hops))
 
 
-def _lifted(problem: Problem, places: Array) -> Array:
+def lifted(problem: Problem, places: Array) -> Array:
     """(nodes, 3) the mobiles' best places and the anchors, at their heights."""
     points = np.concatenate([places[:, 0], problem.points[problem.mobiles :]])
     points[:, 2] += problem.heights
     return points
 
 
+def _having(problem: Problem, links: Array) -> Array:
+    """(mobiles,) whether each has one of the marked links."""
+    return np.bincount(owners(problem.graph), links[problem.graph.link], problem.mobiles) > 0
+
+
+def _in_sets(marked: Array, sets: Sets) -> Array:
+    """The mobiles that are linked to a marked one."""
+    found = np.zeros(len(marked), dtype=bool)
+    found[sets[0]] = np.repeat(np.logical_or.reduceat(marked[sets[0]], sets[1][:-1]), np.diff(sets[1]))
+    return found
+
+
+def _open_ended(network: Network, outcome: Outcome, modes: Modes) -> dict:
+    """Where readings other than ranges leave the place open."""
+    problem = outcome.problem
+    assert problem.kinds
+    kind, site = problem.kinds.kind, network.columns.range[-1]
+    echoed, unranged = _having(problem, kind == ECHO), ~_having(problem, (kind == RANGE) | (kind == ECHO))
+    single, turned = modes.weights[:, 0] > 1 - ELSEWHERE, not outcome.headings_sure
+    outside = np.linalg.norm(modes.places[:, 0], axis=1) > site
+    leading = (kind == ARRIVAL) & (problem.kinds.clock[:, 0] == np.arange(len(kind)))
+    spent = np.bincount(network.columns.ends[leading, 0], minlength=problem.mobiles)[: problem.mobiles]
+    return {
+        "far": unranged & (modes.radii > site * np.where(outside, _FAR, 1)) & single,
+        "ring": unranged
+        & (np.diff(problem.graph.first) - spent < problem.axes)
+        & (modes.radii > _FAR * site),
+        "two places": (echoed & (modes.radii > _ECHO_RADII * outcome.link_stds.max())) | (unranged & turned),
+    }
+
+
 def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> Array:
     """Which mobiles lie on a ring or a shell. A mirror image that the method hid is added to `modes`."""
     problem, (weights, places, radii), one_sided = outcome.problem, modes, outcome.sharpen is None
     links = problem.range, np.minimum(outcome.link_stds, problem.std), network.columns.logarithmic
-    rings, *images = symmetries(_lifted(problem, places), problem.graph, problem.axes, links, sets)
+    points = lifted(problem, places)
+    rings, *images = symmetries(points, problem.graph, problem.axes, links, sets)
+    if problem.kinds or outcome.frame:  # only distances have these symmetries, and a frame settles them
+        kind = problem.kinds.kind if problem.kinds else np.zeros(len(problem.range))
+        directed = _in_sets(_having(problem, kind > ARRIVAL), sets) | bool(outcome.frame)
+        rings[directed | _having(problem, kind == ARRIVAL)] = 0
+        for image in images:
+            image[directed] = points[: problem.mobiles][directed]
     ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
     if len(problem.graph.link):  # a group that swings about a hinge has no symmetry to show for it
         usual = np.maximum(problem.range, 10 * outcome.link_stds)[problem.graph.link].mean()
@@ -74,7 +117,7 @@ def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, s
 def _second_opinion(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> dict:
     from vmploc.solvers.joint.checking import SecondOpinion
 
-    opinion = SecondOpinion(network, options, outcome, _lifted(outcome.problem, modes.places))
+    opinion = SecondOpinion(network, options, outcome, lifted(outcome.problem, modes.places))
     moved, error = opinion.nearby()
     off, (order, starts) = np.hypot(moved, error) > _TOO_SURE * modes.radii, sets
     # Where most nodes are off, the few that the fit left alone may sit in a fold.
@@ -86,7 +129,8 @@ def _second_opinion(network: Network, options: Options, outcome: Outcome, modes:
 
 
 def _misfits(problem: Problem, bad: Array, torn: Array, sets: Sets) -> dict:
-    own, region = misfits.outvoted(problem.graph, bad, problem.axes)
+    unknowns = problem.axes + (_having(problem, problem.kinds.kind == ARRIVAL) if problem.kinds else 0)
+    own, region = misfits.outvoted(problem.graph, bad, unknowns)
     anchors = misfits.against_anchors(problem.graph, bad, torn, len(problem.points), problem.dimension, sets)
     alone = np.empty(problem.mobiles, dtype=bool)
     alone[sets[0]] = np.repeat(np.diff(sets[1]) == 1, np.diff(sets[1]))
@@ -103,11 +147,15 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
         for reason, where in found.items():
             codes[where] = _CODE[reason]
 
-    if outcome.fitted is None and _is_stiff(problem, outcome.link_stds):
+    echoes = problem.kinds is not None and (problem.kinds.kind == ECHO).any()
+    if outcome.fitted is None and not echoes and _is_stiff(problem, outcome.link_stds):
         mark(_second_opinion(network, options, outcome, modes, sets))
     mark({"unsettled": moving, "two places": modes.weights[:, 0] <= 1 - ELSEWHERE, "ring": ring})
+    if problem.kinds:
+        mark(_open_ended(network, outcome, modes))
     if bad.any():
-        found = _misfits(problem, bad, scores < -3 * Solution.DISTRUST, sets)
+        torn = (scores < -3 * Solution.DISTRUST) & (problem.kinds.kind == RANGE if problem.kinds else True)
+        found = _misfits(problem, bad, torn, sets)
         mark(found)
         # The data are not to blame for a run that is still moving, or for a guess at the centre of a ring.
         mark({"unsettled": moving & np.any([*found.values()], axis=0)})

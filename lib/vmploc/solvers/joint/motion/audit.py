@@ -22,7 +22,7 @@ from vmploc.solvers.joint.motion.star import (
     wander,
 )
 from vmploc.solvers.joint.motion.state import Filter, position, spread, store, stretch, triple, velocity
-from vmploc.solvers.joint.residuals import loss, metres, residual
+from vmploc.solvers.joint.residuals import loss, metres, residual, tail_width
 from vmploc.solvers.joint.search.placing import COST, find_places, node_cost, polish
 from vmploc.solvers.vectors import ZERO, Triple, at, distance, moved, put
 
@@ -47,7 +47,7 @@ def _absorb(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
             places = (place, neighbour) if link.ends[0] == node else (neighbour, place)
             step = linearised(state, tape, star.links[k], places, across, state.mean)
             score = residual(star.model, k, distance(place, neighbour))[0]
-            weight = loss(score, link.logarithmic, star.model.tail)[1]
+            weight = loss(score, tail_width(star.model, k), star.model.tail)[1]
             extra = star.model.std[k] ** 2 * (1 / weight - 1) if weight < 0.8 else 0.0
             kalman.update(state, tape, step, step.noise**2 + step.blur + extra)
     own.placed, own.guess_variance, own.due, own.supported = True, 0.0, count, own.time
@@ -169,12 +169,13 @@ def _is_lost(state: Filter, star: Star, node: int, count: int, missed: int) -> b
     return own.lost > _MOVING
 
 
-@inline
-def _reflect(state: Filter, tape: Tape, node: int, height: float) -> None:
-    own = state.nodes[node]
-    for slot in (own.slot + 2, own.slot + 5):
-        kalman.fade(state, tape, slot, -1.0, 0.0, -1)
-    state.mean[own.slot + 2] = stretch(state) * height
+@kernel
+def keep_usual_side(state: Filter, tape: Tape, node: int) -> None:
+    own, here = state.nodes[node], position(state, node)
+    if _usual_side(state, here, own.plane)[2] != here[2]:
+        for slot in (own.slot + 2, own.slot + 5):
+            kalman.fade(state, tape, slot, -1.0, 0.0, -1)
+        state.mean[own.slot + 2] = stretch(state) * (2 * own.plane - here[2])
 
 
 @inline
@@ -208,8 +209,7 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
         own.settled, own.odds = False, 0.0
     if not own.settled:
         _weigh(state, node, gain, apart + distance(here, home) * (apart > 0))
-        if _usual_side(state, here, own.plane)[2] != here[2]:
-            _reflect(state, tape, node, 2 * own.plane - here[2])
+        keep_usual_side(state, tape, node)
 
 
 @kernel

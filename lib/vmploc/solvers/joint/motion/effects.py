@@ -8,18 +8,22 @@ import math
 
 import numpy as np
 
+from vmploc.kinds import ANGLE, ARRIVAL
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.kalman import Tape
 from vmploc.solvers.joint.motion.state import FIRST_EFFECT, POOLS, Filter
 
-#: The variance of each effect's terms, before any is seen. A radio's is in metres, or of the logarithm.
-USUAL = np.square([(0.1, 0.15)[e.logarithmic] if len(e.slots) > 1 else e.std for e in EFFECTS])
+#: The variance of each effect's terms, before any is seen. A radio's is in the unit of its readings.
+USUAL = np.square([(0.1, 0.15)[e.logarithmic] if e.of_radios else e.std for e in EFFECTS])
 #: The share of that which a dormant effect has.
 DORMANT = 1e-6
 #: For each effect, the one that is its mean, and so must be awake with it; else itself.
 _MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
+#: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
+_LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
+_DELAYS = FIRST_EFFECT + [effect.name for effect in EFFECTS].index("radio_delays")
 #: The share of a radio that the prior on the offsets' spread is worth.
 _IMAGINED_RADIOS = 0.1
 #: Squared deviations from zero, beyond those of chance. It is high since it is tested so often.
@@ -64,10 +68,16 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
     In a whole log, a scale that has lost its support is put back. Returns whether any was woken or put back.
     """
     woken, strongest, changed, group = -1, 1.0, False, state.group[0]
+    lengths, axes = False, 2
+    for link in state.links[: group.links]:
+        lengths, axes = lengths | (link.kind <= ARRIVAL), max(axes, state.nodes[link.ends[0]].axes)
     for pool in range(FIRST_EFFECT, POOLS):
         (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
         usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
         slight = scale and math.sqrt(squares) * group.extent < _SURVEYED * fixed
+        slight |= (scale and not lengths) or count < _LEAST_RADIOS[pool - FIRST_EFFECT] + (
+            axes == 3 and pool == _DELAYS
+        )
         if not is_awake(state, pool):
             standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
             strength = (standing - 1) * math.sqrt(count) / _STANDING_OUT

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from vmploc.kinds import RANGE
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel, lean_entry
+from vmploc.solvers.geometry import is_angular
 from vmploc.solvers.joint.motion import kalman
-from vmploc.solvers.joint.motion.audit import audit
+from vmploc.solvers.joint.motion.audit import audit, keep_usual_side
 from vmploc.solvers.joint.motion.kalman import Tape
 from vmploc.solvers.joint.motion.learning import forget_later_readings, learn, rewind
 from vmploc.solvers.joint.motion.readings import (
@@ -15,8 +17,10 @@ from vmploc.solvers.joint.motion.readings import (
     judged,
     keep_inside,
     linearised,
+    middle_arrival,
     open_slots,
     outlier_variance,
+    reset_clock,
     start_over,
 )
 from vmploc.solvers.joint.motion.rows import filter_row
@@ -24,27 +28,29 @@ from vmploc.solvers.joint.motion.star import Star, with_tail
 from vmploc.solvers.joint.motion.state import (
     RECENT,
     Filter,
-    Record,
     deviation,
     position,
     spread,
     tail_of,
+    tail_width,
     triple,
     velocity,
 )
-from vmploc.solvers.joint.noise import rough_std
+from vmploc.solvers.joint.noise import ROUGH_ANGLE, rough_std
 from vmploc.solvers.joint.residuals import loss
 from vmploc.solvers.vectors import distance, towards
 
 #: The most steps or vectors that one reading puts on the tape: at each end, two new starts with their
 #: moves, turns and walls, and three steps for each link of a snapshot.
-ROOM = 2 * (24 + 3 * RECENT)
+ROOM = 2 * (25 + 3 * RECENT)
 #: Readings between two lessons: at first, and later for each mobile.
 _FIRST_LESSON, _LESSON = 12, 48
 #: m/s: how fast a new node may go; or a tenth of its first range in a second, if that is more.
 _WALKING = 1.5
 #: Nats by which a reading can surprise more than it would with no state at all.
 _MOST_SURPRISE = 5.0
+#: A node that the audit cannot check gets a joint fit at this share of outliers, or after so many turns.
+_STRAYED, _ROUTINE = 0.6, 200
 
 
 @inline
@@ -52,10 +58,11 @@ def _first_guesses(state: Filter, link: int, length: float) -> None:
     """Rather too noisy and too agile, which the readings correct much sooner than the reverse."""
     own, group = state.links[link], state.group[0]
     group.links += 1
-    if group.level[0] == 0 and np.isnan(own.std):
-        group.level[0] = rough_std(length)
+    if group.level[own.kind] == 0 and np.isnan(own.std):
+        group.level[own.kind] = ROUGH_ANGLE if is_angular(own.kind) else rough_std(length)
     for end in own.ends:
         node = state.nodes[end]
+        node.aided |= own.kind != RANGE
         if node.reach == 0:
             node.reach = length + 1e-9
             node.speed = max(node.speed, _WALKING, length / 10) if node.axes else 0.0
@@ -65,15 +72,15 @@ def _first_guesses(state: Filter, link: int, length: float) -> None:
                 source.variance = max(state.sources[source.pool].variance, first)
     source = state.sources[own.source]
     if source.variance == 0 and own.terms[-1] >= 0:
-        source.variance = state.sources[source.pool].variance or deviation(state, own.std) ** 2 / 4
+        source.variance = state.sources[source.pool].variance or deviation(state, own) ** 2 / 4
 
 
 @inline
 def _hear(state: Filter, node: int, link: int, since: float, length: float) -> None:
     """Keep the node's habits up to date. Its link was last heard `since` seconds ago."""
     own, kind = state.nodes[node], state.links[link]
-    noise = math.sqrt(deviation(state, kind.std) ** 2 + state.sources[kind.source].variance)
-    noise *= length if kind.logarithmic else 1.0
+    noise = math.sqrt(deviation(state, kind) ** 2 + state.sources[kind.source].variance)
+    noise *= length if kind.logarithmic or is_angular(kind.kind) else 1.0
     own.reach += (min(length, 10 * own.reach + 1) - own.reach) / 8
     own.noise += (noise - own.noise) / (4 if own.noise else 1)
     if own.recent[0] != link and 0 < since < np.inf:
@@ -107,8 +114,16 @@ def _allow_for_a_turn(state: Filter, tape: Tape, node: int, link: int, surprise:
     """No obstacle shortens a range. So two outliers in a row, not both too long, are rather a sudden turn."""
     own = state.nodes[node]
     before, own.surprise = own.surprise, surprise
-    if own.axes and before and surprise and min(before, surprise) < 0 and own.surprised != link:
-        square = min(abs(before), abs(surprise), own.reach) ** 2
+    if (
+        own.axes
+        and before
+        and surprise
+        and (min(before, surprise) < 0 or own.aided)
+        and own.surprised != link
+    ):
+        # The sign of other readings says nothing, so they get no more than a turn could explain.
+        most = min(own.reach, own.speed * own.period) if own.aided else own.reach
+        square = min(abs(before), abs(surprise), most) ** 2
         for slot in range(own.slot, own.slot + 2):
             kalman.fade(state, tape, slot, 1.0, square, -1)
             kalman.fade(state, tape, slot + own.axes, 1.0, min(square / own.period**2, own.speed**2), -1)
@@ -117,35 +132,71 @@ def _allow_for_a_turn(state: Filter, tape: Tape, node: int, link: int, surprise:
 
 
 @kernel
-def _use(state: Filter, tape: Tape, reading: Record) -> None:
-    """A reading counts as far as it is believed to be no outlier."""
+def _use(state: Filter, tape: Tape, readings: Array) -> None:
+    """The first reading counts as far as it is believed to be no outlier."""
+    reading = readings[0]
     link, own, group = reading.link, state.links[reading.link], state.group[0]
     a, b = own.ends[0], own.ends[1]
     age_bias(state, tape, link, own.heard, velocity(state, a), velocity(state, b))
     places = position(state, a), position(state, b)
+    fresh = reading.clock > 0 and reading.clock != state.nodes[a].tick
+    if fresh:
+        state.nodes[a].middle, offset = middle_arrival(state, readings)
+        state.nodes[a].tick = reading.clock
+        reset_clock(state, tape, a, offset)
     step = linearised(state, tape, link, places, _across(state, a, b), state.mean)
-    error, doubt = step.error / step.noise, step.doubt + step.blur
+    # A clock's first arrival would pass for any offset, so it is judged by the median of its fellows.
+    foreseen = 2 * (spread(state, a, 0) + spread(state, b, 0)) + 2 * step.noise**2 if fresh else step.doubt
+    error, doubt = step.error / step.noise, foreseen + step.blur
     wild, width = judged(state, link, error, doubt / step.noise**2)
     usual = doubt + step.noise**2
     precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error, own.blocked))
-    kalman.update(state, tape, step, max(1 / precision - step.doubt, step.noise**2))
+    kalman.update(state, tape, step, max(1 / precision - foreseen, step.noise**2))
+    telling = (not reading.clock or link != state.nodes[a].middle) / (4 if own.kind == RANGE else 8)
     for end in own.ends:
-        state.nodes[end].misfit += (wild - state.nodes[end].misfit) / 4
-    metres = distance(places[0], places[1]) if own.logarithmic else 1.0  # of one unit of the reading
-    if group.share:
+        state.nodes[end].misfit += telling * (wild - state.nodes[end].misfit)
+    metres = (
+        distance(places[0], places[1]) if own.logarithmic or is_angular(own.kind) else 1.0
+    )  # of one unit of the reading
+    if group.share and telling:
         for end in own.ends:
             _allow_for_a_turn(state, tape, end, link, metres * step.error * (wild > 0.5))
     own.waiting, reading.weight, reading.blocked = False, step.noise**2 / step.variance, own.blocked
-    reading.cost = loss(step.error / math.sqrt(usual), own.logarithmic, tail_of(state))[0]
+    reading.cost = loss(step.error / math.sqrt(usual), tail_width(state, own), tail_of(state))[0]
     reading.cost += math.log(metres * math.sqrt(usual) + 1e-12)
 
 
 @inline
-def _read(state: Filter, tape: Tape, star: Star, reading: Record) -> None:
+def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
+    """In place of the audit, which knows only ranges: ask for a joint fit when in doubt, and now and then."""
+    own, group, lasting, count = state.nodes[node], state.group[0], 0.0, 0
+    own.settled &= own.placed
+    if own.due <= 0:
+        for number in own.recent:
+            if number >= 0:
+                link, count = state.links[number], count + 1
+                bias = max(state.sources[link.source].variance - deviation(state, link) ** 2 / 4, 0.0)
+                lasting += bias * (own.reach**2 if link.logarithmic or is_angular(link.kind) else 1.0)
+        own.due, own.lasting = count, lasting * (own.axes / count) ** 2  # as if they came from all sides
+        if own.placed and not own.settled and np.isfinite(own.plane):
+            keep_usual_side(state, tape, node)
+            own.apart = 2 * abs(position(state, node)[2] - own.plane) + math.sqrt(spread(state, node, 0))
+    doubtful = not own.settled or own.misfit > _STRAYED or own.lost > 0
+    group.stuck |= again and group.readings >= group.help + (0 if doubtful else _ROUTINE * group.links)
+
+
+@inline
+def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
+    """The first of them."""
+    reading = readings[0]
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
     length = math.exp(link.value) if link.logarithmic else abs(link.value)
+    if link.kind != RANGE:
+        placed = state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed
+        length = distance(position(state, link.ends[0]), position(state, link.ends[1])) if placed else 0.0
+        length = length or 1.5 * group.extent or 1.0
     open_slots(state, reading.link)
     if since == np.inf:
         _first_guesses(state, reading.link, length)
@@ -158,15 +209,18 @@ def _read(state: Filter, tape: Tape, star: Star, reading: Record) -> None:
         kalman.move(state, tape, end, reading.time)
         _hear(state, end, reading.link, since, length)
         # The curvature would add more error than the noise does.
-        node.placed &= spread(state, end, 0) <= 4 * node.reach * node.noise or node.axes == 0
+        widest = node.reach * (node.reach / 2 if node.aided else 4 * node.noise)
+        node.placed &= spread(state, end, 0) <= widest or node.axes == 0
     reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
     if state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed:
-        _use(state, tape, reading)
+        _use(state, tape, readings)
     reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + _MOST_SURPRISE)
     for end in link.ends:
         node = state.nodes[end]
         node.due -= 1
-        if node.axes and (node.due <= 0 or not node.placed):
+        if node.axes and node.aided:
+            _watch(state, tape, end, since < np.inf)
+        elif node.axes and (node.due <= 0 or not node.placed):
             audit(state, tape, with_tail(star, tail_of(state)), end, again)
         if node.axes and node.placed and len(state.walls):
             keep_inside(state, tape, end, position(state, end))
@@ -196,7 +250,7 @@ def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) 
             learn(state, tape, True)
             wait = min(max(group.readings // 4, _FIRST_LESSON), _LESSON * group.mobiles)
             group.lesson = group.readings + wait
-        _read(state, tape, star, reading)
+        _read(state, tape, star, readings[number:])
         if group.stuck:
             return number + 1, row
     for rest in range(row, len(rows)):

@@ -31,8 +31,16 @@ def _readings(group: Group, timeline: Timeline) -> Array:
     readings["value"][signal] = np.log(timeline.range[signal])
     readings["std"][signal] /= timeline.range[signal]
     for members in _by_key(timeline.link):
-        a, b = timeline.ends[members[0]]
-        readings["link"][members] = group.link(timeline.ids[a], timeline.ids[b], bool(signal[members[0]]))
+        (a, b), kind = (
+            timeline.ends[members[0]],
+            0 if timeline.kind is None else int(timeline.kind[members[0]]),
+        )
+        readings["link"][members] = group.link(
+            timeline.ids[a], timeline.ids[b], kind, bool(signal[members[0]])
+        )
+    if timeline.clock is not None and (timed := timeline.clock > 0).any():
+        readings["clock"][timed] = group.clocks + 1 + timeline.clock[timed] - timeline.clock[timed].min()
+        group.clocks = int(readings["clock"].max())
     return readings
 
 
@@ -56,6 +64,11 @@ class Fleet:
             counts[name] = counts.get(name, 0) + count
         shares = {name: float(own[0] / own[1]) for name, own in counts.items() if own[1] >= 10}
         return {name: share for name, share in shares.items() if name in self.site.anchors and share >= 0.25}
+
+    def shifts(self) -> dict[str, tuple[Array, float]]:
+        """Of each inexact anchor, by the group that knows it best."""
+        found = sorted((each for group in self.groups for each in group.shifts()), key=lambda each: -each[2])
+        return {name: (shift, std) for name, shift, std in found}
 
     def _join(self, a: str, b: str) -> None:
         mobiles = [name for name in (a, b) if name not in self.site.anchors]

@@ -1,18 +1,22 @@
 """The filter of one set of linked nodes, which grows as nodes and links turn up."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.network import Array, Link, Network
+from vmploc.kinds import ARRIVAL, KIND_NAMES, RANGE
+from vmploc.network import Array, Network
 from vmploc.solution import Calibration, Solution
+from vmploc.solvers.geometry import is_angular
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.motion import state as layout
 from vmploc.solvers.joint.motion.effects import DORMANT, USUAL
 from vmploc.solvers.joint.motion.filtering import ROOM, follow
 from vmploc.solvers.joint.motion.kalman import STEP, Tape
-from vmploc.solvers.joint.motion.star import Star, snapshot
+from vmploc.solvers.joint.motion.rescue import Rescuer
+from vmploc.solvers.joint.motion.star import Star
 from vmploc.solvers.joint.motion.state import (
     BIAS,
     FIRST_EFFECT,
@@ -22,12 +26,12 @@ from vmploc.solvers.joint.motion.state import (
     UPWARDS,
     Filter,
 )
-from vmploc.solvers.joint.noise import USUAL_TAIL
+from vmploc.solvers.joint.noise import GIVEN, USUAL_TAIL
 
 #: Only so many links get a bias, and radios an offset: a reading's cost grows with the square of the slots.
 MOST_BIASES = MOST_OFFSETS = 96
-#: Readings that the tape holds online; and the most turns of all links between two joint fits.
-_TAPE, _MOST_PATIENCE = 600, 256
+#: Readings that the tape holds online.
+_TAPE = 600
 #: The fields of a new node that do not start at zero.
 _UNHEARD = {"recent": -1, "period": np.inf, "jumped": -np.inf, "helpless": np.nan, "plane": np.nan}
 
@@ -44,6 +48,7 @@ class Site(NamedTuple):
     usual_height: float  # on which side of level anchors a mobile is taken to be, while both fit
     motion: float  # m²/s³; NaN to learn it
     snapshot: Callable[[Network], Solution]  # the joint fit
+    anchor_stds: Mapping[str, float] = {}
 
 
 def _padded(array: Array, *shape: int) -> Array:
@@ -63,11 +68,14 @@ class Group:
     def __init__(self, site: Site) -> None:
         self.site, self.star = site, Star.on(site.walls)
         self.nodes: dict[str, int] = {}
-        self.links: dict[tuple[int, int, bool], int] = {}
+        self.links: dict[tuple[int, int, int, bool], int] = {}
         self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
-        self._patience, self._slots = 1, list[int]()
+        self._rescuer, self._slots, self.clocks = Rescuer(), list[int](), 0
+        self._clock_slots: dict[int, int] = {}  # by node
+        #: The last readings, since a link's own last one does not say which others share its clock.
+        self.latest = np.zeros(0, layout.READING)
         group, pools = np.zeros(1, layout.GROUP), np.zeros(POOLS, layout.SOURCE)
-        group["level"][0, 1], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
+        group["level"][0, GIVEN], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
         group["usual_height"] = site.usual_height
         pools["pool"] = range(POOLS)
         group["share"], group["width"] = USUAL_TAIL.share * site.robust, USUAL_TAIL.width
@@ -79,6 +87,8 @@ class Group:
         self.survey_site()
         if site.calibrate:  # first of all, since it is the unit of every position
             group["scale"] = self._term([effect.name for effect in EFFECTS].index("scale"), None)
+        elif site.anchor_stds:  # slot 0 means that an anchor is exact
+            self._slot()
 
     def survey_site(self) -> None:
         """Again whenever the site gains an anchor."""
@@ -102,8 +112,13 @@ class Group:
             slot, source = len(self._slots) * bool(axes), 0
             self._slots += [-1] * 2 * axes
             if axes:
-                source, _ = (self._add("sources", pool=pool) for pool in (SIDEWAYS, UPWARDS))
-            own = {"axes": axes, "slot": slot, "source": source, "place": np.nan_to_num(place)}
+                source, _ = (self._add("sources", pool=pool, variance=0.0) for pool in (SIDEWAYS, UPWARDS))
+            own = {"axes": axes, "slot": slot, "source": source, "place": np.nan_to_num(place), "shift": 0}
+            if std := self.site.anchor_stds.get(name):
+                stds = std, std, std * (self.site.dimension == 3)
+                own["shift"], *_ = [
+                    self._slot(self._add("sources", pool=-1, variance=each**2)) for each in stds
+                ]
             self.nodes[name] = self._add("nodes", **own, placed=fixed, settled=fixed, **_UNHEARD)
         return self.nodes[name]
 
@@ -112,22 +127,27 @@ class Group:
             self._terms[effect, radio] = self._slot(FIRST_EFFECT + effect)
         return self._terms.get((effect, radio), -1)
 
-    def _calibration(self, a: str, b: str, logarithmic: bool) -> list[int]:
+    def _calibration(self, a: str, b: str, kind: int, logarithmic: bool) -> list[int]:
+        """Arrivals share the ranges' scale, and only an anchor keeps its direction."""
         terms = [-1] * layout.BIAS_TERM
         for number, effect in enumerate(EFFECTS if self.site.calibrate else ()):
-            if effect.logarithmic == logarithmic:
-                for which, radio in zip(effect.slots, (a, b) if len(effect.slots) > 1 else (None,)):
-                    terms[which] = self._term(number, radio)
+            own = effect.of_radios and (kind == ARRIVAL or a in self.site.anchors)
+            if (effect.logarithmic, effect.kind) == (logarithmic, kind) and (own or kind == RANGE):
+                for which in effect.slots:
+                    terms[which] = self._term(number, (a, b)[which - 2] if effect.of_radios else None)
         return terms
 
-    def link(self, a: str, b: str, logarithmic: bool) -> int:
+    def link(self, a: str, b: str, kind: int, logarithmic: bool) -> int:
         ends = self.node(a), self.node(b)
-        key = min(ends), max(ends), logarithmic
+        key = (*ends, kind, False) if kind else (min(ends), max(ends), kind, logarithmic)
         if key not in self.links:
-            terms = self._calibration(a, b, logarithmic)
+            if kind == ARRIVAL and ends[0] not in self._clock_slots:
+                self._clock_slots[ends[0]] = self._slot()
+            terms = self._calibration(a, b, kind, logarithmic)
             terms.append(self._slot() if self.site.calibrate and len(self.links) < MOST_BIASES else -1)
-            source = self._add("sources", pool=SIGNAL_BIAS if logarithmic else BIAS)
-            known = {"ends": ends, "logarithmic": logarithmic, "terms": terms, "source": source}
+            pool = SIGNAL_BIAS if logarithmic or is_angular(kind) else BIAS
+            source = self._add("sources", pool=pool, variance=0.0)
+            known = {"ends": ends, "kind": kind, "logarithmic": logarithmic, "terms": terms, "source": source}
             self.links[key] = self._add(
                 "links", **known, size=len(self._slots), heard=-np.inf, drifted=-np.inf
             )
@@ -145,6 +165,7 @@ class Group:
                 self.state = self.state._replace(**{table: grown})
                 added.clear()
         if len(self._slots) > len(self.state.slots):
+            self.state.nodes["clock"][[*self._clock_slots]] = [*self._clock_slots.values()]
             self.state = self.state._replace(slots=np.array(self._slots))
         if len(self._slots) > len(self.state.mean):
             size, (steps, vectors, *_) = len(self._slots) * 9 // 8, self.tape
@@ -158,9 +179,12 @@ class Group:
         self.grow()
         while len(readings) or len(rows):
             used, filled = follow(self.state, self.tape, self.star, readings, rows)
+            if self._clock_slots:
+                most = 4 * len(self.links)
+                self.latest = np.concatenate([self.latest, readings[:used][-most:]])[-most:]
             readings, rows = readings[used:], rows[filled:]
             if self.state.group[0]["stuck"]:
-                self._unstick()
+                self._rescuer.rescue(self)
 
     def now(self, name: str, time: float) -> Any:
         """A mobile's row."""
@@ -169,7 +193,7 @@ class Group:
         self.follow(np.zeros(0, layout.READING), row)
         return row[0]
 
-    def _suggest(self, node: int, place: Array, velocity: Array, variance: float) -> None:
+    def suggest(self, node: int, place: Array, velocity: Array, variance: float) -> None:
         own = self.state.nodes[node]
         own["guess"][: len(place)], own["guess"][len(place) :] = place, own["place"][len(place) :]
         own["guess_velocity"], own["guess_variance"], own["suggested"] = velocity, variance, True
@@ -182,33 +206,9 @@ class Group:
             old, new = other.state.nodes[other.nodes[name]], self.state.nodes[node]
             if old["known"] or old["suggested"]:
                 row = other.now(name, old["time"])
-                self._suggest(node, row["place"], row["velocity"], row["variance"])
+                self.suggest(node, row["place"], row["velocity"], row["variance"])
                 for habit in ("time", "period", "settled", "odds", "apart", "supported", "speed"):
                     new[habit] = old[habit]
-
-    def _unstick(self) -> None:
-        """Some nodes cannot be placed one by one, so fit the latest readings of all links together."""
-        nodes, group, names = self.state.nodes, self.state.group[0], list(self.nodes)
-        (ranges, stds), group["stuck"] = snapshot(self.state), False
-        links = [
-            Link(names[link["ends"][0]], names[link["ends"][1]], length, std, link["logarithmic"])
-            for link, length, std in zip(self.state.links, ranges, stds)
-            if std > 0
-        ]
-        anchors = {name: point[: self.site.dimension] for name, point in self.site.anchors.items()}
-        found, solved = self.site.snapshot(Network(anchors, links)), True
-        for name, status in found.status.items():
-            own, radius = nodes[self.nodes[name]], found.radius95[name]
-            row, place = self.now(name, own["time"]), found.positions[name]
-            solved &= status == "ok"
-            if status == "unlocated" or (own["settled"] and status != "ok"):
-                continue
-            blur = radius if status == "ok" else min(radius, max(3 * own["noise"], own["reach"] / 10))
-            if not own["placed"] or np.linalg.norm(row["place"][: len(place)] - place) > blur + row["radius"]:
-                self._suggest(self.nodes[name], place, np.zeros(3), blur**2 / 2)
-            own["settled"], own["apart"], own["odds"] = status == "ok", radius, 0.0
-        self._patience = 1 if solved else min(2 * self._patience, _MOST_PATIENCE)
-        group["help"] = group["readings"] + self._patience * max(len(links), 4)
 
     def failures(self) -> Iterator[tuple[str, Array]]:
         """Each end of each link, with the link's failures and audits."""
@@ -223,18 +223,32 @@ class Group:
     def calibration(self) -> Calibration:
         """Its noise includes a typical link's bias: one that fades quickly cannot be told from noise."""
         state, group = self.state, self.state.group[0]
-        found, bias = dict[str, Any](), np.sqrt(state.sources[BIAS]["variance"])
-        learned = ["noise"] * bool(group["level"][0]) + ["std_factor"] * bool(group["level"][1] > 1.1)
+        found, level = dict[str, Any](), group["level"]
+        for kind in level[:GIVEN].nonzero()[0]:
+            bias = state.sources[SIGNAL_BIAS if is_angular(kind) else BIAS]["variance"]
+            noise = math.sqrt(level[kind] ** 2 + bias)
+            found[f"{KIND_NAMES[kind]}_noise" if kind else "noise"] = (
+                math.degrees(noise) if is_angular(kind) else noise
+            )
+        learned = [*found] + ["std_factor"] * bool(level[GIVEN] > 1.1)
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
         for (effect, radio), slot in self._terms.items():
             name, value = EFFECTS[effect].name, float(state.mean[slot])
             if state.sources[FIRST_EFFECT + effect]["variance"] > 2 * DORMANT * USUAL[effect]:
-                found[name] = value if radio is None else found.get(name, {}) | {radio: value}
                 learned += [name] * bool(value**2 > 4 * state.covariance[slot, slot])
+                value = -math.degrees(value) if is_angular(EFFECTS[effect].kind) else value
+                found[name] = value if radio is None else found.get(name, {}) | {radio: value}
         return Calibration(
-            noise=float(np.hypot(group["level"][0], bias)) if group["level"][0] else None,
-            std_factor=float(group["level"][1]),
+            std_factor=float(level[GIVEN]),
             outlier_share=float(group["share"]),
             learned=tuple(dict.fromkeys(learned)),
             **found,
         )
+
+    def shifts(self) -> Iterator[tuple[str, Array, float]]:
+        """Each inexact anchor, how far it was found to be off, and the deviation that is left."""
+        state, size = self.state, self.site.dimension
+        for name, node in self.nodes.items():
+            if slot := state.nodes[node]["shift"]:
+                variance = np.trace(state.covariance[slot : slot + size, slot : slot + size]) / size
+                yield name, state.mean[slot : slot + size], math.sqrt(variance)

@@ -14,8 +14,8 @@ from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.joint.motion.state import Filter, Record, motion_noise, record, within_horizon
 
 MOVE, FADE, UPDATE, MARK = range(4)
-#: The most unknowns in one reading: two positions, two velocities and the terms.
-MOST_SLOPES = 18
+#: The most unknowns in one reading: two positions, two velocities, the terms and a clock.
+MOST_SLOPES = 19
 STEP = record(
     kind=int,
     size=int,
@@ -30,7 +30,7 @@ STEP = record(
     doubt=float,  # the variance of that prediction
     noise=float,  # the deviation of a reading that is no outlier; 0 for a wall
     blur=float,  # the variance that linearising adds
-    given=bool,  # the reading came with a deviation
+    level=int,  # which of the group's levels of noise the reading has
 )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.geometry import even_tail, is_angular
 from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.effects import learn_effects
@@ -29,7 +30,7 @@ from vmploc.solvers.joint.motion.state import (
     Record,
     tail_of,
 )
-from vmploc.solvers.joint.noise import count_reading, likeliest_tail, wildness
+from vmploc.solvers.joint.noise import ANGLE_NOISES, GIVEN, count_reading, likeliest_tail, wildness
 from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
 
 #: The deviation of the logarithm of a node's motion noise, and a link's bias variance, about their pool's.
@@ -75,14 +76,15 @@ def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
 @inline
 def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Array) -> None:
     """Count a reading by what all the others say of it, and weigh it for the next pass."""
-    group, logarithmic = state.group[0], state.links[step.subject].logarithmic
+    group, link = state.group[0], state.links[step.subject]
+    even = even_tail(link.kind, link.logarithmic, step.noise)
     error, doubt = error / step.noise, (doubt + step.blur) / step.noise**2
-    wild, width = wildness(error, doubt, logarithmic, tail_of(state))
-    count_reading(group.core[int(step.given)], group.outliers, error, doubt, wild, width, logarithmic)
+    wild, width = wildness(error, doubt, even, tail_of(state))
+    count_reading(group.core[step.level], group.outliers, error, doubt, wild, width, even)
     if step.source >= 0:
         blocked = readings[step.source].blocked
         if blocked:
-            wild, width = wildness(error, doubt, logarithmic, Tail(STAYING, group.width))
+            wild, width = wildness(error, doubt, even, Tail(STAYING, group.width))
         outlying = step.noise**2 / outlier_variance(step, width, error, blocked)
         readings[step.source].weight = 1 - wild + wild * outlying
 
@@ -170,15 +172,16 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
     group, reach, change = state.group[0], 0.0, 0.0
     for node in state.nodes:
         reach = max(reach, node.reach)
-    for given in range(2):
-        expected, found = group.core[given, 0], group.core[given, 1]
-        before = group.level[given]
-        level = before * math.sqrt(_ratio(found, expected, group.level_memory[given]))
-        least, most = (1.0, 1e3) if given else (min(1e-3, 1e-3 * reach), TYPICAL_STD + MOST_NOISE * reach)
-        group.level[given] = min(max(level, least, 1e-9), most) if expected else before
-        change += expected * (2 * math.log(group.level[given] / before + 1e-300)) ** 2 if expected else 0.0
-        group.level_memory[given] = min(group.level_memory[given] + expected / 3, _NOISE_MEMORY) * online
-        group.core[given, 0] = group.core[given, 1] = 0.0
+    for row in range(GIVEN + 1):
+        expected, found = group.core[row, 0], group.core[row, 1]
+        before = group.level[row]
+        level = before * math.sqrt(_ratio(found, expected, group.level_memory[row]))
+        least, most = min(1e-3, 1e-3 * reach), TYPICAL_STD + MOST_NOISE * reach
+        least, most = (1.0, 1e3) if row == GIVEN else ANGLE_NOISES if is_angular(row) else (least, most)
+        group.level[row] = min(max(level, least, 1e-9), most) if expected else before
+        change += expected * (2 * math.log(group.level[row] / before + 1e-300)) ** 2 if expected else 0.0
+        group.level_memory[row] = min(group.level_memory[row] + expected / 3, _NOISE_MEMORY) * online
+        group.core[row, 0] = group.core[row, 1] = 0.0
     if group.share:
         group.share, group.width = likeliest_tail(group.outliers)
     group.outliers_seen = group.outliers[0]

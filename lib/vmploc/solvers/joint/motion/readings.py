@@ -4,13 +4,26 @@ import math
 
 import numpy as np
 
+from vmploc.kinds import ARRIVAL
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.geometry import is_angular, miss
 from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.kalman import UPDATE, Tape
-from vmploc.solvers.joint.motion.state import BIAS_TERM, Filter, Record, deviation, position, stretch, triple
-from vmploc.solvers.joint.noise import wildness
+from vmploc.solvers.joint.motion.state import (
+    BIAS_TERM,
+    Filter,
+    Record,
+    deviation,
+    position,
+    spread,
+    stretch,
+    tail_width,
+    triple,
+    velocity,
+)
+from vmploc.solvers.joint.noise import GIVEN, wildness
 from vmploc.solvers.joint.residuals import way_to_walls
 from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
 
@@ -70,19 +83,27 @@ def linearised(
     own, step, mean = state.links[link], kalman.note(state, tape, UPDATE, link), state.mean
     scale, length = state.group[0].scale, distance(places[0], places[1]) + 1e-12
     unit, slope = 1 + terms[scale] if scale >= 0 else 1.0, 1.0
-    step.count, step.source, step.error, step.given = 0, -1, own.value, not np.isnan(own.std)
-    if own.logarithmic:
+    step.count, step.source, step.error = 0, -1, own.value
+    step.level, towards_b = own.kind if np.isnan(own.std) else GIVEN, towards(places[0], places[1], 3)
+    if is_angular(own.kind):
+        step.error, slopes = miss(own.kind, own.value, places[0], places[1])
+        slope, towards_b = 1 / (unit * length), moved(ZERO, length * length, slopes)
+    elif own.kind == ARRIVAL:
+        _add_slope(step, state.nodes[own.ends[0]].clock, 1.0)
+    elif own.logarithmic:
         measured = unit * max(length, 1e-3 * math.exp(own.value))
         steep = 1 + terms[own.terms[0]] if own.terms[0] >= 0 else 1.0
         step.error, slope = own.value - math.log(measured) + steep, steep / measured
         if own.terms[0] >= 0:
             _add_slope(step, own.terms[0], math.log(measured))
-    step.noise = deviation(state, own.std)
+    step.noise = deviation(state, own)
     step.blur, fixed = slope * slope * min((across / length) ** 2 / 2, across), 0.0
     for end in range(2):
         node = state.nodes[own.ends[end]]
-        way = moved(ZERO, slope / length, towards(places[1 - end], places[end], 3))
+        way = moved(ZERO, (2 * end - 1) * slope / length, towards_b)
         lag, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
+        for axis in range(3 if node.shift else 0):
+            _add_slope(step, node.shift + axis, way[axis])
         for axis in range(node.axes):
             _add_slope(step, node.slot + axis, way[axis])
             if lag:
@@ -93,7 +114,7 @@ def linearised(
     for which in range(1, len(own.terms)):
         if own.terms[which] >= 0:
             _add_slope(step, own.terms[which], 1.0)
-    # A distance is its slopes times the coordinates, so only the known ones leave a constant.
+    # The slopes times the coordinates give a distance, or 0 for an angle: only known ones leave a constant.
     step.error -= fixed
     for k in range(step.count):
         step.error -= step.slopes[k] * mean[step.slots[k]]
@@ -101,12 +122,53 @@ def linearised(
     return step
 
 
+@kernel
+def reset_clock(state: Filter, tape: Tape, node: int, offset: float) -> None:
+    """Arrivals with a new offset. It is about `offset`, though so loosely that this says nothing."""
+    own = state.nodes[node]
+    kalman.fade(state, tape, own.clock, 0.0, 1e4 * (own.noise**2 + spread(state, node, 0)), -1)
+    state.mean[own.clock] = offset
+
+
+@inline
+def _lateness(state: Filter, reading: Record) -> float:
+    ends = state.links[reading.link].ends
+    gone = distance(ahead(state, ends[0], reading.time), ahead(state, ends[1], reading.time))
+    return (
+        reading.value
+        - stretch(state) * gone
+        - term(state, reading.link, 3)
+        - term(state, reading.link, BIAS_TERM)
+    )
+
+
+@inline
+def ahead(state: Filter, node: int, time: float) -> Triple:
+    return moved(position(state, node), time - state.nodes[node].time, velocity(state, node))
+
+
+@kernel
+def middle_arrival(state: Filter, readings: Array) -> tuple[int, float]:
+    """Of the first readings, which share a clock: the link with the lower median of lateness, and that."""
+    count = 1
+    while count < len(readings) and readings[count].clock == readings[0].clock:
+        count += 1
+    for k in range(count):
+        own, before = _lateness(state, readings[k]), 0
+        for other in range(count):
+            theirs = _lateness(state, readings[other])
+            before += theirs < own or (theirs == own and other < k)
+        if before == (count - 1) // 2:
+            return readings[k].link, own
+    return readings[0].link, 0.0
+
+
 @inline
 def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
     """`noise.wildness`; but an obstacle stays, so after a run of long readings another is expected."""
     own, group = state.links[link], state.group[0]
     tail = Tail(max(group.share, min(own.wild, STAYING)), group.width)
-    wild, width = wildness(error, doubt, own.logarithmic, tail)
+    wild, width = wildness(error, doubt, tail_width(state, own), tail)
     own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
     settled = state.nodes[own.ends[0]].settled and state.nodes[own.ends[1]].settled
     own.blocked = own.wild > 0.3 if own.blocked else own.wild > 0.7 and settled

@@ -81,7 +81,7 @@ def filter_row(state: Filter, row: Record) -> None:
         return
     row.apart, row.plane = (0.0, np.nan) if own.settled else (own.apart, own.plane)
     row.status, row.lasting = OK, own.lasting
-    if row.apart > row.radius:
+    if row.apart > row.radius or (own.aided and not own.placed):
         row.status = AMBIGUOUS
     elif own.misfit > _CONTRADICTED or own.strained:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT

@@ -14,9 +14,25 @@ from vmploc.solvers.compiling.jit import entry, inline, lean_entry
 from vmploc.solvers.joint.motion import kalman, learning
 from vmploc.solvers.joint.motion.group import Group, empty_tape
 from vmploc.solvers.joint.motion.kalman import STEP, Tape
-from vmploc.solvers.joint.motion.readings import age_bias, keep_inside, linearised, open_slots, start_over
+from vmploc.solvers.joint.motion.readings import (
+    age_bias,
+    keep_inside,
+    linearised,
+    open_slots,
+    reset_clock,
+    start_over,
+)
 from vmploc.solvers.joint.motion.rows import mark_row
-from vmploc.solvers.joint.motion.state import AMBIGUOUS, OK, UNLOCATED, Filter, Record, position, triple
+from vmploc.solvers.joint.motion.state import (
+    AMBIGUOUS,
+    OK,
+    UNLOCATED,
+    Filter,
+    Record,
+    position,
+    stretch,
+    triple,
+)
 from vmploc.solvers.vectors import ZERO, Triple, distance
 
 MOST_SWEEPS = 16
@@ -39,7 +55,8 @@ def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array
         state.covariance[:, speeds] *= -1
     state.nodes["time"] *= -1
     state.nodes["supported"], state.nodes["jumped"], state.nodes["recent"] = state.nodes["time"], -np.inf, -1
-    state.nodes["helpless"] = np.nan
+    state.nodes["helpless"], state.nodes["tick"] = np.nan, 0
+    group.latest = readings[:0]
     state.links["heard"], state.links["waiting"] = -np.inf, False
     state.links["drifted"] *= -1
     state.group["steps"] = state.group["vectors"] = 0
@@ -120,6 +137,9 @@ def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Arra
     a, speed_a, variance_a = _end(state, tape, guide, link.ends[0], reading.rows[0])
     b, speed_b, variance_b = _end(state, tape, guide, link.ends[1], reading.rows[1])
     age_bias(state, tape, reading.link, reading.time, speed_a, speed_b)
+    if reading.clock and reading.clock != state.nodes[link.ends[0]].tick:
+        state.nodes[link.ends[0]].tick = reading.clock
+        reset_clock(state, tape, link.ends[0], reading.value - stretch(state) * distance(a, b))
     step = linearised(state, tape, reading.link, (a, b), (variance_a + variance_b) / 4, terms)
     step.source = number
     kalman.update(state, tape, step, step.noise**2 / reading.weight + step.blur)
@@ -159,11 +179,11 @@ class _Sweeper:
         slots, vectors = len(self.state.mean), 2 * int(self.state.nodes["axes"].max()) + 2
         turns = np.searchsorted(readings["time"], rows["time"], "right") + np.arange(len(rows))
         events = len(readings) + len(rows)
-        piece = min(events, max(TAPE_BYTES // (8 * slots * vectors + 4 * STEP.itemsize), slots))
+        piece = min(events, max(TAPE_BYTES // (8 * slots * vectors + 5 * STEP.itemsize), slots))
         cuts = np.append(np.arange(0, events, piece), events)
         self.cuts = np.column_stack([cuts - np.searchsorted(turns, cuts), np.searchsorted(turns, cuts)])
         starts = min(len(self.state.nodes) + int(np.count_nonzero(rows["leap"])), 2 * piece)
-        self.tape = empty_tape(4 * piece + 6 * starts, vectors * piece, slots)
+        self.tape = empty_tape(5 * piece + 6 * starts, vectors * piece, slots)
 
     def _changing(self) -> tuple[Array, ...]:
         state = self.state
@@ -178,7 +198,7 @@ class _Sweeper:
         state, tape, terms, rows = self.state, self.tape, self.state.mean.copy(), guide.copy()
         for array in (state.mean, state.covariance, tape.pull, tape.stiffness, state.group["size"]):
             array[...] = 0
-        state.nodes["known"], state.links["drifted"] = False, -np.inf
+        state.nodes["known"], state.nodes["tick"], state.links["drifted"] = False, 0, -np.inf
         pieces, saved = list(zip(self.cuts, self.cuts[1:])), []
         for first, last in pieces:
             saved.append([array.copy() for array in self._changing()])
@@ -205,9 +225,11 @@ def _start(group: Group, readings: Array, rows: Array) -> None:
     for total, cost in zip(costs, (readings["cost"], reread["cost"])):
         for end in readings["rows"].T:
             np.add.at(total, end, cost)
-    readings["blocked"] |= reread["blocked"]
     readings["weight"] = np.minimum(readings["weight"], reread["weight"])
     _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
+    # A pass that was astray takes good links for blocked, so the one that was chosen there decides.
+    turned = (rows["place"] == backward["place"]).all(axis=1)[readings["rows"].max(axis=1)]
+    readings["blocked"] = np.where(turned, reread["blocked"], readings["blocked"])
 
 
 def _doubt_levels(rows: Array) -> None:

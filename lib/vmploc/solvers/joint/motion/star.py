@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmploc.kinds import ARRIVAL
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.joint.calibration import MOST_SCALE
@@ -22,7 +23,7 @@ from vmploc.solvers.joint.motion.state import (
     velocity,
 )
 from vmploc.solvers.joint.noise import USUAL_TAIL
-from vmploc.solvers.joint.residuals import finest, loss, metres, prior_cost, residual
+from vmploc.solvers.joint.residuals import finest, loss, metres, prior_cost, residual, tail_width
 from vmploc.solvers.joint.search.placing import COST, CROSSINGS, POLISHED, node_cost
 from vmploc.solvers.noise_model import MOST_NOISE
 from vmploc.solvers.vectors import ZERO, Triple, at, distance, dot, mirrored, moved, put, square_to, towards
@@ -62,7 +63,7 @@ def with_tail(star: Star, tail: Tail) -> Star:
     old = star.model
     worst = Tail(max(tail.share, old.tail.share), max(tail.width, old.tail.width))
     links = old.graph, old.ends, old.range, old.std, old.logarithmic
-    model = Model(*links, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span)
+    model = Model(*links, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span, None)
     return Star(model, star.points, star.placed, star.links, star.blocked, star.work)
 
 
@@ -81,17 +82,22 @@ def wander(state: Filter, node: int, seconds: float) -> float:
 def calibrated(state: Filter, link: int) -> tuple[float, float]:
     """A link's last reading as an ideal radio's range, and the variance of that or of its logarithm."""
     own = state.links[link]
-    value, variance = own.value, deviation(state, own.std) ** 2 + state.sources[own.source].variance
+    value, variance = own.value, deviation(state, own) ** 2 + state.sources[own.source].variance
+    for end in own.ends:
+        shift = state.nodes[end].shift
+        variance += (
+            state.covariance[shift, shift] if shift and not (own.logarithmic or own.kind > ARRIVAL) else 0.0
+        )
     for which in range(1, BIAS_TERM):
         value -= term(state, link, which)
     if own.logarithmic:
         value = math.exp(min(value / max(1 + term(state, link, 0), 0.3), 25.0))
-    return value / stretch(state), variance
+    return value / (1.0 if own.kind > ARRIVAL else stretch(state)), variance
 
 
 @entry
 def snapshot(state: Filter) -> tuple[Array, Array]:
-    """(links,) the latest ranges, and deviations in metres that allow for their age: 0 if they are stale."""
+    """(links,) the latest readings, and deviations that allow for their age: 0 if they are stale."""
     ranges, stds, now = np.zeros(len(state.links)), np.zeros(len(state.links)), -np.inf
     for link in state.links:
         now = max(now, link.heard)
@@ -100,7 +106,10 @@ def snapshot(state: Filter) -> tuple[Array, Array]:
         if age < STALE * min(state.nodes[a if state.nodes[a].axes else b].period, 1e300):
             ranges[number], variance = calibrated(state, number)
             variance *= ranges[number] ** 2 if link.logarithmic else 1.0
-            stds[number] = math.sqrt(variance + wander(state, a, age) + wander(state, b, age))
+            lever = state.nodes[a].reach if link.kind > ARRIVAL else 1.0
+            stds[number] = math.sqrt(
+                variance + wander(state, a, age) / lever**2 + wander(state, b, age) / lever**2
+            )
     return ranges, stds
 
 
@@ -154,7 +163,7 @@ def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> fl
         x, y, z = towards(at(star.points, k + 1), place, star.model.axes[0])
         length = distance(at(star.points, k + 1), place) + 1e-9
         score, fall = residual(star.model, k, length)
-        weight = loss(score, star.model.logarithmic[k], star.model.tail)[1] * (fall / length) ** 2
+        weight = loss(score, tail_width(star.model, k), star.model.tail)[1] * (fall / length) ** 2
         xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
         xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
     minors = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
@@ -173,12 +182,12 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
     share, strained, short = 0.0, 0, 0
     for k in range(count):
         link, length = state.links[star.links[k]], distance(place, at(star.points, k + 1))
-        bias = state.sources[link.source].variance - deviation(state, link.std) ** 2 / 4
+        bias = state.sources[link.source].variance - deviation(state, link) ** 2 / 4
         radios = term(state, star.links[k], 2) + term(state, star.links[k], 3)
         lasting = max(bias, 0.0) + max(abs(radios) - _MOST_OFFSET, 0.0) ** 2
         share += lasting / star.model.std[k] ** 2 / count
         if not link.logarithmic:
-            most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link.std))
+            most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link))
             miss = star.model.range[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
             link.audits, link.failures = link.audits + 1, link.failures + (abs(miss) > most)

@@ -14,15 +14,18 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline
+from vmploc.solvers.geometry import even_tail
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.model import Tail
-from vmploc.solvers.vectors import Triple, dot
+from vmploc.solvers.joint.noise import GIVEN
+from vmploc.solvers.vectors import Triple, dot, moved
 
 #: One entry of an array whose type `record` made. Kernels reach its fields as attributes.
 Record = Any
 #: How many of its links a node remembers.
 RECENT = 12
 #: Pools of variances that are learned together. One for each of `calibration.EFFECTS` follows.
+#: SIGNAL_BIAS is also that of angles, which have no unit either.
 SIDEWAYS, UPWARDS, BIAS, SIGNAL_BIAS, FIRST_EFFECT = range(5)
 POOLS = FIRST_EFFECT + len(EFFECTS)
 #: A row's status, as an index into `solution.STATUSES`.
@@ -64,17 +67,23 @@ NODE = record(
     guess=(float, 3),  # where its waiting readings put it, while it is not placed
     guess_variance=float,  # 0 if there is no guess
     guess_velocity=(float, 3),
+    shift=int,  # for an inexact anchor, the slot of its error in x; else 0
+    aided=bool,  # it has readings other than ranges, so the joint fit does its audits
+    clock=int,  # the slot of its arrivals' offset
+    tick=int,  # the `clock` of the readings that this offset is for,
+    middle=int,  # and the link of the one whose error is their median
     suggested=bool,  # the guess comes from outside, and is to replace its state
 )
 LINK = record(
     ends=(int, 2),
+    kind=int,
     logarithmic=bool,
     terms=(int, 5),  # slots, or −1: scale, offset, each radio's offset, the passing bias
     source=int,  # of that bias
     size=int,  # the slots in use once it has been heard
     drifted=float,  # the time that its bias refers to
     heard=float,  # its last reading's time,
-    value=float,  # metres or their logarithm,
+    value=float,  # metres, their logarithm, or radians,
     std=float,  # and deviation, NaN for none
     wild=float,  # its recent share of readings that were too long
     blocked=bool,  # they began to be so while its ends were settled: an obstacle, not a wrong side
@@ -100,9 +109,9 @@ GROUP = record(
     centre=(float, 3),  # of the site
     extent=float,
     usual_height=float,
-    level=(float, 2),  # the deviation of readings that have none, and the factor on those given
-    core=(float, (2, 2)),  # the evidence on each, as `noise.count_reading` keeps it
-    level_memory=(float, 2),
+    level=(float, GIVEN + 1),  # by kind the deviation of readings that have none; the factor on those given
+    core=(float, (GIVEN + 1, 2)),  # the evidence on each, as `noise.count_reading` keeps it
+    level_memory=(float, GIVEN + 1),
     outliers=(float, 4),
     outliers_seen=float,  # the readings that the last lesson could judge
     share=float,
@@ -112,7 +121,15 @@ GROUP = record(
     motion=float,  # the variance of the sideways and upward sources if it is given, else NaN
 )
 READING = record(
-    time=float, link=int, value=float, std=float, rows=(int, 2), weight=float, cost=float, blocked=bool
+    time=float,
+    link=int,
+    value=float,
+    std=float,
+    clock=int,  # from 1: the same for arrivals that share an offset
+    rows=(int, 2),
+    weight=float,
+    cost=float,
+    blocked=bool,
 )
 ROW = record(
     time=float,
@@ -134,7 +151,7 @@ class Filter(NamedTuple):
     covariance: Array  # (slots, slots)
     nodes: Array
     links: Array
-    slots: Array  # (slots,) a calibration term's pool, else −1
+    slots: Array  # (slots,) the source of a constant's prior, else −1
     sources: Array  # the pools come first
     group: Array  # (1,)
     walls: Array  # (walls, 4)
@@ -146,9 +163,14 @@ def tail_of(state: Filter) -> Tail:
 
 
 @inline
-def deviation(state: Filter, std: float) -> float:
-    """Of the noise in a reading that came with `std`."""
-    return state.group[0].level[0] if np.isnan(std) else state.group[0].level[1] * std
+def deviation(state: Filter, link: Record) -> float:
+    """Of the noise in a link's last reading."""
+    return state.group[0].level[link.kind] if np.isnan(link.std) else state.group[0].level[GIVEN] * link.std
+
+
+@inline
+def tail_width(state: Filter, link: Record) -> float:
+    return even_tail(link.kind, link.logarithmic, deviation(state, link))
 
 
 @inline
@@ -161,8 +183,10 @@ def stretch(state: Filter) -> float:
 @inline
 def position(state: Filter, node: int) -> Triple:
     own, mean, unit = state.nodes[node], state.mean, 1 / stretch(state)
+    if own.axes == 0 and own.shift:
+        return moved(triple(own.place), unit, triple(mean[own.shift :]))
     if own.axes == 0:
-        return own.place[0], own.place[1], own.place[2]
+        return triple(own.place)
     z = unit * mean[own.slot + 2] if own.axes == 3 else own.place[2]
     return unit * mean[own.slot], unit * mean[own.slot + 1], z
 

@@ -45,6 +45,8 @@ class Contest:
     def _rival(self, points: Array, lag: float) -> Rival:
         shifts = points - self.points
         moved = (np.linalg.norm(shifts, axis=1) > self.starts.apart).nonzero()[0]
+        if len(moved) and np.count_nonzero(~self.starts.model.free) < self.starts.axes:
+            moved = self.starts.model.free.nonzero()[0]  # it may just be turned, which only all nodes show
         return Rival(moved, shifts[moved], lag)
 
     def offer(self, points: Array, lag: float) -> bool:

@@ -29,7 +29,7 @@ def _rank(lead: float, heard: int) -> int:
 
 
 @entry
-def _workspace(model: Model) -> tuple[Array, Array, Array]:
+def workspace(model: Model) -> tuple[Array, Array, Array]:
     degree = 0
     for node in range(len(model.axes)):
         degree = max(degree, model.graph.first[node + 1] - model.graph.first[node])
@@ -54,7 +54,7 @@ def grow(
     A node takes its second place instead if that trails by less than a random share of `daring`.
     With AUDIT for that, nothing moves: the leads are those of the places that the nodes have.
     """
-    graph, work, nodes = model.graph, _workspace(model), len(placed)
+    graph, work, nodes = model.graph, workspace(model), len(placed)
     heard, stamp, queue = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), [(0, 0, 0)][:0]
     order, leads, done = np.empty(nodes, np.int64), np.empty(nodes), 0
     pending = [node for node in range(nodes) if not placed[node]]
@@ -98,7 +98,7 @@ def grow(
 @entry
 def relocate(model: Model, points: Array, nodes: Array, rng: np.random.Generator) -> tuple[int, Array]:
     """Move each of `nodes` to its best place. Returns how many jumped, and the next best places and lags."""
-    work, placed, jumps = _workspace(model), np.ones(len(points), np.bool_), 0
+    work, placed, jumps = workspace(model), np.ones(len(points), np.bool_), 0
     seconds = np.full((len(nodes), COST + 1), np.inf)
     for i, node in enumerate(nodes):
         found, here = work[0], polish(model, points, placed, node, at(points, node), 3)

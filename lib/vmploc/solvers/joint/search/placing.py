@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from vmploc.network import Array
+from vmploc.network import Array, Kinds
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.joint import mixed
 from vmploc.solvers.joint.model import Model
-from vmploc.solvers.joint.residuals import finest, link_cost, loss, metres, prior_cost, residual
+from vmploc.solvers.joint.residuals import finest, link_cost, loss, metres, prior_cost, residual, tail_width
 from vmploc.solvers.vectors import (
     Triple,
     any_normal,
@@ -16,6 +17,7 @@ from vmploc.solvers.vectors import (
     dot,
     moved,
     put,
+    solved,
     span,
     towards,
 )
@@ -29,7 +31,9 @@ CROWDED, MOST_CROWDED = 3.0, 4.0
 
 
 @kernel
-def node_cost(model: Model, points: Array, placed: Array, node: int, place: Triple) -> float:
+def _cost(model: Model, kinds: Kinds | None, points: Array, placed: Array, node: int, place: Triple) -> float:
+    if kinds is not None:
+        return mixed.local_system(model, kinds, points, placed, node, place, mixed.EVERY)[0]
     cost = prior_cost(model, node, place, 1.0)
     for edge in range(model.graph.first[node], model.graph.first[node + 1]):
         other = model.graph.neighbour[edge]
@@ -38,9 +42,23 @@ def node_cost(model: Model, points: Array, placed: Array, node: int, place: Trip
     return cost
 
 
-@kernel
+@inline
+def node_cost(model: Model, points: Array, placed: Array, node: int, place: Triple) -> float:
+    return _cost(model, model.kinds, points, placed, node, place)
+
+
+@inline
 def polish(model: Model, points: Array, placed: Array, node: int, place: Triple, steps: int) -> Triple:
+    return _polish(model, model.kinds, points, placed, node, place, steps)
+
+
+@kernel
+def _polish(
+    model: Model, kinds: Kinds | None, points: Array, placed: Array, node: int, place: Triple, steps: int
+) -> Triple:
     """Gauss–Newton for one node. The curvature of stretched links keeps it from overshooting."""
+    if kinds is not None:
+        return mixed.descend(model, kinds, points, placed, (node, place, mixed.EVERY), 2 * steps)
     axes = model.axes[node]
     for _ in range(steps):
         precision = at(model.precision, node)
@@ -52,20 +70,15 @@ def polish(model: Model, points: Array, placed: Array, node: int, place: Triple,
             if placed[other]:
                 length = distance(place, at(points, other)) + 1e-6 * metres(model, link)
                 score, fall = residual(model, link, length)
-                weight = loss(score, model.logarithmic[link], model.tail)[1]
+                weight = loss(score, tail_width(model, link), model.tail)[1]
                 x, y, z = way = towards(at(points, other), place, axes)
                 pull = moved(pull, weight * score * fall / length, way)
                 bend += weight * (max(-score, 0.0) * fall / length + 1e-4 * fall * fall)
                 weight *= (fall / length) ** 2
                 xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
                 xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
-        xx, yy, zz = xx + bend + 1e-200, yy + bend + 1e-200, zz + bend + 1e-200
-        # Gaussian elimination on the three equations.
-        yy, yz, zz = yy - xy * xy / xx, yz - xy * xz / xx, zz - xz * xz / xx
-        py, pz = pull[1] - xy / xx * pull[0], pull[2] - xz / xx * pull[0]
-        z = (pz - yz / yy * py) / (zz - yz * yz / yy) if axes == 3 else 0.0
-        y = (py - yz * z) / yy
-        step = ((pull[0] - xy * y - xz * z) / xx, y, z)
+        diagonal = xx + bend + 1e-200, yy + bend + 1e-200, zz + bend + 1e-200
+        step = solved(diagonal, (xy, xz, yz), pull, axes)
         place = moved(place, 1.0, step)
         if dot(step, pull) < 1e-4:
             break
@@ -124,20 +137,21 @@ def _crowding(model: Model, points: Array, placed: Array, node: int, place: Trip
 
 
 @kernel
-def find_places(
+def _attempts(
     model: Model,
+    kinds: Kinds | None,
     points: Array,
     placed: Array,
     node: int,
     unfolding: float,
     work: tuple[Array, Array, Array],
     rng: np.random.Generator | None,
-) -> int:
-    """Put a node's distinct best places into work[0], cheapest first, and return their count.
-
-    `unfolding` weighs the preference for room to itself, which only a guess should use.
-    """
-    (found, raw, edges), count, noise = work, 0, finest(model, node)
+) -> tuple[int, int]:
+    """Put rough places into work[1]. Returns their count, and the steps of polishing that they deserve."""
+    if kinds is not None:
+        mixed.attempts_at(model, kinds, points, placed, node, work[1])
+        return len(work[1]), 8
+    (_, raw, edges), count = work, 0
     for edge in range(model.graph.first[node], model.graph.first[node + 1]):
         if placed[model.graph.neighbour[edge]]:
             edges[count], count = edge, count + 1
@@ -153,17 +167,36 @@ def find_places(
             raw[2 * attempt + side, COST] = node_cost(model, points, placed, node, place)
             if count < axes and unfolding:
                 raw[2 * attempt + side, COST] += unfolding * _crowding(model, points, placed, node, place)
+    return 2 * attempts, 8 if count >= axes else 0
+
+
+@kernel
+def find_places(
+    model: Model,
+    points: Array,
+    placed: Array,
+    node: int,
+    unfolding: float,
+    work: tuple[Array, Array, Array],
+    rng: np.random.Generator | None,
+) -> int:
+    """Put a node's distinct best places into work[0], cheapest first, and return their count.
+
+    `unfolding` weighs the preference for room to itself, which only a guess should use.
+    """
+    (found, raw, _), noise = work, finest(model, node)
+    attempts, steps = _attempts(model, model.kinds, points, placed, node, unfolding, work, rng)
     kept = 0
     for _ in range(POLISHED):
         best, least = -1, np.inf
-        for k in range(2 * attempts):
+        for k in range(attempts):
             if raw[k, COST] < least - 1e-9:
                 best, least = k, raw[k, COST]
         if best < 0:
             break
-        place = polish(model, points, placed, node, at(raw, best), 8 if count >= axes else 0)
+        place = polish(model, points, placed, node, at(raw, best), steps)
         raw[best, COST], new = np.inf, True
-        for k in range(2 * attempts):
+        for k in range(attempts):
             if distance(at(raw, k), place) < 5 * noise:
                 raw[k, COST] = np.inf
         for k in range(kept):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vmploc.kinds import ARRIVAL
 from vmploc.network import Array
 from vmploc.solvers.joint.fit import ROUGH
 from vmploc.solvers.joint.model import Model, groups, part
@@ -84,13 +85,14 @@ class Search:
 
     def again(self, model: Model, points: Array, restart: bool) -> None:
         """Go on under a better calibration, and look at every fold."""
-        self.points, lone = points.copy(), [nodes[0] for nodes in self._nodes if len(nodes) == 1]
+        lone = [nodes[0] for nodes in self._nodes if len(nodes) == 1]
+        self.points = np.where(model.free[:, None], points, model.mean)
         if restart:
             relocate(model, self.points, np.array(lone, dtype=np.int64), self.rng)
         self._search(model, restart, thorough=True)
 
     def _search(self, model: Model, restart: bool, thorough: bool) -> None:
-        self._leads[model.ends[np.abs(scores(model, self.points)) > 4]] = 0
+        self._leads[model.ends[(np.abs(scores(model, self.points)) > 4) | (model.kind == ARRIVAL)]] = 0
         for number, nodes in enumerate(self._nodes):
             if len(nodes) == 1 or self._leads[nodes].min() >= CERTAIN:
                 continue

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from vmploc.kinds import ANGLE, RANGE
 from vmploc.network import Array
 from vmploc.solvers.joint.fit import ROUGH, Fit, System
-from vmploc.solvers.joint.model import Model, blurred, without_priors
+from vmploc.solvers.joint.model import Model, blurred, groups, part, without_priors
 from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search.growing import grow, relocate
+from vmploc.solvers.joint.search.rays import along_rays
 
 _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
@@ -179,8 +181,31 @@ class Starts:
         ]
         return [self.loose_system.fit(self.shape, shape, steps=4, enough=ROUGH).points for shape in shapes]
 
+    def _mixed_guesses(self) -> Iterator[Array]:
+        """Grown from the anchors, taking some chances; along the rays; and from the ranges by themselves."""
+        model, held = self.model, ~self.model.free
+        first = held if held.any() else np.arange(len(held)) == self.seeds(1)[0]
+        yield from (self.grown(model, model.mean, first.copy(), daring) for daring in (0.0, 4.0, 8.0))
+        if (model.kind == ANGLE).any():
+            yield self.grown(model, *along_rays(model), 0.0)
+        ranged = max(groups(model.ends[model.kind == RANGE], model.free), key=len)
+        if len(ranged) > self.axes + 1:
+            own, members, _ = part(model, ranged, only_ranges=True)
+            for fit in Starts(own, self.rng).fits(model.mean[members])[:3]:
+                points = model.mean.copy()
+                points[members] = fit.points
+                yield self.grown(model, points, held | np.isin(np.arange(len(held)), ranged), 0.0)
+
+    def _softened(self, points: Array) -> Array:
+        for factor in (30, 5):
+            points = self.system.fit(blurred(self.model, factor), points, steps=15, enough=ROUGH).points
+        return points
+
     def fits(self, known: Array) -> list[Fit]:
         """A rough fit from every start, the best first. `known` is a fit that was found before."""
+        if self.model.kinds:
+            guesses = (each for guess in self._mixed_guesses() for each in (guess, self._softened(guess)))
+            return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
         if self.well_anchored:
             return [self.rough(self.grown(self.model, self.model.mean, ~self.model.free, 0.0))]
         model, seeds = self.model, self.seeds(1 if self.huge else _SEEDS)

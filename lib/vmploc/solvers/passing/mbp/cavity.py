@@ -4,7 +4,8 @@ import math
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.passing.mbp.messages import LOG, multiply, padded
+from vmploc.solvers.passing.mbp.messages import BEARING, KIND, LOG, RISING, is_angle, multiply, padded
+from vmploc.solvers.passing.mbp.others import multiply_angle
 from vmploc.solvers.passing.mixture import (
     XX,
     XY,
@@ -31,7 +32,8 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
     """result = belief ÷ the message that a node with the belief `sender` passes over `link`.
 
     At each component the log message is taken as a parabola through three points on the line of
-    sight. Dividing by it changes the weight, moves the mean and widens the covariance.
+    sight, or across it for an angle. Dividing by it changes the weight,
+    moves the mean and widens the covariance.
     """
     copy_rows(belief, result)
     if sender[0, W] <= 0:
@@ -40,6 +42,10 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
     for k in range(used):
         row = belief[k]
         ux, uy, uz = row[X] - sender[0, X] + 1e-12, row[Y] - sender[0, Y], row[Z] - sender[0, Z]
+        if link[KIND] == BEARING:
+            ux, uy, uz = -uy, ux, 0.0
+        elif link[KIND] == RISING and row[ZZ] > 0:
+            ux, uy, uz = -ux * uz, -uy * uz, ux * ux + uy * uy
         sx, sy, sz = covariance_times(row, ux, uy, uz)
         scale = 1 / math.sqrt(abs(sx * ux + sy * uy + sz * uz) + 1e-300)
         steps[k, 0], steps[k, 1], steps[k, 2] = sx * scale, sy * scale, sz * scale
@@ -48,7 +54,10 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
                 points[axis, 3 * k + side] = row[X + axis] - origin[axis] + (side - 1) * steps[k, axis]
     for i in range(padded(3 * used)):
         points[LOG, i] = 0
-    multiply(points, 3 * used, origin, 0.0, link, sender)
+    if is_angle(link):
+        multiply_angle(points, 3 * used, origin, 0.0, link, sender)
+    else:
+        multiply(points, 3 * used, origin, 0.0, link, sender)
     total = 0.0
     for k in range(used):
         row, (sx, sy, sz) = result[k], (steps[k, 0], steps[k, 1], steps[k, 2])

@@ -11,10 +11,14 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
+from vmploc.solvers.passing.mbp import others
 from vmploc.solvers.passing.mbp.messages import (
     ABSENT,
+    ECHOED,
     GAUSSIAN_TAIL,
+    GROUP,
     KIND,
+    LENGTH,
     LOG,
     PX,
     PY,
@@ -27,6 +31,7 @@ from vmploc.solvers.passing.mbp.messages import (
     confine,
     exp,
     f,
+    is_angle,
     multiply,
     padded,
 )
@@ -41,6 +46,8 @@ CUT = 9.0
 FINE = 1.5
 #: Refining stops when the cells that may be split hold less than this share of the belief.
 KEEP = 0.9
+#: Of the site's size: how far away a node is looked for that no range ties down.
+FARTHEST = 16
 
 
 class Evidence(NamedTuple):
@@ -50,7 +57,7 @@ class Evidence(NamedTuple):
     prior_mean: Triple
     prior_variance: float
     walls: Array  # (walls, 4); with any, they replace the Gaussian prior in x and y
-    links: Array  # (messages, 6)
+    links: Array  # (messages, WEIGHT + 1)
     beliefs: Array  # (messages, rows, 10) the senders' beliefs
 
 
@@ -71,8 +78,21 @@ def log_belief(evidence: Evidence, points: Array, count: int, origin: Triple, si
         )
     if len(evidence.walls):
         confine(points, count, origin, size, evidence.walls)
-    for j in range(len(evidence.links)):
-        multiply(points, count, origin, blur, evidence.links[j], evidence.beliefs[j])
+    links, beliefs, first, bounded = evidence.links, evidence.beliefs, 0, len(evidence.walls) > 0
+    for j in range(len(links)):
+        bounded |= links[j, KIND] < ABSENT
+        if links[j, KIND] <= ABSENT:
+            multiply(points, count, origin, blur, links[j], beliefs[j])
+        elif is_angle(links[j]):
+            others.multiply_angle(points, count, origin, blur, links[j], beliefs[j])
+        elif j + 1 < len(links) and links[j + 1, GROUP] == links[j, GROUP]:
+            continue
+        else:
+            group = links[first : j + 1], beliefs[first : j + 1], evidence.dimension
+            others.multiply_group(points, count, origin, blur, group, evidence.walls)
+        first = j + 1
+    if len(links) and not bounded and 0 < (5 * links[0, LENGTH]) ** 2 < evidence.prior_variance:
+        others.multiply_remoteness(points, count, origin, blur, (mean, links[0, LENGTH], evidence.dimension))
 
 
 @kernel
@@ -83,12 +103,14 @@ def _extent(evidence: Evidence, axis: Any) -> tuple[float, float]:
     robust = False
     for j in range(len(evidence.links)):
         link, belief = evidence.links[j], evidence.beliefs[j]
-        if link[KIND] == ABSENT:
+        if link[KIND] == ABSENT or (link[KIND] == ECHOED and axis < 2):
             continue
         robust |= link[TAIL] > GAUSSIAN_TAIL
         reach, variance = max(link[RANGE], 0.0), link[VARIANCE]
         if link[KIND] == SIGNAL:
             reach, variance = reach * math.exp(min(3.5 * math.sqrt(variance), 5.0)), 0.0
+        elif ABSENT < link[KIND] < ECHOED:
+            reach = FARTHEST * link[LENGTH]
         a, b = np.inf, -np.inf
         for row in belief[: used_rows(belief)]:
             margin = reach + 4 * math.sqrt(variance + row[XX + axis])
@@ -120,6 +142,7 @@ def _finest_size(evidence: Evidence) -> float:
         link, belief = evidence.links[j], evidence.beliefs[j]
         if link[KIND] != ABSENT:
             variance = link[VARIANCE] * ((link[RANGE] / 2) ** 2 if link[KIND] == SIGNAL else 1.0)
+            variance *= (link[LENGTH] / 2) ** 2 if is_angle(link) else 1.0
             for row in belief[: used_rows(belief)]:
                 precision += row[W] / (variance + min(row[XX], row[YY]) / 2)
     return math.sqrt(FINE * evidence.dimension / precision)

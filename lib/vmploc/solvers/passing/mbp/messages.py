@@ -22,8 +22,10 @@ f = np.float32
 
 #: The columns that describe a message. VARIANCE is of ln(range) for SIGNAL, and R² for ABSENT.
 #: RISE is a known difference in height, and WEIGHT the power to which the message is raised.
-KIND, RANGE, VARIANCE, RISE, TAIL, WEIGHT = range(6)
-METRES, SIGNAL, ABSENT = range(3)
+#: The kinds after ABSENT are those of `others`. They have their value in RANGE and about how long a link
+#: is in LENGTH; those with the same GROUP make one message together.
+KIND, RANGE, VARIANCE, RISE, TAIL, LENGTH, GROUP, WEIGHT = range(8)
+METRES, SIGNAL, ABSENT, TIMED, BEARING, RISING, ECHOED = range(7)
 #: The rows of a set of points: coordinates, the log density so far, and two of scratch.
 PX, PY, PZ, LOG, SUM, SPARE = range(6)
 LANES = 16  # points are evaluated in multiples of this, so that the vector loops leave no remainder
@@ -66,6 +68,11 @@ def log(x: Any) -> Any:
     mantissa = same_bits(np.int32(bits - (exponent << 23)))
     s = (mantissa - f(1)) / (mantissa + f(1))
     return f(exponent) * f(0.693147181) + s * (f(2) + s * s * (f(0.666655) + s * s * f(0.40859)))
+
+
+@inline
+def is_angle(link: Array) -> bool:
+    return link[KIND] == BEARING or link[KIND] == RISING
 
 
 @inline

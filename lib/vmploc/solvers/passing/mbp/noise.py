@@ -12,7 +12,7 @@ from vmploc.network import Array, Network
 from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
 from vmploc.solvers.passing.mbp.cells import Evidence
-from vmploc.solvers.passing.mbp.messages import KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
+from vmploc.solvers.passing.mbp.messages import ABSENT, KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
 from vmploc.solvers.passing.mixture import W, separation
 
 #: Columns of a belief's last row. The node keeps the first four to itself, and broadcasts the sums.
@@ -55,7 +55,7 @@ def learn(
     unknown = lengths = 0.0
     for j in range(len(evidence.links)):
         edge, link = edges[j], evidence.links[j]
-        if edge < 0 or link_of[edge] < 0:
+        if edge < 0 or link[KIND] >= ABSENT:
             continue
         error, freedom = _residual(mode, link, evidence.beliefs[j])
         score = error / math.sqrt(freedom + 1e-3)
@@ -93,6 +93,7 @@ def calibrate(network: Network, points: Array, statistics: Array) -> None:
     """Anchors that measure each other know the true distance, and so have residuals from the start."""
     links = network.columns
     known = (links.ends >= len(network.mobiles)).all(axis=1) & np.isnan(links.std)
+    known[len(network.ranges) :] = False
     if not known.any():
         return
     ends = links.ends[known]

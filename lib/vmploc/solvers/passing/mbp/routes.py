@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmploc.kinds import RANGE
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.passing import loop
@@ -49,7 +50,7 @@ def _update(
     copy_rows(table, old)
     for edge in range(graph.first[node], graph.first[node + 1]):
         for route in inbox[edge]:
-            if heard[edge] and route[NODES] > 0:
+            if heard[edge] and route[NODES] > 0 and model.range[graph.link[edge]] < np.inf:
                 _offer(table, route, route[LENGTH] + max(model.range[graph.link[edge]], 0.0))
     change = 0.0
     for k in range(len(table)):
@@ -78,4 +79,5 @@ def flood(problem: Problem, rules: loop.Rules) -> loop.Run:
     anchors[:, X : Z + 1] = problem.points[problem.mobiles :]
     anchors[:, ANCHOR], anchors[:, NODES] = np.arange(problem.mobiles, len(start)), 1
     rules = rules._replace(iterations=max(rules.iterations, 1), stop_early=True)
-    return loop.run(Routing(problem.dimension, problem.range), problem.graph, rules, start)
+    lengths = np.where(problem.kinds.kind == RANGE, problem.range, np.inf) if problem.kinds else problem.range
+    return loop.run(Routing(problem.dimension, lengths), problem.graph, rules, start)

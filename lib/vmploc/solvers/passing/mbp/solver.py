@@ -1,15 +1,18 @@
 """Setting mbp up, and running it."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from vmploc.kinds import ANGLE, ARRIVAL, ECHO, ELEVATION, KIND_NAMES
 from vmploc.network import Array, Network
 from vmploc.solution import Calibration
+from vmploc.solvers.noise_model import TYPICAL_ANGLE
 from vmploc.solvers.passing import loop
 from vmploc.solvers.passing.mbp import routes
-from vmploc.solvers.passing.mbp.messages import ROBUST_TAIL
+from vmploc.solvers.passing.mbp.messages import BEARING, ECHOED, METRES, RISING, ROBUST_TAIL, TIMED
 from vmploc.solvers.passing.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
 from vmploc.solvers.passing.mbp.update import RELAY_HOPS, Propagation, sharpen
 from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Z
@@ -47,6 +50,21 @@ def with_absent_links(problem: Problem) -> Graph:
     )
 
 
+def _others(network: Network) -> Array:
+    if network.kinds is None:
+        return np.empty((0, 4))
+    (kind, value, clock), reader = network.kinds, network.columns.ends[:, 0]
+    group = np.where(kind == ECHO, len(kind) + network.columns.ends.max(axis=1), clock[:, 0])
+    return np.column_stack([np.array([METRES, TIMED, BEARING, RISING, ECHOED])[kind], value, group, reader])
+
+
+def _assumed(network: Network) -> dict[str, Any]:
+    """The fields of Calibration for other readings without a deviation. Their noise is not learned."""
+    kinds = network.kinds.kind[np.isnan(network.columns.std)] if network.kinds else ()
+    usual = {ARRIVAL: ASSUMED_STD} | dict.fromkeys((ANGLE, ELEVATION), math.degrees(TYPICAL_ANGLE))
+    return {f"{KIND_NAMES[kind]}_noise": std for kind, std in usual.items() if kind in kinds}
+
+
 class Solver:
     """Runs on construction; `run` is the outcome."""
 
@@ -56,7 +74,9 @@ class Solver:
         cooperative = bool((problem.graph.neighbour < mobiles).any())
         flood = routes.flood(problem, rules) if cooperative else None
         self._graph = with_absent_links(problem) if options.radio_range else problem.graph
-        self._ends, self._given = network.columns.ends, network.columns.std
+        self._ends, self._given = network.columns.ends, network.columns.std.copy()
+        self._ranges, self._assumed = len(network.ranges), _assumed(network)
+        self._given[self._ranges :] = problem.std[self._ranges :]
         self._learning = bool(np.isnan(self._given).any())
         self._model = Propagation(
             problem.dimension,
@@ -70,6 +90,7 @@ class Solver:
             problem.range,
             self._given.copy(),
             network.columns.logarithmic.copy(),
+            _others(network),
             flood.beliefs if flood else np.zeros((nodes, 0, COLUMNS)),
             np.zeros((len(self._graph.link), 1 if rules.sequential else 2, options.components, COLUMNS)),
         )
@@ -101,10 +122,12 @@ class Solver:
     def calibration(self, stds: Array) -> Calibration:
         """Each node has its own idea of the noise; this is the median, and is learned if links are spare."""
         if not self._learning:
-            return Calibration()
-        spare = len(stds) - self._model.dimension * np.count_nonzero(np.diff(self._graph.first))
+            return Calibration(**self._assumed)
+        spare = self._ranges - self._model.dimension * np.count_nonzero(np.diff(self._graph.first))
         return Calibration(
-            float(np.median(stds[np.isnan(self._given)])), learned=("noise",) if spare > 1 else ()
+            float(np.median(stds[np.isnan(self._given)])),
+            learned=("noise",) if spare > 1 else (),
+            **self._assumed,
         )
 
     def sharpen(self, first: int, places: Array, axes: Array) -> None:

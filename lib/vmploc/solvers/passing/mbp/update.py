@@ -8,14 +8,16 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.passing import loop
-from vmploc.solvers.passing.mbp import routes
+from vmploc.solvers.passing.mbp import others, routes
 from vmploc.solvers.passing.mbp.cavity import divide
 from vmploc.solvers.passing.mbp.cells import MOST_CELLS, Evidence, climb, survey
 from vmploc.solvers.passing.mbp.compress import compress
 from vmploc.solvers.passing.mbp.messages import (
     ABSENT,
     GAUSSIAN_TAIL,
+    GROUP,
     KIND,
+    LENGTH,
     METRES,
     RANGE,
     RISE,
@@ -25,6 +27,7 @@ from vmploc.solvers.passing.mbp.messages import (
     TAIL,
     VARIANCE,
     WEIGHT,
+    is_angle,
 )
 from vmploc.solvers.passing.mbp.noise import BIAS, OUTLIER_TAIL, SCALE, SPOKEN, learn
 from vmploc.solvers.passing.mixture import COLUMNS, W, X, Y, Z, copy_rows, movement, set_circular, used_rows
@@ -58,6 +61,9 @@ class Propagation(NamedTuple):
     range: Array
     std: Array  # NaN where it is to be learned
     logarithmic: Array
+    others: (
+        Array  # (links or 0, 4) each one's KIND of message, its value, its GROUP and the node that read it
+    )
     routes: Array  # (nodes, ROUTES, 10)
     echo: Array  # (edges, lags, components, 10) the node's own belief without that neighbour's message
 
@@ -87,13 +93,23 @@ def _allocate(degree: int, components: int) -> Workspace:
 
 
 @kernel
-def _describe(model: Propagation, index: int, own: Array, link: Array) -> None:
-    """Fill in the noise model of link `index`."""
-    link[TAIL] = max(own[OUTLIER_TAIL], GAUSSIAN_TAIL)
+def _describe(model: Propagation, node: int, index: int, own: Array, link: Array) -> None:
+    """Fill in the noise model of link `index`, as `node` sees it."""
+    link[TAIL], link[LENGTH], link[GROUP] = max(own[OUTLIER_TAIL], GAUSSIAN_TAIL), 0.0, -1.0
     if index < 0:
         link[KIND], link[VARIANCE] = ABSENT, model.radio_range**2
         return
     measured, std = model.range[index], model.std[index]
+    if len(model.others) and model.others[index, 0] > ABSENT:
+        link[KIND], link[RANGE], link[GROUP] = (
+            model.others[index, 0],
+            model.others[index, 1],
+            model.others[index, 2],
+        )
+        link[LENGTH], link[VARIANCE] = measured, (std / measured if is_angle(link) else std) ** 2
+        if is_angle(link) and model.others[index, 3] == node:
+            others.reverse(link)
+        return
     distance, variance = (measured - own[BIAS], own[SCALE]) if math.isnan(std) else (measured, std * std)
     if model.radio_range > 0:
         # That the link exists favours short distances: 5.1 times a Gaussian is again a Gaussian.
@@ -102,6 +118,13 @@ def _describe(model: Propagation, index: int, own: Array, link: Array) -> None:
     link[KIND], link[RANGE], link[VARIANCE] = METRES, distance, variance
     if model.logarithmic[index]:
         link[KIND], link[VARIANCE] = SIGNAL, (std / measured) ** 2
+
+
+@inline
+def _seen_from_other_end(link: Array) -> None:
+    if is_angle(link):
+        others.reverse(link)
+        link[RISE] = -link[RISE]
 
 
 @kernel
@@ -121,12 +144,14 @@ def _gather(
     for edge in range(graph.first[node], graph.first[node + 1]):
         other, belief, link = graph.neighbour[edge], inbox[edge], work.links[count]
         if heard[edge] and belief[-1, SPOKEN]:
-            _describe(model, graph.link[edge], own, link)
+            _describe(model, node, graph.link[edge], own, link)
             link[RISE] = model.heights[node] - model.heights[other]
             link[WEIGHT] = FIRST_POWER + (LAST_POWER - FIRST_POWER) * warmth if other < mobiles else 1.0
             if warmth < 1:
                 link[TAIL] = max(link[TAIL] * EARLY_TAIL, GAUSSIAN_TAIL)
+            _seen_from_other_end(link)
             divide(belief[:-1], link, model.echo[edge, -1], work.senders[count], work.points, work.groups)
+            _seen_from_other_end(link)
             work.edges[count] = edge
             count += 1
     nearest = RELAY_HOPS + 1 if model.radio_range > 0 else 3  # absent links say it better, where they reach
@@ -139,7 +164,7 @@ def _gather(
                 ROBUST_TAIL,
                 1.0,
             )
-            link[VARIANCE], link[RISE] = (ROUTE_STD * length) ** 2 + own[SCALE], 0.0
+            link[VARIANCE], link[RISE], link[GROUP] = (ROUTE_STD * length) ** 2 + own[SCALE], 0.0, -1.0
             for row in sender:
                 row[W] = 0.0
             set_circular(sender[0], 1.0, (route[X], route[Y], route[Z]), 0.0, model.dimension)

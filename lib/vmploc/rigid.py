@@ -1,0 +1,30 @@
+"""Laying one set of points over another, to compare shapes whose frames differ."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from vmploc.errors import InputError
+from vmploc.network import Array
+
+
+def best_fit(points: Array, onto: Array, scale: bool = False) -> Callable[[Array], Array]:
+    """The shift, turn and perhaps mirror that brings rows of `points` nearest to those of `onto`."""
+    centre, target = points.mean(axis=0), onto.mean(axis=0)
+    turn, size = linalg.orthogonal_procrustes(points - centre, onto - target)
+    factor = size / (((points - centre) ** 2).sum() + 1e-300) if scale else 1.0
+    return lambda moved: (moved - centre) @ turn * factor + target
+
+
+def aligned(
+    points: Mapping[str, ArrayLike], onto: Mapping[str, ArrayLike], scale: bool = False
+) -> dict[str, Array]:
+    """`points` after the rigid fit, mirrors allowed, to the same ids in `onto`. `scale` frees the size."""
+    if not (shared := [name for name in points if name in onto]):
+        raise InputError("there is no node to align by: the two sets of points share no id")
+    ours, theirs = (np.array([each[name] for name in shared], dtype=float) for each in (points, onto))
+    size = min(ours.shape[1], theirs.shape[1])
+    move = best_fit(ours[:, :size], theirs[:, :size], scale)
+    return {name: move(np.asarray(point, dtype=float)[:size]) for name, point in points.items()}

@@ -1,0 +1,122 @@
+"""The messages of readings that are not ranges, one point at a time."""
+
+import math
+
+from vmploc.kinds import ANGLE, ELEVATION
+from vmploc.network import Array
+from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.geometry import miss
+from vmploc.solvers.noise_model import TOO_LONG, TOO_SHORT
+from vmploc.solvers.passing.mbp import echoes
+from vmploc.solvers.passing.mbp.messages import (
+    BEARING,
+    KIND,
+    LOG,
+    PX,
+    PY,
+    PZ,
+    RANGE,
+    RISE,
+    SPARE,
+    TAIL,
+    TIMED,
+    VARIANCE,
+    WEIGHT,
+)
+from vmploc.solvers.passing.mixture import W, X, Y, Z, covariance_times, used_rows
+from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
+
+#: Radians²: the variance of an angle of which nothing is known.
+_ANY_ANGLE = math.pi**2 / 3
+
+
+@inline
+def _point(points: Array, i: int, origin: Triple) -> Triple:
+    return origin[0] + points[PX, i], origin[1] + points[PY, i], origin[2] + points[PZ, i]
+
+
+@inline
+def _sender(row: Array, link: Array) -> Triple:
+    return row[X], row[Y], row[Z] - link[RISE]
+
+
+@inline
+def reverse(link: Array) -> None:
+    """Make an angle from the sender into one to it, or back."""
+    link[RANGE] = link[RANGE] + math.pi if link[KIND] == BEARING else -link[RANGE]
+
+
+@kernel
+def multiply_angle(
+    points: Array, count: int, origin: Triple, blur: float, link: Array, belief: Array
+) -> None:
+    """A wedge from each of the sender's components, on a floor that a reflection may fall anywhere on."""
+    kind, std = ANGLE if link[KIND] == BEARING else ELEVATION, math.sqrt(link[VARIANCE])
+    for i in range(count):
+        total = 1e-36
+        for row in belief[: used_rows(belief)]:
+            error, slopes = miss(kind, link[RANGE], _sender(row, link), _point(points, i, origin))
+            spread = covariance_times(row, slopes[0], slopes[1], slopes[2])
+            variance = link[VARIANCE] + dot(slopes, spread) + blur * dot(slopes, slopes)
+            core = math.exp(-error * error / (2 * variance)) / math.sqrt(min(variance, _ANY_ANGLE))
+            total += row[W] * std * (core + link[TAIL] / (1 + error * error / 4))
+        points[LOG, i] += link[WEIGHT] * math.log(total)
+
+
+@kernel
+def _arrivals(place: Triple, blur: float, dimension: int, links: Array, beliefs: Array) -> float:
+    """The log message of one clock's arrivals from anchors, with the offset that suits `place` best."""
+    mean, offset, total = ZERO, 0.0, 0.0
+    for j in range(len(links)):
+        way = towards(_sender(beliefs[j, 0], links[j]), place, 3)
+        length = distance(way, ZERO) + 1e-12
+        mean, offset = (
+            moved(mean, 1 / length / len(links), way),
+            offset + (links[j, RANGE] - length) / len(links),
+        )
+    for _ in range(4):
+        weights, pull, total = 1e-300, 0.0, 0.0
+        for j in range(len(links)):
+            way = towards(_sender(beliefs[j, 0], links[j]), place, 3)
+            length = distance(way, ZERO) + 1e-12
+            error = links[j, RANGE] - length - offset
+            variance = links[j, VARIANCE] + blur * distance(moved(ZERO, 1 / length, way), mean) ** 2
+            width = links[j, VARIANCE] * (TOO_LONG if error > 0 else TOO_SHORT) ** 2 + 3 * variance
+            core = math.exp(-error * error / (2 * variance))
+            tail = links[j, TAIL] * (width / (width + error * error)) ** 2
+            # A wide cell can only be off in so many directions, however many arrivals there are.
+            total += min(dimension / len(links), 1) * math.log(links[j, VARIANCE] / variance) / 2
+            weight = (core / variance + 4 * tail / (width + error * error)) / (core + tail + 1e-300)
+            weights, pull, total = (
+                weights + weight,
+                pull + weight * error,
+                total + math.log(core + tail + 1e-36),
+            )
+        offset += pull / weights
+    return total
+
+
+@kernel
+def multiply_group(
+    points: Array, count: int, origin: Triple, blur: float, group: tuple[Array, Array, int], walls: Array
+) -> None:
+    """For the links and senders of one clock's arrivals, or of one anchor's echoes; and the dimension."""
+    links, beliefs, dimension = group
+    for i in range(count):
+        place = _point(points, i, origin)
+        if links[0, KIND] == TIMED:
+            points[LOG, i] += _arrivals(place, blur, dimension, links, beliefs)
+        else:
+            ends, heard = (_sender(beliefs[0, 0], links[0]), place), (links[:, RANGE], links[:, VARIANCE])
+            points[LOG, i] += echoes.log_message(walls, ends, heard, blur, points[SPARE])
+
+
+@kernel
+def multiply_remoteness(
+    points: Array, count: int, origin: Triple, blur: float, site: tuple[Triple, float, int]
+) -> None:
+    """A Cauchy prior about the site. Under a flat one, nearly all of a ray would be beyond any radio."""
+    centre, size, dimension = site
+    for i in range(count):
+        square = distance(_point(points, i, origin), centre) ** 2 + blur
+        points[LOG, i] -= (dimension + 1) / 2 * math.log1p(square / size**2)
