@@ -114,7 +114,7 @@ def test_a_set_is_available_when_its_own_files_are(tmp_path, monkeypatch):
 @pytest.mark.needs_data(*datasets.LOGS)
 @pytest.mark.parametrize(
     ("name", "readings", "bias"),
-    list(zip(datasets.LOGS, (7273, 1816, 6297, 4411, 2599), (0.11, 3.0, 0.0, 1.5, 0.07))),
+    list(zip(datasets.LOGS, (7273, 1816, 6297, 4411, 2599), (0.11, 3.0, 0.0, 1.08, 0.07))),
 )
 def test_a_public_logs_ranges_are_those_between_its_true_places(name, readings, bias):
     log, misses = datasets.LOGS[name](), []

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from functools import cache
-from itertools import combinations
+from itertools import combinations, repeat
 from pathlib import Path
 
 import numpy as np
 from scipy import constants
 
 from vmploc.downloads import MissingData, available, path
-from vmploc.logs import LOGS, drones, hanyang, intel, labyrinth, plaza
+from vmploc.kinds import Angle, Elevation
+from vmploc.logs import LOGS, drones, hanyang, intel, labyrinth, plaza, toronto
 from vmploc.network import Array, Link, Network
 from vmploc.protocol import check_choice
 from vmploc.ranging import PathLoss, combine_groups
@@ -25,6 +26,8 @@ __all__ = [
     "labyrinth",
     "michigan",
     "plaza",
+    "sustech",
+    "toronto",
     "trento",
     "utah",
     "utah_calibration",
@@ -79,6 +82,27 @@ def michigan(number: int = 4) -> Scenario:
     truth = {node: constants.foot * np.array(feet) for node, feet in _MICHIGAN_FEET.items()}
     credit = "measured by A. Haggenmiller and the APRIL lab"
     return Scenario(f"Michigan {number}", (_request(links, truth, (8, 14, 54)),), origin=credit)
+
+
+def sustech(layout: int = 1) -> Scenario:
+    """Layout 1, 2 or 3: four microphone arrays hear the direction of a speaker, at each of 13 places."""
+    from scipy.spatial.transform import Rotation
+
+    check_choice("the SUSTech layout", layout, (1, 2, 3))
+    arrays, places, heard = (
+        np.load(path(f"sustech-angles/{name}_{layout}.npy")) for name in ("MA", "SRC", "pattern")
+    )
+    turns, requests = Rotation.from_euler("xyz", arrays[:, 3:], degrees=True), []
+    anchors = {str(number): array[:3] for number, array in enumerate(arrays)}
+    for number, (place, own) in enumerate(zip(places, heard)):
+        x, y, z = turns.apply(own).T
+        angles, rises = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        readings = [
+            *map(Angle, anchors, repeat("speaker"), angles),
+            *map(Elevation, anchors, repeat("speaker"), rises),
+        ]
+        requests.append(Request(Network(anchors, readings), {"speaker": place}, number))
+    return Scenario(f"SUSTech {layout}", tuple(requests), origin="measured by Wang et al. (2024)")
 
 
 @cache

@@ -25,6 +25,15 @@ _INTEL = (
 )
 _MCGILL = "decargroup/miluv/449df7f7c18410265614b1584a7ef97060680729"
 _MCGILL_SITE = "decargroup/miluv/7d81efd3cde995deb92e93066ea4c5a988717a77/config/uwb"
+_TORONTO = (
+    "utiasDSL/util-uwb-dataset/22245ebb39967e48c55f2dbb584a3b55184f50d0"
+    "/dataset/flight-dataset/binary-data/const3"
+)
+_TORONTO_SITE = "utiasDSL/util-uwb-dataset/289f34b59cc19cf73e796d84340783eb69bc3f1f/scripts/survey"
+_SUSTECH = (
+    "AISLAB-sustech/Calibration_of_Multi_Mic_Arrays/9e2702d618b48b67c5540c238e9bf5c1130f2d1f"
+    "/Real_world_dataset/exp1"
+)
 
 #: Each file's folder on the host, and its SHA-256.
 FILES = {
@@ -85,10 +94,56 @@ FILES = {
         _MCGILL_SITE,
         "6499c59ebfd498d3077d00c3fbecc3c873112641f25d1f1473b94b1a63be3215",
     ),
+    "toronto-tdoa/const3-tdoa2-obs-log1": (
+        _TORONTO,
+        "bdf13ce4420d5f88ee89222e7c9fbc55ccfaa4666a33ad82179c1a15c803244a",
+    ),
+    "toronto-tdoa/anchor_const3_survey.txt": (
+        _TORONTO_SITE,
+        "5d1f921772751fff6dba911185d833e99136338445cdabf376fa383415cc35cc",
+    ),
+    "sustech-angles/MA_1.npy": (
+        f"{_SUSTECH}/0_SETTING",
+        "f8e013126098cd31c06fde2dda36714042973415ae968decf1ffa6d8661e6265",
+    ),
+    "sustech-angles/MA_2.npy": (
+        f"{_SUSTECH}/0_SETTING",
+        "f8e013126098cd31c06fde2dda36714042973415ae968decf1ffa6d8661e6265",
+    ),
+    "sustech-angles/MA_3.npy": (
+        f"{_SUSTECH}/0_SETTING",
+        "f8e013126098cd31c06fde2dda36714042973415ae968decf1ffa6d8661e6265",
+    ),
+    "sustech-angles/SRC_1.npy": (
+        f"{_SUSTECH}/0_SETTING",
+        "3dcf9ce495d79693428ce0cf427bda2eced26b1a7fe98a0120b517b2466a122f",
+    ),
+    "sustech-angles/SRC_2.npy": (
+        f"{_SUSTECH}/0_SETTING",
+        "3dcf9ce495d79693428ce0cf427bda2eced26b1a7fe98a0120b517b2466a122f",
+    ),
+    "sustech-angles/SRC_3.npy": (
+        f"{_SUSTECH}/0_SETTING",
+        "3dcf9ce495d79693428ce0cf427bda2eced26b1a7fe98a0120b517b2466a122f",
+    ),
+    "sustech-angles/pattern_1.npy": (
+        f"{_SUSTECH}/2_DOA",
+        "35b63dc7da786e744ffddf8a5ae57a466a9ddc760f0ebf550b97fbfc4f34471f",
+    ),
+    "sustech-angles/pattern_2.npy": (
+        f"{_SUSTECH}/2_DOA",
+        "e615e518c16dfe7f1b19e73f671a5b605f5db2942b0123a0c5d71a470ac01cbc",
+    ),
+    "sustech-angles/pattern_3.npy": (
+        f"{_SUSTECH}/2_DOA",
+        "e975bb5c18b6f9c3cdb57390515b796fd945ffa65ea71c9c68669e2b373fcf86",
+    ),
 }
 #: The sets of nodes that stand still, and the logs of nodes that move.
 STILL = ("trento-plant", "michigan-uwb", "utah-basement", "seamk-dwm1001")
 MOVING = ("chemnitz-labyrinth", "cmu-plaza", "hanyang-outdoor", "intel-office", "mcgill-drones")
+#: The sets whose readings are not ranges.
+OTHER = ("toronto-tdoa", "sustech-angles")
 HOW_TO_GET = "run `vmploc fetch-data`, or set VMPLOC_DATA to a folder that holds it"
 
 
@@ -108,7 +163,7 @@ def _find(name: str) -> Path | None:
 def available(*sets: str) -> bool:
     """Whether the files of these sets are at hand; by default, of those in which nothing moves."""
     for name in sets:
-        check_choice("a data set", name, (*STILL, *MOVING))
+        check_choice("a data set", name, (*STILL, *MOVING, *OTHER))
     return all(_find(name) for name in FILES if name.partition("/")[0] in (sets or STILL))
 
 

@@ -1,5 +1,7 @@
 """Public logs of nodes that move, with ground truth, as journeys. `datasets` offers them."""
 
+import struct
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -107,6 +109,45 @@ def drones() -> Journey:
     columns = times, _names(rows["from_id"]), _names(rows["to_id"]), rows["range_raw"].to_numpy()
     anchors = dict(zip(sites["0"], vectors(sites["0"].values())))
     return _journey("Drones", "the DECAR group, McGill University (MILUV)", anchors, columns, truth)
+
+
+def _crazyflie_events(content: bytes) -> dict[str, list[tuple]]:
+    """A Crazyflie's log of version 2. By each event's name, its microseconds and then its fields."""
+    at, forms = 5, {}
+    for _ in range(int.from_bytes(content[3:5], "little")):
+        number, end = content[at : at + 2], content.index(0, at + 2)
+        name, count, at = (
+            content[at + 2 : end].decode(),
+            int.from_bytes(content[end + 1 : end + 3], "little"),
+            end + 3,
+        )
+        fields = content[at : at + 64 * count].split(b"\0")[:count]  # each ends in its code, as in "x(f)"
+        forms[number] = name, struct.Struct(b"<Q" + b"".join(field[-2:-1] for field in fields))
+        at += sum(map(len, fields)) + count
+    events = defaultdict(list)
+    while at < len(content) - 4:  # a checksum comes last
+        name, form = forms[content[at : at + 2]]
+        events[name].append(form.unpack_from(content, at + 2))
+        at += 2 + form.size
+    return events
+
+
+def toronto() -> Journey:
+    """A small drone reads differences between eight UWB anchors, one pair at a time, among obstacles."""
+    import pandas
+    from scipy.spatial.transform import Rotation
+
+    events = _crazyflie_events(path("toronto-tdoa/const3-tdoa2-obs-log1").read_bytes())
+    read, poses = np.array(events["estTDOA"]), np.array(events["estPose"])
+    site = np.loadtxt(
+        path("toronto-tdoa/anchor_const3_survey.txt"), delimiter=",", usecols=(1, 2, 3), max_rows=8
+    )
+    columns = 1e-6 * (read[:, 0] - read[0, 0]), TAG, _names(read[:, 2]), _names(read[:, 1]), read[:, 3]
+    readings = pandas.DataFrame(dict(zip(("time", "a", "b", "c", "difference"), columns)))
+    antenna = poses[:, 1:4] + Rotation.from_quat(poses[:, 4:8]).apply((-0.01245, 0.00127, 0.0908))
+    truth = {TAG: (1e-6 * (poses[:, 0] - read[0, 0]), antenna)}
+    credit = "measured by Zhao, Goudar, Qiao and Schoellig (2024)"
+    return Journey("Toronto", dict(zip(_names(range(8)), site)), readings, truth, credit)
 
 
 #: Each log's loader, by the name that `available` takes.
