@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmploc import journeys
+from vmploc import journeys, scenarios
+from vmploc.trajectory import along
 
 SQUARE = {"A": (0, 0), "B": (20, 0), "C": (20, 15), "D": (0, 15)}
 
@@ -105,3 +106,13 @@ def posterior_bound(journey, std, speed=0.7, roam=6.0):
         np.diagonal(each, axis1=1, axis2=2)[:, : 2 * len(names)] for each in (filtered, smoothed[::-1])
     )
     return times, *(own.sum(axis=1) / len(names) for own in variances)
+
+
+def other_log(anchors, path, kind, std, period=0.2, seed=0, stated=False):
+    """A tag on `path`, and all its readings of one kind at once in each period."""
+    times = np.arange(0, path[0][-1], period)
+    return [
+        (float(time), reading)
+        for k, (time, place) in enumerate(zip(times, along(path, times)))
+        for reading in scenarios.readings_of("T", place, anchors, kind, std, (seed, k), stated)
+    ]
