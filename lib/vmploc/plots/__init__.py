@@ -4,6 +4,7 @@ from vmploc.plots.beliefs import bimodal_line, densities, discs, iterations, tar
 from vmploc.plots.charts import bars, curves, error_by_iteration, labelled, scatter
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
 from vmploc.plots.distributions import cdf_gaps, cdfs, histograms
+from vmploc.plots.kinds import crossings, echoes
 from vmploc.plots.maps import bound, estimates, hops, layout, track
 from vmploc.plots.motion import moving, paths
 from vmploc.plots.result import located
@@ -18,9 +19,11 @@ __all__ = [
     "cdf_gaps",
     "cdfs",
     "cooperation",
+    "crossings",
     "curves",
     "densities",
     "discs",
+    "echoes",
     "error_by_iteration",
     "estimates",
     "factor_graph",

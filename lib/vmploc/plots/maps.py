@@ -92,7 +92,7 @@ def draw_lines(axes: Any, pairs: Iterable[Any], label: str, colour: str, **style
 
 
 def draw_links(axes: Any, network: Network, places: Places) -> None:
-    pairs = ((places[a], places[b]) for a, b, *_ in network.ranges if a in places and b in places)
+    pairs = ((places[a], places[b]) for a, b, *_ in network.links if a in places and b in places)
     draw_lines(axes, pairs, "link", "#d0d0d0", zorder=1)
 
 
@@ -241,20 +241,22 @@ def track(scenario: Scenario, mover: str, *movers: str) -> Figure:
 def bound(
     anchors: Places,
     grid: Array,
-    metres: Array,
+    metres: Array | Mapping[str, Array],
     floor: FloorPlan | None,
     best: float,
     origin: str,
     worst: float | None = None,
 ) -> Figure:
-    """An accuracy bound over a (rows, columns, 2) grid, from `best` to `worst` (3·`best`)."""
-    figure, (axes,) = map_panels(
-        [""], np.vstack([grid.reshape(-1, 2), flat(anchors.values())]), floor, margin=0.04
-    )
+    """A bound over a (rows, columns, 2) grid, from `best` to `worst` (3·`best`); or several, by title."""
+    maps = metres if isinstance(metres, Mapping) else {"": metres}
+    points = np.vstack([grid.reshape(-1, 2), flat(anchors.values())])
+    figure, panes = map_panels(maps, points, floor, max(len(maps), 2), margin=0.04)
     levels = MaxNLocator(12).tick_values(best, worst or 3 * best)
-    shown = grid[..., 0], grid[..., 1], np.minimum(metres, 2 * levels[-1])
-    image = axes.contourf(*shown, levels, cmap="YlGnBu", extend="both", alpha=0.8, zorder=0)
-    axes.contour(*shown, levels, colors="white", linewidths=0.4, zorder=0)
-    figure.colorbar(image, ax=axes, label="least possible RMSE (m)", shrink=0.8, format="{x:.3g}")
-    draw_anchors(axes, anchors)
+    for axes, own in zip(panes, maps.values()):
+        shown = grid[..., 0], grid[..., 1], np.minimum(own, 2 * levels[-1])
+        image = axes.contourf(*shown, levels, cmap="YlGnBu", extend="both", alpha=0.8, zorder=0)
+        axes.contour(*shown, levels, colors="white", linewidths=0.4, zorder=0)
+        draw_anchors(axes, anchors)
+    beside = panes if len(panes) > 1 else axes
+    figure.colorbar(image, ax=beside, label="least possible RMSE (m)", shrink=0.8, format="{x:.3g}")
     return finish(figure, origin)

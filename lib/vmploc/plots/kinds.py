@@ -1,0 +1,103 @@
+"""What angles, differences and echoes say about a place, with the answer that they give."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from vmploc.kinds import Angle, Difference
+from vmploc.network import Array, Network
+from vmploc.plots.maps import (
+    Places,
+    alternatives,
+    draw_alternatives,
+    draw_anchors,
+    draw_lines,
+    draw_points,
+    flat,
+    map_panels,
+)
+from vmploc.plots.style import COLOURS, LABELS, NEUTRAL, finish, printable, styled
+from vmploc.scenario import Scenario
+from vmploc.solution import Solution
+
+_LINE: dict[str, Any] = {"linewidth": 0.9, "zorder": 1}
+
+
+def _draw_loci(axes: Any, network: Network) -> None:
+    """Of the readings that anchors make, seen from above."""
+    x, y = np.meshgrid(*(np.linspace(low, high, 200) for low, high in (axes.get_xlim(), axes.get_ylim())))
+    anchors, far = network.anchors, 3 * np.hypot(np.ptp(x), np.ptp(y))
+    for a, b, distance, *_ in network.ranges:
+        for end in (end for end in (a, b) if end in anchors):
+            axes.add_patch(
+                Circle(
+                    (anchors[end][0], anchors[end][1]),
+                    distance,
+                    fill=False,
+                    color=NEUTRAL[0],
+                    label="range",
+                    **_LINE,
+                )
+            )
+    for each in network.others:
+        if isinstance(each, Angle) and each.a in anchors:
+            turn, start = (
+                np.radians(each.angle + (network.headings.get(each.a) or 0)),
+                flat([anchors[each.a]])[0],
+            )
+            ray = np.array([start, start + far * np.array([np.cos(turn), np.sin(turn)])])
+            axes.plot(*ray.T, color=NEUTRAL[2], label="angle", **_LINE)
+        elif isinstance(each, Difference) and {each.b, each.c} <= anchors.keys():
+            to_b, to_c = (np.hypot(x - anchors[end][0], y - anchors[end][1]) for end in (each.b, each.c))
+            axes.contour(
+                x, y, to_b - to_c, [each.difference], colors=NEUTRAL[4], linestyles="-", linewidths=0.9
+            )
+            axes.plot([], [], color=NEUTRAL[4], label="difference", **_LINE)
+
+
+def _draw_answer(axes: Any, solution: Solution, truth: Places) -> None:
+    colour = COLOURS[LABELS[solution.method]]
+    for node, place in solution.positions.items():
+        look = {"facecolor": (colour, 0.12), "edgecolor": (colour, 0.5), "label": "radius95"}
+        axes.add_patch(Circle(place[:2], solution.radius95[node], **look))
+    draw_anchors(axes, solution.network.anchors)
+    draw_points(axes, truth, "o", "true position", facecolors="white", edgecolors="black")
+    draw_points(axes, solution.positions, "x", "estimate", color=colour, zorder=5)
+    draw_alternatives(axes, solution.positions, alternatives(solution), colour)
+
+
+def _titled(title: str, solution: Solution) -> str:
+    return f"{printable(title)}: {', '.join(dict.fromkeys(solution.status.values()))}"
+
+
+@styled
+def crossings(solutions: Mapping[str, Solution], truth: Mapping[str, Places], origin: str = "") -> Figure:
+    """A panel for each title: the ring, ray or hyperbola of every reading, and the answer."""
+    places = [
+        point
+        for title, solution in solutions.items()
+        for own in (solution.network.anchors, truth[title], alternatives(solution))
+        for point in own.values()
+    ]
+    titles = [_titled(*each) for each in solutions.items()]
+    figure, grid = map_panels(titles, flat(places), None, 3 if len(titles) == 3 else 2, margin=0.22)
+    for axes, (title, solution) in zip(grid, solutions.items()):
+        _draw_loci(axes, solution.network)
+        _draw_answer(axes, solution, truth[title])
+    return finish(figure, origin)
+
+
+@styled
+def echoes(rooms: Mapping[str, tuple[Scenario, Iterable[Array], Solution]]) -> Figure:
+    """A panel for each title: a room, the corners of the true paths through it, and the answer."""
+    walls = [room.floor_plan.walls if room.floor_plan else np.empty((0, 4)) for room, *_ in rooms.values()]
+    titles = [_titled(title, solution) for title, (*_, solution) in rooms.items()]
+    figure, grid = map_panels(titles, np.vstack(walls)[:, :2], None)
+    for axes, own, (room, paths, solution) in zip(grid, walls, rooms.values()):
+        draw_lines(axes, own.reshape(-1, 2, 2), "wall", "black", linewidths=1.5)
+        draw_lines(axes, paths, "true path", NEUTRAL[4])
+        _draw_answer(axes, solution, room.truth)
+    return finish(figure, room.origin)
