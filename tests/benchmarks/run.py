@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import accuracy
 import hops
 import moving
+import others
 import scale
 import speed
 
@@ -21,6 +22,7 @@ from vmploc.files import atomic
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
 SECTIONS += [moving.logs, moving.journeys, moving.pace, moving.length]
+SECTIONS += [others.kinds, others.echoes, others.sites]
 
 
 def main(wanted):
