@@ -19,12 +19,12 @@ def _scored(example, method):
 
 
 def _draws(shape, nodes):
-    """How many networks are drawn, and how many of them are also spoilt. The largest take a minute each."""
+    """How many networks are drawn, and how many of them are also spoilt. The largest take minutes each."""
     if nodes == 1000:
-        return (12, 0) if shape == "cube" else (40, 8)
+        return 40, 4 if shape == "cube" else 8
     if shape == "cube":
         return 40, 40 if nodes < 300 else 10
-    return 120, 40 if nodes < 300 else 20
+    return 120, 40
 
 
 def _one_draw(shape, nodes, trial):
@@ -33,7 +33,7 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    mbp = _scored(clean, "mbp") if trial < 40 and (shape, nodes) != ("cube", 1000) else np.nan * joint
+    mbp = _scored(clean, "mbp") if trial < (4 if (shape, nodes) == ("cube", 1000) else 40) else np.nan * joint
     worse = _scored(spoilt, "joint") if trial < _draws(shape, nodes)[1] else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
 
