@@ -6,9 +6,10 @@ import os
 import pytest
 
 from vmploc import downloads
+from vmploc.solvers.compiling.cache import QUIET
 from vmploc.workbook.layout import TRY_SLIDERS
 
-os.environ[TRY_SLIDERS] = "1"
+os.environ[TRY_SLIDERS] = os.environ[QUIET] = "1"
 if os.environ.get("VMPLOC_DATA"):  # nbval runs a notebook in its own folder
     os.environ["VMPLOC_DATA"] = os.path.abspath(os.environ["VMPLOC_DATA"])
 

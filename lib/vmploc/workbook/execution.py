@@ -13,6 +13,7 @@ import nbformat
 import yaml
 
 from vmploc.errors import InputError, WorkbookError
+from vmploc.solvers.compiling.cache import QUIET
 from vmploc.workbook import layout
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -102,6 +103,7 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         "JUPYTER_PATH": str(scratch),
         layout.OUTPUT: str(scratch / "made"),
         layout.TRY_SLIDERS: "1",
+        QUIET: "1",  # what a notebook prints must not depend on the cache
     }
     if environment.get("VMPLOC_DATA"):
         environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])

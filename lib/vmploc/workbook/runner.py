@@ -19,6 +19,7 @@ from PIL import Image, ImageSequence
 from vmploc import downloads
 from vmploc.errors import InputError, WorkbookError
 from vmploc.files import atomic
+from vmploc.solvers.compiling import cache
 from vmploc.solvers.compiling.jit import cores
 from vmploc.workbook import execution, layout, scorecard
 
@@ -103,6 +104,8 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
 @contextmanager
 def _run_all(plan: dict[Path, dict[str, Any]]) -> Iterator[dict[Path, _Result]]:
     stop = threading.Event()
+    if not cache.FOLDER.is_dir():
+        cache.announce()  # the notebooks themselves keep quiet
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         pool = futures.ThreadPoolExecutor(min(cores(), 4))
         try:

@@ -4,14 +4,12 @@ No kernel uses fast-math, so the compiler may not reorder arithmetic to suit a p
 numba's thread pools either: kernels release the GIL, and plain threads share the work.
 """
 
-import hashlib
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from platformdirs import user_cache_path
+
+from vmploc.solvers.compiling.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,25 +17,11 @@ _numba: Any = numba  # its type stubs know neither its settings nor all of its o
 OPTIONS: Any = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
-def _cache_folder() -> str:
-    """A folder named after all solver sources: numba alone misses an edit to a callee in another file."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("vmploc") / "kernels"
-    return str(Path(root, hashlib.sha256(sources).hexdigest()[:16]))
-
-
-_CACHE = _cache_folder()
-
-
 def entry(function: Function, allocates: bool = True) -> Function:
     """Compile a function that Python calls, and cache it with everything it calls."""
-    usual, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, _CACHE
-    try:
-        return _numba.njit(cache=True, _nrt=allocates, **OPTIONS)(function)
-    except RuntimeError:  # nowhere to write
-        return _numba.njit(_nrt=allocates, **OPTIONS)(function)
-    finally:
-        _numba.config.CACHE_DIR = usual
+    dispatcher = _numba.njit(_nrt=allocates, **OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def lean_entry(function: Function) -> Function:
