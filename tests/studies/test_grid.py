@@ -2,13 +2,14 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from vmploc import InputError, locate, study
-from vmploc.studies import grid, statistics
+from vmploc import InputError, locate, scenarios, study
+from vmploc.studies import executors, statistics, trials
 from vmploc.studies.grid import Study
 from vmploc.studies.trials import draw
 
@@ -41,8 +42,8 @@ def test_only_missing_torn_and_foreign_chunks_are_computed_again(tmp_path, monke
     shutil.copy(chunks[4], chunks[3])
     with pytest.raises(InputError, match="lacks 3 chunks"):
         Study.load(tmp_path)
-    run = grid.run_chunk
-    monkeypatch.setattr(grid, "run_chunk", lambda *job: computed.append(job) or run(*job))
+    run = trials.run_chunk
+    monkeypatch.setattr(trials, "run_chunk", lambda *job: computed.append(job) or run(*job))
     assert np.array_equal(study(**SMALL, out=tmp_path).values, whole.values)
     assert len(computed) == 3
 
@@ -60,8 +61,29 @@ def test_a_folder_of_format_version_1_opens_and_resumes(tmp_path, vmploc):
     assert stored.errors("vmp").shape == (6, 10)
     shutil.copytree(SAMPLE, tmp_path / "copy")
     (tmp_path / "copy/chunk-000-0000005.npz").unlink()
-    code, out, _ = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
+    code, out, err = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
     assert code == 0 and f"simulated,15.0,1.0,0.0,vmp,{stored.rmse('vmp'):.2f}"[:-1] in out
+    assert "Warning: copy was begun by another version" in err
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_another_versions_folder_gives_a_warning(tmp_path, monkeypatch):
+    first = study(**SMALL, out=tmp_path)
+    study(**SMALL, out=tmp_path)
+    monkeypatch.setattr(trials, "_sources", lambda: "edited")
+    with pytest.warns(UserWarning, match="another version"):
+        assert np.array_equal(study(**SMALL, out=tmp_path).values, first.values)
+
+
+@pytest.mark.parametrize("shape", scenarios.SHAPES)
+def test_joint_is_studied_on_many_hops(shape, vmploc):
+    words = "--out", "run", "--methods", "vmp", "joint", "--scenario", shape, "--nodes", 25, "--trials", 3
+    code, out, err = vmploc("study", *words)
+    assert code == 0 and out.startswith("data,links,variance,") and "10 links, joint against vmp" in err
+    found = Study.load("run")
+    example = draw(shape, found.settings[0], 0, 2, 25)
+    assert found.errors("joint")[2] == pytest.approx(example.errors(locate(example.network).means))
+    assert np.median(found.errors("joint")) < 0.3
 
 
 def test_a_killed_study_resumes(tmp_path):
@@ -75,44 +97,81 @@ def test_a_killed_study_resumes(tmp_path):
     assert np.array_equal(study(**LONG, out=tmp_path).values, study(**LONG).values)
 
 
-def test_a_cluster_that_loses_a_worker_gives_identical_results(tmp_path):
-    from concurrent.futures import ThreadPoolExecutor
+class Cluster:
+    """A scheduler on the loopback address, with workers that are real processes."""
 
-    from distributed import Client, LocalCluster
+    def __init__(self, address):
+        self.address, self.workers = address, []
 
-    expected = study(**LONG)
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
-        address = cluster.scheduler_address
-        command = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            address,
-            "--host",
-            "127.0.0.1",
-            "--nthreads",
-            "1",
-        ]
+    def hire(self, first="pass"):
+        """`first` runs in the worker before it joins."""
+        program = f"{first}; from distributed.cli.dask_worker import main; main()"
+        command = [sys.executable, "-c", program, self.address, "--host", "127.0.0.1", "--nthreads", "1"]
         command += ["--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
-        try:
-            with Client(address) as client:
-                client.wait_for_workers(2, timeout=120)
-            with ThreadPoolExecutor() as pool:
-                running = pool.submit(study, **LONG, out=tmp_path, scheduler=address)
-                wait_for_chunks(tmp_path, 4)
-                workers[0].kill()
-                assert not running.done()
-                assert np.array_equal(running.result(timeout=300).values, expected.values)
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+        self.workers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+
+    def wait(self):
+        from distributed import Client
+
+        with Client(self.address) as client:
+            client.wait_for_workers(len(self.workers), timeout=120)
+
+
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
+        yield (cluster := Cluster(local.scheduler_address))
+        for worker in cluster.workers:
+            worker.kill()
+            worker.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_identical_results(cluster, tmp_path):
+    expected = study(**LONG)
+    cluster.hire()
+    cluster.hire()
+    cluster.wait()
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(study, **LONG, out=tmp_path, scheduler=cluster.address)
+        wait_for_chunks(tmp_path, 4)
+        cluster.workers[0].kill()
+        assert not running.done()
+        assert np.array_equal(running.result(timeout=300).values, expected.values)
+
+
+def test_a_scheduler_without_workers_is_an_error(cluster, monkeypatch):
+    monkeypatch.setattr(executors, "PATIENCE", 2)
+    with pytest.raises(InputError, match="has had no workers"):
+        study(**SMALL, scheduler=cluster.address)
+
+
+@pytest.mark.parametrize(
+    ("first", "joins_late", "complaint"),
+    [
+        ("import vmploc; vmploc.__version__ = '0.0.1'", False, "a worker has vmploc 0.0.1"),
+        ("import sys; sys.modules['vmploc'] = None", True, "a worker has no vmploc"),
+    ],
+)
+def test_a_worker_of_another_version_is_refused(cluster, tmp_path, monkeypatch, first, joins_late, complaint):
+    monkeypatch.setattr(executors, "PATIENCE", 120)
+    cluster.hire(first)
+    if not joins_late:
+        cluster.wait()
+    with pytest.raises(InputError, match=complaint):
+        study(**SMALL, out=tmp_path, scheduler=cluster.address)
+    assert not [*tmp_path.glob("chunk-*")]
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"trials": 0}, {"variance": 0}, {"outliers": 2}, {"methods": ["best"]}, {"methods": {"x": {"nois": 1}}}],
+    [
+        *({"trials": 0}, {"variance": 0}, {"outliers": 2}, {"links": 8}, {"nodes": 50}, {"scenario": "C"}),
+        *({"methods": []}, {"methods": ["best"]}, {"methods": {"x": {"nois": 1}}}),
+        {"scenario": "C", "radio_range": None, "nodes": 4},
+        {"scenario": "C", "radio_range": None, "methods": {"x": {"absent_links": True}}},
+    ],
 )
 def test_a_bad_plan_claims_no_folder(options, tmp_path):
     with pytest.raises(InputError):

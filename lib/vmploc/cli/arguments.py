@@ -195,19 +195,18 @@ def _study(command: argparse.ArgumentParser) -> None:
         metavar="M",
         help="default: vmp bvmp",
     )
-    add("--scenario", choices=("simple", "large"), default="simple", help="default: simple")
-    add("--radio-range", nargs="+", type=float, default=[10, 15], metavar="R", help="metres; default: 10 15")
     add(
-        "--variance",
-        nargs="+",
-        type=float,
-        default=[1, 1.5, 2, 3, 5],
-        metavar="V",
-        help="m²; default: 1 1.5 2 3 5",
+        "--scenario",
+        choices=("simple", "large", "square", "C", "corridor", "cube"),
+        default="simple",
+        help="the last four have many hops and four anchors; default: simple",
     )
-    add(
-        "--outliers", nargs="+", type=float, default=[0], metavar="SHARE", help="of ranges 2 to 10 m too long"
-    )
+    values: dict = {"nargs": "+", "type": float}
+    add("--radio-range", **values, metavar="R", help="metres, for simple and large; default: 10 15")
+    add("--links", **values, metavar="L", help="of the average node, for many hops; default: 10")
+    add("--nodes", type=int, metavar="N", help="for many hops; default: 100")
+    add("--variance", **values, metavar="V", help="m²; default: 1 1.5 2 3 5, or 0.01 for many hops")
+    add("--outliers", **values, default=[0], metavar="SHARE", help="of ranges that are metres too long")
     add("--trials", type=int, default=200, metavar="N", help="scenarios for each setting; default: 200")
     add("--seed", type=int, default=0, help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")

@@ -2,7 +2,7 @@
 
 import csv
 import io
-import sys
+import warnings
 from argparse import Namespace
 
 import numpy as np
@@ -14,7 +14,9 @@ from vmploc.studies.grid import study
 
 def run(given: Namespace) -> None:
     """A CSV row for each setting and method; with two methods, their comparison on standard error."""
-    result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: terminal.say(f"Warning: {message}")
+        result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(
@@ -29,12 +31,13 @@ def run(given: Namespace) -> None:
             )
     terminal.write(stream.getvalue())
     if len(result.methods) == 2:
-        for reach in dict.fromkeys(given.radio_range):
-            first, second = (result.errors(method, radio_range=reach) for method in result.methods)
-            shares = statistics.compare(first, second)
-            print(
-                f"R = {reach:g} m, {' against '.join(result.methods[::-1])}, % of simulated nodes:",
-                file=sys.stderr,
+        axis, label = (
+            ("links", "{:g} links") if "links" in result.settings[0] else ("radio_range", "R = {:g} m")
+        )
+        for value in dict.fromkeys(setting[axis] for setting in result.settings):
+            first, second = (result.errors(method, **{axis: value}) for method in result.methods)
+            terminal.say(
+                f"{label.format(value)}, {' against '.join(result.methods[::-1])}, % of simulated nodes:"
             )
-            for name, share in shares.items():
-                print(f"  {name}{' (by over 2 m)' * name.startswith('much')}: {share:.2f}", file=sys.stderr)
+            for name, share in statistics.compare(first, second).items():
+                terminal.say(f"  {name}{' (by over 2 m)' * name.startswith('much')}: {share:.2f}")

@@ -1,8 +1,7 @@
 """A grid of scenarios and methods, on this machine's cores or on a Dask cluster."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent import futures
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import product
@@ -15,14 +14,19 @@ from tqdm.auto import tqdm
 from vmploc.errors import InputError
 from vmploc.network import Array
 from vmploc.protocol import METHODS, check_choice, check_count
+from vmploc.scenarios import SHAPES
 from vmploc.solvers.compiling.jit import cores
-from vmploc.studies.store import Store, read_plan
-from vmploc.studies.trials import MEASURES, check_options, draw, run_chunk
+from vmploc.studies.executors import Chunk, on_cluster, on_threads
+from vmploc.studies.store import Store, read_manifest
+from vmploc.studies.trials import MEASURES, check_options, draw
 
-Chunk = tuple[int, range]
 # A notebook stores the bar's first state, so that must not hold a time that was measured.
 _BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
 _MOST_BYTES = 4 * 2**30
+#: What a study varies, with the usual values: section 5.1.1, and ultra-wideband radios.
+_THESIS = {"radio_range": (10, 15), "variance": (1, 1.5, 2, 3, 5), "outliers": 0}
+_MANY_HOPS = {"links": 10, "variance": 0.01, "outliers": 0}
+_USUAL_NODES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ class Study:
     @classmethod
     def load(cls, folder: str | Path) -> "Study":
         """A finished study, from its folder."""
-        plan = read_plan(Path(folder))
+        plan = read_manifest(Path(folder))["plan"]
         store = Store(folder, plan)
         results = {chunk: store.load(*chunk) for chunk in _chunks(plan)}
         if missing := sum(result is None for result in results.values()):
@@ -83,41 +87,30 @@ def _assemble(plan: dict[str, Any], results: Mapping[Chunk, Any]) -> Study:
     return Study(plan["settings"], [label for label, _ in plan["methods"]], values)
 
 
-def _on_threads(plan: dict[str, Any], chunks: list[Chunk], threads: int) -> Iterator[tuple[Chunk, Array]]:
-    pool = futures.ThreadPoolExecutor(threads)
-    try:
-        pending = {pool.submit(run_chunk, plan, *chunk): chunk for chunk in chunks}
-        for future in futures.as_completed(pending):
-            yield pending[future], future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _on_cluster(plan: dict[str, Any], chunks: list[Chunk], scheduler: str) -> Iterator[tuple[Chunk, Array]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask: install vmploc with its `cluster` extra") from None
-    try:
-        client = distributed.Client(scheduler, timeout=15, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"no Dask scheduler answers at {scheduler}: start one with `dask scheduler`"
-        ) from None
-    with client:
-        pending = {client.submit(run_chunk, plan, *chunk, pure=False): chunk for chunk in chunks}
-        for future in distributed.as_completed(list(pending), loop=client.loop):
-            yield pending.pop(future), future.result()
-            future.release()  # or a dying worker's finished chunks would be computed again
+def _settings(scenario: str, **given: Any) -> list[dict[str, float]]:
+    """Every combination of the values that were given, and of the scenario's usual ones for the rest."""
+    usual: dict = _MANY_HOPS if scenario in SHAPES else _THESIS
+    for name in given.keys() - usual.keys():
+        if given[name] is not None:
+            raise InputError(f"the scenario {scenario!r} has no {name}: it varies {', '.join(usual)}")
+    axes = {name: values if given[name] is None else given[name] for name, values in usual.items()}
+    grid = np.array(list(product(*map(np.atleast_1d, axes.values()))), dtype=float)
+    if not (grid.size and np.isfinite(grid).all() and (grid[:, :2] > 0).all()):
+        raise InputError(f"a study needs positive, finite values of {' and '.join([*axes][:2])}")
+    if scenario == "large" and grid[:, 2].any():
+        raise InputError('outliers are not simulated in the scenario "large"')
+    return [dict(zip(axes, row)) for row in grid.tolist()]
 
 
 def study(
     methods: Sequence[str] | Mapping[str, Mapping[str, Any]] = ("vmp", "bvmp"),
     *,
     scenario: str = "simple",
-    radio_range: float | Sequence[float] = (10, 15),
-    variance: float | Sequence[float] = (1, 1.5, 2, 3, 5),
+    radio_range: float | Sequence[float] | None = None,
+    variance: float | Sequence[float] | None = None,
     outliers: float | Sequence[float] = 0,
+    links: float | Sequence[float] | None = None,
+    nodes: int | None = None,
     trials: int = 200,
     seed: int = 0,
     out: str | Path | None = None,
@@ -131,11 +124,13 @@ def study(
         methods: names ("sampler" too), or a dict from a label to options: method, prior ("gaussian",
             "floor" or "none"), absent_links, iterations, noise, effort, search, components, sweeps, and a
             Protocol's schedule, loss, on_loss, delay, timeout, on_late, send_on_change, stop and tolerance.
-        scenario: "simple" or "large", as in `vmploc.scenarios`.
+        scenario: "simple" or "large", as in `vmploc.scenarios`, or a shape of `scenarios.many_hops`.
+        radio_range, variance: in m and m²; by default 10 and 15, and 1, 1.5, 2, 3 and 5.
+        links, nodes: for a shape, in place of `radio_range`; by default 10 and 100, and the variance 0.01.
         out: a folder for finished chunks; the same call then resumes where it stopped.
         scheduler: the address of a Dask scheduler. Results do not depend on where they are computed.
     """
-    check_choice("scenario", scenario, ("simple", "large"))
+    check_choice("scenario", scenario, ("simple", "large", *SHAPES))
     for name, count, least in (
         ("trials", trials, 1),
         ("seed", seed, 0),
@@ -147,36 +142,34 @@ def study(
         if isinstance(methods, Mapping)
         else {name: {"method": name} for name in np.atleast_1d(methods)}
     )
-    axes = {"radio_range": radio_range, "variance": variance, "outliers": outliers}
-    grid = np.array(list(product(*map(np.atleast_1d, axes.values()))), dtype=float)
-    if not (named and grid.size and np.isfinite(grid).all() and (grid[:, :2] > 0).all()):
-        raise InputError("a study needs a method, and positive, finite radio ranges and variances")
-    if scenario == "large" and grid[:, 2].any():
-        raise InputError('outliers are simulated in the scenario "simple" only')
-    settings = [dict(zip(axes, row)) for row in grid.tolist()]
+    if not named:
+        raise InputError("a study needs a method")
     for options in named.values():
         check_choice("method", options.get("method", "mbp"), (*METHODS, "sampler"))
-        check_options(dict(options))
-    for setting in settings:
-        draw(scenario, setting, seed, 0)  # refuse a bad setting before a folder is claimed for it
-    # A result is five numbers for each mobile.
-    if (
-        size := 40 * trials * len(settings) * len(named) * (100 if scenario == "large" else 10)
-    ) > _MOST_BYTES:
+        check_options(dict(options), scenario)
+    settings = _settings(scenario, radio_range=radio_range, links=links, variance=variance, outliers=outliers)
+    plan: dict[str, Any] = {"scenario": scenario, "settings": settings}
+    if scenario in SHAPES:
+        plan["nodes"] = _USUAL_NODES if nodes is None else nodes
+    elif nodes is not None:
+        raise InputError(f"the scenario {scenario!r} has a fixed number of nodes: leave that out")
+    for setting in settings:  # refuse a bad setting before a folder is claimed for it
+        mobiles = len(draw(scenario, setting, seed, 0, plan.get("nodes")).truth)
+    if (size := 8 * len(MEASURES) * trials * len(settings) * len(named) * mobiles) > _MOST_BYTES:
         most = trials * _MOST_BYTES // size
         raise InputError(
             f"the results of so many trials would not fit in memory: run at most {most:,} at a time"
         )
-    plan = {"scenario": scenario, "settings": settings, "methods": [[k, dict(v)] for k, v in named.items()]}
-    plan |= {"trials": trials, "seed": seed, "chunk": min(max(trials // 20, 5), 500)}  # type: ignore[dict-item]
+    plan["methods"] = [[label, dict(options)] for label, options in named.items()]
+    plan |= {"trials": trials, "seed": seed, "chunk": min(max(trials // 20, 5), 500)}
     plan = json.loads(json.dumps(plan, default=lambda value: value.item()))
 
     store = Store(out, plan) if out else None
+    if store:
+        store.warn_of_another_version()
     results = {chunk: store.load(*chunk) if store else None for chunk in _chunks(plan)}
     todo = [chunk for chunk, result in results.items() if result is None]
-    work: Any = (
-        _on_cluster(plan, todo, scheduler) if scheduler else _on_threads(plan, todo, threads or cores())
-    )
+    work: Any = on_cluster(plan, todo, scheduler) if scheduler else on_threads(plan, todo, threads or cores())
     total = trials * len(settings)
     done = total - sum(len(chunk[1]) for chunk in todo)
     with (

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,26 @@ import vmploc
 from vmploc.errors import InputError
 from vmploc.files import atomic
 from vmploc.network import Array
-from vmploc.studies.trials import MEASURES
+from vmploc.studies.trials import MEASURES, version
 
 FORMAT_VERSION = 1
 
 
-def read_plan(folder: Path) -> dict[str, Any]:
+def _authors() -> dict[str, str]:
+    return {"written_by": vmploc.__version__, "computed_by": version()}
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         stored = json.loads((folder / "study.json").read_bytes())
-        newer, plan = stored["format_version"] > FORMAT_VERSION, stored["plan"]
+        newer, _ = stored["format_version"] > FORMAT_VERSION, stored["plan"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{folder} has no readable study.json: name a study's folder, or an empty one"
         ) from None
     if newer:
         raise InputError(f"{folder} was written by a newer vmploc: upgrade to read it")
-    return plan
+    return stored
 
 
 class Store:
@@ -37,12 +42,21 @@ class Store:
         self._digest = hashlib.sha256(json.dumps(plan, sort_keys=True).encode()).hexdigest()
         atomic.make_folder(self.folder)
         if all(path.name.startswith(".") for path in self.folder.iterdir()):
-            manifest = {"format_version": FORMAT_VERSION, "written_by": vmploc.__version__, "plan": plan}
+            manifest = {"format_version": FORMAT_VERSION, **_authors(), "plan": plan}
             atomic.write(self.folder / "study.json", json.dumps(manifest, indent=1) + "\n")
-        stored = read_plan(self.folder)
+        self._manifest = read_manifest(self.folder)
+        stored = self._manifest["plan"]
         if differing := [name for name in plan if stored.get(name) != plan[name]]:
             raise InputError(
                 f"{folder} holds a study with other {' and '.join(differing)}: choose another folder"
+            )
+
+    def warn_of_another_version(self) -> None:
+        if not _authors().items() <= self._manifest.items():
+            warnings.warn(
+                f"{self.folder} was begun by another version of vmploc, whose solvers may differ: "
+                "its results are kept, so use a new folder for results of this version alone",
+                stacklevel=3,
             )
 
     def _path(self, setting: int, trials: range) -> Path:

@@ -1,10 +1,14 @@
 """One chunk of a study: some trials of one setting, solved by every method. It runs anywhere."""
 
+import hashlib
 from dataclasses import fields
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import vmploc
 from vmploc import scenarios
 from vmploc.errors import InputError
 from vmploc.locating import locate
@@ -28,15 +32,34 @@ _OPTIONS = {
 }
 
 
-def draw(kind: str, setting: dict[str, float], seed: int, trial: int) -> Scenario:
+def version() -> str:
+    """Names all that a trial's result depends on. Between two releases, only the sources tell."""
+    return f"vmploc {vmploc.__version__} ({_sources()}) with NumPy {np.__version__}"
+
+
+@cache
+def _sources() -> str:
+    package = Path(vmploc.__file__).parent
+    paths = [*package.glob("*.py"), *package.glob("solvers/**/*.py"), Path(__file__)]
+    texts = sorted(path.read_text(encoding="utf-8") for path in paths)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+
+
+def draw(kind: str, setting: dict[str, float], seed: int, trial: int, nodes: Any = None) -> Scenario:
     """A trial's scenario. Settings that differ only in their outliers share their draws."""
-    key = (seed, trial, round(1000 * setting["radio_range"]), round(1000 * setting["variance"]))
+    variance, outliers = setting["variance"], setting["outliers"]
+    reach = setting["links" if kind in scenarios.SHAPES else "radio_range"]
+    key = (seed, trial, round(1000 * reach), round(1000 * variance))
+    if kind in scenarios.SHAPES:
+        return scenarios.many_hops(kind, nodes, key, std=variance**0.5, links=reach, outliers=outliers)
     if kind == "large":
-        return scenarios.large(setting["radio_range"], setting["variance"], key)
-    return scenarios.simple(setting["radio_range"], setting["variance"], key, outliers=setting["outliers"])
+        return scenarios.large(reach, variance, key)
+    return scenarios.simple(reach, variance, key, outliers=outliers)
 
 
-def check_options(options: dict[str, Any]) -> None:
+def check_options(options: dict[str, Any], kind: str) -> None:
+    if options.get("absent_links") and kind in scenarios.SHAPES:
+        raise InputError(f"absent_links needs a radio range, and the scenario {kind!r} has none")
     for name in options:
         check_choice("a method's option", name, sorted(_OPTIONS | _PROTOCOL))
     check_choice("a study's prior", options.get("prior", "gaussian"), ("gaussian", "floor", "none"))
@@ -44,7 +67,9 @@ def check_options(options: dict[str, Any]) -> None:
         raise InputError('sweeps is an option of the method "sampler" only')
 
 
-def _measure(scenario: Scenario, radio_range: float, trial: int, options: dict[str, Any]) -> list[Array]:
+def _measure(
+    scenario: Scenario, radio_range: float | None, trial: int, options: dict[str, Any]
+) -> list[Array]:
     given = dict(options)
     prior = {"gaussian": scenario.prior, "floor": scenario.floor_plan, "none": None}[
         given.pop("prior", "gaussian")
@@ -73,8 +98,8 @@ def run_chunk(plan: dict[str, Any], setting: int, trials: range) -> Array:
     """(measures, methods, trials, mobiles)."""
     chosen, results = plan["settings"][setting], []
     for trial in trials:
-        scenario = draw(plan["scenario"], chosen, plan["seed"], trial)
+        scenario = draw(plan["scenario"], chosen, plan["seed"], trial, plan.get("nodes"))
         results.append(
-            [_measure(scenario, chosen["radio_range"], trial, options) for _, options in plan["methods"]]
+            [_measure(scenario, chosen.get("radio_range"), trial, options) for _, options in plan["methods"]]
         )
     return np.array(results, dtype=float).transpose(2, 1, 0, 3)
