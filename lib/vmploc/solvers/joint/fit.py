@@ -181,7 +181,8 @@ class System:
         """`size` counts the coordinates in use. `unknown`, (nodes, size), overrides the model's axes."""
         self.size, self.terms = size, terms or Terms.none(len(model.ends))
         unknown = np.arange(size) < model.axes[:, None] if unknown is None else unknown
-        self._unknown, self._coordinates = unknown, int(unknown.sum())
+        self._nodes, self._axes = unknown.nonzero()  # of each unknown coordinate
+        self._coordinates = len(self._nodes)
         clocks = _clock_columns(model, self._coordinates)
         self._first_term = first = max(self._coordinates, clocks.max(initial=-1) + 1)
         count = first + len(self.terms.values)
@@ -213,16 +214,14 @@ class System:
 
     def equations(self, model: Model, terms: Terms, points: Array) -> tuple[float, Array, Array]:
         """The cost, the upper triangle's data and the right-hand side."""
-        data, pull = np.empty(self.matrix.nnz), np.empty(self.matrix.shape[0])
+        data, pull = np.empty(len(self.matrix.data)), np.empty(len(self.layout.diagonal))
         return _assemble(*self.operands(model, terms, points), data, pull), data, pull
 
     def factorise(self, data: Array, damping: float = LEAST_DAMPING) -> qdldl.Solver:
         """A node is damped alike in all directions, or it would shoot off along one that no link holds."""
         diagonal, size = self.layout.diagonal, self._coordinates
         scale = data[diagonal] + 1e-200
-        stiffness = np.zeros(self._unknown.shape)
-        stiffness[self._unknown] = scale[:size]
-        scale[:size] = np.broadcast_to(stiffness.sum(axis=1)[:, None], stiffness.shape)[self._unknown]
+        scale[:size] = np.bincount(self._nodes, scale[:size])[self._nodes]
         self.matrix.data[:] = data
         self.matrix.data[diagonal] += damping * scale
         if self.factor is None:
@@ -257,10 +256,11 @@ class System:
         """Descend from `points`, by Levenberg and Marquardt's rule."""
         terms, damping = terms or self.terms, 1e-5
         cost, data, pull = self.equations(model, terms, points)
+        moving = self._nodes * points.shape[1] + self._axes
         for count in range(1, steps + 1):
             step = self.factorise(data, damping).solve(pull)
             tried = points.copy()
-            tried[:, : self.size][self._unknown] += step[: self._coordinates]
+            tried.ravel()[moving] += step[: self._coordinates]
             tried_terms = terms._replace(values=terms.values + step[self._first_term :])
             equations = self.equations(model, tried_terms, tried)
             gain, promised = cost - equations[0], step @ pull / 2
