@@ -14,6 +14,8 @@ from vmploc.solvers.vectors import any_normal, at, distance, mirrored, put, span
 #: Nats: a mirror that adds more to the cost of the links across a cut is not worth a fit.
 _STRAIN = 10.0
 _MIRRORS = 60
+#: Links for each coordinate: a neck with no more may be a hinge.
+_NARROW = 5
 
 
 @entry
@@ -67,6 +69,10 @@ def across(model: Model, flap: Array) -> Array:
     """The links that a flap hangs by."""
     edges = edges_of(model.graph, flap.nonzero()[0])
     return model.graph.link[edges[~flap[model.graph.neighbour[edges]]]]
+
+
+def is_narrow(model: Model, flap: Array, axes: int) -> bool:
+    return len(across(model, flap)) <= _NARROW * axes
 
 
 def necks(model: Model, flaps: list[Array], most: int) -> list[Array]:

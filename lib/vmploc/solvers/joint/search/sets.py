@@ -4,9 +4,10 @@ import numpy as np
 
 from vmploc.kinds import ARRIVAL
 from vmploc.network import Array
-from vmploc.solvers.joint.fit import ROUGH
+from vmploc.solvers.joint.fit import ROUGH, Fit
 from vmploc.solvers.joint.model import Model, groups, part
 from vmploc.solvers.joint.residuals import scores
+from vmploc.solvers.joint.search import folds
 from vmploc.solvers.joint.search.contest import RIVAL, Contest, Rival
 from vmploc.solvers.joint.search.growing import grow, relocate
 from vmploc.solvers.joint.search.starts import Starts
@@ -19,6 +20,8 @@ _SECOND_CHANCES = 3
 _LARGE_PART, _FEW_NODES = 0.15, 20
 #: Deviations: a link that is longer than its range by more than this is torn.
 _TORN = 4
+#: The share of links that may misfit by as much in a plain fit.
+_FEW_MISFITS = 0.02
 
 
 class _Set:
@@ -27,6 +30,9 @@ class _Set:
         self.contest = Contest(self.starts, self.starts.rough(points).points)
         self._others: list[Array] = []
         self._combed = False
+        # Small sets are cheap, and the others get few starts as it is.
+        sparing = model.kinds or self.starts.well_anchored or (self.starts.huge and self.starts.axes == 3)
+        self._hasty = len(points) > 2 * _FEW_NODES and not sparing
 
     def _tears(self, points: Array) -> int:
         """How badly links are overstretched. An obstacle cannot do that, but a wrong fold does."""
@@ -39,24 +45,53 @@ class _Set:
         held = starts.axes * int(np.sum(~starts.model.free))
         return self._tears(points) > 1 or self.contest.cost - free.cost > held
 
+    @property
+    def _large(self) -> float:
+        return max(_LARGE_PART * len(self.contest.points), _FEW_NODES)
+
     def _is_linkage(self) -> bool:
         """Whether a large part can lie in another way. Where one such way was found, more tend to hide."""
-        large = max(_LARGE_PART * len(self.contest.points), _FEW_NODES)
-        return any(len(rival.nodes) > large for rival in self.contest.rivals)
+        return any(len(rival.nodes) > self._large for rival in self.contest.rivals)
 
-    def start(self) -> None:
-        contest = self.contest = Contest(self.starts, self.contest.points)
-        fits = self.starts.fits(contest.points)
-        chances = 0 if self.starts.well_anchored or self.starts.huge else _SECOND_CHANCES
-        self._others = sorted((fit.points for fit in fits), key=self._tears)[:chances]
+    def _is_plain(self) -> bool:
+        """Whether nearly all links fit, and no large part hangs on the rest by a narrow neck."""
+        starts, points = self.starts, self.contest.points
+        if np.mean(np.abs(scores(starts.model, points)) > _TORN) > _FEW_MISFITS:
+            return False
+        seed = np.arange(len(points)) == starts.seeds(1)[0]
+        flaps = folds.flaps(starts.shape, points, seed, THOROUGH.weak, starts.rng)
+        large = (flap for flap in flaps if min(flap.sum(), (~flap).sum()) > self._large)
+        return not any(folds.is_narrow(starts.model, flap, starts.axes) for flap in large)
+
+    def _enter(self, fits: list[Fit]) -> None:
+        contest = self.contest
         for fit in fits[:2] if self.starts.huge else fits:
             if fit.cost < contest.cost + 3 * RIVAL + 0.02 * len(self.starts.model.ends):
                 points = self.starts.settle(fit.points).points
                 contest.offer(points, contest.lag_of(points))
 
+    def _try_every_start(self) -> None:
+        fits = self.starts.fits(self.contest.points)
+        chances = 0 if self.starts.well_anchored or self.starts.huge else _SECOND_CHANCES
+        self._others = sorted((fit.points for fit in fits), key=self._tears)[:chances]
+        self._enter(fits)
+
+    def start(self, fresh: bool) -> None:
+        """Two starts are enough while they give a plain fit: more would only find the same one."""
+        self.contest = Contest(self.starts, self.contest.points)
+        if self._hasty and fresh:
+            self._enter(self.starts.first_fits())
+        self._hasty = self._hasty and self._is_plain()
+        if not self._hasty:
+            self._try_every_start()
+
     def unfold(self) -> None:
         """While the best fit is suspect, other starts are unfolded too: it may be a dead end."""
         Unfolding(self.contest).run()
+        if self._hasty and (self._is_linkage() or self._is_suspect()):
+            self._hasty = False
+            self._try_every_start()
+            Unfolding(self.contest).run()
         while self._others and self._is_suspect():
             other = Contest(self.starts, self._others.pop(0))
             Unfolding(other).run()
@@ -104,7 +139,7 @@ class Search:
                 found.starts.use(own)
                 found.contest.points = self.points[members]
             if restart or fresh:
-                found.start()
+                found.start(fresh)
             if thorough:
                 found.unfold()
             self.points[nodes] = found.contest.points[: len(nodes)]

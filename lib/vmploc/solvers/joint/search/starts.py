@@ -1,6 +1,6 @@
 """Ways to a first guess of a whole network, and from a guess down to the fit nearest to it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -201,11 +201,18 @@ class Starts:
             points = self.system.fit(blurred(self.model, factor), points, steps=15, enough=ROUGH).points
         return points
 
+    def _ranked(self, guesses: Iterable[Array]) -> list[Fit]:
+        return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
+
+    def first_fits(self) -> list[Fit]:
+        """Rough fits from one start of each kind, the best first."""
+        return self._ranked(guess for shape in self._shapes(self.seeds(1)) for guess in self.anchored(shape))
+
     def fits(self, known: Array) -> list[Fit]:
         """A rough fit from every start, the best first. `known` is a fit that was found before."""
         if self.model.kinds:
-            guesses = (each for guess in self._mixed_guesses() for each in (guess, self._softened(guess)))
-            return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
+            guesses = self._mixed_guesses()
+            return self._ranked(each for guess in guesses for each in (guess, self._softened(guess)))
         if self.well_anchored:
             return [self.rough(self.grown(self.model, self.model.mean, ~self.model.free, 0.0))]
         model, seeds = self.model, self.seeds(1 if self.huge else _SEEDS)
@@ -215,5 +222,4 @@ class Starts:
             self.use(model._replace(range=healed))
             shapes += self._shapes(seeds[1::2])
             self.use(model)
-        fits = [self.rough(guess) for shape in shapes for guess in self.anchored(shape)]
-        return sorted(fits, key=lambda fit: round(fit.cost, 2))
+        return self._ranked(guess for shape in shapes for guess in self.anchored(shape))

@@ -13,6 +13,7 @@ from vmploc.solvers.joint.model import Model, blurred, edges_of, part
 from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search import folds
 from vmploc.solvers.joint.search.contest import RIVAL, Contest
+from vmploc.solvers.joint.search.starts import Starts
 
 _ROUNDS = 8
 #: A flap is fitted again together with this many rings of nodes around it.
@@ -147,17 +148,27 @@ class Unfolding:
         flap = np.isin(np.arange(len(self.points)), self._around(spot, 1)) & model.free
         yield from self._fits(model, [self.starts.grown(model, self.points, ~flap, _DARING / 2)])
         found, inside = scores(model, self.points), np.isin(model.ends, ball).any(axis=1)
+        starts, region, worst = self.starts, self._around(ball, _RINGS), -found[inside].min()
+        members: Array | slice = slice(None)
+        # A tear may need the whole network to give way. Else the far nodes can stay where they are.
+        if worst < _RIPPED and len(self.points) > 3 * len(region):
+            model, members, links = part(model, region[model.free[region]])
+            starts, found, inside = Starts(model, self.rng), found[links], np.asarray(inside)[links]
         # What is too long may be an outlier that the fit has swallowed; what is torn is not, and must pull.
         for softness in (np.where(found > 3, np.inf, 1.0), np.where(found > 0.3, 4.0, 1.0)):
-            points = self.points
-            for factor in (max(-found[inside].min() / 2, 20), 6, 2):
+            whole = self.points.copy()
+            points = before = whole[members]
+            for factor in (max(worst / 2, 20), 6, 2):
                 widths = np.where(inside, factor * softness ** (factor > 6), 1.0)
                 soft = model._replace(std=model.std * widths)
-                points = self.starts.system.fit(soft, points, steps=5, enough=ROUGH).points
-            fit = self.starts.rough(points)
-            if fit.cost < self.contest.cost + 3 * RIVAL and self._differs(fit.points):
-                points = self.starts.settle(fit.points).points
-                yield points, self.contest.lag_of(points)
+                points = starts.system.fit(soft, points, steps=5, enough=ROUGH).points
+            fit = starts.rough(points)
+            if fit.cost < starts.system.cost(model, before) + 3 * RIVAL and self._differs(
+                fit.points, members
+            ):
+                whole[members] = starts.settle(fit.points).points
+                whole = whole if starts is self.starts else self.starts.rough(whole).points
+                yield whole, self.contest.lag_of(whole)
 
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
@@ -165,7 +176,7 @@ class Unfolding:
             yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
         for flap in self._necks:
             links = folds.across(self.model, flap)
-            if len(links) <= 5 * self.starts.axes and flap.sum() > 0.05 * len(flap):
+            if folds.is_narrow(self.model, flap, self.starts.axes) and flap.sum() > 0.05 * len(flap):
                 for tried in range(_GAMBLES_IF_TORN):
                     if tried < self.effort.gambles or scores(self.model, self.points)[links].min() < -_RIPPED:
                         yield from self._regrown(flap, links)
