@@ -1,10 +1,11 @@
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
 import shapely
 
-from vmploc import FloorPlan, GaussianPrior, InputError, Link, Network, Protocol
+from vmploc import Angle, FloorPlan, GaussianPrior, InputError, Link, Network, Protocol, scenarios
 
 
 @pytest.mark.parametrize(
@@ -40,6 +41,30 @@ def test_a_network_is_immutable_and_survives_pickling():
         network.ranges = ()
     assert pickle.loads(pickle.dumps(network)) == network
     assert network.nodes == ("lonely", "m", "A")
+
+
+def test_columns_and_links_agree_with_what_was_given():
+    given = [
+        Link("m", "B", 2.5, 0.1),
+        Link("A", "n", 3.0),
+        Link("n", "m", 4.0, 1.0, True),
+        Link("B", "A", -1.0),
+    ]
+    network = Network(
+        {"A": (0, 0), "B": (1, 0)}, iter([given[0], Angle("A", "k", 5), *given[1:]]), ["z", "B"]
+    )
+    assert network.nodes == ("z", "m", "k", "n", "A", "B") and network.ranges == tuple(given)
+    assert network.columns.ends.tolist() == [[1, 5], [4, 3], [3, 1], [5, 4], [4, 2]]
+    assert network.links == (*given, Angle("A", "k", 5)) and network != network.without("k")
+
+
+def test_a_network_keeps_no_object_for_each_link():
+    tracemalloc.start()
+    network = Network({"A": (0, 0)}, (("A", i % 50, i / 7, 0.1) for i in range(20_000)))
+    size = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert size < 40 * network.range_count
+    assert (example := scenarios.large()).network == example.network.with_readings(example.network.ranges)
 
 
 def test_a_floor_plans_gaussian_has_its_sampled_moments():

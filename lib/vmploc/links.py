@@ -1,7 +1,8 @@
 """Readings one by one, checked; and all of a network's readings as columns."""
 
 import math
-from collections.abc import Mapping, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ LONGEST = 1e9
 SMALLEST_STD = 1e-9
 #: Metres: an arrival's offset may be so large, and still leave a millimetre of resolution.
 LATEST_ARRIVAL = 4e12
+#: Degrees: noise can take an elevation past the zenith.
+STEEPEST = 135
 #: Metres: the size of a site of which neither anchors nor ranges tell.
 _ROOM = 10.0
 
@@ -56,6 +59,13 @@ class LinkArrays(NamedTuple):
     std: Array  # (links,), NaN where unknown
     logarithmic: Array  # (links,)
 
+    def part(self, links: Array | slice) -> "LinkArrays":
+        return LinkArrays(*(column[links] for column in self))
+
+    def records(self, nodes: Sequence[str]) -> Iterator[Link]:
+        for a, b, distance, std, logarithmic in zip(*(each.tolist() for each in (*self.ends.T, *self[1:]))):
+            yield Link(nodes[a], nodes[b], distance, None if math.isnan(std) else std, logarithmic)
+
 
 class Kinds(NamedTuple):
     """More columns, for a network that has readings other than ranges."""
@@ -73,22 +83,27 @@ class Kinds(NamedTuple):
         return Kinds(self.kind[links], self.value[links], np.searchsorted(links, self.clock[links]))
 
 
-def as_link(entry: Sequence[Any]) -> Link:
+def _link_fields(
+    a: Any, b: Any, distance: Any, std: Any = None, logarithmic: Any = False
+) -> tuple[Any, Any, float, float | None, bool]:
+    hash((a, b))
+    return a, b, float(distance), None if std is None else float(std), bool(logarithmic)
+
+
+def _checked_link(entry: Sequence[Any]) -> tuple[Any, Any, float, float | None, bool]:
     try:
-        a, b, distance, std, logarithmic = Link(*(() if isinstance(entry, str) else entry))
-        hash((a, b))
-        link = Link(a, b, float(distance), None if std is None else float(std), bool(logarithmic))
+        a, b, distance, std, logarithmic = fields = _link_fields(*(() if isinstance(entry, str) else entry))
     except (TypeError, ValueError):
         raise InputError(f"a range must be (a, b, metres) or (a, b, metres, std), not {entry!r}") from None
     if a == b:
         raise InputError(f"link {a!r}–{b!r} is a self-link: a node cannot measure its distance to itself")
-    if not abs(link.range) <= LONGEST:
+    if not abs(distance) <= LONGEST:
         raise InputError(f"link {a!r}–{b!r}: the range must be a finite number of metres, not {distance}")
-    if link.std is not None and not SMALLEST_STD <= link.std <= LONGEST:
+    if std is not None and not SMALLEST_STD <= std <= LONGEST:
         raise InputError(f"link {a!r}–{b!r}: the standard deviation must be positive and finite, not {std}")
-    if link.logarithmic and (link.std is None or link.range <= 0):
+    if logarithmic and (std is None or distance <= 0):
         raise InputError(f"link {a!r}–{b!r}: a logarithmic link needs a positive range and a deviation")
-    return link
+    return fields
 
 
 def as_other(entry: Any) -> Other:
@@ -100,7 +115,7 @@ def as_other(entry: Any) -> Other:
         raise InputError(f"{entry!r:.100} needs ids, a number, and a deviation or None") from None
     if len(set(nodes)) < len(nodes):
         raise InputError(f"{entry!r:.100} names a node twice")
-    most = {"arrival": LATEST_ARRIVAL, "elevation": 135}.get(name, LONGEST)  # noise can pass the zenith
+    most = {"arrival": LATEST_ARRIVAL, "elevation": STEEPEST}.get(name, LONGEST)
     if not abs(value) <= most:
         raise InputError(f"{entry!r:.100}: the {name} must be finite, and within ±{most:g}")
     if std is not None and not SMALLEST_STD <= std <= LONGEST:
@@ -109,7 +124,7 @@ def as_other(entry: Any) -> Other:
 
 
 def as_reading(entry: Any) -> Link | Other:
-    return as_other(entry) if type(entry) in KIND_OF else as_link(entry)
+    return as_other(entry) if type(entry) in KIND_OF else Link(*_checked_link(entry))
 
 
 def _grouped(others: Sequence[Other], index: Mapping[str, int]) -> list[list[Any]]:
@@ -133,32 +148,63 @@ def _kinds(count: int, groups: list[list[Any]], headings: Mapping[str, float | N
     return Kinds(kinds, values, np.column_stack(clock))
 
 
-def _columns(links: Sequence[Link], index: Mapping[str, int]) -> LinkArrays:
-    columns = LinkArrays(
-        np.array([index[end] for link in links for end in link[:2]], dtype=np.int64).reshape(-1, 2),
-        np.array([link.range for link in links], dtype=float),
-        np.array([math.nan if link.std is None else link.std for link in links], dtype=float),
-        np.array([link.logarithmic for link in links], dtype=bool),
-    )
-    for column in columns:
-        column.flags.writeable = False
-    return columns
+class _Numbers(dict):
+    """Gives each new mobile the next number. Anchors count down from −1, until the mobiles are all known."""
+
+    anchors = 0
+
+    def __missing__(self, mobile: str) -> int:
+        self[mobile] = number = len(self) - self.anchors
+        return number
 
 
 def tabulate(
-    ranges: tuple[Link, ...],
+    readings: Iterable[Any], anchors: Iterable[str], mobiles: Iterable[str]
+) -> tuple[tuple[str, ...], LinkArrays, tuple[Other, ...]]:
+    """The mobiles in the order of their first mention, the ranges as columns, and the other readings.
+
+    No object is kept for a range, so `readings` can be millions long.
+    """
+    numbers = _Numbers((name, -1 - i) for i, name in enumerate(anchors))
+    numbers.anchors = len(numbers)
+    ends, ranges, stds, logarithms, others = array("q"), array("d"), array("d"), array("b"), []
+    for name in mobiles:
+        numbers[name]
+    for entry in readings:
+        if type(entry) in KIND_OF:
+            others.append(as_other(entry))
+            for name in nodes_of(entry):
+                numbers[name]
+            continue
+        a, b, distance, std, logarithmic = _checked_link(entry)
+        ends.append(numbers[a])
+        ends.append(numbers[b])
+        ranges.append(distance)
+        stds.append(std or math.nan)
+        logarithms.append(logarithmic)
+    found, pairs = tuple(numbers)[numbers.anchors :], np.frombuffer(ends, np.int64).reshape(-1, 2)
+    np.subtract(len(found) - 1, pairs, out=pairs, where=pairs < 0)
+    columns = LinkArrays(pairs, np.frombuffer(ranges), np.frombuffer(stds), np.frombuffer(logarithms, bool))
+    return found, columns, tuple(others)
+
+
+def with_others(
+    ranges: LinkArrays,
     others: Sequence[Other],
     index: Mapping[str, int],
     anchors: Mapping[str, tuple[float, ...]],
     headings: Mapping[str, float | None],
-) -> tuple[tuple[Any, ...], LinkArrays, Kinds | None]:
-    """The links in the order of their columns, and those columns."""
-    if not others:
-        return ranges, _columns(ranges, index), None
-    groups = _grouped(others, index)
-    added, kinds = [each for group in groups for each in group], _kinds(len(ranges), groups, headings)
+) -> tuple[tuple[Any, ...], LinkArrays, Kinds]:
+    """The links that the other readings become, and the columns of the ranges followed by those."""
+    groups, count = _grouped(others, index), len(ranges.range)
+    added, kinds = tuple(each for group in groups for each in group), _kinds(count, groups, headings)
     half_span = np.linalg.norm(np.ptp([*anchors.values()], axis=0)) / 2 if anchors else 0
-    length = float(half_span or np.mean([abs(link.range) for link in ranges] or 0) or _ROOM)
-    levers = np.where(kinds.angular, math.radians(length), 1)[len(ranges) :].tolist()
-    rows = [Link(each.a, each.b, length, each.std and each.std * lever) for each, lever in zip(added, levers)]
-    return (*ranges, *added), _columns([*ranges, *rows], index), kinds
+    length = float(half_span or (count and np.abs(ranges.range).mean()) or _ROOM)
+    levers = np.where(kinds.angular[count:], math.radians(length), 1)
+    more = LinkArrays(
+        np.array([(index[each.a], index[each.b]) for each in added], np.int64),
+        np.full(len(added), length),
+        np.array([each.std or math.nan for each in added]) * levers,
+        np.zeros(len(added), bool),
+    )
+    return added, LinkArrays(*map(np.concatenate, zip(ranges, more))), kinds

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -15,7 +16,7 @@ from vmploc.links import SMALLEST_STD as SMALLEST_STD
 from vmploc.links import Array as Array
 from vmploc.links import Kinds as Kinds
 from vmploc.links import Link as Link
-from vmploc.links import LinkArrays, as_reading, tabulate
+from vmploc.links import LinkArrays, tabulate, with_others
 
 
 def is_frame(value: object) -> bool:
@@ -72,6 +73,8 @@ def as_point(value: ArrayLike, what: str) -> tuple[float, ...]:
 
 
 def _by_anchor(name: str, given: Any, anchors: Mapping[str, Any], least: float) -> dict[str, Any]:
+    if given is None:
+        return {}
     if not isinstance(given or {}, Mapping):
         raise InputError(f"{name} must be a dict by anchor, not {given!r:.60}")
     for anchor, value in (given or {}).items():
@@ -82,7 +85,7 @@ def _by_anchor(name: str, given: Any, anchors: Mapping[str, Any], least: float) 
     return {anchor: value if value is None else float(value) for anchor, value in (given or {}).items()}
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Network:
     """Anchors and measured ranges. It holds no ground truth.
 
@@ -99,12 +102,15 @@ class Network:
     """
 
     anchors: Mapping[str, tuple[float, ...]]
-    ranges: tuple[Link, ...]
     mobiles: tuple[str, ...]
     others: tuple[Other, ...]
     anchor_stds: Mapping[str, float]
     headings: Mapping[str, float | None]
     dimension: int
+    #: The links as arrays. The first `range_count` are the ranges.
+    columns: LinkArrays
+    range_count: int
+    kinds: Kinds | None
 
     def __init__(
         self,
@@ -134,49 +140,53 @@ class Network:
         size = len(next(iter(points.values()), ())) or dimension or 2
         if dimension not in (None, size) or size not in (2, 3):
             raise InputError(f"dimension must be 2 or 3, and that of the anchors, not {dimension!r:.20}")
-        readings = [*map(as_reading, ranges)]
-        others = tuple(each for each in readings if not isinstance(each, Link))
+        found, columns, others = tabulate(ranges, points, mobiles)
         if size == 2 and any(type(each) is Elevation for each in others):
             raise InputError("an elevation needs anchors with heights: give the anchors a z coordinate")
-        named = dict.fromkeys([*mobiles, *(end for each in readings for end in nodes_of(each))])
         stds = _by_anchor("anchor_stds", anchor_stds, points, 0)
-        vars(self).update(
-            anchors=MappingProxyType(points),
-            ranges=tuple(each for each in readings if type(each) is Link) if others else tuple(readings),
-            mobiles=tuple(name for name in named if name not in points),
-            others=others,
-            anchor_stds=MappingProxyType(
-                {name: std for name, std in stds.items() if (std or 0) > SMALLEST_STD}
-            ),
-            headings=MappingProxyType(_by_anchor("headings", headings, points, -LONGEST)),
-            dimension=size,
-        )
-        index = {name: i for i, name in enumerate(self.nodes)}
-        links, columns, kinds = tabulate(self.ranges, others, index, points, self.headings)
-        vars(self).update(_index=index, _columns=columns, _kinds=kinds, _links=links)
+        inexact = {name: std for name, std in stds.items() if (std or 0) > SMALLEST_STD}
+        turned = _by_anchor("headings", headings, points, -LONGEST)
+        self._fill(points, found, columns, size, others, inexact, turned)
+
+    def _fill(
+        self,
+        anchors: Mapping[Any, Any],
+        mobiles: tuple[Any, ...],
+        columns: LinkArrays,
+        dimension: int,
+        others: tuple[Other, ...] = (),
+        anchor_stds: Mapping[str, float] | None = None,
+        headings: Mapping[str, float | None] | None = None,
+    ) -> None:
+        own = vars(self)
+        own.update(anchors=MappingProxyType(anchors), mobiles=mobiles, others=others, dimension=dimension)
+        own.update(anchor_stds=MappingProxyType(anchor_stds or {}), headings=MappingProxyType(headings or {}))
+        own.update(range_count=len(columns.range), _added=(), columns=columns, kinds=None)
+        if others:
+            added, columns, kinds = with_others(columns, others, self.index, anchors, self.headings)
+            own.update(_added=added, columns=columns, kinds=kinds)
+        for column in columns:
+            column.setflags(write=False)
+
+    @cached_property
+    def ranges(self) -> tuple[Link, ...]:
+        """Made from `columns` when first asked for. No solver does, so a large network stays small."""
+        return tuple(self.columns.part(slice(self.range_count)).records(self.nodes))
 
     @property
     def nodes(self) -> tuple[str, ...]:
         """Mobiles first, then anchors."""
         return (*self.mobiles, *self.anchors)
 
-    @property
+    @cached_property
     def index(self) -> Mapping[str, int]:
         """Each node's place in `nodes`."""
-        return MappingProxyType(vars(self)["_index"])
+        return MappingProxyType({name: i for i, name in enumerate(self.nodes)})
 
-    @property
-    def columns(self) -> LinkArrays:
-        return vars(self)["_columns"]
-
-    @property
+    @cached_property
     def links(self) -> tuple[Any, ...]:
         """What `columns` holds: the ranges, then the other readings, with differences as arrivals."""
-        return vars(self)["_links"]
-
-    @property
-    def kinds(self) -> Kinds | None:
-        return vars(self)["_kinds"]
+        return self.ranges + vars(self)["_added"]
 
     def with_readings(self, readings: Iterable[Sequence[Any]]) -> "Network":
         """The same nodes."""
@@ -194,10 +204,22 @@ class Network:
     def __reduce__(self) -> tuple[Any, ...]:
         return _network, (dict(self.anchors), (*self.ranges, *self.others), self.mobiles, *self._settings)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.__reduce__() == other.__reduce__()
+
     def __repr__(self) -> str:
         more = f", {len(self.others)} other readings" * bool(self.others)
         nodes = f"{len(self.anchors)} anchors, {len(self.mobiles)} mobiles"
-        return f"Network({nodes}, {len(self.ranges)} ranges{more})"
+        return f"Network({nodes}, {self.range_count} ranges{more})"
+
+
+def of_columns(
+    anchors: Mapping[Any, tuple[float, ...]], mobiles: Iterable[Any], ranges: LinkArrays, dimension: int
+) -> Network:
+    """A network of ranges that the library has made or checked itself. Nothing is checked again."""
+    network = object.__new__(Network)
+    network._fill(anchors, tuple(mobiles), ranges, dimension)
+    return network
 
 
 def _network(anchors: Any, readings: Any, mobiles: Any, stds: Any, headings: Any, dimension: int) -> Network:

@@ -33,7 +33,7 @@ class Request:
         missing = np.full(self.network.dimension, np.nan)
         known = {**self.truth, **self.network.anchors}
         points = np.array([known.get(node, missing) for node in self.network.nodes])
-        count = len(self.network.ranges)
+        count = self.network.range_count
         ends = points[self.network.columns.ends[:count]]
         return self.network.columns.range[:count] - np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
 

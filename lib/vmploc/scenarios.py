@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vmploc.errors import InputError
 from vmploc.kinds import Angle, Arrival, Difference, Echo, Elevation
-from vmploc.network import Array, Link, Network
+from vmploc.network import LONGEST, SMALLEST_STD, Array, Link, LinkArrays, Network, of_columns
 from vmploc.priors import FloorPlan, GaussianPrior
 from vmploc.protocol import check_choice, check_count, check_number
 from vmploc.scenario import Request, Scenario
@@ -55,8 +55,14 @@ def _measure(points: Array, anchors: int, pairs: Array, noise: Array, std: float
     """Equation 2.1 on each pair. Nodes are numbered from 1, anchors first, as in the thesis."""
     names = [f"{'a' if i < anchors else 'm'}{i + 1}" for i in range(len(points))]
     ranges = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1) + noise
-    links = ((names[a], names[b], d, std) for a, b, d in zip(*pairs.T.tolist(), ranges.tolist()))
-    network = Network(dict(zip(names, points[:anchors].tolist())), links, names[anchors:])
+    if not (np.abs(points).max() + np.abs(ranges).max(initial=0) < LONGEST and (std or 1) >= SMALLEST_STD):
+        raise InputError(
+            "the scenario's places and noise must be finite, and its deviation a nanometre or more"
+        )
+    ends = np.ascontiguousarray((pairs - anchors) % len(points), np.int64)  # a Network has its mobiles first
+    links = LinkArrays(ends, ranges, np.full(len(ends), float(std or np.nan)), np.zeros(len(ends), bool))
+    places = dict(zip(names, map(tuple, points[:anchors].tolist())))
+    network = of_columns(places, names[anchors:], links, points.shape[1])
     return Request(network, dict(zip(names[anchors:], points[anchors:])))
 
 

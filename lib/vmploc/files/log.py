@@ -14,7 +14,7 @@ from vmploc.files.readings import PER_READING, Hints, Readings, read_readings
 from vmploc.files.rounds import numbered, pair_numbers
 from vmploc.files.source import Source
 from vmploc.kinds import ANGLE, ARRIVAL, ELEVATION, RANGE
-from vmploc.links import LATEST_ARRIVAL, LONGEST, Array
+from vmploc.links import LATEST_ARRIVAL, LONGEST, STEEPEST, Array
 from vmploc.text import some
 
 Places = Mapping[str, Array]
@@ -127,7 +127,7 @@ def _one_file(
         raise source.error(
             int(readings.rows[late.argmax()]), "the arrival is too large to be precise", remedy
         )
-    most = np.select([readings.kinds == ARRIVAL, readings.kinds == ELEVATION], [np.inf, 135], LONGEST)
+    most = np.select([readings.kinds == ARRIVAL, readings.kinds == ELEVATION], [np.inf, STEEPEST], LONGEST)
     if (absurd := np.abs(readings.values) > most).any():
         raise source.error(
             int(readings.rows[absurd.argmax()]),

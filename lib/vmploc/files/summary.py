@@ -171,7 +171,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     counts = Counter(status for solution in solved for status in solution.status.rows)
     lines = [
         read_sentence(survey)
-        + f"; {sum(len(s.network.links) for s in solved)} links"
+        + f"; {sum(len(s.network.columns.ends) for s in solved)} links"
         + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
         *survey.notes,
         f"{solved[0].method}: "

@@ -123,7 +123,7 @@ def read_survey(
     )
     networks = requests.networks.values()
     warnings = inputs.check(networks) + requests.warnings
-    if len(networks) > 1 and np.median([len(network.links) for network in networks]) <= 1:
+    if len(networks) > 1 and np.median([len(network.columns.ends) for network in networks]) <= 1:
         warnings.append(
             "most requests hold a single range: use `vmploc track` if something moved, "
             "or group them with --window or --static"

@@ -65,7 +65,7 @@ def _lone_tags(networks: Sequence[Network]) -> list[Network]:
 
 
 def _spare(networks: Sequence[Network]) -> int:
-    return sum(len(network.ranges) - network.dimension * len(network.mobiles) for network in networks)
+    return sum(network.range_count - network.dimension * len(network.mobiles) for network in networks)
 
 
 def _misfit(networks: Sequence[Network], factor: float, length: float) -> float:
@@ -110,7 +110,7 @@ def _factors(files: Files, detour: float) -> dict[tuple[str, bool], float]:
 def check_units(every: Sequence[Network], files: Files) -> None:
     """Only a network that looks out of proportion is fitted, once for each unit that could mend that."""
     sample = every[:: max(1, len(every) // _MOST_REQUESTS)][:_MOST_REQUESTS]
-    networks = [network for network in sample if network.mobiles and network.ranges]
+    networks = [network for network in sample if network.mobiles and network.range_count]
     chains, direct = np.vstack([np.empty((0, 2)), *map(_chains, networks)]).T
     detours = chains / direct
     # One mistyped anchor spoils only its own pairs: half of them at most, from four anchors up.
@@ -152,6 +152,7 @@ def check_differences(networks: Iterable[Network], files: Files) -> None:
     ratios = [
         abs(one.arrival - other.arrival) / apart
         for network in islice(networks, 200)
+        if network.others
         for one, other in pairwise(each for each in network.links if type(each) is Arrival)
         if (one.a, one.clock) == (other.a, other.clock) and {one.b, other.b} <= network.anchors.keys()
         if (apart := math.dist(network.anchors[one.b], network.anchors[other.b]))

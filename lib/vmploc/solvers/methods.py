@@ -75,7 +75,7 @@ def _check(network: Network, options: Options) -> None:
     if (
         options.relative
         and len(network.anchors) < 2
-        and not network.ranges
+        and not network.range_count
         and [*needs(network)] == ["angles"]
     ):
         raise InputError("angles alone do not give a size: add a range, or two anchors")

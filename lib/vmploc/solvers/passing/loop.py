@@ -336,7 +336,7 @@ def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history:
 
 def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: str) -> Rules:
     """`schedule` is the method's own, for a protocol that names none."""
-    dies = np.full(len(network.links) if protocol.dead_links else 0, NEVER)
+    dies = np.full(len(network.columns.ends) if protocol.dead_links else 0, NEVER)
     for pair, iteration in protocol.dead_links.items():
         ends = sorted(network.index.get(node, -1) for node in pair)
         links = (np.sort(network.columns.ends, axis=1) == ends).all(axis=1)

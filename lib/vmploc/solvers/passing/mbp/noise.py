@@ -93,7 +93,7 @@ def calibrate(network: Network, points: Array, statistics: Array) -> None:
     """Anchors that measure each other know the true distance, and so have residuals from the start."""
     links = network.columns
     known = (links.ends >= len(network.mobiles)).all(axis=1) & np.isnan(links.std)
-    known[len(network.ranges) :] = False
+    known[network.range_count :] = False
     if not known.any():
         return
     ends = links.ends[known]

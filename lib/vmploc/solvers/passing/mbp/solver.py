@@ -75,7 +75,7 @@ class Solver:
         flood = routes.flood(problem, rules) if cooperative else None
         self._graph = with_absent_links(problem) if options.radio_range else problem.graph
         self._ends, self._given = network.columns.ends, network.columns.std.copy()
-        self._ranges, self._assumed = len(network.ranges), _assumed(network)
+        self._ranges, self._assumed = network.range_count, _assumed(network)
         self._given[self._ranges :] = problem.std[self._ranges :]
         self._learning = bool(np.isnan(self._given).any())
         self._model = Propagation(
