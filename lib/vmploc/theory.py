@@ -15,7 +15,7 @@ from vmploc.priors import GaussianPrior
 from vmploc.protocol import check_choice, check_count
 from vmploc.solution import Belief
 from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X
+from vmploc.solvers.passing.mixture import COLUMNS, WEIGHT, XX, X
 from vmploc.solvers.passing.variational import newton, search, update
 from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, VARIANCE, Target
 from vmploc.solvers.passing.variational.rice import mean_distance
@@ -117,4 +117,4 @@ class NodeProblem:
         effort = update.EFFORT * components if effort is None else effort
         check_count("effort", effort, 1)
         rows = _minimise(self._target(), components, effort)
-        return circular(rows[:, X : X + len(self.prior.mean)] + self.prior.mean, rows[:, XX], rows[:, W])
+        return circular(rows[:, X : X + len(self.prior.mean)] + self.prior.mean, rows[:, XX], rows[:, WEIGHT])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X
 from vmploc.solvers.reporting.radius import radius95
 
 
@@ -12,7 +12,7 @@ def test_the_radius_holds_95_per_cent_of_samples(seed, dimension):
     weights, means = np.sort(rng.dirichlet(np.ones(count)))[::-1], rng.normal(0, 3, (count, dimension))
     roots = rng.normal(size=(count, dimension, dimension))
     belief, places = np.zeros((1, count, COLUMNS)), np.zeros((1, 2, 3))
-    belief[0, :, W], belief[0, :, X : X + dimension], places[0, 0, :dimension] = weights, means, means[0]
+    belief[0, :, WEIGHT], belief[0, :, X : X + dimension], places[0, 0, :dimension] = weights, means, means[0]
     belief[0][:, COVARIANCE[:dimension, :dimension]] = roots @ roots.swapaxes(1, 2)
     which = rng.choice(count, 100_000, p=weights)
     samples = means[which] + (roots[which] @ rng.normal(size=(100_000, dimension, 1)))[..., 0]

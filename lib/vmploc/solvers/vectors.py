@@ -13,6 +13,7 @@ ZERO = (0.0, 0.0, 0.0)
 
 @inline
 def at(points: Array, node: int) -> Triple:
+    """The first three numbers of a row, which `put` writes."""
     return points[node, 0], points[node, 1], points[node, 2]
 
 

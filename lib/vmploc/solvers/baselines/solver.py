@@ -8,7 +8,7 @@ from vmploc.network import Array, Network
 from vmploc.solvers.baselines import least_squares, rgpa, sdp
 from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.passing.loop import Run
-from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.solvers.problem import Graph, Options, Problem, Requests, owners
 from vmploc.solvers.reporting.outcome import Outcome
 
@@ -66,7 +66,7 @@ def _solve(method: str, network: Network, problem: Problem) -> Outcome:
             positions, iterations, converged = least_squares.fit(network, problem, positions, weights)
         spreads = covariances(problem, positions)
     beliefs, mobiles = np.zeros((len(problem.points), 1, COLUMNS)), problem.mobiles
-    beliefs[:, 0, W], beliefs[:, 0, X : Z + 1] = 1, problem.points
+    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
     beliefs[:mobiles, 0, X : X + size] = positions
     beliefs[:mobiles, 0, COVARIANCE[:size, :size]] = spreads
     run = Run.of_fit(beliefs, mobiles, iterations, converged)

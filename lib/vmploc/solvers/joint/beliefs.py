@@ -19,8 +19,8 @@ from vmploc.solvers.joint.search.contest import RIVAL, Rival
 from vmploc.solvers.joint.search.growing import relocate
 from vmploc.solvers.joint.search.placing import polish
 from vmploc.solvers.passing.mbp.compress import compress
-from vmploc.solvers.passing.mbp.messages import LOG, SPARE, SUM
-from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
+from vmploc.solvers.passing.mbp.messages import LOG_DENSITY, MASS, SCRATCH
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.solvers.vectors import at, put
 
 #: The components of a belief: for its samples, and for rivals.
@@ -46,12 +46,12 @@ def walls_near(model: Model, nodes: Array, points: Array) -> tuple[Array, Array]
 @entry
 def _mixtures(samples: Array, dimension: int, finest: float) -> Array:
     count, nodes, _ = samples.shape
-    beliefs, cells = np.zeros((nodes, SAMPLED, COLUMNS)), np.zeros((SPARE + 1, count), np.float32)
+    beliefs, cells = np.zeros((nodes, SAMPLED, COLUMNS)), np.zeros((SCRATCH + 1, count), np.float32)
     groups, bins = np.empty((SAMPLED, 3)), np.empty(36)
     for node in range(nodes):
         for i in range(count):
             # Samples have no density. A high one makes `compress` cut the heaviest group, to the last row.
-            cells[LOG, i], cells[SUM, i] = 20.0, 1.0
+            cells[LOG_DENSITY, i], cells[MASS, i] = 20.0, 1.0
             for axis in range(3):
                 cells[axis, i] = samples[i, node, axis] - samples[0, node, axis]
         origin = samples[0, node, 0], samples[0, node, 1], samples[0, node, 2]
@@ -75,7 +75,11 @@ class Beliefs:
         self.model, self.points, self.spread, self.rng = model, points, spread, rng
         self.variance = np.trace(spread.nodes, axis1=1, axis2=2)
         self.rows = np.zeros((len(points), SAMPLED + RIVALS, COLUMNS))
-        self.rows[:, 0, W], self.rows[:, 0, X : Z + 1], self.rows[:, 0, COVARIANCE] = 1, points, spread.nodes
+        self.rows[:, 0, WEIGHT], self.rows[:, 0, X : Z + 1], self.rows[:, 0, COVARIANCE] = (
+            1,
+            points,
+            spread.nodes,
+        )
         free, self.peaks = model.free.nonzero()[0], np.stack([points, points], axis=1)
         seconds = relocate(model, points.copy(), free, rng)[1]
         self.peaks[free, 1] = np.where(np.isfinite(seconds[:, 3:]), seconds[:, :3], points[free])
@@ -144,18 +148,18 @@ class Beliefs:
                     others[node].append((shift, math.exp(-max(rival.lag, 0.0))))
         for node, shifts in others.items():
             rows = self.rows[node]
-            first = used = int(np.count_nonzero(rows[:, W]))
+            first = used = int(np.count_nonzero(rows[:, WEIGHT]))
             for shift, weight in sorted(
                 shifts, key=lambda other: -round(other[1] * math.hypot(*other[0]), 3)
             ):
                 place = self.points[node] + shift
                 near = np.linalg.norm(rows[:, X : Z + 1] - place, axis=1) < math.hypot(*shift) / 2
-                if used < len(rows) and rows[near, W].sum() < weight / 5:
+                if used < len(rows) and rows[near, WEIGHT].sum() < weight / 5:
                     rows[used] = rows[0]
-                    rows[used, W], rows[used, X : Z + 1], used = weight, place, used + 1
-            rows[first:, W] /= max(1.02 * rows[first:, W].sum(), 1)
-            rows[:, W] /= rows[:, W].sum()
-            rows[:] = rows[np.argsort(-rows[:, W], kind="stable")]
+                    rows[used, WEIGHT], rows[used, X : Z + 1], used = weight, place, used + 1
+            rows[first:, WEIGHT] /= max(1.02 * rows[first:, WEIGHT].sum(), 1)
+            rows[:, WEIGHT] /= rows[:, WEIGHT].sum()
+            rows[:] = rows[np.argsort(-rows[:, WEIGHT], kind="stable")]
 
     def sharpen(self, nodes: Array, places: Array, axes: Array) -> None:
         """Move each mode's centre to a known peak that lies well inside it, and on to the floor."""

@@ -23,6 +23,7 @@ _HARD = 1e5
 _LARGEST_CLUSTER = 12
 #: The loss is looked up, to a thousandth of a nat: so many deviations far, at so many steps to each.
 _TABLE_REACH, _TABLE_STEPS = 32, 16
+#: A node's role in a move. A pivot holds the mirror, and so must not join the cluster.
 _STAYS, _MOVES, _PIVOT = range(3)
 
 

@@ -19,7 +19,7 @@ from vmploc.solvers.joint.search.sets import Search
 from vmploc.solvers.joint.stacking import Stack, stack
 from vmploc.solvers.joint.traffic import traffic
 from vmploc.solvers.passing.loop import Run
-from vmploc.solvers.passing.mixture import COLUMNS, XX, ZZ, W, X, Z
+from vmploc.solvers.passing.mixture import COLUMNS, WEIGHT, XX, ZZ, X, Z
 from vmploc.solvers.problem import Options, Problem, Requests
 from vmploc.solvers.reporting.outcome import Outcome
 
@@ -92,7 +92,7 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
 def _priors(problem: Problem, rows: int) -> Array:
     """Every node's belief before any reading."""
     beliefs = np.zeros((len(problem.points), rows, COLUMNS))
-    beliefs[:, 0, W], beliefs[:, 0, X : Z + 1] = 1, problem.points
+    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
     beliefs[: problem.mobiles, 0, XX : ZZ + 1] = problem.prior_variance[:, None] * (
         np.arange(3) < problem.axes[:, None]
     )

@@ -12,8 +12,10 @@ from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.vectors import Triple
 
-W, X, Y, Z, XX, YY, ZZ, XY, XZ, YZ = range(10)
+#: A component's share of the belief, its mean, and the entries of its covariance matrix.
+WEIGHT, X, Y, Z, XX, YY, ZZ, XY, XZ, YZ = range(10)
 COLUMNS = 10
+#: row[COVARIANCE] is that matrix.
 COVARIANCE = np.array([[XX, XY, XZ], [XY, YY, YZ], [XZ, YZ, ZZ]])
 
 
@@ -27,14 +29,14 @@ def copy_rows(source: Array, target: Array) -> None:
 @inline
 def used_rows(belief: Array) -> int:
     count = 0
-    while count < len(belief) and belief[count, W] > 0:
+    while count < len(belief) and belief[count, WEIGHT] > 0:
         count += 1
     return count
 
 
 @inline
 def set_circular(row: Array, weight: float, mean: Triple, variance: float, dimension: int) -> None:
-    row[W] = weight
+    row[WEIGHT] = weight
     row[X], row[Y], row[Z] = mean
     row[XX] = row[YY] = variance
     row[ZZ] = variance if dimension == 3 else 0.0
@@ -55,12 +57,12 @@ def moments(belief: Array) -> tuple[float, float, float, float]:
     """The mixture's mean, and the root mean square distance from it."""
     x = y = z = spread = 0.0
     for row in belief:
-        x += row[W] * row[X]
-        y += row[W] * row[Y]
-        z += row[W] * row[Z]
+        x += row[WEIGHT] * row[X]
+        y += row[WEIGHT] * row[Y]
+        z += row[WEIGHT] * row[Z]
     for row in belief:
         offset = (row[X] - x) ** 2 + (row[Y] - y) ** 2 + (row[Z] - z) ** 2
-        spread += row[W] * (offset + row[XX] + row[YY] + row[ZZ])
+        spread += row[WEIGHT] * (offset + row[XX] + row[YY] + row[ZZ])
     return x, y, z, math.sqrt(spread)
 
 
@@ -75,7 +77,7 @@ def movement(old: Array, new: Array) -> tuple[float, float]:
 @kernel
 def sort_by_weight(belief: Array, count: int) -> None:
     for k in range(1, count):
-        while k > 0 and belief[k, W] > belief[k - 1, W]:
+        while k > 0 and belief[k, WEIGHT] > belief[k - 1, WEIGHT]:
             for column in range(COLUMNS):
                 belief[k, column], belief[k - 1, column] = belief[k - 1, column], belief[k, column]
             k -= 1

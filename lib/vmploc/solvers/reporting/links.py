@@ -6,7 +6,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, kernel
-from vmploc.solvers.passing.mixture import COLUMNS, W, X, separation
+from vmploc.solvers.passing.mixture import COLUMNS, WEIGHT, X, separation
 from vmploc.solvers.problem import Graph
 
 
@@ -41,7 +41,7 @@ def score_links(
                 points[1, X + i] = places[other, 0, i] if other < len(places) else beliefs[other, 0, X + i]
             best, miss = _score(points[0], points[1], link, spread)
             for row in beliefs[other]:
-                if row[W] >= 0.1 * beliefs[other, 0, W]:
+                if row[WEIGHT] >= 0.1 * beliefs[other, 0, WEIGHT]:
                     score, metres = _score(points[0], row, link, spread)
                     best, miss = (score if abs(score) < abs(best) else best), min(miss, metres)
             if not abs(scores[index]) < abs(best):

@@ -9,10 +9,10 @@ from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.passing.mixture import (
     COLUMNS,
     COVARIANCE,
+    WEIGHT,
     XX,
     YY,
     ZZ,
-    W,
     X,
     Y,
     Z,
@@ -47,7 +47,7 @@ def _density(belief: Array, roots: Array, a: Array, b: Array, along: float) -> f
         x = (a[X] + along * (b[X] - a[X]) - row[X]) / axes[0, 0]
         y = (a[Y] + along * (b[Y] - a[Y]) - row[Y] - x * axes[0, 1]) / axes[1, 1]
         z = (a[Z] + along * (b[Z] - a[Z]) - row[Z] - x * axes[0, 2] - y * axes[1, 2]) / depth
-        total += row[W] * math.exp(-(x * x + y * y + z * z) / 2) / (axes[0, 0] * axes[1, 1] * depth)
+        total += row[WEIGHT] * math.exp(-(x * x + y * y + z * z) / 2) / (axes[0, 0] * axes[1, 1] * depth)
     return total
 
 
@@ -55,7 +55,7 @@ def _density(belief: Array, roots: Array, a: Array, b: Array, along: float) -> f
 def _smooth(belief: Array, widened: Array, roots: Array) -> None:
     typical = 0.0
     for row in belief:
-        typical += row[W] * math.log(row[XX] + row[YY] + row[ZZ])
+        typical += row[WEIGHT] * math.log(row[XX] + row[YY] + row[ZZ])
     for k in range(len(belief)):
         for column in range(COLUMNS):
             diagonal = XX <= column <= ZZ and belief[k, column] > 0
@@ -87,14 +87,14 @@ def _group(belief: Array, roots: Array, height: Array, label: Array) -> None:
 @kernel
 def _absorb(mode: Array, row: Array) -> None:
     """Give `mode` the weight and moments of both."""
-    share = row[W] / (mode[W] + row[W])
+    share = row[WEIGHT] / (mode[WEIGHT] + row[WEIGHT])
     for i in range(3):
         for j in range(i + 1):
             apart, column = (row[X + i] - mode[X + i]) * (row[X + j] - mode[X + j]), COVARIANCE[i, j]
             mode[column] += share * (row[column] - mode[column] + (1 - share) * apart)
     for i in range(3):
         mode[X + i] += share * (row[X + i] - mode[X + i])
-    mode[W] += row[W]
+    mode[WEIGHT] += row[WEIGHT]
 
 
 @kernel
@@ -110,17 +110,17 @@ def _merge(belief: Array, label: Array, which: int, mode: Array) -> None:
 @kernel
 def _open_ring(belief: Array, label: Array, peak: int, mode: Array, far: Array) -> None:
     """Replace a hollow mode by its densest component, and put its far side into `far`."""
-    farthest, weight = peak, mode[W]
+    farthest, weight = peak, mode[WEIGHT]
     for k in range(len(belief)):
         if label[k] == peak and _apart(belief[k], belief[peak]) > _apart(belief[farthest], belief[peak]):
             farthest = k
     for column in range(COLUMNS):
         mode[column], far[column] = belief[peak, column], belief[farthest, column]
-    far[W] = 0.0
+    far[WEIGHT] = 0.0
     for k in range(len(belief)):
         if label[k] == peak and _apart(belief[k], far) < _apart(belief[k], mode):
-            far[W] += belief[k, W]
-    mode[W] = weight - far[W]
+            far[WEIGHT] += belief[k, WEIGHT]
+    mode[WEIGHT] = weight - far[WEIGHT]
 
 
 @kernel
@@ -130,9 +130,9 @@ def _join_halves(modes: Array) -> None:
         for j in range(k):
             a, b = modes[j], modes[k]
             gap, first, second = separation(a, b, 0.0)
-            if a[W] > 0 and b[W] > 0 and gap < HALVES * (math.sqrt(first) + math.sqrt(second)):
+            if a[WEIGHT] > 0 and b[WEIGHT] > 0 and gap < HALVES * (math.sqrt(first) + math.sqrt(second)):
                 _absorb(a, b)
-                b[W] = 0.0
+                b[WEIGHT] = 0.0
 
 
 @entry
@@ -157,9 +157,9 @@ def find_modes(beliefs: Array) -> tuple[Array, Array, Array]:
         for rank in range(min(count, 2)):
             best = 0
             for k in range(count):
-                if modes[k, W] > modes[best, W]:
+                if modes[k, WEIGHT] > modes[best, WEIGHT]:
                     best = k
-            weights[node, rank], modes[best, W] = modes[best, W], -1.0
+            weights[node, rank], modes[best, WEIGHT] = modes[best, WEIGHT], -1.0
             for i in range(3):
                 places[node, rank, i] = modes[best, X + i]
             root(modes[best], axes[node, rank])

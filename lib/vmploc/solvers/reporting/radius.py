@@ -6,7 +6,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.passing.mixture import XX, XY, YY, ZZ, W, X, Y, Z, root, used_rows
+from vmploc.solvers.passing.mixture import WEIGHT, XX, XY, YY, ZZ, X, Y, Z, root, used_rows
 
 RAYS = 32
 
@@ -65,7 +65,7 @@ def radius95(beliefs: Array, places: Array, dimension: int) -> Array:
             root(row, axes)
             x, y, z = row[X] - places[node, 0, 0], row[Y] - places[node, 0, 1], row[Z] - places[node, 0, 2]
             offset = x * x + y * y + z * z
-            square += row[W] * (offset + row[XX] + row[YY] + row[ZZ])
+            square += row[WEIGHT] * (offset + row[XX] + row[YY] + row[ZZ])
             # A circular component about the centre looks the same along every line.
             rays = (
                 1
@@ -76,7 +76,7 @@ def radius95(beliefs: Array, places: Array, dimension: int) -> Array:
                 u, v = ray[0] * axes[0, 0], ray[0] * axes[0, 1] + ray[1] * axes[1, 1]
                 w = ray[0] * axes[0, 2] + ray[1] * axes[1, 2] + ray[2] * axes[2, 2]
                 line = lines[count]
-                line[0], line[1] = row[W] / (2 * rays), u * u + v * v + w * w + 1e-300
+                line[0], line[1] = row[WEIGHT] / (2 * rays), u * u + v * v + w * w + 1e-300
                 line[2], line[3] = u * x + v * y + w * z, offset
                 count += 1
         low, high = 0.0, math.sqrt(20 * square)  # Markov's inequality

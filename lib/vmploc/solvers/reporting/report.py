@@ -8,7 +8,7 @@ from vmploc.kinds import ECHO, RANGE
 from vmploc.network import Array, Network
 from vmploc.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution, Surveyed
 from vmploc.solvers.compiling.threads import share
-from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, W, X, Z
+from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.solvers.problem import ASSUMED_STD, Options
 from vmploc.solvers.reporting.links import score_links
 from vmploc.solvers.reporting.modes import find_modes
@@ -29,9 +29,9 @@ class _Beliefs:
     dimension: int
 
     def __getitem__(self, node: int) -> Belief:
-        rows, size = self.rows[node][self.rows[node, :, W] > 0], self.dimension
+        rows, size = self.rows[node][self.rows[node, :, WEIGHT] > 0], self.dimension
         return Belief(
-            rows[:, W], rows[:, X : X + size] + self.shift[:size], rows[:, COVARIANCE[:size, :size]]
+            rows[:, WEIGHT], rows[:, X : X + size] + self.shift[:size], rows[:, COVARIANCE[:size, :size]]
         )
 
 
@@ -83,7 +83,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     judged, at = run.beliefs, places
     if outcome.fitted is not None:
         judged, at = np.zeros((len(judged), 1, COLUMNS)), outcome.fitted[:mobiles, None]
-        judged[:, 0, W], judged[:, 0, X : Z + 1] = 1, outcome.fitted
+        judged[:, 0, WEIGHT], judged[:, 0, X : Z + 1] = 1, outcome.fitted
     scores, misfit = score_links(judged, at, problem.heights, graph, links, outcome.spread)
     if problem.kinds:
         scores, misfit = _other_scores(network, options, outcome, places, scores)
@@ -93,7 +93,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     shift = np.empty((mobiles, 3))
     shift[:] = problem.origin
     shift[:, 2] += problem.lift
-    means = (beliefs[:, :, W, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
+    means = (beliefs[:, :, WEIGHT, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
     places = (places + shift[:, None])[:, :, :size]
     unstated, names = np.isnan(network.columns.std).any(), network.nodes if outcome.refined else ()
     refined = {

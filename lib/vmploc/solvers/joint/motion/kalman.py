@@ -13,6 +13,7 @@ from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.joint.motion.state import Filter, Record, motion_noise, record, within_horizon
 
+#: The kinds of step on the tape: a node moves on, a bias fades, a reading is used, or a row is due.
 MOVE, FADE, UPDATE, MARK = range(4)
 #: The most unknowns in one reading: two positions, two velocities, the terms and a clock.
 MOST_SLOPES = 19

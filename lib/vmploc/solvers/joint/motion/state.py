@@ -25,6 +25,7 @@ Record = Any
 #: How many of its links a node remembers.
 RECENT = 12
 #: Pools of variances that are learned together. One for each of `calibration.EFFECTS` follows.
+#: They are of horizontal and vertical motion, and of links' biases.
 #: SIGNAL_BIAS is also that of angles, which have no unit either.
 SIDEWAYS, UPWARDS, BIAS, SIGNAL_BIAS, FIRST_EFFECT = range(5)
 POOLS = FIRST_EFFECT + len(EFFECTS)

@@ -4,16 +4,16 @@ import math
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.passing.mbp.messages import BEARING, KIND, LOG, RISING, is_angle, multiply, padded
+from vmploc.solvers.passing.mbp.messages import BEARING, KIND, LOG_DENSITY, RISING, is_angle, multiply, padded
 from vmploc.solvers.passing.mbp.others import multiply_angle
 from vmploc.solvers.passing.mixture import (
+    WEIGHT,
     XX,
     XY,
     XZ,
     YY,
     YZ,
     ZZ,
-    W,
     X,
     Y,
     Z,
@@ -36,7 +36,7 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
     moves the mean and widens the covariance.
     """
     copy_rows(belief, result)
-    if sender[0, W] <= 0:
+    if sender[0, WEIGHT] <= 0:
         return
     used, origin = used_rows(belief), (belief[0, X], belief[0, Y], belief[0, Z])
     for k in range(used):
@@ -53,7 +53,7 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
             for side in range(3):
                 points[axis, 3 * k + side] = row[X + axis] - origin[axis] + (side - 1) * steps[k, axis]
     for i in range(padded(3 * used)):
-        points[LOG, i] = 0
+        points[LOG_DENSITY, i] = 0
     if is_angle(link):
         multiply_angle(points, 3 * used, origin, 0.0, link, sender)
     else:
@@ -61,12 +61,13 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
     total = 0.0
     for k in range(used):
         row, (sx, sy, sz) = result[k], (steps[k, 0], steps[k, 1], steps[k, 2])
-        before, centre, after = points[LOG, 3 * k], points[LOG, 3 * k + 1], points[LOG, 3 * k + 2]
+        before, centre = points[LOG_DENSITY, 3 * k], points[LOG_DENSITY, 3 * k + 1]
+        after = points[LOG_DENSITY, 3 * k + 2]
         slope, curve = (after - before) / 2, min(max(2 * centre - before - after, 0.0), MOST_PRECISION)
         shift, widen = min(max(-slope / (1 - curve), -MOST_SHIFT), MOST_SHIFT), curve / (1 - curve)
-        gain = points[LOG, 1] - centre + shift * shift * (1 - curve) / 2
-        row[W] *= math.exp(min(max(gain, -MOST_RATIO), MOST_RATIO)) / math.sqrt(1 - curve)
-        total += row[W]
+        gain = points[LOG_DENSITY, 1] - centre + shift * shift * (1 - curve) / 2
+        row[WEIGHT] *= math.exp(min(max(gain, -MOST_RATIO), MOST_RATIO)) / math.sqrt(1 - curve)
+        total += row[WEIGHT]
         row[X], row[Y], row[Z] = row[X] + shift * sx, row[Y] + shift * sy, row[Z] + shift * sz
         row[XX], row[YY], row[ZZ] = (
             row[XX] + widen * sx * sx,
@@ -79,4 +80,4 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
             row[YZ] + widen * sy * sz,
         )
     for k in range(used):
-        result[k, W] /= total
+        result[k, WEIGHT] /= total

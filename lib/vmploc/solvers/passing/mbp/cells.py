@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
@@ -19,23 +20,22 @@ from vmploc.solvers.passing.mbp.messages import (
     GROUP,
     KIND,
     LENGTH,
-    LOG,
-    PX,
-    PY,
-    PZ,
+    LOG_DENSITY,
+    MASS,
+    POINT_X,
+    POINT_Y,
+    POINT_Z,
     RANGE,
     SIGNAL,
-    SUM,
     TAIL,
     VARIANCE,
     confine,
     exp,
-    f,
     is_angle,
     multiply,
     padded,
 )
-from vmploc.solvers.passing.mixture import XX, YY, Triple, W, X, used_rows
+from vmploc.solvers.passing.mixture import WEIGHT, XX, YY, Triple, X, used_rows
 
 MOST_CELLS = 4096
 #: By dimension: the cells of the first grid, and the most that are split at one level.
@@ -57,20 +57,20 @@ class Evidence(NamedTuple):
     prior_mean: Triple
     prior_variance: float
     walls: Array  # (walls, 4); with any, they replace the Gaussian prior in x and y
-    links: Array  # (messages, WEIGHT + 1)
+    links: Array  # (messages, POWER + 1)
     beliefs: Array  # (messages, rows, 10) the senders' beliefs
 
 
 @kernel
 def log_belief(evidence: Evidence, points: Array, count: int, origin: Triple, size: float) -> None:
-    """points[LOG] = ln(prior × messages), for cells `size` wide."""
-    x, y, z, result = points[PX], points[PY], points[PZ], points[LOG]
+    """points[LOG_DENSITY] = ln(prior × messages), for cells `size` wide."""
+    x, y, z, result = points[POINT_X], points[POINT_Y], points[POINT_Z], points[LOG_DENSITY]
     blur, mean = size * size / 6, evidence.prior_mean
-    mx, my, mz = f(mean[0] - origin[0]), f(mean[1] - origin[1]), f(mean[2] - origin[2])
-    upright = f(-0.5 / max(evidence.prior_variance, blur))
-    level = f(0) if len(evidence.walls) else upright
+    mx, my, mz = f32(mean[0] - origin[0]), f32(mean[1] - origin[1]), f32(mean[2] - origin[2])
+    upright = f32(-0.5 / max(evidence.prior_variance, blur))
+    level = f32(0) if len(evidence.walls) else upright
     if len(evidence.walls):
-        upright *= f(0.01)  # a floor plan says nothing of height
+        upright *= f32(0.01)  # a floor plan says nothing of height
     for i in range(padded(count)):
         # Expanded about the origin, so that a distant prior does not swamp single precision.
         result[i] = level * (x[i] * (x[i] - mx - mx) + y[i] * (y[i] - my - my)) + upright * z[i] * (
@@ -144,14 +144,14 @@ def _finest_size(evidence: Evidence) -> float:
             variance = link[VARIANCE] * ((link[RANGE] / 2) ** 2 if link[KIND] == SIGNAL else 1.0)
             variance *= (link[LENGTH] / 2) ** 2 if is_angle(link) else 1.0
             for row in belief[: used_rows(belief)]:
-                precision += row[W] / (variance + min(row[XX], row[YY]) / 2)
+                precision += row[WEIGHT] / (variance + min(row[XX], row[YY]) / 2)
     return math.sqrt(FINE * evidence.dimension / precision)
 
 
 @kernel
 def _weigh(points: Array, count: int) -> None:
-    """Shift points[LOG] to a maximum of zero, and put its exponential into points[SUM]."""
-    values, weights, best = points[LOG], points[SUM], f(-np.inf)
+    """Shift points[LOG_DENSITY] to a maximum of zero, and put its exponential into points[MASS]."""
+    values, weights, best = points[LOG_DENSITY], points[MASS], f32(-np.inf)
     for i in range(count):
         best = max(best, values[i])
     for i in range(count):
@@ -166,11 +166,11 @@ def _cut_for(points: Array, count: int, most: int, bins: Array) -> tuple[float, 
         bins[0, b] = bins[1, b] = 0.0
     steps, total = bins.shape[1] / CUT, 0.0
     for i in range(count):
-        total += points[SUM, i]
-        if points[LOG, i] > -CUT:
-            b = min(int(-points[LOG, i] * steps), bins.shape[1] - 1)
+        total += points[MASS, i]
+        if points[LOG_DENSITY, i] > -CUT:
+            b = min(int(-points[LOG_DENSITY, i] * steps), bins.shape[1] - 1)
             bins[0, b] += 1
-            bins[1, b] += points[SUM, i]
+            bins[1, b] += points[MASS, i]
     cells = mass = 0.0
     for b in range(bins.shape[1]):
         cells += bins[0, b]
@@ -184,8 +184,8 @@ def _cut_for(points: Array, count: int, most: int, bins: Array) -> tuple[float, 
 def _keep_above(points: Array, count: int, cut: float) -> int:
     kept = 0
     for i in range(count):
-        value = points[LOG, i]
-        for row in range(SUM + 1):
+        value = points[LOG_DENSITY, i]
+        for row in range(MASS + 1):
             points[row, kept] = points[row, i]
         kept += value > cut
     return kept
@@ -201,11 +201,8 @@ def survey(evidence: Evidence, points: Array, bins: Array) -> tuple[int, Triple,
     size, levels = max(min(_finest_size(evidence), widest / 24), 1e-6 * widest), 0
     while True:
         # The size often divides the widest side exactly, and then rounding must not decide the count.
-        nx, ny, nz = (
-            int((x1 - x0) / size + 1.001),
-            int((y1 - y0) / size + 1.001),
-            int((z1 - z0) / size + 1.001),
-        )
+        nx, ny = int((x1 - x0) / size + 1.001), int((y1 - y0) / size + 1.001)
+        nz = int((z1 - z0) / size + 1.001)
         if nx * ny * nz <= FIRST_CELLS[dimension]:
             break
         size, levels = 2 * size, levels + 1
@@ -213,8 +210,11 @@ def survey(evidence: Evidence, points: Array, bins: Array) -> tuple[int, Triple,
     for i in range(nx):
         for j in range(ny):
             for k in range(nz):
-                points[PX, count], points[PY, count] = (i - (nx - 1) / 2) * size, (j - (ny - 1) / 2) * size
-                points[PZ, count] = (k - (nz - 1) / 2) * size
+                points[POINT_X, count], points[POINT_Y, count] = (
+                    (i - (nx - 1) / 2) * size,
+                    (j - (ny - 1) / 2) * size,
+                )
+                points[POINT_Z, count] = (k - (nz - 1) / 2) * size
                 count += 1
     children = 1 << dimension
     while True:
@@ -228,7 +228,7 @@ def survey(evidence: Evidence, points: Array, bins: Array) -> tuple[int, Triple,
         parents = min(_keep_above(points, count, cut), MOST_PARENTS[dimension])
         count, size, levels = parents * children, size / 2, levels - 1
         for axis in range(3):
-            row, step = points[axis], f(size / 2 if axis < dimension else 0)
+            row, step = points[axis], f32(size / 2 if axis < dimension else 0)
             for child in range(children - 1, -1, -1):
                 shift = step if child >> axis & 1 else -step
                 for i in range(parents):
@@ -248,7 +248,7 @@ def climb(evidence: Evidence, points: Array, place: Array, axes: Array) -> None:
         log_belief(evidence, points, count, (place[0], place[1], place[2]), 1e-4 * axes[0, 0])
         best = 0
         for i in range(count):
-            if points[LOG, i] > points[LOG, best] + 2e-6:
+            if points[LOG_DENSITY, i] > points[LOG_DENSITY, best] + 2e-6:
                 best = i
         for axis in range(3):
             place[axis] += points[axis, best]

@@ -6,8 +6,9 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import kernel
-from vmploc.solvers.passing.mbp.messages import LOG, PX, PY, PZ, SPARE, SUM
+from vmploc.solvers.passing.mbp.messages import LOG_DENSITY, MASS, POINT_X, POINT_Y, POINT_Z, SCRATCH
 from vmploc.solvers.passing.mixture import (
+    WEIGHT,
     XX,
     XY,
     XZ,
@@ -15,7 +16,6 @@ from vmploc.solvers.passing.mixture import (
     YZ,
     ZZ,
     Triple,
-    W,
     X,
     Y,
     Z,
@@ -26,7 +26,9 @@ from vmploc.solvers.passing.mixture import (
 
 #: Nats: a group is left whole when its weight times its divergence from a Gaussian is below this.
 GOOD_ENOUGH = 0.02
+#: The columns of a group: its first cell, its last plus one, and how badly a Gaussian fits it.
 BEGIN, END, LOSS = range(3)
+#: A group is cut between two of so many slices across its longest axis.
 SLICES = 24
 
 
@@ -34,17 +36,17 @@ SLICES = 24
 def _fit(points: Array, group: Array, row: Array, size: float, dimension: int) -> None:
     """Match a Gaussian to a group's moments, and note weight × KL(cells‖Gaussian) as its loss."""
     begin = int(group[BEGIN])
-    x0, y0, z0 = points[PX, begin], points[PY, begin], points[PZ, begin]
+    x0, y0, z0 = points[POINT_X, begin], points[POINT_Y, begin], points[POINT_Z, begin]
     total = x = y = z = xx = yy = zz = xy = xz = yz = mean_log = 0.0
     for i in range(begin, int(group[END])):
-        p, dx, dy = float(points[SUM, i]), float(points[PX, i] - x0), float(points[PY, i] - y0)
-        total, mean_log = total + p, mean_log + p * points[LOG, i]
+        p, dx, dy = float(points[MASS, i]), float(points[POINT_X, i] - x0), float(points[POINT_Y, i] - y0)
+        total, mean_log = total + p, mean_log + p * points[LOG_DENSITY, i]
         x, y, xx, yy, xy = x + p * dx, y + p * dy, xx + p * dx * dx, yy + p * dy * dy, xy + p * dx * dy
         if dimension == 3:
-            dz = float(points[PZ, i] - z0)
+            dz = float(points[POINT_Z, i] - z0)
             z, zz, xz, yz = z + p * dz, zz + p * dz * dz, xz + p * dx * dz, yz + p * dy * dz
     x, y, z, pad = x / total, y / total, z / total, size * size / 24  # a lone cell has a width too
-    row[W], row[X], row[Y], row[Z] = total, x0 + x, y0 + y, z0 + z
+    row[WEIGHT], row[X], row[Y], row[Z] = total, x0 + x, y0 + y, z0 + z
     row[XX], row[YY] = xx / total - x * x + pad, yy / total - y * y + pad
     row[ZZ] = zz / total - z * z + pad if dimension == 3 else 0.0
     row[XY], row[XZ], row[YZ] = xy / total - x * y, xz / total - x * z, yz / total - y * z
@@ -88,11 +90,11 @@ def _best_cut(bins: Array) -> int:
 @kernel
 def _split(points: Array, group: Array, row: Array, bins: Array) -> int:
     """Reorder a group's cells into two parts across its longest axis; return where the second begins."""
-    begin, end, along = int(group[BEGIN]), int(group[END]), points[SPARE]
+    begin, end, along = int(group[BEGIN]), int(group[END]), points[SCRATCH]
     ux, uy, uz = _longest_axis(row)
     low, high = np.inf, -np.inf
     for i in range(begin, end):
-        along[i] = ux * points[PX, i] + uy * points[PY, i] + uz * points[PZ, i]
+        along[i] = ux * points[POINT_X, i] + uy * points[POINT_Y, i] + uz * points[POINT_Z, i]
         low, high = min(low, along[i]), max(high, along[i])
     if not high > low:
         return begin
@@ -101,11 +103,11 @@ def _split(points: Array, group: Array, row: Array, bins: Array) -> int:
     scale = (SLICES - 0.01) / (high - low)
     for i in range(begin, end):
         along[i] = int((along[i] - low) * scale)
-        bins[int(along[i])] += points[SUM, i]
+        bins[int(along[i])] += points[MASS, i]
     cut, middle = _best_cut(bins), begin
     for i in range(begin, end):
         if along[i] < cut:
-            for r in range(SUM + 1):
+            for r in range(MASS + 1):
                 points[r, i], points[r, middle] = points[r, middle], points[r, i]
             middle += 1
     return middle
@@ -119,7 +121,7 @@ def compress(
     count, origin, size = cells
     groups[0, BEGIN], groups[0, END] = 0, count
     _fit(points, groups[0], belief[0], size, dimension)
-    total, used = belief[0, W], 1
+    total, used = belief[0, WEIGHT], 1
     while used < len(belief):
         worst = 0
         for k in range(used):
@@ -137,7 +139,7 @@ def compress(
         _fit(points, groups[used], belief[used], size, dimension)
         used += 1
     for k in range(len(belief)):
-        belief[k, W] = belief[k, W] / total if k < used else 0.0
+        belief[k, WEIGHT] = belief[k, WEIGHT] / total if k < used else 0.0
         for axis in range(3):
             belief[k, X + axis] = belief[k, X + axis] + origin[axis] if k < used else 0.0
     sort_by_weight(belief, used)

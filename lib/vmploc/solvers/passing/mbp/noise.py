@@ -13,9 +13,11 @@ from vmploc.solvers.compiling.jit import kernel
 from vmploc.solvers.noise_model import MOST_NOISE, TYPICAL_STD
 from vmploc.solvers.passing.mbp.cells import Evidence
 from vmploc.solvers.passing.mbp.messages import ABSENT, KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
-from vmploc.solvers.passing.mixture import W, separation
+from vmploc.solvers.passing.mixture import WEIGHT, separation
 
-#: Columns of a belief's last row. The node keeps the first four to itself, and broadcasts the sums.
+#: Columns of a belief's last row. The node keeps four to itself: whether it has broadcast yet, and its
+#: estimates of the noise's variance, bias and tail. It broadcasts the rest, which are sums over its
+#: residuals: their degrees of freedom, the outliers among them, their squares, and themselves.
 SPOKEN, SCALE, BIAS, OUTLIER_TAIL, DEGREES, OUTLIERS, SQUARES, SUMS = range(2, 10)
 #: Imaginary residuals that say "no bias", and that say "outliers as usual".
 UNBIASED, USUAL = 2.0, 1.0
@@ -31,14 +33,14 @@ def _residual(mode: Array, link: Array, sender: Array) -> tuple[float, float]:
     """The link's own part of the misfit, in its deviations, and its freedom, at the best component."""
     best, error, freedom = -np.inf, 0.0, 0.0
     for row in sender:
-        if row[W] <= 0:
+        if row[WEIGHT] <= 0:
             break
         distance, mine, theirs = separation(mode, row, link[RISE])
         miss = link[RANGE] - distance
         if link[KIND] == SIGNAL:
             miss, mine, theirs = math.log(link[RANGE] / distance), mine / distance**2, theirs / distance**2
         total = link[VARIANCE] + theirs
-        fit = math.log(row[W] ** 2 / total) - miss * miss / total
+        fit = math.log(row[WEIGHT] ** 2 / total) - miss * miss / total
         if fit > best:
             share = link[VARIANCE] / total
             best, error, freedom = fit, miss * math.sqrt(share / total), share * max(1 - mine / total, 0.0)

@@ -11,19 +11,19 @@ from vmploc.solvers.passing.mbp import echoes
 from vmploc.solvers.passing.mbp.messages import (
     BEARING,
     KIND,
-    LOG,
-    PX,
-    PY,
-    PZ,
+    LOG_DENSITY,
+    POINT_X,
+    POINT_Y,
+    POINT_Z,
+    POWER,
     RANGE,
     RISE,
-    SPARE,
+    SCRATCH,
     TAIL,
     TIMED,
     VARIANCE,
-    WEIGHT,
 )
-from vmploc.solvers.passing.mixture import W, X, Y, Z, covariance_times, used_rows
+from vmploc.solvers.passing.mixture import WEIGHT, X, Y, Z, covariance_times, used_rows
 from vmploc.solvers.vectors import ZERO, Triple, distance, dot, moved, towards
 
 #: Radians²: the variance of an angle of which nothing is known.
@@ -32,7 +32,7 @@ _ANY_ANGLE = math.pi**2 / 3
 
 @inline
 def _point(points: Array, i: int, origin: Triple) -> Triple:
-    return origin[0] + points[PX, i], origin[1] + points[PY, i], origin[2] + points[PZ, i]
+    return origin[0] + points[POINT_X, i], origin[1] + points[POINT_Y, i], origin[2] + points[POINT_Z, i]
 
 
 @inline
@@ -59,8 +59,8 @@ def multiply_angle(
             spread = covariance_times(row, slopes[0], slopes[1], slopes[2])
             variance = link[VARIANCE] + dot(slopes, spread) + blur * dot(slopes, slopes)
             core = math.exp(-error * error / (2 * variance)) / math.sqrt(min(variance, _ANY_ANGLE))
-            total += row[W] * std * (core + link[TAIL] / (1 + error * error / 4))
-        points[LOG, i] += link[WEIGHT] * math.log(total)
+            total += row[WEIGHT] * std * (core + link[TAIL] / (1 + error * error / 4))
+        points[LOG_DENSITY, i] += link[POWER] * math.log(total)
 
 
 @kernel
@@ -105,10 +105,10 @@ def multiply_group(
     for i in range(count):
         place = _point(points, i, origin)
         if links[0, KIND] == TIMED:
-            points[LOG, i] += _arrivals(place, blur, dimension, links, beliefs)
+            points[LOG_DENSITY, i] += _arrivals(place, blur, dimension, links, beliefs)
         else:
             ends, heard = (_sender(beliefs[0, 0], links[0]), place), (links[:, RANGE], links[:, VARIANCE])
-            points[LOG, i] += echoes.log_message(walls, ends, heard, blur, points[SPARE])
+            points[LOG_DENSITY, i] += echoes.log_message(walls, ends, heard, blur, points[SCRATCH])
 
 
 @kernel
@@ -119,4 +119,4 @@ def multiply_remoteness(
     centre, size, dimension = site
     for i in range(count):
         square = distance(_point(points, i, origin), centre) ** 2 + blur
-        points[LOG, i] -= (dimension + 1) / 2 * math.log1p(square / size**2)
+        points[LOG_DENSITY, i] -= (dimension + 1) / 2 * math.log1p(square / size**2)

@@ -15,7 +15,7 @@ from vmploc.solvers.passing.mbp import routes
 from vmploc.solvers.passing.mbp.messages import BEARING, ECHOED, METRES, RISING, ROBUST_TAIL, TIMED
 from vmploc.solvers.passing.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
 from vmploc.solvers.passing.mbp.update import RELAY_HOPS, Propagation, sharpen
-from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Z
+from vmploc.solvers.passing.mixture import COLUMNS, WEIGHT, XX, X, Z
 from vmploc.solvers.problem import ASSUMED_STD, Graph, Options, Problem, Requests, floors, owners
 from vmploc.solvers.reporting.outcome import Outcome
 
@@ -95,7 +95,7 @@ class Solver:
             np.zeros((len(self._graph.link), 1 if rules.sequential else 2, options.components, COLUMNS)),
         )
         start = np.zeros((nodes, options.components + 1, COLUMNS))
-        start[:, 0, W], start[:, 0, X : Z + 1] = 1, problem.points
+        start[:, 0, WEIGHT], start[:, 0, X : Z + 1] = 1, problem.points
         start[:mobiles, 0, XX : XX + problem.dimension] = problem.prior_variance[:, None]
         start[:mobiles, -1, SCALE], start[:mobiles, -1, OUTLIER_TAIL] = (
             ASSUMED_STD**2,

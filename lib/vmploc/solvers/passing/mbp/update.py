@@ -19,18 +19,28 @@ from vmploc.solvers.passing.mbp.messages import (
     KIND,
     LENGTH,
     METRES,
+    POWER,
     RANGE,
     RISE,
     ROBUST_TAIL,
+    SCRATCH,
     SIGNAL,
-    SPARE,
     TAIL,
     VARIANCE,
-    WEIGHT,
     is_angle,
 )
 from vmploc.solvers.passing.mbp.noise import BIAS, OUTLIER_TAIL, SCALE, SPOKEN, learn
-from vmploc.solvers.passing.mixture import COLUMNS, W, X, Y, Z, copy_rows, movement, set_circular, used_rows
+from vmploc.solvers.passing.mixture import (
+    COLUMNS,
+    WEIGHT,
+    X,
+    Y,
+    Z,
+    copy_rows,
+    movement,
+    set_circular,
+    used_rows,
+)
 from vmploc.solvers.problem import Graph
 
 #: A mobile's message is raised to a power that rises between these two. Starting low keeps the network
@@ -82,10 +92,10 @@ class Workspace(NamedTuple):
 def _allocate(degree: int, components: int) -> Workspace:
     messages = degree + routes.ROUTES
     return Workspace(
-        np.empty((messages, WEIGHT + 1)),
+        np.empty((messages, POWER + 1)),
         np.zeros((messages, components, COLUMNS)),
         np.empty(messages, np.int64),
-        np.zeros((SPARE + 1, MOST_CELLS), np.float32),
+        np.zeros((SCRATCH + 1, MOST_CELLS), np.float32),
         np.empty((2, 36)),
         np.empty((components, 3)),
         np.zeros((components, COLUMNS)),
@@ -146,7 +156,7 @@ def _gather(
         if heard[edge] and belief[-1, SPOKEN]:
             _describe(model, node, graph.link[edge], own, link)
             link[RISE] = model.heights[node] - model.heights[other]
-            link[WEIGHT] = FIRST_POWER + (LAST_POWER - FIRST_POWER) * warmth if other < mobiles else 1.0
+            link[POWER] = FIRST_POWER + (LAST_POWER - FIRST_POWER) * warmth if other < mobiles else 1.0
             if warmth < 1:
                 link[TAIL] = max(link[TAIL] * EARLY_TAIL, GAUSSIAN_TAIL)
             _seen_from_other_end(link)
@@ -158,7 +168,7 @@ def _gather(
     for route in model.routes[node]:
         if iteration <= min(ROUTE_ITERATIONS, model.warm_up) and route[routes.NODES] > nearest:
             link, sender, length = work.links[count], work.senders[count], route[routes.LENGTH]
-            link[KIND], link[RANGE], link[TAIL], link[WEIGHT] = (
+            link[KIND], link[RANGE], link[TAIL], link[POWER] = (
                 METRES,
                 ROUTE_SHRINK * length,
                 ROBUST_TAIL,
@@ -166,7 +176,7 @@ def _gather(
             )
             link[VARIANCE], link[RISE], link[GROUP] = (ROUTE_STD * length) ** 2 + own[SCALE], 0.0, -1.0
             for row in sender:
-                row[W] = 0.0
+                row[WEIGHT] = 0.0
             set_circular(sender[0], 1.0, (route[X], route[Y], route[Z]), 0.0, model.dimension)
             work.edges[count] = -1
             count += 1

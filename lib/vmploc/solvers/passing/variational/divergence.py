@@ -15,7 +15,7 @@ from vmploc.solvers.passing.mixture import Triple
 from vmploc.solvers.passing.variational.rice import rice
 
 # The columns of a term: one component of one neighbour's belief, with the link to that neighbour.
-TX, TY, TZ, VARIANCE, RANGE, PRECISION = range(6)
+SENDER_X, SENDER_Y, SENDER_Z, VARIANCE, RANGE, PRECISION = range(6)
 FIRST: Any = np.int64(0)  # not a literal, for which numba would compile each callee a second time
 
 
@@ -40,7 +40,7 @@ def unimodal(target: Target, theta: Array, gradient: Array, hessian: Array, at: 
     diagonal = prior
     vv = vx = vy = vz = xx = xy = yy = xz = yz = zz = 0.0
     for term in target.terms:
-        dx, dy, dz = x - term[TX], y - term[TY], z - term[TZ]
+        dx, dy, dz = x - term[SENDER_X], y - term[SENDER_Y], z - term[SENDER_Z]
         rho, excess, rq, rs, rqq, rqs, rss = rice(dx * dx + dy * dy + dz * dz, v + term[VARIANCE], dimension)
         c, d = term[PRECISION], term[RANGE]
         cd = c * d

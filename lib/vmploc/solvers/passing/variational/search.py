@@ -8,22 +8,24 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
 from vmploc.solvers.passing.variational.divergence import (
     PRECISION,
     RANGE,
-    TX,
-    TY,
-    TZ,
+    SENDER_X,
+    SENDER_Y,
+    SENDER_Z,
     VARIANCE,
     Target,
 )
 from vmploc.solvers.passing.variational.newton import MOST_PARAMETERS, ROWS, polish
 
 LANES = 16  # starts come in multiples of this, so that the vector loops leave no remainder
-CX, CY, CZ, SCORE, NX, NY, NZ = range(7)
+#: The rows of `Workspace.starts`: each one's place, twice its approximate divergence, and that one's slopes.
+START_X, START_Y, START_Z, SCORE, SLOPE_X, SLOPE_Y, SLOPE_Z = range(7)
 VALUE = MOST_PARAMETERS  # the column after a minimum's parameters
 
 
@@ -73,15 +75,15 @@ def _radius(term: Array) -> float:
 def _crossings(target: Target, starts: Array, count: int) -> None:
     """The point of the first circle nearest the prior, then crossings of pairs, then more of that circle."""
     terms, around = target.terms, 2 if target.dimension == 2 else 4
-    x0, y0, z0, radius = terms[0, TX], terms[0, TY], terms[0, TZ], _radius(terms[0])
+    x0, y0, z0, radius = terms[0, SENDER_X], terms[0, SENDER_Y], terms[0, SENDER_Z], _radius(terms[0])
     dx, dy, dz = target.prior_mean[0] - x0, target.prior_mean[1] - y0, target.prior_mean[2] - z0
     scale = radius / (math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-30)
-    starts[CX, 1], starts[CY, 1], starts[CZ, 1] = scale * dx, scale * dy, scale * dz
+    starts[START_X, 1], starts[START_Y, 1], starts[START_Z, 1] = scale * dx, scale * dy, scale * dz
     filled = 2
     for j in range(1, len(terms)):
         for i in range(j):
             a, b = terms[i], terms[j]
-            dx, dy, dz = b[TX] - a[TX], b[TY] - a[TY], b[TZ] - a[TZ]
+            dx, dy, dz = b[SENDER_X] - a[SENDER_X], b[SENDER_Y] - a[SENDER_Y], b[SENDER_Z] - a[SENDER_Z]
             gap = math.sqrt(dx * dx + dy * dy + dz * dz)
             if filled + around > count:
                 break
@@ -98,9 +100,9 @@ def _crossings(target: Target, starts: Array, count: int) -> None:
             for k in range(around):
                 side = across if k % 2 else -across
                 ox, oy, oz = (px, py, 0.0) if k < 2 else (-dz * py, dz * px, dx * py - dy * px)
-                starts[CX, filled] = a[TX] - x0 + along * dx + side * ox
-                starts[CY, filled] = a[TY] - y0 + along * dy + side * oy
-                starts[CZ, filled] = a[TZ] - z0 + along * dz + side * oz
+                starts[START_X, filled] = a[SENDER_X] - x0 + along * dx + side * ox
+                starts[START_Y, filled] = a[SENDER_Y] - y0 + along * dy + side * oy
+                starts[START_Z, filled] = a[SENDER_Z] - z0 + along * dz + side * oz
                 filled += 1
         if filled + around > count:
             break
@@ -109,7 +111,7 @@ def _crossings(target: Target, starts: Array, count: int) -> None:
         cosine, sine = -0.7373689 * cosine - 0.6754903 * sine, 0.6754903 * cosine - 0.7373689 * sine
         up = (2 * (k - filled) + 1) / (count - filled) - 1 if around == 4 else 0.0
         flat = radius * math.sqrt(1 - up * up)
-        starts[CX, k], starts[CY, k], starts[CZ, k] = flat * cosine, flat * sine, radius * up
+        starts[START_X, k], starts[START_Y, k], starts[START_Z, k] = flat * cosine, flat * sine, radius * up
 
 
 @inline
@@ -118,42 +120,47 @@ def _screen(target: Target, starts: Array, count: int, variance: float, total: f
 
     The step is a majorisation: to the precision-weighted mean of the nearest points of all circles.
     """
-    f, origin = np.float32, target.terms[0]
-    x, y, z, score = starts[CX], starts[CY], starts[CZ], starts[SCORE]
-    nx, ny, nz = starts[NX], starts[NY], starts[NZ]
-    c = f(1 / target.prior_variance)
-    tx, ty = f(target.prior_mean[0] - origin[TX]), f(target.prior_mean[1] - origin[TY])
-    tz = f(target.prior_mean[2] - origin[TZ])
+    origin = target.terms[0]
+    x, y, z, score = starts[START_X], starts[START_Y], starts[START_Z], starts[SCORE]
+    slope_x, slope_y, slope_z = starts[SLOPE_X], starts[SLOPE_Y], starts[SLOPE_Z]
+    c = f32(1 / target.prior_variance)
+    tx, ty = f32(target.prior_mean[0] - origin[SENDER_X]), f32(target.prior_mean[1] - origin[SENDER_Y])
+    tz = f32(target.prior_mean[2] - origin[SENDER_Z])
     for k in range(count):
         dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
-        score[k], nx[k], ny[k], nz[k] = c * (dx * dx + dy * dy + dz * dz), c * dx, c * dy, c * dz
+        score[k], slope_x[k], slope_y[k], slope_z[k] = (
+            c * (dx * dx + dy * dy + dz * dz),
+            c * dx,
+            c * dy,
+            c * dz,
+        )
     for term in target.terms:
-        tx, ty, tz = f(term[TX] - origin[TX]), f(term[TY] - origin[TY]), f(term[TZ] - origin[TZ])
-        c, d = f(term[PRECISION]), f(term[RANGE])
-        s = f((target.dimension - 1) * (variance + term[VARIANCE]) * 1.2)
+        tx, ty = f32(term[SENDER_X] - origin[SENDER_X]), f32(term[SENDER_Y] - origin[SENDER_Y])
+        tz = f32(term[SENDER_Z] - origin[SENDER_Z])
+        c, d = f32(term[PRECISION]), f32(term[RANGE])
+        s = f32((target.dimension - 1) * (variance + term[VARIANCE]) * 1.2)
         for k in range(count):
             dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
             distance = np.sqrt(dx * dx + dy * dy + dz * dz + s)
             miss = distance - d
             pull = c * miss / distance
             score[k] += c * miss * miss
-            nx[k] += pull * dx
-            ny[k] += pull * dy
-            nz[k] += pull * dz
-    rate = f(1.5 / total)
+            slope_x[k] += pull * dx
+            slope_y[k] += pull * dy
+            slope_z[k] += pull * dz
+    rate = f32(1.5 / total)
     for k in range(count):
-        x[k] -= rate * nx[k]
-        y[k] -= rate * ny[k]
-        z[k] -= rate * nz[k]
+        x[k] -= rate * slope_x[k]
+        y[k] -= rate * slope_y[k]
+        z[k] -= rate * slope_z[k]
 
 
 @inline
 def _discard_near(starts: Array, count: int, x: float, y: float, z: float, reach: float) -> None:
-    f = np.float32
-    xs, ys, zs, score = starts[CX], starts[CY], starts[CZ], starts[SCORE]
+    xs, ys, zs, score = starts[START_X], starts[START_Y], starts[START_Z], starts[SCORE]
     for k in range(count):
-        near = (xs[k] - f(x)) ** 2 + (ys[k] - f(y)) ** 2 + (zs[k] - f(z)) ** 2 <= f(reach)
-        score[k] = f(np.inf) if near else score[k]
+        near = (xs[k] - f32(x)) ** 2 + (ys[k] - f32(y)) ** 2 + (zs[k] - f32(z)) ** 2 <= f32(reach)
+        score[k] = f32(np.inf) if near else score[k]
 
 
 @inline
@@ -187,9 +194,13 @@ def find_minima(
         total += term[PRECISION]
     variance = min(target.dimension / total, target.prior_variance)
     _sort_terms(terms, variance)
-    x0, y0, z0 = terms[0, TX], terms[0, TY], terms[0, TZ]
+    x0, y0, z0 = terms[0, SENDER_X], terms[0, SENDER_Y], terms[0, SENDER_Z]
     count = LANES * ((effort * (target.dimension - 1) + 1) // 2)
-    starts[CX, 0], starts[CY, 0], starts[CZ, 0] = previous[0] - x0, previous[1] - y0, previous[2] - z0
+    starts[START_X, 0], starts[START_Y, 0], starts[START_Z, 0] = (
+        previous[0] - x0,
+        previous[1] - y0,
+        previous[2] - z0,
+    )
     _crossings(target, starts, count)
     for _ in range(3):
         _screen(target, starts, count, variance, total)
@@ -203,7 +214,7 @@ def find_minima(
         if found and not score < best_score + margin + effort * (0.25 + 0.05 * best_score):
             break
         best_score = min(best_score, score)
-        x, y, z = float(starts[CX, pick]), float(starts[CY, pick]), float(starts[CZ, pick])
+        x, y, z = float(starts[START_X, pick]), float(starts[START_Y, pick]), float(starts[START_Z, pick])
         row = minima[found]
         row[0], row[1], row[2], row[3] = log_variance, x + x0, y + y0, z + z0
         moved = (row[1] - previous[0]) ** 2 + (row[2] - previous[1]) ** 2 + (row[3] - previous[2]) ** 2

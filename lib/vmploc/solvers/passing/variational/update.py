@@ -9,8 +9,16 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, kernel
 from vmploc.solvers.passing import loop
-from vmploc.solvers.passing.mixture import COLUMNS, XX, W, X, Y, Z, copy_rows, movement, set_circular
-from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, TX, TY, TZ, VARIANCE, Target
+from vmploc.solvers.passing.mixture import COLUMNS, WEIGHT, XX, X, Y, Z, copy_rows, movement, set_circular
+from vmploc.solvers.passing.variational.divergence import (
+    PRECISION,
+    RANGE,
+    SENDER_X,
+    SENDER_Y,
+    SENDER_Z,
+    VARIANCE,
+    Target,
+)
 from vmploc.solvers.passing.variational.pairs import RELEVANT, find_pair
 from vmploc.solvers.passing.variational.search import Workspace, allocate, find_minima
 from vmploc.solvers.passing.variational.weak import search_at_random
@@ -78,10 +86,15 @@ def _update(
     for edge in range(graph.first[node], graph.first[node + 1]):
         link = graph.link[edge]
         for row in inbox[edge]:
-            if heard[edge] and row[W] > 0:
+            if heard[edge] and row[WEIGHT] > 0:
                 term = work.terms[count]
-                term[TX], term[TY], term[TZ], term[VARIANCE] = row[X], row[Y], row[Z], row[XX]
-                term[RANGE], term[PRECISION] = model.range[link], row[W] / model.std[link] ** 2
+                term[SENDER_X], term[SENDER_Y], term[SENDER_Z], term[VARIANCE] = (
+                    row[X],
+                    row[Y],
+                    row[Z],
+                    row[XX],
+                )
+                term[RANGE], term[PRECISION] = model.range[link], row[WEIGHT] / model.std[link] ** 2
                 count += 1
     prior_mean = (model.points[node, 0], model.points[node, 1], model.points[node, 2])
     target = Target(model.dimension, prior_mean, model.prior_variance[node], work.terms[:count])
