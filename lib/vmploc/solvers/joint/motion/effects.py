@@ -70,7 +70,8 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
     woken, strongest, changed, group = -1, 1.0, False, state.group[0]
     lengths, axes = False, 2
     for link in state.links[: group.links]:
-        lengths, axes = lengths | (link.kind <= ARRIVAL), max(axes, state.nodes[link.ends[0]].axes)
+        lengths |= link.kind <= ARRIVAL
+        axes = max(axes, state.nodes[link.ends[0]].axes, state.nodes[link.ends[1]].axes)
     for pool in range(FIRST_EFFECT, POOLS):
         (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
         usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
