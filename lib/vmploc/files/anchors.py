@@ -5,7 +5,7 @@ import io
 from collections.abc import Mapping
 
 from vmploc.files.points import Frame
-from vmploc.files.results import inert
+from vmploc.files.results import inert, rounded
 from vmploc.solution import Calibration, Surveyed
 
 FORMAT_VERSION = 1
@@ -23,7 +23,7 @@ def as_csv(
     writer = csv.writer(stream, lineterminator="\n")
     for number, (name, (position, std)) in enumerate(found.items()):
         cells = dict(zip("xyz", position), std=std) | ({"heading": turned.get(name, 0)} if turned else {})
-        row = {key: None if value is None else round(float(value), 4) + 0.0 for key, value in cells.items()}
+        row = {key: None if value is None else rounded(value) for key, value in cells.items()}
         if frame:
             del row["x"], row["y"]
             row = {

@@ -20,7 +20,7 @@ from vmploc.text import visible
 FORMAT_VERSION = 1
 
 
-def _rounded(value: float, digits: int = 4) -> float:
+def rounded(value: float, digits: int = 4) -> float:
     return round(float(value), digits) + 0.0  # no negative zero
 
 
@@ -31,7 +31,7 @@ def records(solutions: Solutions, frame: Frame | None = None) -> Iterator[dict[s
             record: dict[str, Any] = {} if request is None else {"request": request}
             for name, cell in row.items():
                 number = isinstance(cell, float) and name != "id"
-                record[name] = _rounded(cell, 3 if name == "alt_weight" else 4) if number else cell
+                record[name] = rounded(cell, 3 if name == "alt_weight" else 4) if number else cell
             for prefix in ("", "alt_") if frame else ():
                 point = row[f"{prefix}x"], row[f"{prefix}y"]
                 degrees = (
@@ -77,11 +77,11 @@ def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:
 
 def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
     nodes = [
-        record | {"misfit": _rounded(solutions[record.get("request")].misfit[record["id"]])}
+        record | {"misfit": rounded(solutions[record.get("request")].misfit[record["id"]])}
         for record in records(solutions, frame)
     ]
     distrusted = [
-        {"request": request, "a": link.a, "b": link.b, link._fields[2]: _rounded(link[2])}
+        {"request": request, "a": link.a, "b": link.b, link._fields[2]: rounded(link[2])}
         for request, solution in solutions.items()
         for link in solution.distrusted_links
     ]
