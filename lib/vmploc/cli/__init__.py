@@ -1,5 +1,6 @@
 """The `vmploc` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -16,6 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         module, function = arguments.handler
         if argv is None and module != "workbook":  # that one has kernels to stop, and is never stuck itself
             terminal.end_at_once_on_interrupt()
+            gc.set_threshold(200_000)  # or a third of a long file's time goes to looking for cycles
         getattr(import_module(f"vmploc.cli.{module}"), function)(arguments)
     except (InputError, WorkbookError) as error:
         terminal.say("vmploc: " + " ".join(str(error).splitlines()))

@@ -1,5 +1,6 @@
 """From readings to networks: which belong to one request, and one link from all those between two nodes."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -188,20 +189,22 @@ def build_requests(
     limits.check(name, "links in one request", int(sizes.max()), limits.LINKS)
 
     networks, every = {}, len(sizes) * len(anchors) <= max(_ALL_ANCHORS, len(anchors))
+    points: dict[str, Any] = {anchor: tuple(point.tolist()) for anchor, point in anchors.items()}
     for label, members in zip(grouping.labels, np.split(np.lexsort((first, request)), np.cumsum(sizes)[:-1])):
         leaders = first[members].tolist()
         links = [
-            _reading(readings, i, value, None if np.isnan(s) else s, model)
+            _reading(readings, i, value, None if math.isnan(s) else s, model)
             for i, value, s in zip(leaders, combined.value[members].tolist(), link_stds[members].tolist())
-            if not np.isnan(value)
+            if not math.isnan(value)
         ]
-        own = _own_anchors(name, readings, first[members], anchors, every)
+        own = _own_anchors(name, readings, first[members], points, every)
         known = {key: {name: told[name] for name in own if name in told} for key, told in site.items()}
         named = [end for i in leaders for end in (readings.a[i], readings.b[i])]
         network = networks[label] = Network(own, links, named, dimension=dimension, **known)
-        limits.check(name, "nodes in one request", len(network.index), limits.NODES)
-        degree = np.bincount(network.columns.ends.ravel())[: len(network.mobiles)].max(initial=0)
-        limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")
+        limits.check(name, "nodes in one request", len(network.nodes), limits.NODES)
+        if len(network.columns.ends) > limits.DEGREE:
+            degree = np.bincount(network.columns.ends.ravel())[: len(network.mobiles)].max(initial=0)
+            limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")
 
     moving = {(grouping.labels[number], grouping.ids[node]) for number, node in drift.moving}
     warnings = []

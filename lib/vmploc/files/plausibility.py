@@ -30,9 +30,10 @@ def mistyped_anchors(anchors: Mapping[str, Array], networks: Iterable[Network]) 
     """Warnings about mobiles whose id is nearly an anchor's, and about anchors that nothing mentions."""
     partners = defaultdict(set)
     for network in networks:
-        for a, b, *_ in network.links:
-            partners[a].add(b)
-            partners[b].add(a)
+        names = network.nodes
+        for a, b in network.columns.ends.tolist():
+            partners[names[a]].add(names[b])
+            partners[names[b]].add(names[a])
     unused = [anchor for anchor in anchors if anchor not in partners]
     alike, warnings, searches = {_likeness(anchor): anchor for anchor in anchors}, [], 0
     for node, others in partners.items():
