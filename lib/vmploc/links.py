@@ -78,6 +78,10 @@ class Kinds(NamedTuple):
     def angular(self) -> Array:
         return (self.kind == ANGLE) | (self.kind == ELEVATION)
 
+    @property
+    def starts_clock(self) -> Array:
+        return (self.kind == ARRIVAL) & (self.clock[:, 0] == np.arange(len(self.kind)))
+
     def part(self, links: Array) -> "Kinds":
         """`links` are in order."""
         return Kinds(self.kind[links], self.value[links], np.searchsorted(links, self.clock[links]))

@@ -20,7 +20,7 @@ from vmploc.protocol import (
     check_type,
 )
 from vmploc.solution import Solution, distrusted_nodes
-from vmploc.solvers import methods
+from vmploc.solvers import batches, methods
 from vmploc.solvers.compiling.jit import cores
 from vmploc.solvers.compiling.threads import LARGE, team
 from vmploc.solvers.problem import Heights, Options
@@ -107,7 +107,7 @@ def locate_all(
     networks = list(networks)
     for network in networks:
         check_type("the network", network, Network, "a Network, such as survey.network or scenario.network")
-        method = "mbp" if method is None and "echoes" in methods.needs(network) else method
+        method = "mbp" if method is None and network.others and "echoes" in methods.needs(network) else method
     checked = _checked(method, prior, iterations, **options)
     for network in networks:
         if (
@@ -131,6 +131,8 @@ def locate_all(
 
 
 def _solved(networks: list[Network], checked: Options, threads: int, progress: bool) -> list[Solution]:
+    if "merged requests" in methods.TABLE[checked.method].accepts and batches.can_merge(networks, checked):
+        return [*batches.split(_solved([batches.merge(networks)], checked, threads, False)[0], networks)]
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
         outcomes = methods.solve(networks, checked) if networks else ()

@@ -24,6 +24,8 @@ REASONS = {
     "drift": "inconsistent",
     "no path": "unlocated",
 }
+#: By kind of reading, the field of `Calibration` that has its noise.
+NOISE_FIELDS = ("noise", "arrival_noise", "angle_noise", "elevation_noise")
 
 
 class Belief(NamedTuple):
@@ -162,8 +164,9 @@ class Solution:
     @property
     def distrusted_links(self) -> tuple[Link, ...]:
         """The ranges that disagree with the solution, worst first."""
-        scores = np.nan_to_num(np.abs(self.link_scores))
-        return tuple(self.network.links[i] for i in np.argsort(-scores) if scores[i] > self.DISTRUST)
+        scores = np.abs(self.link_scores)
+        failed = sorted((scores > self.DISTRUST).nonzero()[0].tolist(), key=lambda link: -scores[link])
+        return tuple(self.network.links[link] for link in failed)
 
     @property
     def distrusted_nodes(self) -> tuple[str, ...]:
@@ -225,16 +228,16 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     others hold. Its links are then set aside, so that its neighbours do not share the blame, and the
     next worst is tried.
     """
-    links = [
-        (link[:2], abs(score) > Solution.DISTRUST)
-        for solution in solutions
-        for link, score in zip(solution.network.links, solution.link_scores)
-        if not np.isnan(score)
-    ]
-    names = list(dict.fromkeys(end for ends, _ in links for end in ends))
-    index = {name: i for i, name in enumerate(names)}
-    ends = np.array([[index[a], index[b]] for (a, b), _ in links], dtype=int).reshape(-1, 2)
-    failed = np.array([bad for _, bad in links], dtype=bool)
+    scores = np.concatenate([np.empty(0), *(solution.link_scores for solution in solutions)])
+    failed = np.abs(scores[~np.isnan(scores)]) > Solution.DISTRUST
+    if failed.sum() < 2:
+        return ()
+    index, named = dict[str, int](), []
+    for solution in solutions:
+        numbers = np.array([index.setdefault(name, len(index)) for name in solution.network.nodes])
+        named.append(numbers[solution.network.columns.ends])
+    names, ends = list(index), np.concatenate(named)[~np.isnan(scores)]
+    suspects = len(np.unique(ends))
     anchors = {name for solution in solutions for name in solution.network.anchors}
     anchor, found = np.array([name in anchors for name in names], dtype=bool), []
     while failed.sum() >= 2:
@@ -247,7 +250,7 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
         chance[anchor & (bad == total) & (bad >= 2) & (usual < 0.5) & (bad < len(failed))] = 0
         worst = int(np.argmin(chance))
         others = (ends != worst).all(axis=1)
-        if chance[worst] * len(names) > 0.01:
+        if chance[worst] * suspects > 0.01:
             break
         found.append(names[worst])
         ends, failed = ends[others], failed[others]

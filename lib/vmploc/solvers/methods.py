@@ -35,6 +35,7 @@ TABLE = {
             "unknown headings",
             *_KINDS,
             "arrivals between mobiles",
+            "merged requests",
         ),
     ),
     "mbp": Method("passing.mbp.solver", ("loss", "absent links", "slant ranges", *_KINDS, "echoes")),

@@ -103,7 +103,9 @@ class Beliefs:
     def _clusters(self, request: Array, radio_range: float) -> list[Array]:
         """The sets of nodes to sample together: small noisy requests, and linked loose nodes elsewhere."""
         model, owner = self.model, request[self.model.ends[:, 0]]
-        noise, length = (np.bincount(owner, v, request[-1] + 1) for v in (model.metres, np.abs(model.range)))
+        noise, length = (
+            np.bincount(owner, v, request.max() + 1) for v in (model.metres, np.abs(model.range))
+        )
         small = np.bincount(request, model.free) <= SMALL
         self.whole[:] = (small & ((noise > NOISY * length) | (radio_range > 0)))[request]
         nodes = (model.free & self.whole).nonzero()[0]

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.kinds import ANGLE, ARRIVAL, KIND_NAMES, RANGE
+from vmploc.kinds import ANGLE, ARRIVAL, RANGE
 from vmploc.network import Array
-from vmploc.solution import Calibration
+from vmploc.solution import NOISE_FIELDS, Calibration
 from vmploc.solvers.geometry import is_angular, wrapped
 from vmploc.solvers.joint import noise as noises
 from vmploc.solvers.joint.covariances import Spread, spread
@@ -194,13 +194,18 @@ class Calibrator:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
         return trial if clear and sane and trial.cost < state.cost - effect.evidence else state
 
-    def learn(self, noise: Noise, points: Array, last: State | None = None, effects: bool = True) -> State:
-        """Learn the noise from a fit. With `effects`, also decide afresh which of those there are."""
+    def learn(
+        self, noise: Noise, points: Array, last: State | None = None, effects: bool = True, near: bool = False
+    ) -> State:
+        """Learn the noise from a fit. With `effects`, also decide afresh which of those there are.
+
+        `near` says that the noise is known to be about right.
+        """
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
         # The search held the anchors where they were said to be, so their links may start far off.
         blur = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
         state = self._converged(self.fitted(last.effects if last else {}, noise, start, blur))
-        if effects and noise.tail.share and state.noise.spare[:GIVEN].sum() > _MANY_SPARE:
+        if effects and not near and noise.tail.share and state.noise.spare[:GIVEN].sum() > _MANY_SPARE:
             # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
             narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
             other = self._converged(self.fitted(state.effects, narrow, state.fit))
@@ -252,7 +257,7 @@ class Calibrator:
             found["headings"] = found.get("headings", {}) | {names[radio]: heading}
         learned, stds = list[str](), dict[str, Any]()
         for kind in np.unique(self.given.kind[np.isnan(self.given.std)]).tolist():
-            name, known = f"{KIND_NAMES[kind]}_noise" if kind else "noise", noise.spare[kind] > FEW_SPARE
+            name, known = NOISE_FIELDS[kind], noise.spare[kind] > FEW_SPARE
             std = float((noise if known else noise.cautious).std[kind])
             stds[name], learned = (
                 math.degrees(std) if is_angular(kind) else std,

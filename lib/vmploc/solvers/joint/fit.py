@@ -161,9 +161,7 @@ def _clock_columns(model: Model, first: int) -> Array:
     """(links, 0 or 1)"""
     if model.kinds is None:
         return np.empty((len(model.ends), 0), np.int64)
-    timed = model.kinds.kind == ARRIVAL
-    leading = timed & (model.kinds.clock[:, 0] == np.arange(len(timed)))
-    return np.where(timed, first + np.cumsum(leading) - 1, -1)[:, None]
+    return np.where(model.kinds.kind == ARRIVAL, first + np.cumsum(model.kinds.starts_clock) - 1, -1)[:, None]
 
 
 class Fit(NamedTuple):

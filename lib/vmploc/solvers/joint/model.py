@@ -61,6 +61,14 @@ class Model(NamedTuple):
         """(links,) each reading's deviation as a length."""
         return self.std * self.lever
 
+    def among(self, nodes: Array, links: Array) -> "Model":
+        """Those nodes in that order, and those links between them, all taken as ranges."""
+        order = np.argsort(nodes)
+        ends = order[np.searchsorted(nodes, self.ends[links], sorter=order)]
+        readings = self.range[links], self.std[links], self.logarithmic[links], self.tail
+        priors = self.mean[nodes], self.precision[nodes], self.walls, self.wall_span[nodes]
+        return Model(connect(ends, len(nodes)), ends, *readings, self.axes[nodes], *priors)
+
 
 def connect(ends: Array, nodes: int) -> Graph:
     owner = ends.ravel()
@@ -86,13 +94,9 @@ def part(
         kinds = kinds.part(links)
     around = model.ends[links] if also is None else np.append(model.ends[links], also)
     members = np.concatenate([nodes, np.setdiff1d(around, nodes)])
-    order = np.argsort(members)
-    ends = order[np.searchsorted(members, model.ends[links], sorter=order)]
-    axes = model.axes[members]
-    axes[len(nodes) :] = 0
-    readings = model.range[links], model.std[links], model.logarithmic[links], model.tail
-    priors = model.mean[members], model.precision[members], model.walls, model.wall_span[members]
-    return Model(connect(ends, len(members)), ends, *readings, axes, *priors, kinds), members, links
+    own = model.among(members, links)._replace(kinds=kinds)
+    own.axes[len(nodes) :] = 0
+    return own, members, links
 
 
 def groups(ends: Array, chosen: Array) -> list[Array]:

@@ -6,13 +6,15 @@ import numpy as np
 
 from vmploc.network import Array, Kinds, Network
 from vmploc.priors import Priors
-from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail, connect
+from vmploc.solvers.batches import Copy
+from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail, connect, edges_of
 from vmploc.solvers.problem import Problem, floors
 
 
 class Stack(NamedTuple):
     model: Model  # a deviation that is not given is NaN
-    request: Array  # (nodes,)
+    request: Array  # (nodes,) which network it is from
+    moment: Array  # (nodes,) the same, but that a merged network has many
     node: Array  # (nodes,) the index into that request's Network.nodes
     link: Array  # (links,) the index into its request's Network.links
     radio: Array  # (nodes,) the index into `radios`
@@ -20,6 +22,28 @@ class Stack(NamedTuple):
     anchor_std: Array  # (nodes,) metres per coordinate; 0 for a mobile or an exact anchor
     turned: Array  # (nodes,) whether it is an anchor whose heading is to be learned
     dimension: int
+
+    def cut(self, mobiles: Array) -> tuple["Stack", Array, Array]:
+        """Those mobiles with their anchors, and the ranges among them. Also its nodes and links here."""
+        model, inside = self.model, ~self.model.free
+        inside[mobiles] = True
+        links = np.unique(model.graph.link[edges_of(model.graph, mobiles)])
+        links = links[inside[model.ends[links]].all(axis=1)]
+        nodes = np.unique(model.ends[links])
+        radios, radio = np.unique(self.radio[nodes], return_inverse=True)
+        own = Stack(
+            model.among(nodes, links),
+            self.request[nodes],
+            np.unique(self.moment[nodes], return_inverse=True)[1],
+            self.node[nodes],
+            self.link[links],
+            radio,
+            [self.radios[i] for i in radios.tolist()],
+            self.anchor_std[nodes],
+            self.turned[nodes],
+            self.dimension,
+        )
+        return own, nodes, links
 
 
 def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyone: bool) -> dict[str, Array]:
@@ -74,10 +98,14 @@ def stack(
         own["clock"] += links
         links += len(own["link"])
         nodes, walls, names = nodes + len(own["node"]), walls + len(own["walls"]), network.nodes
-        own["radio"] = np.array([radios.setdefault(names[i], len(radios)) for i in own["node"]], np.int64)
+        copies: list = [
+            names[i] if type(names[i]) is Copy else (number, names[i]) for i in own["node"].tolist()
+        ]
+        own["radio"] = np.array([radios.setdefault(radio, len(radios)) for _, radio in copies], np.int64)
+        own["moment"] = np.array([moment for moment, _ in copies], np.int64)
         own["request"] = np.full(len(own["node"]), number)
     whole = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
-    places = {name: whole.pop(name) for name in ("request", "node", "link", "radio", "anchor_std", "turned")}
+    places = {name: whole.pop(name) for name in Stack._fields if name in whole}
     kinds = Kinds(*(whole.pop(name) for name in Kinds._fields))
     model = Model(
         graph=connect(whole["ends"], nodes),

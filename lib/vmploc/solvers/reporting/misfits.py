@@ -7,6 +7,8 @@ from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.problem import Graph
 
 NOWHERE = 2**40
+#: The passes of `against_anchors` over a set's links to anchors.
+_COUNT, _MARK, _SUM_UP = range(3)
 
 
 @entry
@@ -34,12 +36,12 @@ def linked_sets(graph: Graph) -> tuple[Array, Array]:
 
 @entry
 def hops(graph: Graph, sources: Array) -> Array:
-    """(mobiles,) the fewest links to one of the anchors that `sources`, over all nodes, marks."""
+    """(mobiles,) the fewest links to an anchor, of which the last is an edge that `sources` marks."""
     mobiles = len(graph.first) - 1
     found, queue, count, done = np.full(mobiles, NOWHERE), np.empty(mobiles, np.int64), 0, 0
     for node in range(mobiles):
-        for other in graph.neighbour[graph.first[node] : graph.first[node + 1]]:
-            if other >= mobiles and sources[other] and found[node] > 1:
+        for edge in range(graph.first[node], graph.first[node + 1]):
+            if graph.neighbour[edge] >= mobiles and sources[edge] and found[node] > 1:
                 found[node], queue[count], count = 1, node, count + 1
     while done < count:
         node, done = queue[done], done + 1
@@ -80,28 +82,32 @@ def against_anchors(
     They contradict a whole set of linked mobiles if half of them fail, or if an anchor fails and too few
     others remain to fix the frame. Else they contradict the nodes that only a failed anchor is near to.
     An anchor with a single link fails in that way only if the link is `torn`, which no obstacle explains.
+    Each set is judged by its own links alone.
     """
     (order, starts), mobiles = sets, len(graph.first) - 1
     links, failed = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
-    stretched = np.zeros(nodes, np.bool_)
-    sound, broken, found = np.ones(nodes, np.bool_), np.zeros(nodes, np.bool_), np.zeros(mobiles, np.bool_)
+    stretched, found = np.zeros(nodes, np.bool_), np.zeros(mobiles, np.bool_)
+    sound, broken = np.zeros(len(graph.link), np.bool_), np.zeros(len(graph.link), np.bool_)
     for k in range(len(starts) - 1):
         members, good, lost, total, wrong = order[starts[k] : starts[k + 1]], 0, 0, 0, 0
-        for counting in (True, False):
+        for task in (_COUNT, _MARK, _SUM_UP):
             for node in members:
                 for edge in range(graph.first[node], graph.first[node + 1]):
                     anchor = graph.neighbour[edge]
-                    if anchor >= mobiles and counting:
+                    if anchor < mobiles:
+                        continue
+                    fails = 2 * failed[anchor] > links[anchor]
+                    if task == _COUNT:
                         links[anchor] += 1
                         failed[anchor] += bad[graph.link[edge]]
                         stretched[anchor] |= torn[graph.link[edge]]
-                    elif anchor >= mobiles and links[anchor]:
-                        fails = 2 * failed[anchor] > links[anchor]
+                    elif task == _MARK:
+                        broken[edge] = fails and (links[anchor] > 1 or stretched[anchor])
+                        sound[edge] = not broken[edge]
+                    elif links[anchor]:
                         good, lost = good + (not fails), lost + fails
                         total, wrong = total + links[anchor], wrong + failed[anchor]
-                        if fails and (links[anchor] > 1 or stretched[anchor]):
-                            sound[anchor], broken[anchor] = False, True
-                        links[anchor] = failed[anchor] = 0
+                        links[anchor], failed[anchor], stretched[anchor] = 0, 0, False
         for node in members:
             found[node] = 2 * wrong >= total > 0 or (lost > 0 and good <= dimension)
     to_sound, to_broken = hops(graph, sound), hops(graph, broken)

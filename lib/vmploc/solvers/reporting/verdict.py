@@ -46,7 +46,7 @@ def _is_stiff(problem: Problem, stds: Array) -> bool:
         return False
     if problem.kinds or stds[graph.link].sum() < _PRECISE * problem.range[graph.link].sum():
         return True
-    hops = misfits.hops(graph, np.ones(len(problem.points), dtype=bool))[problem.anchored]
+    hops = misfits.hops(graph, np.ones(len(graph.link), dtype=bool))[problem.anchored]
     return int(np.sum(hops > 1)) > max(_REMOTE, _REMOTE_SHARE * len(hops))
 
 
@@ -62,10 +62,10 @@ def _having(problem: Problem, links: Array) -> Array:
     return np.bincount(owners(problem.graph), links[problem.graph.link], problem.mobiles) > 0
 
 
-def _in_sets(marked: Array, sets: Sets) -> Array:
-    """The mobiles that are linked to a marked one."""
-    found = np.zeros(len(marked), dtype=bool)
-    found[sets[0]] = np.repeat(np.logical_or.reduceat(marked[sets[0]], sets[1][:-1]), np.diff(sets[1]))
+def _over_sets(values: Array, sets: Sets) -> Array:
+    """For each mobile, the sum of the values in its set of linked mobiles."""
+    (order, starts), found = sets, np.empty(len(values))
+    found[order] = np.add.reduceat(1.0 * values[order], starts[:-1]).repeat(starts[1:] - starts[:-1])
     return found
 
 
@@ -77,8 +77,8 @@ def _open_ended(network: Network, outcome: Outcome, modes: Modes) -> dict:
     echoed, unranged = _having(problem, kind == ECHO), ~_having(problem, (kind == RANGE) | (kind == ECHO))
     single, turned = modes.weights[:, 0] > 1 - ELSEWHERE, not outcome.headings_sure
     outside = np.linalg.norm(modes.places[:, 0], axis=1) > site
-    leading = (kind == ARRIVAL) & (problem.kinds.clock[:, 0] == np.arange(len(kind)))
-    spent = np.bincount(network.columns.ends[leading, 0], minlength=problem.mobiles)[: problem.mobiles]
+    readers = network.columns.ends[problem.kinds.starts_clock, 0]
+    spent = np.bincount(readers, minlength=problem.mobiles)[: problem.mobiles]
     return {
         "far": unranged & (modes.radii > site * np.where(outside, _FAR, 1)) & single,
         "ring": unranged
@@ -96,14 +96,15 @@ def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, s
     rings, *images = symmetries(points, problem.graph, problem.axes, links, sets)
     if problem.kinds or outcome.frame:  # only distances have these symmetries, and a frame settles them
         kind = problem.kinds.kind if problem.kinds else np.zeros(len(problem.range))
-        directed = _in_sets(_having(problem, kind > ARRIVAL), sets) | bool(outcome.frame)
+        directed = (_over_sets(_having(problem, kind > ARRIVAL), sets) > 0) | bool(outcome.frame)
         rings[directed | _having(problem, kind == ARRIVAL)] = 0
         for image in images:
             image[directed] = points[: problem.mobiles][directed]
     ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
-    if len(problem.graph.link):  # a group that swings about a hinge has no symmetry to show for it
-        usual = np.maximum(problem.range, 10 * outcome.link_stds)[problem.graph.link].mean()
-        ring |= (radii > usual) & (weights[:, 0] > 1 - ELSEWHERE)
+    # A group that swings about a hinge has no symmetry to show for it, but is unsure by more than a link.
+    lengths = np.maximum(problem.range, 10 * outcome.link_stds)[problem.graph.link]
+    total = _over_sets(np.bincount(owners(problem.graph), lengths, problem.mobiles), sets)
+    ring |= (radii * _over_sets(np.diff(problem.graph.first), sets) > total) & (weights[:, 0] > 1 - ELSEWHERE)
     # With nothing but ranges, a whole set's mirror image fits exactly as well, whatever the method believes.
     for image, hidden in zip(images, (one_sided, one_sided or options.prior is options.radio_range is None)):
         if hidden:
@@ -119,10 +120,9 @@ def _second_opinion(network: Network, options: Options, outcome: Outcome, modes:
 
     opinion = SecondOpinion(network, options, outcome, lifted(outcome.problem, modes.places))
     moved, error = opinion.nearby()
-    off, (order, starts) = np.hypot(moved, error) > _TOO_SURE * modes.radii, sets
+    off = np.hypot(moved, error) > _TOO_SURE * modes.radii
     # Where most nodes are off, the few that the fit left alone may sit in a fold.
-    share = np.add.reduceat(1.0 * off[order], starts[:-1]) / np.diff(starts)
-    off[order] |= np.repeat(share > 0.5, np.diff(starts))
+    off |= _over_sets(off - 0.5, sets) > 0
     if outcome.sharpen and not off.all():  # its radii claim to allow for every fold
         off |= opinion.elsewhere() > 2 * modes.radii
     return {"too sure": off, "unsettled": moved > modes.radii}
@@ -132,8 +132,7 @@ def _misfits(problem: Problem, bad: Array, torn: Array, sets: Sets) -> dict:
     unknowns = problem.axes + (_having(problem, problem.kinds.kind == ARRIVAL) if problem.kinds else 0)
     own, region = misfits.outvoted(problem.graph, bad, unknowns)
     anchors = misfits.against_anchors(problem.graph, bad, torn, len(problem.points), problem.dimension, sets)
-    alone = np.empty(problem.mobiles, dtype=bool)
-    alone[sets[0]] = np.repeat(np.diff(sets[1]) == 1, np.diff(sets[1]))
+    alone = _over_sets(np.ones(problem.mobiles), sets) == 1
     return {"region": region, "own links": own, "anchors": anchors & ~(own & alone)}
 
 

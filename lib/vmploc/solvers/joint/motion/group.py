@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.kinds import ARRIVAL, KIND_NAMES, RANGE
+from vmploc.kinds import ARRIVAL, RANGE
 from vmploc.network import Array, Network
-from vmploc.solution import Calibration, Solution
+from vmploc.solution import NOISE_FIELDS, Calibration, Solution
 from vmploc.solvers.geometry import is_angular
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.motion import state as layout
@@ -227,9 +227,7 @@ class Group:
         for kind in level[:GIVEN].nonzero()[0]:
             bias = state.sources[SIGNAL_BIAS if is_angular(kind) else BIAS]["variance"]
             noise = math.sqrt(level[kind] ** 2 + bias)
-            found[f"{KIND_NAMES[kind]}_noise" if kind else "noise"] = (
-                math.degrees(noise) if is_angular(kind) else noise
-            )
+            found[NOISE_FIELDS[kind]] = math.degrees(noise) if is_angular(kind) else noise
         learned = [*found] + ["std_factor"] * bool(level[GIVEN] > 1.1)
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
         for (effect, radio), slot in self._terms.items():

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.kinds import ANGLE, ARRIVAL, ECHO, ELEVATION, KIND_NAMES
+from vmploc.kinds import ANGLE, ARRIVAL, ECHO, ELEVATION
 from vmploc.network import Array, Network
-from vmploc.solution import Calibration
+from vmploc.solution import NOISE_FIELDS, Calibration
 from vmploc.solvers.noise_model import TYPICAL_ANGLE
 from vmploc.solvers.passing import loop
 from vmploc.solvers.passing.mbp import routes
@@ -62,7 +62,7 @@ def _assumed(network: Network) -> dict[str, Any]:
     """The fields of Calibration for other readings without a deviation. Their noise is not learned."""
     kinds = network.kinds.kind[np.isnan(network.columns.std)] if network.kinds else ()
     usual = {ARRIVAL: ASSUMED_STD} | dict.fromkeys((ANGLE, ELEVATION), math.degrees(TYPICAL_ANGLE))
-    return {f"{KIND_NAMES[kind]}_noise": std for kind, std in usual.items() if kind in kinds}
+    return {NOISE_FIELDS[kind]: std for kind, std in usual.items() if kind in kinds}
 
 
 class Solver:
