@@ -42,7 +42,10 @@ def _journey(
 
 def labyrinth() -> Journey:
     """A small robot among four UWB anchors 2.4 m apart, for 933 s."""
-    lines = [line.split() for line in path("chemnitz-labyrinth/Data_Indoor_UWB.txt").read_text().splitlines()]
+    lines = [
+        line.split()
+        for line in path("chemnitz-labyrinth/Data_Indoor_UWB.txt").read_text("utf-8").splitlines()
+    ]
     ranges, true = (
         np.array([row[1:] for row in lines if row[:1] == [kind]], float) for kind in ("range2", "gt2")
     )
@@ -100,7 +103,7 @@ def drones() -> Journey:
 
     rows = pandas.read_csv(path("mcgill-drones/range_data.csv")).sort_values("timestamp", kind="stable")
     sites, arms = (
-        yaml.safe_load(path(f"mcgill-drones/{name}.yaml").read_text()) for name in ("anchors", "tags")
+        yaml.safe_load(path(f"mcgill-drones/{name}.yaml").read_bytes()) for name in ("anchors", "tags")
     )
     times, truth = rows["timestamp"].to_numpy(), dict[str, tuple[Array, Array]]()
     for drone, tags in arms.items():

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pytest
 
@@ -30,6 +31,24 @@ def test_a_terminal_gets_an_aligned_table_without_control_characters():
     lines = os.read(reader, 10_000).decode().splitlines()
     assert "\x1b" not in "".join(lines) and lines[2].startswith("\\x1b[31mt1")
     assert {line.index("ok") for line in lines[2:]} == {lines[0].index("status")}
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp437", "cp932"])
+def test_output_survives_a_console_that_is_not_utf_8(tmp_path, encoding):
+    environment = os.environ | {"PYTHONIOENCODING": encoding, "LC_ALL": "C", "PYTHONUTF8": "0"}
+    run = partial(
+        subprocess.run, env=environment | {"PYTHONCOERCECLOCALE": "0"}, capture_output=True, check=True
+    )
+    for command in ("locate", "track", "study", "figures"):
+        assert run([*COMMAND, command, "--help"]).stdout.decode(encoding).startswith("usage")
+    ranges = (ROOT / "data/ranges.csv").read_text(encoding="utf-8").replace("trolley", "Łódź")
+    (tmp_path / "r.csv").write_text(ranges, encoding="utf-8")
+    command = [*COMMAND, "locate", tmp_path / "r.csv", *EXAMPLE[-2:]]
+    done = run(command)
+    assert "\nŁódź," in done.stdout.decode() and "\\u017a'-'A1'" in done.stderr.decode(encoding)
+    reader, writer = pty.openpty()
+    run(command, capture_output=False, stdout=writer)
+    assert "d\\u017a " in os.read(reader, 10_000).decode(encoding)
 
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])

@@ -12,6 +12,7 @@ from vmploc.errors import InputError, WorkbookError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 if a notebook or a check fails, 2 for bad input and 130 if interrupted."""
+    terminal.survive_any_encoding()
     try:
         arguments = parser().parse_args(_joined(sys.argv[1:] if argv is None else argv))
         module, function = arguments.handler

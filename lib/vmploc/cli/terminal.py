@@ -1,15 +1,35 @@
 """The command's dealings with its terminal, or with the pipes and files that stand in for one."""
 
+import codecs
+import io
 import os
 import signal
 import sys
 import threading
+from typing import Any
 
 from vmploc.errors import InputError
 from vmploc.files import atomic
 from vmploc.text import visible
 
 INTERRUPTED = "vmploc: interrupted"
+_PLAINLY = "vmploc.plainly"
+_PLAIN = str.maketrans({"…": "...", "–": "-", "−": "-", "×": "x", "²": "^2", "°": " deg", "±": "+/-"})
+
+
+def _spelt_plainly(error: Any) -> tuple[str, int]:
+    plain = error.object[error.start : error.end].translate(_PLAIN)
+    return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(_PLAINLY, _spelt_plainly)
+
+
+def survive_any_encoding() -> None:
+    """What a console cannot show is spelt in ASCII, or escaped."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_PLAINLY)
 
 
 def _tamed(text: str) -> str:
@@ -31,9 +51,7 @@ def write(text: str) -> bool:
     if not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(text)
         return True
-    left = memoryview(
-        _tamed(text).encode(sys.stdout.encoding, "backslashreplace") if is_watched() else text.encode()
-    )
+    left = memoryview(_tamed(text).encode(sys.stdout.encoding, _PLAINLY) if is_watched() else text.encode())
     try:
         sys.stdout.flush()
         while left:  # an unbuffered stream takes what fits, and says nothing of the rest

@@ -92,7 +92,7 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
         | {name: metadata.version(name) for name in _PACKAGES},
         "parameters": json.loads(json.dumps(values)),
         "figures": figures,
-        "claims": {file.stem: json.loads(file.read_text()) for file in sorted(folder.glob("*.claim"))},
+        "claims": {file.stem: json.loads(file.read_bytes()) for file in sorted(folder.glob("*.claim"))},
         "printed": execution.printed(executed).splitlines(),
     }
     if animations := sorted(file.stem for file in folder.glob("*.gif")):
