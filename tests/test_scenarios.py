@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import spatial, stats
 
-from vmploc import InputError, scenarios, stand_in
-from vmploc.studies.requests import errors, range_errors, solve_all
+from vmploc import InputError, ranging, scenarios, stand_in
+from vmploc.studies.requests import range_errors
 
 
 @pytest.mark.parametrize(("reach", "degree"), [(10, 5.65), (15, 8.03)])
@@ -37,11 +37,27 @@ def test_the_large_scenario_links_exactly_the_pairs_in_reach():
         scenarios.large(variance=0)
 
 
-def test_the_stand_in_is_as_described():
-    setups = [stand_in.campaign(2, seed).scenario() for seed in range(12)]
-    assert {(len(s.requests), s.origin) for s in setups} == {(38, "simulated stand-in")}
-    assert 0.2 < np.mean([np.mean(np.abs(range_errors(s)[1]) > 3) for s in setups]) < 0.26
-    assert np.mean([errors(s, solve_all(s, "vmp")) <= 2 for s in setups]) == pytest.approx(0.45, abs=0.07)
+@pytest.mark.parametrize("setup", [1, 2])
+def test_the_stand_ins_readings_follow_the_path_loss_model_that_it_names(setup):
+    """Against a regression. The errors that its constants were fitted to would prove nothing."""
+    links = [link for seed in range(30) for link in stand_in.campaign(setup, seed).rssi]
+    decibels, levels = (
+        10 * np.log10([link.distance for link in links]),
+        np.array([link.readings for link in links]),
+    )
+    line, model = stats.linregress(decibels, levels.mean(axis=1)), ranging.GLOBAL
+    assert -line.slope == pytest.approx(model.exponent, abs=0.1)
+    assert line.intercept == pytest.approx(model.p0, abs=1)
+    shadowing = levels.mean(axis=1) - line.intercept - line.slope * decibels
+    assert shadowing.std() == pytest.approx(stand_in.SHADOWING[setup], rel=0.06)
+    unsteady, spreads = np.array([link.a == stand_in.UNRELIABLE for link in links]), levels.std(axis=1)
+    assert (spreads[unsteady].mean() > 2 * spreads[~unsteady].mean()) == (setup == 2)
+
+
+def test_the_stand_in_has_the_published_counts_and_says_that_it_is_simulated():
+    setup = stand_in.campaign(2).scenario()
+    assert (len(setup.requests), setup.origin) == (38, "simulated stand-in")
+    assert {(len(each.network.anchors), len(each.truth)) for each in setup.requests} == {(4, 4)}
 
 
 def test_setup_1_has_a_second_node_that_moves():

@@ -1,4 +1,3 @@
-import contextlib
 import io
 import zipfile
 
@@ -110,15 +109,24 @@ def test_anchor_ids_pick_from_a_table_with_unsurveyed_nodes():
     assert survey.network.mobiles == ("tag", "1E10")
 
 
-def test_other_code_pages():
-    names = "Коридор", "Переговорная"
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1251", ("Коридор", "Переговорная")),
+        ("cp1253", ("Διάδρομος", "Αίθουσα συσκέψεων")),
+        ("cp932", ("ろうかの入口", "かいぎしつのドア")),
+    ],
+)
+def test_other_code_pages_are_recognised_or_can_be_named(page, names):
     anchors, ranges = (
-        f"id,x,y\n{names[0]},0,0\n".encode("cp1251"),
-        f"a,b,range\n{names[0]},{names[1]},3\n".encode("cp1251"),
+        f"id,x,y\n{names[0]},0,0\n".encode(page),
+        f"a,b,range\n{names[0]},{names[1]},3\n".encode(page),
     )
-    survey = read_survey(source(ranges, encoding="cp1251"), source(anchors, encoding="cp1251"))
-    assert survey.network.nodes == names[::-1]
-    assert "--encoding" in read(ranges, anchors).warnings[0]
+    guessed = read(ranges, anchors)
+    assert guessed.network.nodes == names[::-1]
+    assert f"read as {page}" in guessed.warnings[0] and "--encoding" in guessed.warnings[0]
+    named = read_survey(source(ranges, encoding=page), source(anchors, encoding=page))
+    assert named.network == guessed.network and not named.warnings
 
 
 @pytest.mark.parametrize(
@@ -278,8 +286,19 @@ def test_any_file_gives_a_result_or_a_clear_error(ranges, anchors, options):
         assert all(np.isfinite(network.columns.range).all() for network in survey.networks.values())
 
 
+HOLED = "MULTIPOLYGON (((0 0, 9 0, 9 9, 0 0), (5 1, 8 1, 8 4, 5 1)))"
+
+
+@pytest.mark.parametrize(("content", "area", "walls"), [(GEOJSON, 40.5, 3), (HOLED, 36, 6)])
+def test_a_sound_outline_is_read(content, area, walls):
+    floor = read_floor_plan(source(content))
+    assert (floor.shape.area, len(floor.walls)) == (area, walls)
+
+
 @settings(max_examples=400)
-@given(mutated(GEOJSON, "MULTIPOLYGON (((0 0, 9 0, 9 9, 0 0), (5 1, 8 1, 8 4, 5 1)))"))
+@given(mutated(GEOJSON, HOLED))
 def test_any_outline_gives_a_floor_or_a_clear_error(content):
-    with contextlib.suppress(InputError):
+    try:
         assert read_floor_plan(source(content)).shape.area > 0
+    except InputError as error:
+        assert str(error).startswith("file") and content not in (GEOJSON.encode(), HOLED.encode())
