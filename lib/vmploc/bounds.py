@@ -11,8 +11,8 @@ from vmploc.priors import Priors
 from vmploc.protocol import check_choice
 from vmploc.solution import ByNode
 from vmploc.solvers.joint.calibration import Calibrator
-from vmploc.solvers.joint.covariances import spread
-from vmploc.solvers.joint.fit import LEAST_DAMPING, Fit
+from vmploc.solvers.joint.covariances import spread_at
+from vmploc.solvers.joint.fit import LEAST_DAMPING
 from vmploc.solvers.joint.stacking import stack
 from vmploc.solvers.methods import needs
 from vmploc.solvers.problem import prepare
@@ -48,7 +48,7 @@ def cramer_rao(network: Network, positions: Mapping[str, ArrayLike], prior: Prio
     precision = np.zeros_like(places)
     precision[model.free] = 1 / (problem.prior_variance[:, None] if prior is not None else flat)
     system = Calibrator(whole).system({})
-    found = spread(system, model._replace(precision=precision), Fit(places, system.terms, 0.0, 0, True))
+    found = spread_at(system, model._replace(precision=precision), places)
     squares = np.trace(found.nodes[model.free], axis1=1, axis2=2)
     stiffest = model.metres.min(initial=np.inf) ** 2 / LEAST_DAMPING / max(len(std), 1)
     free = (prior is None) & (squares > 1e-2 * min(flat, stiffest))

@@ -7,8 +7,7 @@ from scipy import sparse
 
 from vmploc.errors import InputError
 from vmploc.network import Array
-from vmploc.solvers.baselines.geometry import unique_links
-from vmploc.solvers.problem import Problem
+from vmploc.solvers.problem import Problem, owners
 
 MOST_MOBILES = 300
 _INTERIOR_POINT = 40  # mobiles: beyond this only a first-order solver is quick enough
@@ -21,8 +20,9 @@ def relax(problem: Problem) -> Array:
 
     size, mobiles = problem.dimension, problem.mobiles
     if mobiles > MOST_MOBILES:
-        raise InputError(f"sdp, ls and wls take at most {MOST_MOBILES} mobiles, not {mobiles}: use mbp")
-    a, b, links = unique_links(problem.graph)
+        raise InputError(f"sdp, ls and wls take at most {MOST_MOBILES} mobiles, not {mobiles}: use joint")
+    owner, (_, neighbour, link) = owners(problem.graph), problem.graph
+    a, b, links = (each[owner < neighbour] for each in (owner, neighbour, link))  # each link once
     positions = problem.points[:mobiles, :size].copy()
     if len(links) == 0:
         return positions
@@ -48,6 +48,6 @@ def relax(problem: Problem) -> Array:
         else:  # its last digits take for ever, and a relaxation has no use for them
             program.solve(solver="SCS", max_iters=int(np.clip(_WORK / len(linked) ** 2, 400, 4000)))
     if gram.value is None:
-        raise InputError(f"the semidefinite program ended as {program.status}: check the units, or use mbp")
+        raise InputError(f"the semidefinite program ended as {program.status}: check the units, or use joint")
     positions[linked] = centre + scale * gram.value[size:, :size]
     return positions

@@ -6,7 +6,6 @@ import numpy as np
 
 from vmploc.network import Array, Network
 from vmploc.solvers.baselines import least_squares, rgpa, sdp
-from vmploc.solvers.baselines.geometry import covariances
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.solvers.problem import Graph, Options, Problem, Requests, owners
@@ -64,7 +63,7 @@ def _solve(method: str, network: Network, problem: Problem) -> Outcome:
             # 1/d² has no limit at zero, where a range says no more than "within the noise".
             weights = np.maximum(problem.range, problem.std) ** (-2.0 if method == "wls" else 0.0)
             positions, iterations, converged = least_squares.fit(network, problem, positions, weights)
-        spreads = covariances(problem, positions)
+        spreads = least_squares.covariances(network, problem, positions)
     beliefs, mobiles = np.zeros((len(problem.points), 1, COLUMNS)), problem.mobiles
     beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
     beliefs[:mobiles, 0, X : X + size] = positions

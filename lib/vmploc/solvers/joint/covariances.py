@@ -99,3 +99,8 @@ def spread(system: System, model: Model, fit: Fit) -> Spread:
     terms = diagonal[place[len(place) - len(fit.terms.values) :]]
     predicted, calibrated, relative = np.maximum(links, 0)
     return Spread(blocks, terms, scores, predicted, calibrated, relative, float(np.log(np.abs(pivots)).sum()))
+
+
+def spread_at(system: System, model: Model, points: Array) -> Spread:
+    """The same about any points, with the system's own terms."""
+    return spread(system, model, Fit(points, system.terms, 0.0, 0, True))

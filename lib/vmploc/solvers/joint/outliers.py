@@ -12,8 +12,8 @@ import numpy as np
 from vmploc.kinds import RANGE
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.joint.covariances import spread
-from vmploc.solvers.joint.fit import Fit, System
+from vmploc.solvers.joint.covariances import spread_at
+from vmploc.solvers.joint.fit import System
 from vmploc.solvers.joint.model import Model, groups, part
 from vmploc.solvers.joint.residuals import weights
 
@@ -85,7 +85,7 @@ def _slopes(system: System, model: Model, points: Array, links: Array) -> Array:
 def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     """(sweeps, nodes, 3) samples of how far one linked set lies from its fit."""
     system, tail = System(model, model.size), model.tail
-    found = spread(system, model, Fit(points, system.terms, 0.0, 0, True))
+    found = spread_at(system, model, points)
     trust = weights(model, found.scores)
     doubt = found.predicted / np.maximum(1 - found.predicted * trust, 1e-6)
     doubt[model.logarithmic | (model.kind != RANGE) | (np.abs(found.scores) > _GROSS * tail.width)] = 0
