@@ -8,8 +8,6 @@ from vmploc.files.points import Frame
 from vmploc.files.results import inert, rounded
 from vmploc.solution import Calibration, Surveyed
 
-FORMAT_VERSION = 1
-
 
 def as_csv(
     found: Mapping[str, Surveyed],

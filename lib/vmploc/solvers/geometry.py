@@ -38,3 +38,12 @@ def miss(kind: int, value: float, a: Triple, b: Triple) -> tuple[float, Triple]:
 def even_tail(kind: int, logarithmic: bool, std: float) -> float:
     """In deviations, the width of outliers that go either way alike; 0 if they are mostly too long."""
     return max(REFLECTED / std, SHADOWED) if is_angular(kind) else SHADOWED * logarithmic
+
+
+@inline
+def remoteness(square: float, size: float, axes: int) -> float:
+    """Nats of a Cauchy prior, at that squared distance from the site's centre.
+
+    Under a flat one, nearly all of a ray would lie beyond any radio's reach.
+    """
+    return (axes + 1) / 2 * math.log1p(square / size**2)

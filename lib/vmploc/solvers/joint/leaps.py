@@ -66,9 +66,3 @@ def stretch(pivot: Triple, axes: int, here: Triple, rng: np.random.Generator) ->
     """Along the line from `pivot`, by a factor: that keeps an angle, and nearly a far node's differences."""
     growth = rng.standard_normal() * rng.random() ** 2
     return moved(here, math.expm1(growth), towards(pivot, here, axes)), -axes * growth
-
-
-@inline
-def remoteness(centre: Triple, size: float, axes: int, place: Triple) -> float:
-    """Nats of a Cauchy prior. Under a flat one, nearly all of a ray would lie beyond any radio's reach."""
-    return (axes + 1) / 2 * math.log1p((distance(place, centre) / size) ** 2)

@@ -12,6 +12,7 @@ import numpy as np
 from vmploc.kinds import RANGE
 from vmploc.network import Array, Kinds
 from vmploc.solvers.compiling.jit import entry, inline, kernel
+from vmploc.solvers.geometry import remoteness
 from vmploc.solvers.joint import leaps, mixed
 from vmploc.solvers.joint.model import FLOOR_PRECISION, Model
 from vmploc.solvers.joint.residuals import loss, metres, prior_cost, residual, tail_width
@@ -214,8 +215,8 @@ def _mixed_move(chain: _Chain, more: _Mixed, node: int, rng: np.random.Generator
     place = _snapped(place, chain.lattice, axes)
     rise += prior_cost(model, node, place, _HARD) - prior_cost(model, node, here, _HARD)
     if more.unbounded[node]:
-        rise += leaps.remoteness(more.centre, more.size, axes, place)
-        rise -= leaps.remoteness(more.centre, more.size, axes, here)
+        rise += remoteness(distance(place, more.centre) ** 2, more.size, axes)
+        rise -= remoteness(distance(here, more.centre) ** 2, more.size, axes)
     if chain.silence.radio_range:
         chain.role[node] = _MOVES
         rise += _silence_cost(chain, node, place) - _silence_cost(chain, node, here)

@@ -4,7 +4,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.problem import Graph
+from vmploc.solvers.problem import Graph, owners
 
 NOWHERE = 2**40
 #: The passes of `against_anchors` over a set's links to anchors.
@@ -51,26 +51,13 @@ def hops(graph: Graph, sources: Array) -> Array:
     return found
 
 
-@entry
 def outvoted(graph: Graph, bad: Array, axes: Array) -> tuple[Array, Array]:
     """Whether too few good links overrule a node's bad ones, and whether most links around it are bad."""
-    mobiles = len(axes)
-    failed, own, region = (
-        np.zeros(mobiles, np.int64),
-        np.zeros(mobiles, np.bool_),
-        np.zeros(mobiles, np.bool_),
-    )
-    for node in range(mobiles):
-        for link in graph.link[graph.first[node] : graph.first[node + 1]]:
-            failed[node] += bad[link]
-    for node in range(mobiles):
-        wrong, links = failed[node], graph.first[node + 1] - graph.first[node]
-        own[node] = wrong > 0 and links - wrong <= max(axes[node], wrong)
-        for other in graph.neighbour[graph.first[node] : graph.first[node + 1]]:
-            if other < mobiles:
-                wrong, links = wrong + failed[other], links + graph.first[other + 1] - graph.first[other]
-        region[node] = 2 * wrong > links
-    return own, region
+    mobiles, owner, links = len(axes), owners(graph), np.diff(graph.first)
+    failed, inner = np.bincount(owner, bad[graph.link], mobiles), graph.neighbour < mobiles
+    excess = 2 * failed - links
+    around = np.bincount(owner[inner], excess[graph.neighbour[inner]], mobiles)
+    return (failed > 0) & (links - failed <= np.maximum(axes, failed)), excess + around > 0
 
 
 @entry

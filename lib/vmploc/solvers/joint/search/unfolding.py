@@ -148,7 +148,7 @@ class Unfolding:
         flap = np.isin(np.arange(len(self.points)), self._around(spot, 1)) & model.free
         yield from self._fits(model, [self.starts.grown(model, self.points, ~flap, _DARING / 2)])
         found, inside = scores(model, self.points), np.isin(model.ends, ball).any(axis=1)
-        starts, region, worst = self.starts, self._around(ball, _RINGS), -found[inside].min()
+        starts, region, worst = self.starts, self._around(ball, _RINGS), -float(found[inside].min())
         members: Array | slice = slice(None)
         # A tear may need the whole network to give way. Else the far nodes can stay where they are.
         if worst < _RIPPED and len(self.points) > 3 * len(region):

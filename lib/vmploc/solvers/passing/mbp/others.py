@@ -5,7 +5,7 @@ import math
 from vmploc.kinds import ANGLE, ELEVATION
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.geometry import miss
+from vmploc.solvers.geometry import miss, remoteness
 from vmploc.solvers.noise_model import TOO_LONG, TOO_SHORT
 from vmploc.solvers.passing.mbp import echoes
 from vmploc.solvers.passing.mbp.messages import (
@@ -115,8 +115,8 @@ def multiply_group(
 def multiply_remoteness(
     points: Array, count: int, origin: Triple, blur: float, site: tuple[Triple, float, int]
 ) -> None:
-    """A Cauchy prior about the site. Under a flat one, nearly all of a ray would be beyond any radio."""
+    """For the site's centre, its size and the dimension."""
     centre, size, dimension = site
     for i in range(count):
         square = distance(_point(points, i, origin), centre) ** 2 + blur
-        points[LOG_DENSITY, i] -= (dimension + 1) / 2 * math.log1p(square / size**2)
+        points[LOG_DENSITY, i] -= remoteness(square, size, dimension)
