@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# A file stays with one worker: a notebook's cells depend on each other.
+TESTS := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: figures test lab notebooks check-figures test-browser test-install site bench
@@ -12,8 +14,8 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
-	$(BIN)/pytest --nbval --nbval-current-env notebooks
+	$(TESTS)
+	$(TESTS) --nbval --nbval-current-env notebooks
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks
@@ -30,7 +32,7 @@ test-browser: $(READY)
 	$(BIN)/pytest tests/browser
 
 test-install: $(READY)
-	$(BIN)/pytest tests/install
+	$(TESTS) tests/install
 
 site: $(READY)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
