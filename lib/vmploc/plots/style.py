@@ -146,13 +146,27 @@ def finish(figure: Figure, origin: str) -> Figure:
     return figure
 
 
+def _lay_out(figure: Figure, dpi: float) -> None:
+    """Left to itself, `savefig` would draw the whole figure once more to do this."""
+    if engine := figure.get_layout_engine():
+        usual, figure.dpi = figure.dpi, dpi
+        for axes in figure.axes:
+            axes.apply_aspect()
+        engine.execute(figure)
+        figure.dpi = usual
+        figure.set_layout_engine(None)
+
+
 @styled
-def render(figure: Figure, kind: str = "png", dpi: float = 150) -> bytes:
-    """The same figure always gives the same bytes."""
+def render(figure: Figure, kind: str = "png", dpi: float = 150, hurry: bool = False) -> bytes:
+    """The same figure always gives the same bytes. In a `hurry`, a PNG is hardly compressed."""
     stream = io.BytesIO()
+    options: dict = {"pil_kwargs": {"compress_level": 1}} if hurry and kind == "png" else {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+        if kind == "png":
+            _lay_out(figure, dpi)
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind], **options)
     glyphs = [
         re.match(r"Glyph (\d+) .*missing|Matplotlib currently does not support", str(w.message))
         for w in caught
@@ -162,13 +176,15 @@ def render(figure: Figure, kind: str = "png", dpi: float = 150) -> bytes:
     if lacking := "".join(dict.fromkeys(chr(int(glyph[1])) for glyph in glyphs if glyph and glyph[1])):
         remedy = "name a font that has them as font.family in your matplotlibrc"
         warnings.warn(f"the plot's font lacks {lacking[:20]}, which show as boxes: {remedy}", stacklevel=3)
-    figure.set_layout_engine("none")  # a second format gets the same layout, and sooner
+    figure.set_layout_engine(None)  # a second format gets the same layout, and sooner
     return stream.getvalue()
 
 
 def animate(frames: Iterable[Figure]) -> bytes:
     """A GIF that rests on its first and last frames."""
-    pictures = [Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI))).convert("RGB") for frame in frames]
+    pictures = [
+        Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI, hurry=True))).convert("RGB") for frame in frames
+    ]
     palette, stream = pictures[len(pictures) // 4].quantize(method=Image.Quantize.MAXCOVERAGE), io.BytesIO()
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
     durations = [700, *[_FRAME_MS] * (len(rest) - 1), 2500]

@@ -35,7 +35,7 @@ class View(ipywidgets.VBox):
     def redraw(self, **instead: Any) -> None:
         figure, note = self.draw(**{name: control.value for name, control in self.controls.items()} | instead)
         if figure:
-            self.picture.value = plots.render(figure, dpi=_DPI)
+            self.picture.value = plots.render(figure, dpi=_DPI, hurry=True)
         self.picture.layout.display = None if figure else "none"  # last, or the old picture would flash up
         self._say(note)
 
