@@ -10,11 +10,12 @@ from vmploc import locate
 from vmploc.theory import NodeProblem, circular
 
 
-def gtsam_solve(network, prior, starts=1, seed=0):
+def gtsam_solve(network, prior, starts=1, seed=0, marginals=False):
     """Levenberg–Marquardt with default settings, graph building included; the start with least error wins.
 
     The first start is the centroid of each node's anchors, else the prior mean, moved by a centimetre
     because a range factor has no derivative where two nodes coincide. Others are drawn from the prior.
+    With `marginals` it also computes each node's covariance, as we do for radius95.
     """
     rng, index, graph = np.random.default_rng(seed), network.index, gtsam.NonlinearFactorGraph()
     mobiles = len(network.mobiles)
@@ -41,6 +42,10 @@ def gtsam_solve(network, prior, starts=1, seed=0):
             values.insert(node, np.asarray(point))
         results.append(gtsam.LevenbergMarquardtOptimizer(graph, values).optimize())
     best = min(results, key=graph.error) if starts > 1 else results[0]
+    if marginals:
+        factorised = gtsam.Marginals(graph, best)
+        for node in range(mobiles):
+            factorised.marginalCovariance(node)
     return {name: best.atPoint2(node) for node, name in enumerate(network.mobiles)}
 
 

@@ -33,19 +33,28 @@ def _cost(work, argument, smallest, size):
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, first = _megabytes("VmRSS"), seconds(lambda: work(argument, size))
     peak = _megabytes("VmHWM")
-    return min(first, *side_by_side(lambda: work(argument, size), rounds=2)), peak - before, peak
+    again = side_by_side(lambda: work(argument, size), rounds=2) if first < 30 else ()  # a long run averages
+    return min([first, *again]), peak - before, peak
 
 
-def tenfold(name, work, argument, smallest, size):
+def tenfold(name, work, argument, smallest, size, slower=12, megabytes=2048):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         small, big = (pool.submit(_cost, work, argument, smallest, n).result() for n in (size // 10, size))
-    ratios = (against(big[i] / small[i], 12, form="{:.1f}×") for i in (0, 1))
-    return name.format(size // 10, size), f"{big[0]:.1f} s", *ratios, against(big[2], 2048, form="{:.0f} MB")
+    ratios = (against(big[i] / small[i], most, form="{:.1f}×") for i, most in enumerate((slower, 12)))
+    return (
+        name.format(size // 10, size),
+        f"{big[0]:.1f} s",
+        *ratios,
+        against(big[2], megabytes, form="{:.0f} MB"),
+    )
 
 
 def scale():
-    sizes = ("vmp", 100_000), ("mbp", 10_000)
-    rows = [tenfold(method + ", {:,} to {:,} mobiles", _network, method, 100, size) for method, size in sizes]
+    aims = ("vmp", 1_000_000, 12), ("mbp", 10_000, 12), ("joint", 100_000, 20)
+    rows = [
+        tenfold(method + ", {:,} to {:,} mobiles", _network, method, 100, size, slower, 4096)
+        for method, size, slower in aims
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         folder, rng = Path(scratch), np.random.default_rng(SEED)
         (folder / "anchors.csv").write_text("id,x,y\n" + "".join(f"A{i},{i},{i % 3}\n" for i in range(10)))

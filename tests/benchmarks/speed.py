@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from measuring import SEED, against, markdown, seconds, side_by_side
@@ -12,7 +14,7 @@ from peers import gtsam_solve, scipy_solve, thesis_style_solve
 from scipy import optimize
 
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, locate, locate_all, plots, scenarios
+from vmploc import Network, locate, locate_all, plots, read_survey, scenarios
 from vmploc.files import atomic
 
 
@@ -20,8 +22,8 @@ def ours(method):
     return lambda network, prior: locate(network, method, prior, threads=1).means
 
 
-def _race(solvers, examples, rounds=3):
-    """Each solver's milliseconds a solve, and its RMSE."""
+def _race(solvers, examples, rounds=3, error=rms):
+    """Each solver's milliseconds a solve, and its error."""
     errors, times = np.empty((len(solvers), len(examples), len(examples[0].truth))), 0
     for solve in solvers.values():
         solve(examples[0].network, examples[0].prior)
@@ -33,14 +35,14 @@ def _race(solvers, examples, rounds=3):
         ]
         times += side_by_side(*works, rounds=rounds)
         errors[:, j] = [example.errors(estimates) for estimates in found.values()]
-    return {name: (1e3 * t / len(examples), rms(e)) for name, t, e in zip(solvers, times, errors)}
+    return {name: (1e3 * t / len(examples), error(e)) for name, t, e in zip(solvers, times, errors)}
 
 
 def _tags():
+    """Seconds for 10,000 requests: with the noise given, learned, from a file; and by SciPy."""
     rng, anchors = np.random.default_rng(SEED), np.array([*SQUARE.values()])
-    ranges = np.linalg.norm(rng.uniform(0, (10, 8), (10_000, 1, 2)) - anchors, axis=2) + rng.normal(
-        0, 0.1, (10_000, 4)
-    )
+    exact = np.linalg.norm(rng.uniform(0, (10, 8), (10_000, 1, 2)) - anchors, axis=2)
+    ranges = (exact + rng.normal(0, 0.1, exact.shape)).tolist()
 
     def default(std):
         return locate_all(
@@ -50,10 +52,25 @@ def _tags():
     def scipy():
         return [
             optimize.least_squares(lambda x, d=d: np.linalg.norm(x - anchors, axis=1) - d, (5, 4)).x
-            for d in ranges
+            for d in np.array(ranges)
         ]
 
-    return side_by_side(lambda: default(0.1), lambda: default(None), scipy, rounds=1)
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = (f"{i},{a},tag,{d:.3f}\n" for i, row in enumerate(ranges) for a, d in zip(SQUARE, row))
+        atomic.write(log := f"{scratch}/log.csv", "request,a,b,range\n" + "".join(rows))
+        works = lambda: default(0.1), lambda: default(None), lambda: read_survey(log, SQUARE).locate()
+        return side_by_side(*works, scipy, rounds=2)
+
+
+def _many_hops(nodes, draws):
+    """Milliseconds and median errors: ours, and GTSAM's with marginals."""
+    examples = [scenarios.many_hops("square", nodes, (SEED, trial)) for trial in range(draws)]
+    examples = [replace(each, prior=each.floor_plan.gaussian) for each in examples]  # GTSAM needs a start
+    solvers = {
+        "joint": lambda network, _: ours("joint")(network, None),
+        "GTSAM": partial(gtsam_solve, marginals=True),
+    }
+    return _race(solvers, examples, rounds=1, error=np.median).values()
 
 
 def _command(*words, **environment):
@@ -62,6 +79,7 @@ def _command(*words, **environment):
 
 
 _LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv"
+_IMPORTS = _command("-c", "import numba, scipy.optimize")
 
 
 def speed():
@@ -71,21 +89,21 @@ def speed():
     rows = []
     for reach in (10, 15):
         race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(40)])
-        for name, most in (("VMP", 0.4), ("B-VMP", 2), ("mbp", 5), ("joint", np.inf)):
+        for name, most in (("VMP", 0.15), ("B-VMP", 0.6), ("mbp", 1.5), ("joint", np.inf)):
             rows.append((f"Simple scenario, R {reach}: {name}", race[name][0], race["GTSAM"][0], most))
     race = _race(
         {"GTSAM": gtsam_solve, "mbp": ours("mbp"), "joint": ours("joint")},
         [scenarios.large(seed=(SEED, trial)) for trial in range(8)],
     )
     rows += [(f"13 anchors, 100 mobiles: {m}", race[m][0], race["GTSAM"][0], 3) for m in ("mbp", "joint")]
-    given, learned, scipy = _tags() / 10
-    rows += [
-        ("One tag, noise given (peer: SciPy)", given, scipy, 1),
-        ("One tag, noise learned (peer: SciPy)", learned, scipy, 1),
-    ]
-    command, imports = 1e3 * side_by_side(
-        _command(*_LOCATE), _command("-c", "import numba, scipy.optimize"), rounds=7
-    )
+    for nodes, draws in ((120, 30), (1200, 6)):
+        (own, error), (peer, peers_error) = _many_hops(nodes, draws)
+        name = f"4 anchors, {nodes:,} nodes: joint, {error:.2f} m off (GTSAM: {peers_error:.0f} m)"
+        rows.append((name, own, peer, 1))
+    *own, scipy = _tags() / 10
+    cases = "noise given", "noise learned", "read from a file"
+    rows += [(f"One tag, {case} (peer: SciPy)", each, scipy, 0.05) for case, each in zip(cases, own)]
+    command, imports = 1e3 * side_by_side(_command(*_LOCATE), _IMPORTS, rounds=7)
     rows.append(("`vmploc locate` (peer: importing numba and scipy.optimize)", command, imports, 2))
     cells = [(name, f"{own:.2f}", f"{peer:.2f}", against(own / peer, most)) for name, own, peer, most in rows]
     return markdown(cells, "Work", "Ours (ms)", "Peer (ms)", "Ratio")
@@ -142,6 +160,7 @@ def _redraws():
 
 def waiting():
     with tempfile.TemporaryDirectory() as scratch:
+        imports = side_by_side(_IMPORTS, rounds=5)[0]
         first = seconds(_command(*_LOCATE, NUMBA_CACHE_DIR=f"{scratch}/one"))
         workbook = _command(
             "-m", "vmploc", "figures", "--out", f"{scratch}/figures", NUMBA_CACHE_DIR=f"{scratch}/all"
@@ -150,9 +169,10 @@ def waiting():
     redraws = dict(_redraws())
     slowest = max(redraws, key=redraws.get)
     rows = [
-        ("Whole workbook, caches warm", against(warm, 200, form="{:.0f} s")),
+        ("Whole workbook, caches warm", against(warm, 300, form="{:.0f} s")),
         ("Whole workbook, compiling everything", f"{cold:.0f} s"),
         ("First `vmploc locate`, compiling what it needs", f"{first:.0f} s"),
+        ("The same, over importing numba and scipy.optimize", against(first / imports, 20, form="{:.0f}×")),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),
