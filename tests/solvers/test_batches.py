@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from builders import SQUARE, misread
-from vmploc import FloorPlan, Link, Network, locate, locate_all, scenarios
+from vmploc import FloorPlan, InputError, Link, Network, locate, locate_all, scenarios
 from vmploc.solvers import batches
 from vmploc.solvers.joint import fitting, patches
 
@@ -105,6 +105,26 @@ def test_patches_give_the_answer_of_the_whole(stated, monkeypatch):
     assert np.quantile(gaps[ok], 0.99) < 0.3
     assert np.median((cut.radius95.rows / whole.radius95.rows)[ok]) == pytest.approx(1, abs=0.06)
     assert cut.calibration.offset == pytest.approx(whole.calibration.offset, abs=0.04)
+
+
+def test_a_large_network_of_small_islands_is_bundled_into_patches(monkeypatch):
+    islands = [
+        [Link((k, a), (k, b), d) for a, b, d, *_ in each.ranges] for k, each in enumerate(requests(200))
+    ]
+    anchors = {(k, name): (x + 50 * k, y) for k in range(200) for name, (x, y) in SQUARE.items()}
+    network = Network(anchors, [link for island in islands for link in island])
+    whole, counts, fit_each = locate(network), [], patches.fit_each
+    monkeypatch.setattr(patches, "PATCH", 80)
+    monkeypatch.setattr(patches, "fit_each", lambda *job: counts.append(len(job[1])) or fit_each(*job))
+    cut, ok = locate(network), whole.status.rows == "ok"
+    assert counts == [3] and ok.mean() > 0.8
+    assert np.median(np.abs(cut.positions.rows - whole.positions.rows)[ok]) < 0.005
+    assert cut.link_stds == pytest.approx(whole.link_stds, rel=0.3)
+
+
+def test_an_error_names_a_merged_node_as_the_user_does():
+    with pytest.raises(InputError, match=r"^'t0' has no finite height"):
+        locate_all(requests(120, HIGH), height=np.nan)
 
 
 def test_a_network_with_few_anchors_is_not_cut(monkeypatch):

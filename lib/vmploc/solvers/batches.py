@@ -20,6 +20,9 @@ class Copy(NamedTuple):
     request: int
     radio: str
 
+    def __repr__(self) -> str:
+        return repr(self.radio)  # as an error should name it
+
 
 def can_merge(networks: list[Network], options: Options) -> bool:
     """They must be plain ranges from one site, and no option may name a node."""

@@ -52,10 +52,17 @@ def cover(whole: Stack) -> list[Patch]:
     remotest = _hops(graph, (~free).nonzero()[0])[free].max() if not free.all() else np.inf
     if remotest == np.inf:
         return []
-    label, patches = csgraph.connected_components(graph)[1], []
-    for own in np.unique(label[free]):
-        for core in _halved(graph, (free & (label == own)).nonzero()[0]):
-            patches.append((core, (free & np.isfinite(_hops(graph, core, remotest + 1))).nonzero()[0]))
+    label = csgraph.connected_components(graph)[1]
+    sizes = np.bincount(label, free)
+    cores = [
+        core
+        for own in (sizes > PATCH).nonzero()[0]
+        for core in _halved(graph, (free & (label == own)).nonzero()[0])
+    ]
+    # Small islands go together, to have enough readings to learn from.
+    bundle = np.where(sizes > PATCH, -1, np.cumsum(sizes * (sizes <= PATCH)) // PATCH)[label]
+    cores += [(free & (bundle == own)).nonzero()[0] for own in np.unique(bundle[free & (bundle >= 0)])]
+    patches = [(core, (free & np.isfinite(_hops(graph, core, remotest + 1))).nonzero()[0]) for core in cores]
     return patches if sum(len(mobiles) for _, mobiles in patches) < _MOST_OVERLAP * free.sum() else []
 
 
@@ -74,7 +81,7 @@ def _typical(found: list[Calibration]) -> Calibration:
 
 
 def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
-    model = whole.model._replace(range=whole.model.range.copy(), std=np.nan_to_num(whole.model.std, nan=1.0))
+    model = whole.model._replace(range=whole.model.range.copy(), std=whole.model.std.copy())
     points, owner = model.mean.copy(), model.ends.min(axis=1)  # a request's mobiles come before its anchors
     unused, calibrated, relative = np.empty(0), np.zeros(len(owner)), np.zeros(len(owner))
     spread = Spread(np.zeros((len(points), 3, 3)), unused, unused, unused, calibrated, relative, 0.0)
@@ -97,5 +104,6 @@ def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
         endings.append((len(core), fit.calibration, fit.model.tail, fit.steps, fit.converged))
     # A stray tag is a patch too, but has no say in what is typical.
     _, calibrations, tails, steps, converged = zip(*(each for each in endings if 4 * each[0] > PATCH))
+    model.std[np.isnan(model.std)] = np.nanmedian(model.std)  # between two anchors
     model = model._replace(tail=sorted(tails)[len(tails) // 2])
     return Fitted(model, points, spread, rivals, _typical([*calibrations]), max(steps), all(converged))

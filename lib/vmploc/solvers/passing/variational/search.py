@@ -128,12 +128,8 @@ def _screen(target: Target, starts: Array, count: int, variance: float, total: f
     tz = f32(target.prior_mean[2] - origin[SENDER_Z])
     for k in range(count):
         dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
-        score[k], slope_x[k], slope_y[k], slope_z[k] = (
-            c * (dx * dx + dy * dy + dz * dz),
-            c * dx,
-            c * dy,
-            c * dz,
-        )
+        score[k] = c * (dx * dx + dy * dy + dz * dz)
+        slope_x[k], slope_y[k], slope_z[k] = c * dx, c * dy, c * dz
     for term in target.terms:
         tx, ty = f32(term[SENDER_X] - origin[SENDER_X]), f32(term[SENDER_Y] - origin[SENDER_Y])
         tz = f32(term[SENDER_Z] - origin[SENDER_Z])
@@ -196,11 +192,8 @@ def find_minima(
     _sort_terms(terms, variance)
     x0, y0, z0 = terms[0, SENDER_X], terms[0, SENDER_Y], terms[0, SENDER_Z]
     count = LANES * ((effort * (target.dimension - 1) + 1) // 2)
-    starts[START_X, 0], starts[START_Y, 0], starts[START_Z, 0] = (
-        previous[0] - x0,
-        previous[1] - y0,
-        previous[2] - z0,
-    )
+    starts[START_X, 0], starts[START_Y, 0] = previous[0] - x0, previous[1] - y0
+    starts[START_Z, 0] = previous[2] - z0
     _crossings(target, starts, count)
     for _ in range(3):
         _screen(target, starts, count, variance, total)
