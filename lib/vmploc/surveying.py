@@ -31,10 +31,13 @@ _SURVEYED = 0.15
 
 
 class Site(NamedTuple):
-    anchors: dict[str, Array]
     timeline: Timeline  # without the radios that stayed in doubt
     found: dict[str, Surveyed]
     frame: str
+
+    @property
+    def anchors(self) -> dict[str, Array]:
+        return {name: each.position for name, each in self.found.items()}
 
     def with_doubt(self, track: Track) -> Track:
         """The radios' errors do not average out along a path, so they are added to every radius."""
@@ -166,4 +169,4 @@ def survey(anchors: Any, timeline: Timeline, dimension: int | None, options: Map
     rest = timeline.without(
         unplaced, f"readings of {some(map(repr, doubtful))}, which the walk does not determine"
     )
-    return Site({name: each.position for name, each in found.items()}, rest, found, solution.frame)
+    return Site(rest, found, solution.frame)

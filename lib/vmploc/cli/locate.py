@@ -77,6 +77,5 @@ def run(given: Namespace) -> None:
         solved, single = [*solutions.values()], len(solutions) == 1
         # With several requests, the mobiles are tags that come and go.
         found = {n: at for s in solved for n, at in s.surveyed().items() if single or n in s.network.anchors}
-        found |= {name: at for solution in solved for name, at in solution.refined.items()}
         headings = {name: turn for solution in solved for name, turn in solution.network.headings.items()}
         save_anchors(given.save_anchors, found, survey.frame, headings, solved[0].calibration)
