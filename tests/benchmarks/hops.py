@@ -21,9 +21,9 @@ def _scored(example, method):
 def _draws(shape, nodes):
     """How many networks are drawn, and how many of them are also spoilt. The largest take minutes each."""
     if nodes == 1000:
-        return 40, 4 if shape == "cube" else 8
+        return 40, 4 if shape == "cube" else 16
     if shape == "cube":
-        return 40, 40 if nodes < 300 else 10
+        return 40, 40
     return 120, 40
 
 
