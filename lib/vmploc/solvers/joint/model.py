@@ -77,6 +77,13 @@ def connect(ends: Array, nodes: int) -> Graph:
     return Graph(first, owner[order ^ 1], order >> 1)
 
 
+def path_lengths(model: Model) -> sparse.csr_array:
+    """(nodes, nodes) each link's range, for finding shortest paths. Two links of one pair are two entries."""
+    graph, least = model.graph, 1e-3 * np.abs(model.range).mean() + 1e-12
+    lengths = np.maximum(model.range[graph.link], least)
+    return sparse.csr_array((lengths, graph.neighbour, graph.first), (len(model.axes),) * 2, copy=True)
+
+
 def edges_of(graph: Graph, nodes: Array) -> Array:
     counts = graph.first[nodes + 1] - graph.first[nodes]
     return np.repeat(graph.first[nodes + 1] - np.cumsum(counts), counts) + np.arange(counts.sum())

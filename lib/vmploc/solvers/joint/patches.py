@@ -9,13 +9,13 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.network import Array
 from vmploc.solution import Calibration
 from vmploc.solvers.joint.covariances import Spread
 from vmploc.solvers.joint.fitting import Fitted, fit_whole
+from vmploc.solvers.joint.model import path_lengths
 from vmploc.solvers.joint.stacking import Stack
 from vmploc.solvers.problem import Options
 
@@ -47,8 +47,7 @@ def cover(whole: Stack) -> list[Patch]:
     model, free = whole.model, whole.model.free
     if np.bincount(whole.moment, free).max() <= 2 * PATCH or model.kinds or whole.anchor_std.any():
         return []
-    first, neighbour, _ = model.graph
-    graph = sparse.csr_array((np.ones(len(neighbour)), neighbour, first), shape=(len(free),) * 2)
+    graph = path_lengths(model)
     remotest = _hops(graph, (~free).nonzero()[0])[free].max() if not free.all() else np.inf
     if remotest == np.inf:
         return []

@@ -4,18 +4,20 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.kinds import ANGLE, RANGE
 from vmploc.network import Array
 from vmploc.solvers.joint.fit import ROUGH, Fit, System
-from vmploc.solvers.joint.model import Model, blurred, groups, part, without_priors
+from vmploc.solvers.joint.model import Model, blurred, groups, part, path_lengths, without_priors
 from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search.growing import grow, relocate
 from vmploc.solvers.joint.search.rays import along_rays
+from vmploc.solvers.joint.search.spacing import Springs, stitched
 
 _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
+#: Nodes in a patch. Small ones follow a narrow corridor, and large ones bridge holes.
+_PATCHES = 70, 30, 130
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
 
 
@@ -73,9 +75,7 @@ class Starts:
     @cached_property
     def landmarks(self) -> tuple[Array, Array]:
         """Nodes that are far from each other, and the shortest path from each to every node."""
-        graph, nodes = self.model.graph, len(self.model.axes)
-        lengths = np.maximum(self.model.range[graph.link], 1e-3 * self.length)
-        paths = sparse.csr_array((lengths, graph.neighbour, graph.first), shape=(nodes, nodes))
+        paths, nodes = path_lengths(self.model), len(self.model.axes)
         chosen, rows, nearest = [], [], csgraph.dijkstra(paths, indices=0)
         for _ in range(min(_LANDMARKS, nodes)):
             chosen.append(int(np.argmax(np.round(nearest / self.length, 6))))
@@ -88,6 +88,35 @@ class Starts:
         degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:count]
         region = np.argmin(np.round(paths / self.length, 6), axis=0)
         return np.unique([np.argmax(degree * (region == k)) for k in range(len(paths))])
+
+    @property
+    def _flat_ranges(self) -> Array:
+        """What is left of each range in the unknown coordinates."""
+        level = self.shape.mean[self.model.ends, 2] * (self.axes == 2)
+        return np.sqrt(np.maximum(self.model.range**2 - (level[:, 0] - level[:, 1]) ** 2, self.noise**2))
+
+    def _spread_out(self, springs: Springs, points: Array, held: Array) -> Array:
+        model, axes, guess = self.model, self.axes, self.model.mean.copy()
+        guess[:, :axes] = springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
+        guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
+        return self.system.fit(blurred(model, 2), guess, steps=8, enough=ROUGH).points
+
+    def spaced(self, patch: int, end: int = 0) -> Iterator[Array]:
+        """Stitched from patches, beginning at the landmark `end`, and spread out between the anchors."""
+        model, axes, paths = self.model._replace(range=self._flat_ranges), self.axes, self.landmarks[1]
+        order = np.argsort(np.round(paths[end % len(paths)] / self.length, 6), kind="stable")
+        points = stitched(model, order, patch, axes) + self.rng.normal(
+            0, 0.02 * self.length, (len(order), axes)
+        )
+        springs, shape = Springs(model), model.mean.copy()
+        shape[:, :axes] = springs.relax(points, np.zeros(len(order)), 40, (0.3, 0.15))
+        for aligned, weights, _ in self._alignments(shape):
+            yield self._spread_out(springs, aligned, weights)
+
+    def respaced(self, points: Array) -> Array:
+        """A fit after its unlinked nodes have been pushed apart."""
+        springs = Springs(self.model._replace(range=self._flat_ranges))
+        return self._spread_out(springs, points, self._ties)
 
     def scaled(self) -> Array:
         """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
@@ -103,10 +132,8 @@ class Starts:
         points[:, : len(values)] = squares.T @ vectors / np.sqrt(np.maximum(values, 1e-3 * values[0]))
         points *= np.where(np.cos(np.arange(len(points))) @ points < 0, -1, 1)  # the signs are arbitrary
         points += self.rng.normal(0, 0.02 * self.length, points.shape)
-        level = self.shape.mean[self.model.ends, 2] * (self.axes == 2)
-        flat = np.sqrt(np.maximum(self.model.range**2 - (level[:, 0] - level[:, 1]) ** 2, self.noise**2))
         lifted = blurred(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
-            range=flat, mean=np.zeros_like(points), axes=np.full(len(points), size)
+            range=self._flat_ranges, mean=np.zeros_like(points), axes=np.full(len(points), size)
         )
         system = System(lifted, size)
         for room in (3, 0.6, 0.12):
@@ -121,10 +148,15 @@ class Starts:
             shape = self.loose_system.fit(blurred(self.shape, factor), shape, steps=10, enough=ROUGH).points
         return self.loose_system.fit(self.shape, shape, steps=10, enough=ROUGH).points
 
+    @property
+    def _ties(self) -> Array:
+        """(nodes,) how firmly each is held at its prior's mean: 1 for an anchor."""
+        return np.where(self.model.free, np.minimum(self.model.precision[:, 0] * self.noise**2, 1), 1)
+
     def _alignments(self, shape: Array) -> Iterator[tuple[Array, Array, float]]:
         """The shape moved rigidly onto the anchors, their weights, and how far they are missed."""
         model, axes = self.model, self.axes
-        weights = np.where(model.free, np.minimum(model.precision[:, 0] * self.noise**2, 1), 1)
+        weights = self._ties
         choices, held = [weights], (~model.free).nonzero()[0]
         if axes + 1 < len(held) <= 12:  # one of them may be mistyped
             choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
@@ -205,8 +237,8 @@ class Starts:
         return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
 
     def first_fits(self) -> list[Fit]:
-        """Rough fits from one start of each kind, the best first."""
-        return self._ranked(guess for shape in self._shapes(self.seeds(1)) for guess in self.anchored(shape))
+        """Rough fits from the one start that is most often right, the best first."""
+        return self._ranked(self.spaced(_PATCHES[0]))
 
     def fits(self, known: Array) -> list[Fit]:
         """A rough fit from every start, the best first. `known` is a fit that was found before."""
@@ -222,4 +254,5 @@ class Starts:
             self.use(model._replace(range=healed))
             shapes += self._shapes(seeds[1::2])
             self.use(model)
-        return self._ranked(guess for shape in shapes for guess in self.anchored(shape))
+        spaced = [guess for end, patch in enumerate(_PATCHES) for guess in self.spaced(patch, end + 1)]
+        return self._ranked([*spaced, *(guess for shape in shapes for guess in self.anchored(shape))])

@@ -172,6 +172,9 @@ class Unfolding:
 
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
+        if not (self.starts.well_anchored or self.model.kinds):
+            points = self.starts.settle(self.starts.respaced(self.points)).points
+            yield points, self.contest.lag_of(points)
         if not self.starts.well_anchored:
             yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
         for flap in self._necks:
