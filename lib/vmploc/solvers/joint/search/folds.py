@@ -95,6 +95,16 @@ def about_anchors(model: Model, points: Array, axes: int) -> list[Array]:
     return [np.where(np.arange(3) < model.axes[:, None], image, points)]
 
 
+def twisted(model: Model, points: Array, flap: Array, axes: int) -> Array:
+    """A long flap's image in its own axis, whatever that does to the links that it hangs by."""
+    centre, image = points[flap, :axes].mean(axis=0), points.copy()
+    spine = np.vstack([points[model.ends[across(model, flap)], :axes].mean(axis=1), centre])
+    offsets = spine - spine.mean(axis=0)
+    normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    image[flap, :axes] -= 2 * np.outer((points[flap, :axes] - centre) @ normal, normal)
+    return image
+
+
 def turned_over(
     model: Model, points: Array, flap: Array, axes: int, apart: float, rng: np.random.Generator
 ) -> Iterator[Array]:

@@ -6,7 +6,7 @@ for other reasons the guess is merely worse, since the readings alone judge what
 
 import numpy as np
 import qdldl
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.network import Array
@@ -18,15 +18,18 @@ _HUB = 60
 _GAP, _ANCHOR = 0.5, 10.0
 #: The share of each step that the next one keeps.
 _MOMENTUM = 0.93
-#: Mean ranges: how far a patch may extend.
-_WIDEST = 15
+#: Mean ranges: how far a patch may extend. And the most nodes in it whose paths are followed.
+_WIDEST, _LANDMARKS = 15, 30
 
 
-def _classical_scaling(distances: Array, axes: int) -> Array:
-    squares = distances**2 - np.mean(distances**2, axis=0)
-    values, vectors = linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
-    points = np.zeros((len(distances), axes))
-    points[:, : len(values)] = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :axes]
+def classical_scaling(landmarks: Array, distances: Array, axes: int) -> Array:
+    """(nodes, axes) points that keep the `distances`, (landmarks, nodes), about as well as any can."""
+    squares = distances**2 - np.mean(distances[:, landmarks] ** 2, axis=1, keepdims=True)
+    squares = (squares.mean(axis=0) - squares) / 2
+    values, vectors = np.linalg.eigh(squares[:, landmarks])
+    values, vectors = values[::-1][:axes], vectors[:, ::-1][:, :axes]
+    points = np.zeros((squares.shape[1], axes))
+    points[:, : len(values)] = squares.T @ vectors / np.sqrt(np.maximum(values, 1e-3 * values[0] + 1e-300))
     return points * np.where(np.cos(np.arange(len(points))) @ points < 0, -1, 1)  # the signs are arbitrary
 
 
@@ -43,7 +46,8 @@ def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
         away = csgraph.dijkstra(paths, indices=centre, limit=_WIDEST * length) / length
         near = np.isfinite(away).nonzero()[0]
         near = near[np.argsort(np.round(away[near], 6), kind="stable")[:patch]]
-        own = _classical_scaling(np.minimum(csgraph.dijkstra(paths[near][:, near]), 99 * length), axes)
+        landmarks = np.arange(len(near))[:: -1 - len(near) // _LANDMARKS]
+        own = classical_scaling(landmarks, csgraph.dijkstra(paths[near][:, near], indices=landmarks), axes)
         weights = (1.05 - away[near] / (away[near].max() + 1e-9)) ** 2
         if (shared := np.sqrt(np.minimum(trust[near], weights))).any():
             own, target = own - np.average(own, 0, shared), np.average(points[near], 0, shared)
@@ -51,7 +55,7 @@ def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
             own = own @ left @ right + target
         trust[near] += weights
         points[near] += (own - points[near]) * (weights / trust[near])[:, None]
-        covered[near[: patch // 4]] = True
+        covered[near[: patch // 3]] = True
     return points
 
 

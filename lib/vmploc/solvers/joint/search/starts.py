@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -13,11 +14,13 @@ from vmploc.solvers.joint.model import Model, blurred, groups, part, path_length
 from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search.growing import grow, relocate
 from vmploc.solvers.joint.search.rays import along_rays
-from vmploc.solvers.joint.search.spacing import Springs, stitched
+from vmploc.solvers.joint.search.spacing import Springs, classical_scaling, stitched
 
 _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 #: Nodes in a patch. Small ones follow a narrow corridor, and large ones bridge holes.
 _PATCHES = 70, 30, 130
+#: Nodes: scaling and growing often twist a larger network.
+_TWISTING = 200
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
 
 
@@ -28,6 +31,7 @@ class Starts:
         self.rng, self.axes, self.size = rng, int(model.axes.max()), model.size
         self.system = System(model, self.size)
         self.use(model)
+        self._stitchings = count()
         hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
         #: With anchors all over a large network, growth from them is the best start, and every fold is local.
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
@@ -83,9 +87,9 @@ class Starts:
             nearest = np.minimum(nearest, rows[-1]) if len(rows) > 1 else rows[-1]
         return np.array(chosen), np.array(rows)
 
-    def seeds(self, count: int) -> Array:
+    def seeds(self, most: int) -> Array:
         """Well-linked nodes in different parts of the network."""
-        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:count]
+        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:most]
         region = np.argmin(np.round(paths / self.length, 6), axis=0)
         return np.unique([np.argmax(degree * (region == k)) for k in range(len(paths))])
 
@@ -101,8 +105,10 @@ class Starts:
         guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
         return self.system.fit(blurred(model, 2), guess, steps=8, enough=ROUGH).points
 
-    def spaced(self, patch: int, end: int = 0) -> Iterator[Array]:
-        """Stitched from patches, beginning at the landmark `end`, and spread out between the anchors."""
+    def spaced(self) -> Iterator[Array]:
+        """Stitched from patches and spread out between the anchors. Each call cuts the patches anew."""
+        end = next(self._stitchings)
+        patch = _PATCHES[end % len(_PATCHES)]
         model, axes, paths = self.model._replace(range=self._flat_ranges), self.axes, self.landmarks[1]
         order = np.argsort(np.round(paths[end % len(paths)] / self.length, 6), kind="stable")
         points = stitched(model, order, patch, axes) + self.rng.normal(
@@ -123,14 +129,8 @@ class Starts:
 
         With room to turn over, a twisted part can untwist; a growing prior then flattens the whole.
         """
-        chosen, squares, size = self.landmarks[0], self.landmarks[1] ** 2, self.axes + 1
-        squares = squares - squares[:, chosen].mean(axis=1, keepdims=True)
-        squares = (squares.mean(axis=0) - squares) / 2
-        values, vectors = np.linalg.eigh(squares[:, chosen])
-        values, vectors = values[::-1][:size], vectors[:, ::-1][:, :size]
-        points = np.zeros((squares.shape[1], size))
-        points[:, : len(values)] = squares.T @ vectors / np.sqrt(np.maximum(values, 1e-3 * values[0]))
-        points *= np.where(np.cos(np.arange(len(points))) @ points < 0, -1, 1)  # the signs are arbitrary
+        size = self.axes + 1
+        points = classical_scaling(*self.landmarks, size)
         points += self.rng.normal(0, 0.02 * self.length, points.shape)
         lifted = blurred(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
             range=self._flat_ranges, mean=np.zeros_like(points), axes=np.full(len(points), size)
@@ -237,8 +237,10 @@ class Starts:
         return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
 
     def first_fits(self) -> list[Fit]:
-        """Rough fits from the one start that is most often right, the best first."""
-        return self._ranked(self.spaced(_PATCHES[0]))
+        """Rough fits from the starts that are most often right at this size, the best first."""
+        if len(self.model.axes) > _TWISTING:
+            return self._ranked(self.spaced())
+        return self._ranked(guess for shape in self._shapes(self.seeds(1)) for guess in self.anchored(shape))
 
     def fits(self, known: Array) -> list[Fit]:
         """A rough fit from every start, the best first. `known` is a fit that was found before."""
@@ -254,5 +256,5 @@ class Starts:
             self.use(model._replace(range=healed))
             shapes += self._shapes(seeds[1::2])
             self.use(model)
-        spaced = [guess for end, patch in enumerate(_PATCHES) for guess in self.spaced(patch, end + 1)]
+        spaced = [guess for _ in range(3 if len(model.axes) > _TWISTING else 1) for guess in self.spaced()]
         return self._ranked([*spaced, *(guess for shape in shapes for guess in self.anchored(shape))])

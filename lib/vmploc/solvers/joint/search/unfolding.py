@@ -24,6 +24,8 @@ _FEW = 40
 _DARING = 6.0
 #: A neck with a link that is overstretched by this many deviations is very likely laid wrongly.
 _RIPPED, _GAMBLES_IF_TORN = 10, 10
+#: The share of the nodes that makes a part long, and the most such parts that are twisted.
+_LONG_PART, _TWISTS = 0.1, 3
 
 Variations = Iterator[tuple[Array, float]]
 
@@ -35,6 +37,11 @@ class Effort(NamedTuple):
 
 
 USUAL, THOROUGH = Effort(5.0, 6, 3), Effort(8.0, 10, 6)
+
+
+def _between(first: Array, second: Array) -> Array:
+    """The stretch between the necks of two flaps."""
+    return first ^ second if (first & second).any() else ~(first | second)
 
 
 class Unfolding:
@@ -67,8 +74,7 @@ class Unfolding:
                     sides.append(flap if 2 * flap.sum() < nodes else ~flap)
                     yield from (sides[-1], sides[-1] & free)
         self._necks = folds.necks(self.model, sides, self.effort.necks)
-        for first, second in combinations(self._necks, 2):  # the stretch between two
-            yield free & (first ^ second if (first & second).any() else ~(first | second))
+        yield from (free & _between(*pair) for pair in combinations(self._necks, 2))
 
     def _is_new(self, flap: Array) -> bool:
         """Whether nothing much like this flap has been tried since it last moved."""
@@ -170,11 +176,23 @@ class Unfolding:
                 whole = whole if starts is self.starts else self.starts.rough(whole).points
                 yield whole, self.contest.lag_of(whole)
 
+    def _untwisted(self) -> Variations:
+        """Spread out afresh: as it is, and with each long part beyond a neck, or between two, turned over."""
+        model, starts, least = self.model, self.starts, _LONG_PART * len(self.points)
+        necks = [flap for flap in self._necks if flap.sum() > least][:_TWISTS]
+        for flap in (None, *necks, *(_between(*pair) for pair in combinations(necks, 2))):
+            if flap is not None and flap.sum() <= least:
+                continue
+            guess = self.points if flap is None else folds.twisted(model, self.points, flap, starts.axes)
+            fit = starts.rough(starts.respaced(guess))
+            if fit.cost < self.contest.cost + 10 * RIVAL and self._differs(fit.points):
+                points = starts.settle(fit.points).points
+                yield points, self.contest.lag_of(points)
+
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
         if not (self.starts.well_anchored or self.model.kinds):
-            points = self.starts.settle(self.starts.respaced(self.points)).points
-            yield points, self.contest.lag_of(points)
+            yield from self._untwisted()
         if not self.starts.well_anchored:
             yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
         for flap in self._necks:
