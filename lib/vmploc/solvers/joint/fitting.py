@@ -60,6 +60,8 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
     search = Search(calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2), rng)
     state, effects = calibrator.learn(noise, search.points, effects=False), 0
     for _ in range(3):
+        if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start
+            noise = noise._replace(tail=state.noise.tail)
         surprised = state.noise.differs(noise, _SURPRISE) or len(state.effects) > effects
         noise, effects = state.noise, len(state.effects)
         search.again(calibrator.calibrated(state), state.fit.points, surprised)

@@ -11,7 +11,7 @@ from vmploc.solvers.joint.search import folds
 from vmploc.solvers.joint.search.contest import RIVAL, Contest, Rival
 from vmploc.solvers.joint.search.growing import grow, relocate
 from vmploc.solvers.joint.search.starts import Starts
-from vmploc.solvers.joint.search.unfolding import THOROUGH, Unfolding
+from vmploc.solvers.joint.search.unfolding import HASTY, THOROUGH, USUAL, Unfolding
 
 #: Nats: growth whose every step led by this much needs no second opinion.
 CERTAIN = 8.0
@@ -87,7 +87,7 @@ class _Set:
 
     def unfold(self) -> None:
         """While the best fit is suspect, other starts are unfolded too: it may be a dead end."""
-        Unfolding(self.contest).run()
+        Unfolding(self.contest, HASTY if self._hasty else USUAL).run()
         if self._hasty and (self._is_linkage() or self._is_suspect()):
             self._hasty = False
             self._try_every_start()

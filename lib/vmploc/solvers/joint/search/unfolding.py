@@ -24,8 +24,8 @@ _FEW = 40
 _DARING = 6.0
 #: A neck with a link that is overstretched by this many deviations is very likely laid wrongly.
 _RIPPED, _GAMBLES_IF_TORN = 10, 10
-#: The share of the nodes that makes a part long, and the most such parts that are twisted.
-_LONG_PART, _TWISTS = 0.1, 3
+#: The share of the nodes that makes a part long.
+_LONG_PART = 0.1
 
 Variations = Iterator[tuple[Array, float]]
 
@@ -33,10 +33,13 @@ Variations = Iterator[tuple[Array, float]]
 class Effort(NamedTuple):
     weak: float  # nats: if no node's place leads by this much, all that is still to be placed hangs by little
     necks: int
+    twists: int  # how many of the long parts beyond them are twisted
     gambles: int  # how often the network is grown afresh beyond each
 
 
-USUAL, THOROUGH = Effort(5.0, 6, 3), Effort(8.0, 10, 6)
+USUAL, THOROUGH = Effort(5.0, 6, 3, 3), Effort(8.0, 10, 4, 6)
+#: For a fit that gives no cause for doubt.
+HASTY = USUAL._replace(twists=0)
 
 
 def _between(first: Array, second: Array) -> Array:
@@ -179,7 +182,7 @@ class Unfolding:
     def _untwisted(self) -> Variations:
         """Spread out afresh: as it is, and with each long part beyond a neck, or between two, turned over."""
         model, starts, least = self.model, self.starts, _LONG_PART * len(self.points)
-        necks = [flap for flap in self._necks if flap.sum() > least][:_TWISTS]
+        necks = [flap for flap in self._necks if flap.sum() > least][: self.effort.twists]
         for flap in (None, *necks, *(_between(*pair) for pair in combinations(necks, 2))):
             if flap is not None and flap.sum() <= least:
                 continue
@@ -191,7 +194,7 @@ class Unfolding:
 
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
-        if not (self.starts.well_anchored or self.model.kinds):
+        if self.effort.twists and not (self.starts.well_anchored or self.model.kinds):
             yield from self._untwisted()
         if not self.starts.well_anchored:
             yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
