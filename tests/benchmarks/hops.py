@@ -3,12 +3,16 @@
 import time
 
 import numpy as np
-from measuring import PERCENT, SEED, against, in_parallel, markdown
+from measuring import PERCENT, against, in_parallel, markdown
 
 from builders import from_the_truth
 from vmploc import locate, scenarios
 
 SIZES = (30, 100, 300, 1000)
+#: The search was developed on draws of the other benchmarks' seed, so these have their own.
+SEED = 4051
+#: The first draws are also spoilt, and also given to mbp.
+_FIRST = 40
 
 
 def _scored(example, method):
@@ -19,12 +23,7 @@ def _scored(example, method):
 
 
 def _draws(shape, nodes):
-    """How many networks are drawn, and how many of them are also spoilt. The largest take minutes each."""
-    if nodes == 1000:
-        return 40, 4 if shape == "cube" else 16
-    if shape == "cube":
-        return 40, 40
-    return 120, 40
+    return _FIRST if shape == "cube" or nodes == 1000 else 120
 
 
 def _one_draw(shape, nodes, trial):
@@ -33,8 +32,8 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    mbp = _scored(clean, "mbp") if trial < (4 if (shape, nodes) == ("cube", 1000) else 40) else np.nan * joint
-    worse = _scored(spoilt, "joint") if trial < _draws(shape, nodes)[1] else np.nan * joint
+    mbp = _scored(clean, "mbp") if trial < _FIRST else np.nan * joint
+    worse = _scored(spoilt, "joint") if trial < _FIRST else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
 
 
@@ -44,7 +43,7 @@ def _honesty(errors, radii, ok):
 
 def _row(shape, nodes):
     drawn = np.hstack(
-        in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(_draws(shape, nodes)[0])], chunk=1)
+        in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(_draws(shape, nodes))], chunk=1)
     )
     (ideal, seconds), clean, spoilt, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
     (held, wrong), median = _honesty(*clean), np.median(clean[0])
@@ -57,9 +56,10 @@ def _row(shape, nodes):
         against(held, 0.98, 0.92, PERCENT),
         f"{clean[2].mean():.0%}",
         against(wrong, 0.005, form="{:.2%}"),
-        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5) if both.any() else "",
-        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT) if both.any() else "",
-        against(_honesty(*mbp[:, heard])[1], 0.02, form=PERCENT) if heard.any() else "",
+        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5),
+        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT),
+        against(_honesty(*spoilt[:, both])[1], 1, form="{:.2%}"),
+        against(_honesty(*mbp[:, heard])[1], 0.02, form=PERCENT),
     )
     print(*row, sep=" | ", flush=True)
     return row
@@ -68,4 +68,6 @@ def _row(shape, nodes):
 def hops():
     headings = "Network", "Time (s)", "Median error (m)", "Over ideal", "Holds", "`ok`", "Wrong `ok`"
     rows = [_row(shape, nodes) for nodes in SIZES for shape in scenarios.SHAPES]
-    return markdown(rows, *headings, "Spoilt: over clean", "Spoilt: holds", "mbp: wrong `ok`")
+    return markdown(
+        rows, *headings, "Spoilt: over clean", "Spoilt: holds", "Spoilt: wrong `ok`", "mbp: wrong `ok`"
+    )
