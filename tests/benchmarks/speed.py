@@ -14,8 +14,7 @@ from peers import gtsam_solve, scipy_solve, thesis_style_solve
 from scipy import optimize
 
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, locate, locate_all, plots, read_survey, scenarios
-from vmploc.files import atomic
+from vmploc import Network, atomic, locate, locate_all, plots, read_survey, scenarios
 
 
 def ours(method):

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from vmploc import atomic
 from vmploc.cli import terminal
 from vmploc.errors import InputError
-from vmploc.files import anchors, atomic
+from vmploc.files import anchors
 from vmploc.files.source import Source, agree_on_code_page
 from vmploc.ranging import PathLoss
 from vmploc.solution import Surveyed

@@ -8,8 +8,8 @@ import sys
 import threading
 from typing import Any
 
+from vmploc import atomic
 from vmploc.errors import InputError
-from vmploc.files import atomic
 from vmploc.text import visible
 
 INTERRUPTED = "vmploc: interrupted"

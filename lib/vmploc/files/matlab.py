@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import io as matio
 
+from vmploc.atomic import replacing
 from vmploc.errors import InputError
-from vmploc.files.atomic import replacing
 from vmploc.files.source import Source
 from vmploc.network import Array, Link, Network
 from vmploc.priors import FloorPlan, GaussianPrior, Priors

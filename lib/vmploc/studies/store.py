@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import vmploc
+from vmploc import atomic
 from vmploc.errors import InputError
-from vmploc.files import atomic
 from vmploc.network import Array
 from vmploc.studies.trials import MEASURES, version
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 from tabulate import tabulate
 
-from vmploc.files import atomic
+from vmploc import atomic
 from vmploc.plots import animate, render
 from vmploc.studies.statistics import Estimate
 from vmploc.text import visible

@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image, ImageSequence
 
-from vmploc import downloads
+from vmploc import atomic, downloads
 from vmploc.errors import InputError, WorkbookError
-from vmploc.files import atomic
 from vmploc.solvers.compiling import cache
 from vmploc.solvers.compiling.jit import cores
 from vmploc.workbook import execution, layout, scorecard

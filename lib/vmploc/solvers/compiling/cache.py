@@ -9,7 +9,6 @@ import hashlib
 import logging
 import os
 import pickle
-import secrets
 import shutil
 import sys
 import time
@@ -26,6 +25,9 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
+
+from vmploc import atomic
+from vmploc.errors import InputError
 
 #: If this variable is set, compiling is not announced.
 QUIET = "VMPLOC_QUIET"
@@ -106,14 +108,10 @@ class KernelCache(NullCache):
         if result.library.has_dynamic_globals:  # addresses in this process
             return
         path, content = self._path(signature, result.codegen), dumps((signature, result._reduce()))
-        draft = FOLDER / f".{secrets.token_hex(6)}.part"
         try:
-            FOLDER.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_checksum(path, content) + content)
-            draft.replace(path)
-        except OSError:
-            with suppress(OSError):
-                draft.unlink()
+            atomic.make_folder(FOLDER)
+            atomic.write(path, _checksum(path, content) + content)
+        except InputError:
             _say_once(
                 f"vmploc: {FOLDER.parent} cannot be written, so every run will compile again: "
                 "set NUMBA_CACHE_DIR to a folder that can"

@@ -1,6 +1,6 @@
 import pytest
 
-from vmploc.files import atomic
+from vmploc import atomic
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_no_litter(tmp_path):
