@@ -1,7 +1,7 @@
 """`locate`: the one way in to every method."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -130,19 +130,24 @@ def locate_all(
         censored += worst
 
 
-def _solved(networks: list[Network], checked: Options, threads: int, progress: bool) -> list[Solution]:
+def _solutions(networks: list[Network], checked: Options, threads: int) -> Iterator[Solution]:
     if "merged requests" in methods.TABLE[checked.method].accepts and batches.can_merge(networks, checked):
-        return [*batches.split(_solved([batches.merge(networks)], checked, threads, False)[0], networks)]
+        (whole,) = _solutions([batches.merge(networks)], checked, threads)
+        yield from batches.split(whole, networks)
+        return
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
-        outcomes = methods.solve(networks, checked) if networks else ()
-        if progress:
-            from tqdm import tqdm
+        for network, outcome in zip(networks, methods.solve(networks, checked) if networks else ()):
+            yield report(network, checked, outcome)
 
-            outcomes = tqdm(
-                outcomes, total=len(networks), unit=" requests", delay=2, leave=False, disable=None
-            )
-        return [report(network, checked, outcome) for network, outcome in zip(networks, outcomes)]
+
+def _solved(networks: list[Network], checked: Options, threads: int, progress: bool) -> list[Solution]:
+    solutions: Iterable[Solution] = _solutions(networks, checked, threads)
+    if progress:
+        from tqdm import tqdm
+
+        solutions = tqdm(solutions, total=len(networks), unit=" requests", delay=2, leave=False, disable=None)
+    return list(solutions)
 
 
 def _checked(

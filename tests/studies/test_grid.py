@@ -63,7 +63,7 @@ def test_a_folder_of_format_version_1_opens_and_resumes(tmp_path, vmploc):
     (tmp_path / "copy/chunk-000-0000005.npz").unlink()
     code, out, err = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
     assert code == 0 and f"simulated,15.0,1.0,0.0,vmp,{stored.rmse('vmp'):.2f}"[:-1] in out
-    assert "Warning: copy was begun by another version" in err
+    assert "warning: copy was begun by another version" in err
 
 
 @pytest.mark.filterwarnings("error")

@@ -15,7 +15,7 @@ from vmploc.studies.grid import study
 def run(given: Namespace) -> None:
     """A CSV row for each setting and method; with two methods, their comparison on standard error."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: terminal.say(f"Warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: terminal.say(f"warning: {message}")
         result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")

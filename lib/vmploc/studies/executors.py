@@ -60,11 +60,12 @@ def on_cluster(plan: dict[str, Any], chunks: list[Chunk], scheduler: str) -> Ite
         pool, staffed = client.get_executor(pure=False), time.monotonic()
         pending = {pool.submit(on_worker, chunk): chunk for chunk in chunks}
         while pending:
-            for future in futures.wait(pending, 1, futures.FIRST_COMPLETED).done:
+            done = futures.wait(pending, 1, futures.FIRST_COMPLETED).done
+            for future in done:
                 yield pending.pop(future), accepted(future.result())  # it may be from a newcomer
-            if client.nthreads():
+            if done or client.nthreads():
                 staffed = time.monotonic()
-            elif pending and time.monotonic() - staffed > PATIENCE:
+            elif time.monotonic() - staffed > PATIENCE:
                 raise InputError(
                     f"the scheduler at {scheduler} has had no workers for {PATIENCE} s: "
                     f"start some with `dask worker {scheduler}`, and run the study again"
