@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.errors import InputError
+from vmploc.grouping import by_key, pair_numbers
 from vmploc.locating import locate
 from vmploc.network import Array, Link, Network
 from vmploc.ranging import combine
@@ -46,9 +47,7 @@ class Site(NamedTuple):
 
 
 def _links(run: Timeline) -> Iterator[tuple[str, str, Timeline]]:
-    pair = np.sort(run.ends, axis=1) @ (len(run.ids), 1)
-    order = np.argsort(pair, kind="stable")
-    for members in np.split(order, np.diff(pair[order]).nonzero()[0] + 1):
+    for members in by_key(pair_numbers(*np.sort(run.ends, axis=1).T)):
         yield run.ids[run.ends[members[0], 0]], run.ids[run.ends[members[0], 1]], run.part(members)
 
 

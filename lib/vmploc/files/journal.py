@@ -11,8 +11,8 @@ from vmploc.files import times
 from vmploc.files.inputs import Inputs, open_inputs
 from vmploc.files.networks import build_requests
 from vmploc.files.points import Frame, read_points
-from vmploc.files.rounds import numbered
 from vmploc.files.source import Source
+from vmploc.grouping import numbered
 from vmploc.network import Array, Network
 from vmploc.ranging import PathLoss
 from vmploc.timeline import LATEST, Timeline

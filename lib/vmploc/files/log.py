@@ -11,8 +11,8 @@ import numpy as np
 from vmploc.files import fillers, numbers
 from vmploc.files.ids import KnownIds
 from vmploc.files.readings import PER_READING, Hints, Readings, read_readings
-from vmploc.files.rounds import numbered, pair_numbers
 from vmploc.files.source import Source
+from vmploc.grouping import numbered, pair_numbers
 from vmploc.kinds import ANGLE, ARRIVAL, ELEVATION, RANGE
 from vmploc.links import LATEST_ARRIVAL, LONGEST, STEEPEST, Array
 from vmploc.text import some

@@ -13,6 +13,7 @@ from vmploc.files import limits, rounds
 from vmploc.files.drift import Drift, find_drift
 from vmploc.files.readings import Readings
 from vmploc.files.repeats import comparable
+from vmploc.grouping import numbered, pair_numbers
 from vmploc.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
 from vmploc.network import Array, Link, Network
 from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
@@ -39,27 +40,25 @@ class _Grouping:
 
     def __init__(self, readings: Readings, anchors: Mapping[str, Array]) -> None:
         self.readings = readings
-        self.ids, ends = rounds.numbered([end for pair in zip(readings.a, readings.b) for end in pair])
+        self.ids, ends = numbered([end for pair in zip(readings.a, readings.b) for end in pair])
         self.ends, self.mobile = ends.reshape(-1, 2), np.array([name not in anchors for name in self.ids])
-        self.pair = rounds.pair_numbers(*np.sort(self.ends, axis=1).T)
+        self.pair = pair_numbers(*np.sort(self.ends, axis=1).T)
         if readings.kinds.any():  # they have a direction
             sort = 2 * readings.kinds + (readings.kinds != RANGE) * (self.ends[:, 0] > self.ends[:, 1])
-            self.pair = rounds.pair_numbers(
-                self.pair, rounds.pair_numbers(sort.astype(int), rounds.numbered(readings.c)[1])
-            )
+            self.pair = pair_numbers(self.pair, pair_numbers(sort.astype(int), numbered(readings.c)[1]))
         self.heard = ~np.isnan(readings.values)
         self.runs = np.zeros(len(self.pair), dtype=np.int64)
         self.use([None], self.runs)
 
     def use(self, labels: list[Any], request: Array) -> None:
         self.labels, self.request = labels, request
-        self.link = rounds.pair_numbers(request, self.pair)
+        self.link = pair_numbers(request, self.pair)
         self.first = np.unique(self.link, return_index=True)[1]
 
     def by_label(self, labels: list[str], leader: Array, in_time: Array | None = None) -> None:
         """Each reading joins the request of its `leader`. A label that comes again is numbered."""
-        names, label = rounds.numbered(labels)
-        key = rounds.pair_numbers(self.runs[leader], label[leader])
+        names, label = numbered(labels)
+        key = pair_numbers(self.runs[leader], label[leader])
         firsts = leader[np.unique(key, return_index=True)[1]]
         order = np.lexsort((firsts, 0 * firsts if in_time is None else in_time[firsts], self.runs[firsts]))
         seen, titles = Counter[str](), []

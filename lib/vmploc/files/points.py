@@ -42,8 +42,8 @@ class Frame:
 
     def to_degrees(self, point: Array) -> tuple[float, float]:
         """Latitude, then longitude."""
-        lon, lat = self._projection(float(point[0]), float(point[1]), inverse=True)
-        return lat, lon
+        lat, lon = self.all_to_degrees(np.array([point], dtype=float))
+        return lat.item(), lon.item()
 
     def all_to_degrees(self, points: Array) -> tuple[Array, Array]:
         lon, lat = self._projection(points[:, 0].tolist(), points[:, 1].tolist(), inverse=True)
@@ -54,7 +54,7 @@ class Frame:
         import pyproj
 
         first, second = (index.ravel() for index in np.indices((len(points),) * 2))
-        lat, lon = np.array([self.to_degrees(point) for point in points]).T
+        lat, lon = self.all_to_degrees(points)
         true = pyproj.Geod(ellps="WGS84").inv(
             *(side.tolist() for side in (lon[first], lat[first], lon[second], lat[second]))
         )[2]

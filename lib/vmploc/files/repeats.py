@@ -3,7 +3,7 @@
 import numpy as np
 
 from vmploc.files.readings import Readings
-from vmploc.files.rounds import numbered, pair_numbers
+from vmploc.grouping import numbered, pair_numbers
 from vmploc.kinds import ANGLE, ARRIVAL
 from vmploc.network import Array
 from vmploc.ranging import combine_groups

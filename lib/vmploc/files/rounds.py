@@ -1,27 +1,13 @@
 """Grouping readings into position requests, when every row has a time of its own."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from vmploc.grouping import components, pair_numbers
 from vmploc.network import Array
 
 #: A pause ends a round if it is over this share of the time between two polls of one link.
 _PAUSE = 0.6
 _ROUNDING = 1e-6  # seconds
-
-
-def numbered(labels: Sequence[str]) -> tuple[list[str], Array]:
-    """The distinct labels in order of appearance, and each entry's place among them."""
-    index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    return list(index), np.fromiter(map(index.__getitem__, labels), np.int64, len(labels))
-
-
-def pair_numbers(first: Array, second: Array) -> Array:
-    """A number from 0 for each distinct pair."""
-    return np.unique(first * (second.max(initial=0) + 1) + second, return_inverse=True)[1]
 
 
 def is_thin(request: Array, ends: Array, mobile: Array, least: int) -> bool:
@@ -64,9 +50,7 @@ def first_of_round(
 
     A reading that was not `heard` starts no round.
     """
-    inner = ends[mobile[ends].all(axis=1)]
-    joined = sparse.coo_array((np.ones(len(inner)), inner.T), shape=(len(mobile),) * 2)
-    group = csgraph.connected_components(joined, directed=False)[1]
+    group = components(ends[mobile[ends].all(axis=1)], len(mobile))
     own = 0 * runs if window else group[np.where(mobile[ends[:, 0]], ends[:, 0], ends[:, 1])]
     # Two-way ranging may log both directions of a link within one round.
     link, series = pair_numbers(*ends.T), pair_numbers(runs, own)

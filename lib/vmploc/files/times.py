@@ -9,7 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from vmploc.files.headers import DURATIONS, Heading
-from vmploc.files.rounds import numbered
+from vmploc.grouping import numbered
 from vmploc.network import Array
 
 _CLOCK = re.compile(

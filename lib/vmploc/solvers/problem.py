@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.errors import InputError
+from vmploc.grouping import components
 from vmploc.network import LONGEST, Array, Kinds, Network
 from vmploc.priors import FloorPlan, GaussianPrior, Prior, Priors
 from vmploc.protocol import Protocol
@@ -139,15 +140,6 @@ def _mobile_heights(network: Network, height: Heights) -> Array:
     return np.array([given.get(node, math.nan) for node in network.mobiles], dtype=float)
 
 
-def _largest_set(ends: Array, nodes: int) -> Array:
-    from scipy import sparse
-
-    label = sparse.csgraph.connected_components(
-        sparse.coo_array((np.ones(len(ends)), ends.T), (nodes, nodes))
-    )[1]
-    return label == np.bincount(label).argmax()
-
-
 def prepare(
     network: Network,
     prior: Priors,
@@ -201,7 +193,8 @@ def prepare(
         usable &= (columns.ends != network.index[node]).all(axis=1)
     *graph, anchored = _connect(columns.ends, usable, mobiles, keep_unanchored or isinstance(prior, Mapping))
     if relative and not anchored.any() and usable.any():
-        anchored = _largest_set(columns.ends[usable], len(points))[:mobiles]
+        label = components(columns.ends[usable], len(points))
+        anchored = (label == np.bincount(label).argmax())[:mobiles]
         usable &= np.append(anchored, np.zeros(len(network.anchors), bool))[columns.ends[:, 0]]
         graph = _connect(columns.ends, usable, mobiles, True)[:3]  # type: ignore[assignment]
     assumed = (

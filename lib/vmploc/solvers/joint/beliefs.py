@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from vmploc.grouping import by_key
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry
 from vmploc.solvers.joint.covariances import Spread
@@ -109,7 +110,7 @@ class Beliefs:
         small = np.bincount(request, model.free) <= SMALL
         self.whole[:] = (small & ((noise > NOISY * length) | (radio_range > 0)))[request]
         nodes = (model.free & self.whole).nonzero()[0]
-        requests = np.split(nodes, np.diff(request[nodes]).nonzero()[0] + 1) if len(nodes) else []
+        requests = [nodes[members] for members in by_key(request[nodes])]
         return groups(model.ends, self.loose & ~self.whole) + requests
 
     def _beyond(self, cluster: Array, holders: Array, samples: Array) -> Array:

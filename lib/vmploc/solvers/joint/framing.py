@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from vmploc.grouping import by_key
 from vmploc.kinds import ANGLE
 from vmploc.network import Array
 from vmploc.rigid import best_fit
@@ -74,7 +75,7 @@ def framed(model: Model, points: Array, nodes: Array, names: list[str], turning:
 def frames(model: Model, points: Array, request: Array, names: list[str]) -> dict[int, Frame]:
     """By request. `points` are moved. Angles fix the directions, so they leave only a shift."""
     directed, found = set(request[model.ends[model.kind == ANGLE, 0]].tolist()), {}
-    for nodes in np.split(np.arange(len(request)), np.diff(request).nonzero()[0] + 1):
+    for nodes in by_key(request):
         if model.free[nodes].any():
             number = int(request[nodes[0]])
             found[number] = framed(model, points, nodes, [names[i] for i in nodes], number not in directed)

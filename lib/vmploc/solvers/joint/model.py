@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
+from vmploc.grouping import by_key, components
 from vmploc.kinds import RANGE
 from vmploc.network import Array, Kinds
 from vmploc.solvers.problem import Graph
@@ -112,9 +112,7 @@ def groups(ends: Array, chosen: Array) -> list[Array]:
     inner = np.searchsorted(nodes, ends[chosen[ends].all(axis=1)])
     if len(inner) == 0:
         return list(nodes[:, None])
-    joined = sparse.coo_array((np.ones(len(inner)), inner.T), shape=(len(nodes),) * 2)
-    label = csgraph.connected_components(joined, directed=False)[1]
-    return np.split(nodes[np.argsort(label, kind="stable")], np.cumsum(np.bincount(label))[:-1])
+    return [nodes[members] for members in by_key(components(inner, len(nodes)))]
 
 
 def without_priors(model: Model, axes: int) -> Model:

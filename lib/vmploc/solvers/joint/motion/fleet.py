@@ -1,9 +1,10 @@
 """All nodes of a log. Those that no chain of links joins share nothing, and are tracked apart."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from vmploc.grouping import by_key
 from vmploc.network import Array
 from vmploc.solvers.joint.model import groups
 from vmploc.solvers.joint.motion.group import Group, Site
@@ -18,11 +19,9 @@ def empty_rows(time: Array, node: Array) -> Array:
     return rows
 
 
-def _by_key(keys: Array) -> Iterator[Array]:
+def _as_they_come(keys: Array) -> list[Array]:
     """The entries that share each key, with the keys in the order in which they first come."""
-    order = np.argsort(keys, kind="stable")
-    parts = np.split(order, np.diff(keys[order]).nonzero()[0] + 1) if len(keys) else []
-    return iter(sorted(parts, key=lambda part: part[0]))
+    return sorted(by_key(keys), key=lambda part: part[0])
 
 
 def _readings(group: Group, timeline: Timeline) -> Array:
@@ -30,7 +29,7 @@ def _readings(group: Group, timeline: Timeline) -> Array:
     readings["time"], readings["value"], readings["std"] = timeline.seconds, timeline.range, timeline.std
     readings["value"][signal] = np.log(timeline.range[signal])
     readings["std"][signal] /= timeline.range[signal]
-    for members in _by_key(timeline.link):
+    for members in _as_they_come(timeline.link):
         (a, b), kind = (
             timeline.ends[members[0]],
             0 if timeline.kind is None else int(timeline.kind[members[0]]),
@@ -87,7 +86,7 @@ class Fleet:
         number = {group: i for i, group in enumerate(self.groups)}
         owner = np.array([number[self.group_of[n]] if n in self.group_of else -1 for n in timeline.ids])
         owners = np.concatenate([owner[timeline.ends].max(axis=1), owner[rows["node"]]])
-        for members in _by_key(owners):
+        for members in _as_they_come(owners):
             group, cut = self.groups[owners[members[0]]], np.searchsorted(members, len(timeline))
             readings, own = _readings(group, timeline.part(members[:cut])), members[cut:] - len(timeline)
             found = empty_rows(rows["time"][own], _numbers(group, timeline.ids)[rows["node"][own]])
@@ -98,7 +97,7 @@ class Fleet:
     def follow(self, timeline: Timeline, rows: Array) -> None:
         """Fill in the rows, whose nodes count as the timeline's do, each from the readings up to its time."""
         done = filled = 0
-        for members in _by_key(timeline.link):
+        for members in _as_they_come(timeline.link):
             a, b = (timeline.ids[end] for end in timeline.ends[members[0]])
             if a in self.group_of and b in self.group_of and self.group_of[a] is not self.group_of[b]:
                 before = int(np.searchsorted(rows["time"], timeline.seconds[members[0]]))
@@ -113,8 +112,8 @@ class Fleet:
         owner = np.full(len(mobile), -1)
         for number, members in enumerate(groups(timeline.ends, mobile)):
             owner[members] = number
-        kept = {owner[rows["node"][part[0]]]: part for part in _by_key(owner[rows["node"]])}
-        for members in _by_key(owner[timeline.ends].max(axis=1)):
+        kept = {owner[rows["node"][part[0]]]: part for part in _as_they_come(owner[rows["node"]])}
+        for members in _as_they_come(owner[timeline.ends].max(axis=1)):
             group, mine = Group(self.site), kept[owner[timeline.ends[members[0]]].max()]
             readings, share = _readings(group, timeline.part(members)), len(members) / len(timeline)
             group.grow()
