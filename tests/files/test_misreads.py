@@ -215,3 +215,29 @@ def test_documents_without_end(content):
     ):
         with pytest.raises(InputError):
             read_survey(*files)
+
+
+def carrying_angles(second_x=10):
+    """A tag at (5, 5), seen twice by three anchors whose places are in the log."""
+    seen = [("A", 0, 0, 45), ("B", 10, 0, 135), ("C", 0, 10, -45)]
+    rows = [
+        (t, "T", name, second_x if (t, name) == (1, "B") else x, y, angle)
+        for t in (0, 1)
+        for name, x, y, angle in seen
+    ]
+    return text("time,tag,anchor,anchor_x,anchor_y,angle", rows)
+
+
+def test_a_log_of_angles_keeps_the_anchors_that_it_carries():
+    for solution in read_survey(carrying_angles(), angle_std=1).locate().values():
+        assert solution.network.anchors == {"A": (0, 0), "B": (10, 0), "C": (0, 10)}
+        assert solution.positions["T"] == pytest.approx((5, 5), abs=0.05)
+
+
+def test_an_anchor_with_two_places_is_refused():
+    with pytest.raises(InputError, match="row 3: anchor 'B' is later put somewhere else"):
+        read_survey(carrying_angles(second_x=12))
+    rows = [("A", "T", 0, 0, 7.07), ("B", "T", 10, 0, 7.07), ("C", "T", 0, 10, 7.07)]
+    with pytest.raises(InputError, match=r"'T' moves within one request.*--columns b="):
+        read_survey(text("a,b,anchor_x,anchor_y,range", rows))
+    assert read_survey(text("a,b,anchor_x,anchor_y,range", rows), columns="a=b,b=a").network.mobiles == ("T",)

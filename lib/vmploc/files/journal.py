@@ -9,6 +9,7 @@ import numpy as np
 
 from vmploc.files import times
 from vmploc.files.inputs import Inputs, open_inputs
+from vmploc.files.log import check_anchors_stay
 from vmploc.files.networks import build_requests
 from vmploc.files.points import Frame, read_points
 from vmploc.files.source import Source
@@ -54,13 +55,7 @@ def timeline_of(inputs: Inputs, std: float | None, path_loss: PathLoss | None) -
     seconds = numbered(readings.labels)[1].astype(float) if seconds is None else seconds
     if (wrong := np.abs(seconds) > LATEST).any():
         raise source.error(int(readings.rows[wrong.argmax()]), "the time is beyond all reason", "correct it")
-    if readings.places is not None and not readings.kinds.any():
-        stated = [inputs.anchors.get(name, place) for name, place in zip(readings.b, readings.places)]
-        if (wrong := (np.abs(readings.places - stated) > 0).any(axis=1)).any():
-            row, name = int(readings.rows[wrong.argmax()]), readings.b[wrong.argmax()]
-            raise source.error(
-                row, f"anchor {name!r} is later put somewhere else", "split the log, or give --anchors"
-            )
+    check_anchors_stay(readings, inputs.anchors, source)
     thirds = [*filter(None, readings.c)]
     ids, ends = numbered([end for pair in zip(readings.a, readings.b) for end in pair] + thirds)
     stamps = readings.labels if readings.seconds is None else readings.stamps

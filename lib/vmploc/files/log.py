@@ -106,7 +106,8 @@ def _orient(readings: Readings, anchors: Places) -> None:
 
 def _one_file(
     source: Source, anchors: Places, known: KnownIds, wanted: Sequence[str], hints: Hints
-) -> Readings:
+) -> tuple[Readings, Places]:
+    """Also the anchors: those given, or else those that it carries."""
     readings, both_ends = read_readings(source, anchors, known, hints)
     _respell(readings, known, source)
     anchors = anchors or _carried_anchors(readings, wanted)
@@ -134,7 +135,20 @@ def _one_file(
             "the reading is beyond all reason",
             "correct it, or name it with --missing",
         )
-    return readings
+    return readings, anchors
+
+
+def check_anchors_stay(readings: Readings, anchors: Places, source: Source) -> None:
+    """Only requests of plain ranges can each have their own anchors."""
+    if readings.places is None:
+        return
+    names = [b if b in anchors else a for a, b in zip(readings.a, readings.b)]
+    stated = [anchors.get(name, place) for name, place in zip(names, readings.places)]
+    if (wrong := (np.abs(readings.places - stated) > 0).any(axis=1)).any():
+        row, name = int(readings.rows[wrong.argmax()]), names[wrong.argmax()]
+        raise source.error(
+            row, f"anchor {name!r} is later put somewhere else", "split the log, or give --anchors"
+        )
 
 
 def _end_to_end(columns: list[Any]) -> Any:
@@ -181,11 +195,16 @@ def read_log(
 ) -> tuple[Readings, dict[str, Array]]:
     """The readings, and the anchors: those given, or else the `wanted` ones that the log carries."""
     known = KnownIds(anchors, aliases)
-    parts = [_one_file(source, anchors, known, wanted, hints) for source in sources]
-    readings = parts[0] if len(parts) == 1 else _joined(parts, sources)
+    parts, sites = zip(*(_one_file(source, anchors, known, wanted, hints) for source in sources))
+    readings = parts[0] if len(parts) == 1 else _joined([*parts], sources)
     if np.isnan(readings.values).all():
         strange = " and the anchors' ids" * bool(readings.left_out)
         raise sources[0].error(
             None, "there is no usable reading", f"check the column of measurements{strange}"
         )
-    return readings, dict(anchors) or _carried_anchors(readings, wanted)
+    found = {name: place for site in sites for name, place in site.items()}
+    if readings.kinds.any():
+        for part, source in zip(parts, sources):
+            check_anchors_stay(part, found, source)
+        readings.places = None
+    return readings, found

@@ -128,9 +128,7 @@ def _group(name: str, grouping: _Grouping, static: bool, window: float | None, l
 def _own_anchors(
     name: str, readings: Readings, members: Array, anchors: Mapping[str, Array], every: bool
 ) -> Mapping[str, Array]:
-    if (
-        readings.places is not None and not readings.kinds.any()
-    ):  # a log may move its anchors, or hear different ones
+    if readings.places is not None:  # a log may move its anchors, or hear different ones
         return {
             readings.b[i]: readings.places[i]
             for i in members.tolist()
@@ -145,6 +143,19 @@ def _own_anchors(
         if end in anchors
     ]
     return {end: anchors[end] for end in ends or [next(iter(anchors))]}
+
+
+def _check_places(name: str, grouping: _Grouping) -> None:
+    if (places := grouping.readings.places) is None:
+        return
+    placed = np.isfinite(places).all(axis=1).nonzero()[0]
+    key = pair_numbers(grouping.request, grouping.ends[:, 1])[placed]
+    _, first, own = np.unique(key, return_index=True, return_inverse=True)
+    if (wrong := (places[placed] != places[placed[first[own]]]).any(axis=1)).any():
+        raise InputError(
+            f"{name}: the anchor {grouping.readings.b[placed[wrong.argmax()]]!r} moves within one request: "
+            "leave out --static and --window, or name the anchors' column with --columns b=HEADING"
+        )
 
 
 def _reading(readings: Readings, i: int, value: float, std: float | None, model: PathLoss | None) -> Any:
@@ -178,8 +189,7 @@ def build_requests(
     notes = _group(name, grouping, static, window, least)
     readings.values = comparable(readings, grouping.ends[:, 0], grouping.link)
     link, first, request = grouping.link, grouping.first, grouping.request[grouping.first]
-    if readings.places is not None and (np.abs(readings.places - readings.places[first][link]) > 0).any():
-        raise InputError(f"{name}: an anchor moves within one request: leave out --static and --window")
+    _check_places(name, grouping)
     combined = combine_groups(readings.values, link, RSSI_ROUNDING if model else 0.01)
     drift = grouping.drift(least)
     if not combined.kept.any():
