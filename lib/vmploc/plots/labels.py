@@ -1,6 +1,5 @@
 """Names beside points, each on the side where it covers least."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,8 @@ def name_point(axes: Any, text: str, point: Array) -> None:
 def _along_lines(axes: Any) -> Array:
     paths = [line.get_xydata() for line in axes.lines]
     paths += [s for c in axes.collections if isinstance(c, LineCollection) for s in c.get_segments()]
-    ends = np.array([pair for path in paths for pair in pairwise(path)][:_MOST_LINES]).reshape(-1, 2, 2)
+    ends = np.concatenate([np.empty((0, 2, 2)), *(np.stack([path[:-1], path[1:]], axis=1) for path in paths)])
+    ends = ends[np.isfinite(ends).all(axis=(1, 2))][:_MOST_LINES]
     return np.linspace(ends[:, 0], ends[:, 1], _LINE_SAMPLES).reshape(-1, 2)
 
 

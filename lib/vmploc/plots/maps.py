@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.collections import LineCollection
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from vmploc.network import Array, Network
 from vmploc.plots.backdrop import draw_map
@@ -92,8 +93,19 @@ def draw_lines(axes: Any, pairs: Iterable[Any], label: str, colour: str, **style
 
 
 def draw_links(axes: Any, network: Network, places: Places) -> None:
-    pairs = ((places[a], places[b]) for a, b, *_ in network.links if a in places and b in places)
-    draw_lines(axes, pairs, "link", "#d0d0d0", zorder=1)
+    """As one line with gaps, which is drawn far sooner than so many."""
+    nowhere = np.full(2, np.nan)
+    ends = flat(places.get(node, nowhere) for node in network.nodes)[network.columns.ends]
+    if len(ends := ends[np.isfinite(ends).all(axis=(1, 2))]):
+        path = np.insert(ends, 2, np.nan, axis=1).reshape(-1, 2)
+        look: dict = {"color": "#d0d0d0", "linewidth": 0.7, "solid_capstyle": "butt", "zorder": 1}
+        axes.add_line(Line2D(*path.T, label="link", **look))
+
+
+def draw_circles(axes: Any, centres: Array, radii: ArrayLike, **style: Any) -> None:
+    if len(centres):
+        widths, where = 2 * np.asarray(radii), {"offsets": centres[:, :2], "offset_transform": axes.transData}
+        axes.add_collection(EllipseCollection(widths, widths, 0, units="xy", **where, **style), autolim=False)
 
 
 def alternatives(solution: Solution) -> dict[str, Array]:
@@ -196,11 +208,10 @@ def estimates(
         draw_lines(axes, ((truth[node], at[node]) for node in truth), "", colour, linewidths=1.3, zorder=3)
         draw_points(axes, at, "x", f"{LABELS[solution.method]} estimate", color=colour, zorder=5)
         draw_alternatives(axes, at, other, ALERT)
-        for node, radius in solution.radius95.items() if regions else ():
-            if node in other:  # its circle spans both places, and would hide them
-                continue
-            look = {"facecolor": (colour, 0.12 if magnify > 1 else 0), "edgecolor": (colour, 0.45)}
-            axes.add_artist(Circle(at[node], magnify * radius, linewidth=0.7, **look))
+        # The circle of a node with an alternative spans both places, and would hide them.
+        radii = {node: magnify * solution.radius95[node] for node in at if regions and node not in other}
+        look = {"facecolors": (colour, 0.12 if magnify > 1 else 0), "edgecolors": (colour, 0.45)}
+        draw_circles(axes, flat(at[node] for node in radii), [*radii.values()], linewidths=0.7, **look)
     if regions:
         label = "radius95" + f"; errors and radii enlarged {magnify:g} times" * (magnify != 1)
         axes.scatter([], [], 90, facecolors="none", edgecolors="#777777", label=label)

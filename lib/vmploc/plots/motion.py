@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from vmploc.network import Array
-from vmploc.plots.maps import draw_anchors, flat, map_panels, node_colours
+from vmploc.plots.maps import draw_anchors, draw_circles, flat, map_panels, node_colours
 from vmploc.plots.style import ALERT, NODES, finish, printable, styled
 from vmploc.priors import FloorPlan
 from vmploc.trajectory import Paths, Track, along
@@ -35,9 +34,13 @@ def _site(tracks: Mapping[str, Track], truth: Paths, floor: FloorPlan | None) ->
     return map_panels(map(printable, tracks), whole[np.isfinite(whole).all(axis=1)], floor)
 
 
-def _draw_circles(axes: Any, places: Array, radii: Array, colour: str, alpha: float) -> None:
-    where = {"units": "xy", "offsets": places[:, :2], "offset_transform": axes.transData}
-    axes.add_collection(EllipseCollection(2 * radii, 2 * radii, 0, facecolors=(colour, alpha), **where))
+def _along_the_way(places: Array) -> Array:
+    """Rows at even distances: circles at even times would pile up into a blot wherever the node rests."""
+    rows = np.arange(len(places))[_thinned(len(places), 2 * _CIRCLES)]
+    steps = places[rows]
+    way = np.cumsum(np.linalg.norm(np.diff(steps[:, :2], axis=0, prepend=steps[:1, :2]), axis=1))
+    chosen = np.unique(np.searchsorted(way, np.linspace(0, way.max(initial=0), _CIRCLES)))[: len(steps)]
+    return rows[chosen]
 
 
 def _draw_node(axes: Any, own: Track, colour: str, label: str, true: tuple[Array, Array] | None) -> None:
@@ -71,8 +74,8 @@ def paths(
         _draw_paths(axes, track, truth or {}, colours)
         for node in track.nodes:
             own = track.part((track.id == node) & (track.status == "ok"))
-            own = own.part(_thinned(len(own), _CIRCLES))
-            _draw_circles(axes, own.position, own.radius95, colours[node], 0.1)
+            shown = _along_the_way(own.position)
+            draw_circles(axes, own.position[shown], own.radius95[shown], facecolors=(colours[node], 0.1))
             axes.plot(*own.position[-1:].T[:2], "o", color=colours[node], markersize=4)
     return finish(figure, origin)
 
@@ -91,7 +94,7 @@ def _frame(track: Track, shown: slice, truth: Paths, floor: FloorPlan | None, or
     _draw_paths(axes, recent, truth, colours)
     for node, fix in recent.latest().items():
         if fix.status != "unlocated":
-            _draw_circles(axes, fix.position[None], np.array([fix.radius95]), colours[node], 0.25)
+            draw_circles(axes, fix.position[None], [fix.radius95], facecolors=(colours[node], 0.25))
             axes.plot(*fix.position[:2], "o", color=colours[node], markersize=5)
     axes.set_title(f"{recent.time[-1] - track.time[0]:.1f} s")
     return finish(figure, origin)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from vmploc.plots.maps import (
@@ -12,6 +11,7 @@ from vmploc.plots.maps import (
     alternatives,
     draw_alternatives,
     draw_anchors,
+    draw_circles,
     draw_lines,
     draw_links,
     draw_points,
@@ -39,12 +39,9 @@ def _draw_solution(axes: Any, solution: Solution, colour: str) -> None:
     )
     draw_lines(axes, doubted, "distrusted link", ALERT, linestyles="--", linewidths=1)
     if placed:
-        widths = [2 * solution.radius95[node] for node in placed]
-        where = {"units": "xy", "offsets": flat(placed.values()), "offset_transform": axes.transData}
-        axes.add_collection(
-            EllipseCollection(widths, widths, 0, facecolors=(colour, 0.1), edgecolors=(colour, 0.4), **where)
-        )
-        axes.scatter([], [], 120, facecolors=(colour, 0.1), edgecolors=(colour, 0.4), label="radius95")
+        look = {"facecolors": (colour, 0.1), "edgecolors": (colour, 0.4)}
+        draw_circles(axes, flat(placed.values()), [solution.radius95[node] for node in placed], **look)
+        axes.scatter([], [], 120, label="radius95", **look)
     for status, marker in _MARKERS.items():
         chosen = {node: point for node, point in placed.items() if solution.status[node] == status}
         draw_points(
