@@ -6,6 +6,7 @@ import numpy as np
 
 from vmploc.network import Array, Network
 from vmploc.solvers.baselines import least_squares, rgpa, sdp
+from vmploc.solvers.joint.stacking import stack
 from vmploc.solvers.passing.loop import Run
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.solvers.problem import Graph, Options, Problem, Requests, owners
@@ -58,12 +59,12 @@ def _solve(method: str, network: Network, problem: Problem) -> Outcome:
         problem = _anchors_only(problem)
         positions, spreads = _alone(method, problem)
     else:
-        positions = sdp.relax(problem)
+        positions, whole = sdp.relax(problem), stack([(network, problem)], None)
         if method != "sdp":
             # 1/d² has no limit at zero, where a range says no more than "within the noise".
             weights = np.maximum(problem.range, problem.std) ** (-2.0 if method == "wls" else 0.0)
-            positions, iterations, converged = least_squares.fit(network, problem, positions, weights)
-        spreads = least_squares.covariances(network, problem, positions)
+            positions, iterations, converged = least_squares.fit(whole, problem, positions, weights)
+        spreads = least_squares.covariances(whole, problem, positions)
     beliefs, mobiles = np.zeros((len(problem.points), 1, COLUMNS)), problem.mobiles
     beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
     beliefs[:mobiles, 0, X : X + size] = positions
