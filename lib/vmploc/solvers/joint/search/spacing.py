@@ -59,7 +59,7 @@ def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
     return points
 
 
-def _gaps(model: Model) -> Array:
+def gaps(model: Model) -> Array:
     """(pairs, 2) the nodes that share a neighbour, but no link."""
     linked = path_lengths(model).astype(bool)
     through = linked[np.diff(linked.indptr) <= _HUB]
@@ -74,7 +74,7 @@ class Springs:
 
     def __init__(self, model: Model) -> None:
         ranges = model.range
-        pairs, self._links = np.vstack([model.ends, _gaps(model)]), len(ranges)
+        pairs, self._links = np.vstack([model.ends, gaps(model)]), len(ranges)
         self._reach, self._noise = float(np.quantile(ranges, 0.9)), float(np.median(model.metres))
         self._rest = np.append(ranges, np.full(len(pairs) - len(ranges), self._reach))
         signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)

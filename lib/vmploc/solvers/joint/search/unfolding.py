@@ -9,7 +9,7 @@ import numpy as np
 
 from vmploc.network import Array
 from vmploc.solvers.joint.fit import ROUGH, System
-from vmploc.solvers.joint.model import Model, blurred, edges_of, part
+from vmploc.solvers.joint.model import Model, blurred, edges_of, groups, part
 from vmploc.solvers.joint.residuals import scores
 from vmploc.solvers.joint.search import folds
 from vmploc.solvers.joint.search.contest import RIVAL, Contest
@@ -192,10 +192,20 @@ class Unfolding:
                 points = starts.settle(fit.points).points
                 yield points, self.contest.lag_of(points)
 
+    def _spaced_in_parts(self) -> Variations:
+        """Between anchors each fold stands alone, and so does each part that another guess moves."""
+        starts = self.starts
+        for other in (starts.respaced(self.points), *starts.spaced()):
+            other = starts.settle(other).points
+            for nodes in groups(self.model.ends, np.linalg.norm(other - self.points, axis=1) > starts.apart):
+                guess = self.points.copy()
+                guess[nodes] = other[nodes]
+                yield from self._fits(self.model, [guess])
+
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
-        if self.effort.twists and not (self.starts.well_anchored or self.model.kinds):
-            yield from self._untwisted()
+        if self.effort.twists and not self.model.kinds:
+            yield from self._spaced_in_parts() if self.starts.well_anchored else self._untwisted()
         if not self.starts.well_anchored:
             yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
         for flap in self._necks:
