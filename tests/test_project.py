@@ -22,7 +22,8 @@ every_notebook = pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
 LAYERS = [
-    "errors text atomic kinds links grouping rigid network priors protocol scenario solution trajectory",
+    "errors text atomic memory kinds links grouping rigid network priors protocol scenario solution "
+    "trajectory",
     "solvers locating censoring sampler bounds theory scenarios stand_in ranging timeline clock journeys",
     "studies plots files datasets downloads logs surveying tracking",
     "workbook",

@@ -132,3 +132,10 @@ def test_a_network_with_few_anchors_is_not_cut(monkeypatch):
     expected = locate(network).positions.rows
     monkeypatch.setattr(patches, "PATCH", 40)
     assert np.array_equal(locate(network).positions.rows, expected)
+
+
+def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
+    totals = []
+    monkeypatch.setattr("tqdm.tqdm", lambda solutions, total, **_: totals.append(total) or solutions)
+    assert len(locate_all(requests(batches.MANY), progress=True)) == batches.MANY
+    assert totals == [batches.MANY]

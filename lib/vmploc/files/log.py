@@ -41,8 +41,10 @@ def _on_an_anchor(readings: Readings, anchors: Places) -> Array:
     """The zeros that are true: the node's other ranges, at that time, are the anchor's own distances."""
     true, heard = np.zeros(len(readings.a), dtype=bool), defaultdict(list)
     keys = list(zip(readings.labels or [""] * len(true), readings.a, readings.b))
+    with_zeros = {keys[i][0] for i in (readings.values == 0).nonzero()[0]}
     for i, (label, a, b) in enumerate(keys):
-        if (a in anchors) != (b in anchors) and readings.values[i] >= 0 and readings.kinds[i] == RANGE:
+        ranged = label in with_zeros and readings.values[i] >= 0 and readings.kinds[i] == RANGE
+        if ranged and (a in anchors) != (b in anchors):
             heard[label, b if a in anchors else a].append((i, a if a in anchors else b))
     for links in heard.values():
         zeros = {anchor for i, anchor in links if readings.values[i] == 0}

@@ -148,7 +148,7 @@ def _own_anchors(
 def _check_places(name: str, grouping: _Grouping) -> None:
     if (places := grouping.readings.places) is None:
         return
-    placed = np.isfinite(places).all(axis=1).nonzero()[0]
+    placed = np.flatnonzero(np.isfinite(places).all(axis=1))
     key = pair_numbers(grouping.request, grouping.ends[:, 1])[placed]
     _, first, own = np.unique(key, return_index=True, return_inverse=True)
     if (wrong := (places[placed] != places[placed[first[own]]]).any(axis=1)).any():

@@ -14,6 +14,7 @@ from vmploc.network import Array
 _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
 _TIDY = str.maketrans({"−": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _NUMBER = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]{1,3})? ?([a-zA-Z]*|°)")
+_PLAINEST = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 #: 1,234 and 1.234: a thousand and more, or one and a bit?
 _TWO_READINGS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORMS = {
@@ -68,6 +69,8 @@ def parse(
     def number(cell: Cell) -> float:
         if not isinstance(cell, str):
             return cell
+        if mark == "." and _PLAINEST.fullmatch(cell):
+            return float(cell)
         if is_gap(cell) or (cell.casefold() in gaps and not is_number(cell)):
             return math.nan
         match = _NUMBER.fullmatch(cell.translate(_TIDY)) if len(cell) < 64 else None

@@ -13,6 +13,7 @@ from vmploc.files.networks import build_requests
 from vmploc.files.points import Frame
 from vmploc.files.roles import Columns
 from vmploc.locating import locate_all
+from vmploc.memory import uncollected
 from vmploc.network import Network
 from vmploc.protocol import check_number
 from vmploc.ranging import PathLoss
@@ -59,6 +60,7 @@ class Survey:
         return solutions
 
 
+@uncollected()
 def read_survey(
     ranges: Any,
     anchors: Any = None,

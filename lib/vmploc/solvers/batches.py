@@ -1,11 +1,12 @@
 """Many small requests as one network, so that each costs no Python of its own until its Solution is made."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from vmploc.memory import uncollected
 from vmploc.network import LinkArrays, Network, of_columns
 from vmploc.solution import ByNode, Solution
 from vmploc.solvers.problem import Options
@@ -45,6 +46,7 @@ def can_merge(networks: list[Network], options: Options) -> bool:
     )
 
 
+@uncollected()
 def merge(networks: list[Network]) -> Network:
     mobiles = [Copy(i, name) for i, each in enumerate(networks) for name in each.mobiles]
     anchors = {Copy(i, name): at for i, each in enumerate(networks) for name, at in each.anchors.items()}
@@ -66,8 +68,9 @@ class _From:
         return self.rows[self.first + node]
 
 
-def split(whole: Solution, networks: list[Network]) -> Iterator[Solution]:
-    shared, nodes, links = vars(whole), slice(0), slice(0)
+@uncollected()
+def split(whole: Solution, networks: list[Network]) -> list[Solution]:
+    shared, nodes, links, found = vars(whole), slice(0), slice(0), []
     tables = {name: value.rows for name, value in shared.items() if isinstance(value, ByNode)}
     for network in networks:
         nodes = slice(nodes.stop, nodes.stop + len(network.mobiles))
@@ -77,4 +80,5 @@ def split(whole: Solution, networks: list[Network]) -> Iterator[Solution]:
             for name, rows in tables.items()
         }
         own.update(network=network, link_scores=whole.link_scores[links], link_stds=whole.link_stds[links])
-        yield Solution(**shared | own)
+        found.append(Solution(**shared | own))
+    return found
