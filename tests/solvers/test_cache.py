@@ -8,6 +8,7 @@ import time
 import pytest
 
 from builders import ROOT
+from vmploc.solvers.compiling import ahead, cache
 from vmploc.solvers.compiling.cache import QUIET
 
 #: One kernel, for each type that is named. With a folder to meet in, all processes save at the same moment.
@@ -96,3 +97,41 @@ def test_folders_of_other_versions_go_when_they_are_many_or_old(start, tmp_path,
         os.utime(folder, (time.time() - age * 86_400,) * 2)
     assert start("int8").communicate()[0] == "[10.0] 1\n"
     assert [folder for folder in folders + strangers if folder.exists()] == folders[:kept] + strangers
+
+
+def test_a_helper_starts_only_while_kernels_are_missing_and_is_ended_with_the_work(tmp_path, monkeypatch):
+    started, real = [], subprocess.Popen
+
+    def idler(_, **options):
+        started.append(real([sys.executable, "-c", "import time; time.sleep(600)"], **options))
+        return started[-1]
+
+    monkeypatch.setattr(ahead.subprocess, "Popen", idler)
+    monkeypatch.setattr(ahead, "cores", lambda: 2)
+    monkeypatch.setattr(cache, "FOLDER", tmp_path / "kernels")
+    with pytest.raises(KeyError), ahead.helper():
+        assert started[0].poll() is None
+        raise KeyError
+    assert started[0].poll() is not None
+    (cache.FOLDER / "find_modes-0").touch()
+    with ahead.helper():
+        assert len(started) == 1
+
+
+def test_the_helper_compiles_what_a_joint_fit_then_uses():
+    """In a fresh process, the fit must ask for no signature of these kernels that the rehearsal did not."""
+    program = """
+from vmploc import locate, scenarios
+from vmploc.solvers.compiling import ahead
+from vmploc.solvers.joint import covariances, fit
+from vmploc.solvers.reporting import links, modes, radius, symmetry
+kernels = fit._assemble, covariances.invert, covariances._gather, modes.find_modes, radius.radius95
+kernels += links.score_links, symmetry.symmetries
+for work in (ahead._rehearse, lambda: locate(scenarios.many_hops("square", 20, 0).network)):
+    work()
+    print(*(len(each.signatures) for each in kernels))
+"""
+    printed = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    ).stdout
+    assert printed.split() == ["1"] * 14

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 from vmploc.cli import terminal
@@ -9,10 +10,11 @@ from vmploc.cli.common import check_outputs, deliver, draw, open_sources, readin
 from vmploc.errors import InputError
 from vmploc.files import results
 from vmploc.files.outline import read_floor_plan
-from vmploc.files.points import Points, read_points
+from vmploc.files.points import Points, read_truth
 from vmploc.files.summary import Solutions, truth_in_frame
 from vmploc.files.survey import read_survey
 from vmploc.priors import FloorPlan
+from vmploc.solvers.compiling import ahead
 
 _FORMATS: dict[str, Callable[..., str]] = {
     "csv": results.as_csv,
@@ -54,18 +56,15 @@ def run(given: Namespace) -> None:
             "each request has a frame of its own: for --save-anchors add --static, or use `vmploc track`"
         )
     floor = read_floor_plan(outline, survey.frame, survey.networks.values()) if outline else None
-    truth = read_points(true, survey.frame, by_request=True, gaps=True) if true else None
-    if true and truth and truth.frame != survey.frame:
-        raise true.error(
-            None, "only one of the truth and the anchors is in degrees", "give both the same way"
-        )
+    truth = read_truth(true, survey.frame) if true else None
     for warning in survey.warnings + (true.warnings if true else []):
         terminal.say(f"warning: {warning}")
 
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
-    solutions = survey.locate(prior=floor, progress=True, **options)
+    with ahead.helper() if given.method in (None, "joint") else nullcontext():
+        solutions = survey.locate(prior=floor, progress=True, **options)
 
     form = given.format or _usual_format(output)
     text = _FORMATS[form](solutions, survey.frame)

@@ -11,7 +11,7 @@ from vmploc.files import times
 from vmploc.files.inputs import Inputs, open_inputs
 from vmploc.files.log import check_anchors_stay
 from vmploc.files.networks import build_requests
-from vmploc.files.points import Frame, read_points
+from vmploc.files.points import Frame, read_truth
 from vmploc.files.source import Source
 from vmploc.grouping import numbered
 from vmploc.network import Array, Network
@@ -104,13 +104,7 @@ def read_journal(
 
 def read_paths(source: Source, frame: Frame | None, mobiles: Sequence[str]) -> Paths:
     """Positions by time and id. Without times the nodes stood still; without ids there must be one mobile."""
-    points = read_points(
-        source, frame, by_request=True, gaps=True, lone=mobiles[0] if len(mobiles) == 1 else None
-    )
-    if points.frame != frame:
-        raise source.error(
-            None, "only one of the truth and the anchors is in degrees", "give both the same way"
-        )
+    points = read_truth(source, frame, mobiles[0] if len(mobiles) == 1 else None)
     seconds = times.as_seconds([label or "0" for label, _ in points.places], points.time)
     if seconds is None:
         raise source.error(None, "its times cannot be read", "write them as the readings do")

@@ -242,3 +242,13 @@ def read_points(
         turns = (factor * table.numbers(heading, suffix, ("?", "unknown"))).tolist()
         headings = {name: turn if turn == turn else None for name, turn in zip(ids, turns)}
     return Points(places, frame, aliases, stated, note, taken.get("time"), stds, headings)
+
+
+def read_truth(source: Source, frame: Frame | None, lone: str | None = None) -> Points:
+    """True positions, by request or time, in the anchors' `frame`."""
+    points = read_points(source, frame, by_request=True, gaps=True, lone=lone)
+    if points.frame != frame:
+        raise source.error(
+            None, "only one of the truth and the anchors is in degrees", "give both the same way"
+        )
+    return points

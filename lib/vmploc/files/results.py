@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -65,14 +65,19 @@ def inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:
+def csv_of(rows: Iterable[Mapping[str, Any]]) -> str:
+    """The first row's keys are the headings."""
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
-    for number, record in enumerate(records(solutions, frame)):
+    for number, row in enumerate(rows):
         if number == 0:
-            writer.writerow(record)
-        writer.writerow(map(inert, record.values()))
+            writer.writerow(row)
+        writer.writerow(map(inert, row.values()))
     return stream.getvalue()
+
+
+def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:
+    return csv_of(records(solutions, frame))
 
 
 def as_json(solutions: Solutions, frame: Frame | None = None) -> str:

@@ -1,0 +1,59 @@
+"""A second process that compiles the last kernels of a joint fit, while the first compiles its search.
+
+numba compiles one function at a time, mostly in Python, so threads would not help. The cache is safe
+for both to write. Whatever the helper has not finished, the first process compiles for itself.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from vmploc import atomic
+from vmploc.errors import InputError
+from vmploc.solvers.compiling import cache
+from vmploc.solvers.compiling.jit import cores
+
+
+def _would_help() -> bool:
+    try:
+        atomic.make_folder(cache.FOLDER)
+    except InputError:
+        return False
+    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not any(cache.FOLDER.glob("find_modes-*"))
+
+
+@contextmanager
+def helper() -> Iterator[None]:
+    """Nothing outlives the block. If this process is killed, the helper ends after its few kernels."""
+    if not _would_help():
+        yield
+        return
+    # With -P, no file in the user's folder can stand in for a module.
+    command, silent = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _rehearse() -> None:
+    """A toy goes through the fit, and then through a method that needs no kernel but the report's."""
+    from vmploc.locating import locate
+    from vmploc.network import Network
+    from vmploc.solvers.joint.covariances import spread_at
+    from vmploc.solvers.joint.fit import System
+    from vmploc.solvers.joint.stacking import stack
+    from vmploc.solvers.problem import prepare
+
+    anchors = {"A": (0, 0), "B": (9, 0), "C": (0, 9)}
+    toy = Network(anchors, [(name, "tag", metres, 0.1) for name, metres in zip(anchors, (1, 1, 2))])
+    model = stack([(toy, prepare(toy, None))], None).model
+    spread_at(System(model, model.size), model, model.mean)
+    locate(toy, "ml")
+
+
+if __name__ == "__main__":
+    _rehearse()
