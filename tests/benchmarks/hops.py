@@ -32,7 +32,8 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    mbp = _scored(clean, "mbp") if trial < _FIRST else np.nan * joint
+    slow = (shape, nodes) == ("cube", 1000)  # mbp takes over a minute there, and calls no node ok
+    mbp = _scored(clean, "mbp") if trial < (4 if slow else _FIRST) else np.nan * joint
     worse = _scored(spoilt, "joint") if trial < _FIRST else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
 

@@ -159,19 +159,17 @@ def _redraws():
 
 def waiting():
     with tempfile.TemporaryDirectory() as scratch:
-        imports = side_by_side(_IMPORTS, rounds=5)[0]
-        first = seconds(_command(*_LOCATE, NUMBA_CACHE_DIR=f"{scratch}/one"))
-        workbook = _command(
-            "-m", "vmploc", "figures", "--out", f"{scratch}/figures", NUMBA_CACHE_DIR=f"{scratch}/all"
-        )
-        cold, warm = seconds(workbook), seconds(workbook)
-    redraws = dict(_redraws())
+        cold = (_command(*_LOCATE, NUMBA_CACHE_DIR=f"{scratch}/{turn}") for turn in range(3))
+        turns = np.array([(seconds(first), side_by_side(_IMPORTS, rounds=3)[0]) for first in cold])
+        first, ratio = np.median(turns[:, 0]), np.median(turns[:, 0] / turns[:, 1])
+        # After the redraws, which run every notebook, no kernel is left to compile.
+        redraws = dict(_redraws())
+        whole = seconds(_command("-m", "vmploc", "figures", "--out", f"{scratch}/figures"))
     slowest = max(redraws, key=redraws.get)
     rows = [
-        ("Whole workbook, caches warm", against(warm, 300, form="{:.0f} s")),
-        ("Whole workbook, compiling everything", f"{cold:.0f} s"),
+        ("Whole workbook, caches warm", against(whole, 300, form="{:.0f} s")),
         ("First `vmploc locate`, compiling what it needs", f"{first:.0f} s"),
-        ("The same, over importing numba and scipy.optimize", against(first / imports, 20, form="{:.0f}×")),
+        ("The same, over importing numba and scipy.optimize", against(ratio, 20, form="{:.0f}×")),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),
