@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from vmploc.network import Array
 from vmploc.plots.maps import draw_anchors, draw_circles, flat, map_panels, node_colours
@@ -34,13 +36,10 @@ def _site(tracks: Mapping[str, Track], truth: Paths, floor: FloorPlan | None) ->
     return map_panels(map(printable, tracks), whole[np.isfinite(whole).all(axis=1)], floor)
 
 
-def _along_the_way(places: Array) -> Array:
-    """Rows at even distances: circles at even times would pile up into a blot wherever the node rests."""
-    rows = np.arange(len(places))[_thinned(len(places), 2 * _CIRCLES)]
-    steps = places[rows]
-    way = np.cumsum(np.linalg.norm(np.diff(steps[:, :2], axis=0, prepend=steps[:1, :2]), axis=1))
-    chosen = np.unique(np.searchsorted(way, np.linspace(0, way.max(initial=0), _CIRCLES)))[: len(steps)]
-    return rows[chosen]
+def _draw_band(axes: Any, own: Track, colour: str) -> None:
+    """The circles as one shape. Drawn apart, they would pile up into a blot wherever the node lingers."""
+    circles = [Path.circle(place[:2], radius) for place, radius in zip(own.position, own.radius95)]
+    axes.add_artist(PathPatch(Path.make_compound_path(*circles), facecolor=(colour, 0.2), linewidth=0))
 
 
 def _draw_node(axes: Any, own: Track, colour: str, label: str, true: tuple[Array, Array] | None) -> None:
@@ -67,15 +66,14 @@ def _draw_paths(axes: Any, track: Track, truth: Paths, colours: Mapping[str, str
 def paths(
     tracks: Mapping[str, Track], truth: Paths | None = None, floor: FloorPlan | None = None, origin: str = ""
 ) -> Figure:
-    """A panel for each track, by title. Circles along a path show radius95 where it is "ok"."""
+    """A panel for each track, by title. A band along a path shows radius95 where it is "ok"."""
     figure, grid = _site(tracks, truth or {}, floor)
     colours = node_colours(dict.fromkeys(node for track in tracks.values() for node in track.nodes))
     for axes, track in zip(grid, tracks.values()):
         _draw_paths(axes, track, truth or {}, colours)
         for node in track.nodes:
             own = track.part((track.id == node) & (track.status == "ok"))
-            shown = _along_the_way(own.position)
-            draw_circles(axes, own.position[shown], own.radius95[shown], facecolors=(colours[node], 0.1))
+            _draw_band(axes, own.part(_thinned(len(own), _CIRCLES)), colours[node])
             axes.plot(*own.position[-1:].T[:2], "o", color=colours[node], markersize=4)
     return finish(figure, origin)
 
