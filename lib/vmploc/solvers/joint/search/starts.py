@@ -19,8 +19,8 @@ from vmploc.solvers.joint.search.spacing import Springs, classical_scaling, stit
 _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 #: Nodes in a patch. Small ones follow a narrow corridor, and large ones bridge holes.
 _PATCHES = 70, 30, 130
-#: Nodes: scaling and growing often twist a larger network.
-_TWISTING = 200
+#: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
+_COMPACT, _TWISTING = 20, 200
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
 
 
@@ -37,6 +37,10 @@ class Starts:
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
         #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
         self.huge = len(model.axes) > _HUGE[self.axes]
+        #: How many spaced starts it gets at a time.
+        self.spacings = (
+            0 if model.kinds or len(model.axes) <= _COMPACT else 3 if len(model.axes) > _TWISTING else 1
+        )
 
     def use(self, model: Model) -> None:
         """Take the same network with another calibration."""
@@ -256,5 +260,5 @@ class Starts:
             self.use(model._replace(range=healed))
             shapes += self._shapes(seeds[1::2])
             self.use(model)
-        spaced = [guess for _ in range(3 if len(model.axes) > _TWISTING else 1) for guess in self.spaced()]
+        spaced = [guess for _ in range(self.spacings) for guess in self.spaced()]
         return self._ranked([*spaced, *(guess for shape in shapes for guess in self.anchored(shape))])

@@ -204,7 +204,7 @@ class Unfolding:
 
     def _gambles(self) -> Variations:
         """Hinges make a network a linkage, which can often reach its anchors in several ways."""
-        if self.effort.twists and not self.model.kinds:
+        if self.effort.twists and self.starts.spacings:
             yield from self._spaced_in_parts() if self.starts.well_anchored else self._untwisted()
         if not self.starts.well_anchored:
             yield from self._fits(self.model, folds.about_anchors(self.model, self.points, self.starts.axes))
