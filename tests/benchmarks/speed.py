@@ -165,6 +165,7 @@ def waiting():
         # After the redraws, which run every notebook, no kernel is left to compile.
         redraws = dict(_redraws())
         whole = seconds(_command("-m", "vmploc", "figures", "--out", f"{scratch}/figures"))
+    print(*(f"{name}: {time:.2f} s" for name, time in redraws.items()), sep="\n")
     slowest = max(redraws, key=redraws.get)
     rows = [
         ("Whole workbook, caches warm", against(whole, 300, form="{:.0f} s")),
