@@ -23,7 +23,7 @@ def _scored(example, method):
 
 
 def _draws(shape, nodes):
-    return _FIRST if shape == "cube" or nodes == 1000 else 120
+    return _FIRST if shape == "cube" or nodes >= 300 else 120
 
 
 def _one_draw(shape, nodes, trial):
