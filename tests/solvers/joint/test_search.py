@@ -165,3 +165,14 @@ def test_a_chain_in_which_one_large_fold_was_found_is_searched_for_more():
     solution = locate(example.network)
     far = example.errors(solution.positions) > 3 * solution.radius95.rows
     assert np.sum(far & (solution.status.rows == "ok")) <= 3
+
+
+@pytest.mark.parametrize(("shape", "nodes", "seed", "slip"), [("square", 60, 4, 5), ("corridor", 80, 3, -20)])
+def test_a_network_is_not_folded_to_meet_a_mistyped_anchor(shape, nodes, seed, slip):
+    example = scenarios.many_hops(shape, nodes, seed, links=12)
+    network = example.network
+    anchors = {**network.anchors, "a1": np.add(network.anchors["a1"], (slip, 0))}
+    solution = locate(Network(anchors, network.ranges, network.mobiles))
+    errors = example.errors(solution.positions)
+    assert solution.distrusted_nodes == ("a1",) and np.median(errors) < 0.5
+    assert not np.any((solution.status.rows == "ok") & (errors > 3 * solution.radius95.rows))

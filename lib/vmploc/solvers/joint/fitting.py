@@ -24,6 +24,8 @@ from vmploc.solvers.problem import Options
 _SURPRISE = 1.3
 #: Radians: if a tenth of the angles miss by more, the anchors may not face as they were said to.
 _ASKEW = 0.2
+#: Of the longest range: a deviation that leaves a link no say.
+_IGNORED = 1e3
 #: Requests in a sample that finds the noise roughly.
 _PILOT = 400
 
@@ -58,7 +60,7 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
     pilot = None if calibrator.given.kinds else _pilot(calibrator.stack, robust)
     noise = pilot or first_guess(calibrator.given, robust)
     search = Search(calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2), rng)
-    state, effects = calibrator.learn(noise, search.points, effects=False), 0
+    state, effects, given = calibrator.learn(noise, search.points, effects=False), 0, calibrator.given
     for _ in range(3):
         if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start
             noise = noise._replace(tail=state.noise.tail)
@@ -66,9 +68,15 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
         noise, effects = state.noise, len(state.effects)
         search.again(calibrator.calibrated(state), state.fit.points, surprised)
         points = np.where(calibrator.given.free[:, None], search.points, calibrator.given.mean)
+        if search.mistyped:  # or a scale or an offset would be learned to meet it
+            spoilt = np.isin(given.ends, search.mistyped).any(axis=1)
+            calibrator.given = given._replace(
+                std=np.where(spoilt, _IGNORED * np.abs(given.range).max() / given.lever, given.std)
+            )
         state = calibrator.learn(noise, points, state, near=pilot is not None)
         if not state.noise.differs(noise, _SURPRISE) and len(state.effects) <= effects:
             break
+    calibrator.given = given
     return state, search
 
 

@@ -192,7 +192,7 @@ def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
         std[kind], margin[kind] = _likeliest_std(core[kind, 0], core[kind, 1] * std[kind] ** 2, *limits)
     if widen and given.any():
         lengths = np.where(model.logarithmic, 5, np.abs(model.range / model.lever))[given]
-        most, (spare, squares) = MOST_NOISE * lengths.mean() / model.std[given].mean(), core[GIVEN]
+        most, (spare, squares) = MOST_NOISE * lengths.mean() / np.median(model.std[given]), core[GIVEN]
         factor = max(min(math.sqrt((squares * noise.factor**2 + 2) / (spare + 2)), most), 1.0)
     tail = likeliest_tail(outliers) if tail.share else tail
     return Noise(std, factor, tail, core[:, 0], margin)

@@ -7,7 +7,7 @@ from vmploc.network import Array
 from vmploc.solvers.joint.fit import ROUGH, Fit
 from vmploc.solvers.joint.model import Model, groups, part
 from vmploc.solvers.joint.residuals import scores
-from vmploc.solvers.joint.search import folds
+from vmploc.solvers.joint.search import folds, typos
 from vmploc.solvers.joint.search.contest import RIVAL, Contest, Rival
 from vmploc.solvers.joint.search.growing import grow, relocate
 from vmploc.solvers.joint.search.starts import Starts
@@ -30,6 +30,7 @@ class _Set:
         self.contest = Contest(self.starts, self.starts.rough(points).points)
         self._others: list[Array] = []
         self._combed = False
+        self.mistyped: int | None = None
         # Small sets are cheap, and the others get few starts as it is.
         sparing = model.kinds or self.starts.well_anchored or (self.starts.huge and self.starts.axes == 3)
         self._hasty = len(points) > 2 * _FEW_NODES and not sparing
@@ -101,6 +102,8 @@ class _Set:
         if not (self._combed or self.starts.huge) and self._is_linkage():
             Unfolding(self.contest, THOROUGH).run()
             self._combed = True
+        if self.starts.spacings and self._tears(self.contest.points) > 1:
+            self.mistyped = typos.find_mistyped(self.contest)
 
 
 class Search:
@@ -135,6 +138,8 @@ class Search:
             if fresh := number not in self._searched:
                 self._searched[number] = _Set(own, self.points[members], self.rng), members
             found = self._searched[number][0]
+            if found.mistyped is not None:  # a new search would lose the rivals with another anchor at fault
+                continue
             if not fresh:
                 found.starts.use(own)
                 found.contest.points = self.points[members]
@@ -143,6 +148,12 @@ class Search:
             if thorough:
                 found.unfold()
             self.points[nodes] = found.contest.points[: len(nodes)]
+
+    @property
+    def mistyped(self) -> list[int]:
+        """The anchors that seem not to be where they were said to be."""
+        searched = self._searched.values()
+        return [members[found.mistyped] for found, members in searched if found.mistyped is not None]
 
     @property
     def rivals(self) -> list[Rival]:

@@ -21,6 +21,8 @@ _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 _PATCHES = 70, 30, 130
 #: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
 _COMPACT, _TWISTING = 20, 200
+#: Anchors: among more, a mistyped one is simply outvoted.
+MOST_DOUBTED = 12
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
 
 
@@ -162,7 +164,7 @@ class Starts:
         model, axes = self.model, self.axes
         weights = self._ties
         choices, held = [weights], (~model.free).nonzero()[0]
-        if axes + 1 < len(held) <= 12:  # one of them may be mistyped
+        if axes + 1 < len(held) <= MOST_DOUBTED:  # one of them may be mistyped
             choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
         found = []
         for weights in choices:
