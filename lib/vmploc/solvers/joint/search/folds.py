@@ -84,14 +84,19 @@ def necks(model: Model, flaps: list[Array], most: int) -> list[Array]:
     return found[:most]
 
 
+def _mirrored(points: Array, centre: Array, cloud: Array) -> Array:
+    """In the line or plane through `centre` that lies as the `cloud` does."""
+    offsets = cloud - cloud.mean(axis=0)
+    normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    return points - 2 * np.outer((points - centre) @ normal, normal)
+
+
 def about_anchors(model: Model, points: Array, axes: int) -> list[Array]:
     """The whole network's image in the line or plane that its anchors lie nearest to."""
     anchors, image = points[~model.free, :axes], points.copy()
     if len(anchors) < axes:
         return []
-    centre = anchors.mean(axis=0)
-    normal = np.linalg.eigh((anchors - centre).T @ (anchors - centre))[1][:, 0]
-    image[:, :axes] -= 2 * np.outer((points[:, :axes] - centre) @ normal, normal)
+    image[:, :axes] = _mirrored(points[:, :axes], anchors.mean(axis=0), anchors)
     return [np.where(np.arange(3) < model.axes[:, None], image, points)]
 
 
@@ -99,9 +104,7 @@ def twisted(model: Model, points: Array, flap: Array, axes: int) -> Array:
     """A long flap's image in its own axis, whatever that does to the links that it hangs by."""
     centre, image = points[flap, :axes].mean(axis=0), points.copy()
     spine = np.vstack([points[model.ends[across(model, flap)], :axes].mean(axis=1), centre])
-    offsets = spine - spine.mean(axis=0)
-    normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
-    image[flap, :axes] -= 2 * np.outer((points[flap, :axes] - centre) @ normal, normal)
+    image[flap, :axes] = _mirrored(points[flap, :axes], centre, spine)
     return image
 
 

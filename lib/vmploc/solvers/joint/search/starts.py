@@ -51,6 +51,7 @@ class Starts:
         self.noise = float(np.median(model.metres))
         #: Metres: a node that moves less is in the same place.
         self.apart = min(5 * self.noise, self.length / 2)
+        vars(self).pop("_springs", None)
 
     @cached_property
     def loose_system(self) -> System:
@@ -105,9 +106,13 @@ class Starts:
         level = self.shape.mean[self.model.ends, 2] * (self.axes == 2)
         return np.sqrt(np.maximum(self.model.range**2 - (level[:, 0] - level[:, 1]) ** 2, self.noise**2))
 
-    def _spread_out(self, springs: Springs, points: Array, held: Array) -> Array:
+    @cached_property
+    def _springs(self) -> Springs:
+        return Springs(self.model._replace(range=self._flat_ranges))
+
+    def _spread_out(self, points: Array, held: Array) -> Array:
         model, axes, guess = self.model, self.axes, self.model.mean.copy()
-        guess[:, :axes] = springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
+        guess[:, :axes] = self._springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
         guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
         return self.system.fit(blurred(model, 2), guess, steps=8, enough=ROUGH).points
 
@@ -120,15 +125,14 @@ class Starts:
         points = stitched(model, order, patch, axes) + self.rng.normal(
             0, 0.02 * self.length, (len(order), axes)
         )
-        springs, shape = Springs(model), model.mean.copy()
-        shape[:, :axes] = springs.relax(points, np.zeros(len(order)), 40, (0.3, 0.15))
+        shape = model.mean.copy()
+        shape[:, :axes] = self._springs.relax(points, np.zeros(len(order)), 40, (0.3, 0.15))
         for aligned, weights, _ in self._alignments(shape):
-            yield self._spread_out(springs, aligned, weights)
+            yield self._spread_out(aligned, weights)
 
     def respaced(self, points: Array) -> Array:
         """A fit after its unlinked nodes have been pushed apart."""
-        springs = Springs(self.model._replace(range=self._flat_ranges))
-        return self._spread_out(springs, points, self._ties)
+        return self._spread_out(points, self._ties)
 
     def scaled(self) -> Array:
         """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
