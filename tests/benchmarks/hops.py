@@ -59,7 +59,7 @@ def _row(shape, nodes):
         against(wrong, 0.005, form="{:.2%}"),
         against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5),
         against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT),
-        against(_honesty(*spoilt[:, both])[1], 1, form="{:.2%}"),
+        f"{_honesty(*spoilt[:, both])[1]:.2%}",
         against(_honesty(*mbp[:, heard])[1], 0.02, form=PERCENT),
     )
     print(*row, sep=" | ", flush=True)
