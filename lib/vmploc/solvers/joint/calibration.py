@@ -31,30 +31,37 @@ MOST_SCALE = 0.4
 #: spends them on other errors. They are learned only if they leave less than this share of the misfit.
 EXPLAINED = 1 / 3
 
+#: A reading's slots in `Terms.used`: the scale, the offset, and the offset of the radio at each end.
+SCALE_TERM, OFFSET_TERM, A_TERM, B_TERM = range(4)
+
 
 class Effect(NamedTuple):
     name: str  # its field in Calibration
     logarithmic: bool  # which readings it acts on
-    slots: tuple[int, ...]  # in Terms.used: the scale, the offset, and that of each end's radio
+    slots: tuple[int, ...]
     std: float  # of its prior. For the radios it is learned, from this share of the noise.
     evidence: float = 2.0  # nats by which it must make the readings more probable
     kind: int = RANGE
 
     @property
     def of_radios(self) -> bool:
-        return self.slots[0] >= 2
+        return self.slots[0] >= A_TERM
+
+    @property
+    def is_scale(self) -> bool:
+        return self.slots == (SCALE_TERM,)
 
 
 EFFECTS = (
-    Effect("offset", False, (1,), 0.3),
-    Effect("scale", False, (0,), 0.03, evidence=6.0),  # rare, and it can hide a fold
-    Effect("radio_offsets", False, (2, 3), 0.7),
-    Effect("signal_offset", True, (1,), 0.3),
-    Effect("signal_scale", True, (0,), 0.15),
-    Effect("radio_gains", True, (2, 3), 0.7),
-    Effect("radio_delays", False, (3,), 0.7, kind=ARRIVAL),
-    Effect("headings", False, (2,), 0.7, kind=ANGLE),
-    Effect("delay_scale", False, (0,), 0.03, evidence=6.0, kind=ARRIVAL),  # a wrong speed of sound
+    Effect("offset", False, (OFFSET_TERM,), 0.3),
+    Effect("scale", False, (SCALE_TERM,), 0.03, evidence=6.0),  # rare, and it can hide a fold
+    Effect("radio_offsets", False, (A_TERM, B_TERM), 0.7),
+    Effect("signal_offset", True, (OFFSET_TERM,), 0.3),
+    Effect("signal_scale", True, (SCALE_TERM,), 0.15),
+    Effect("radio_gains", True, (A_TERM, B_TERM), 0.7),
+    Effect("radio_delays", False, (B_TERM,), 0.7, kind=ARRIVAL),
+    Effect("headings", False, (A_TERM,), 0.7, kind=ANGLE),
+    Effect("delay_scale", False, (SCALE_TERM,), 0.03, evidence=6.0, kind=ARRIVAL),  # a wrong speed of sound
 )
 
 
@@ -95,7 +102,7 @@ class Calibrator:
         return own.nonzero()[0]
 
     def _radios(self, effect: Effect) -> Array:
-        return self.stack.radio[self.given.ends[self._links(effect)][:, np.array(effect.slots) - 2]]
+        return self.stack.radio[self.given.ends[self._links(effect)][:, np.array(effect.slots) - A_TERM]]
 
     def _spans(self, effects: dict[Effect, float]) -> dict[Effect, slice]:
         ends = np.cumsum(
@@ -105,9 +112,9 @@ class Calibrator:
 
     def system(self, effects: dict[Effect, float]) -> System:
         if tuple(effects) not in self._systems:
-            slots = max([2 * bool(len(self._turned)), *(max(effect.slots) + 1 for effect in effects)])
+            slots = max([A_TERM * bool(len(self._turned)), *(max(effect.slots) + 1 for effect in effects)])
             index, count = np.full((len(self.given.ends), slots), -1), len(self._standing)
-            index[self._turned, 1:2] = self._heading[:, None]
+            index[self._turned, OFFSET_TERM:A_TERM] = self._heading[:, None]
             for effect, span in self._spans(effects).items():
                 own, count = self._radios(effect) if effect.of_radios else 0, span.stop
                 index[self._links(effect)[:, None], effect.slots] = span.start + own
@@ -181,7 +188,7 @@ class Calibrator:
         typical = float(np.median(stds))
         effects = state.effects | {effect: effect.std * typical if effect.of_radios else effect.std}
         # A wrong scale shows only where the network meets its anchors, and there it looks like outliers.
-        suspect = effect.slots == (0,) and self._anchor_links_fail(state)
+        suspect = effect.is_scale and self._anchor_links_fail(state)
         trials = [self.fitted(effects, state.noise, state.fit, blur) for blur in (1, 27)[: 1 + suspect]]
         trial = min(trials, key=lambda each: round(each.cost, 2))
         if trial.cost < state.cost + 1:
@@ -189,7 +196,7 @@ class Calibrator:
         # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
         span = self._spans(effects)[effect]
         clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
-        sane = effect.slots != (0,) or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
+        sane = not effect.is_scale or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
         if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
         return trial if clear and sane and trial.cost < state.cost - effect.evidence else state

@@ -58,9 +58,7 @@ class State(NamedTuple):
     trail: Array  # (LONGEST_CYCLE + 1, mobiles, 3) the latest means, as a ring
     cycling: Array  # (mobiles,)
     sent: Array  # (mobiles, 2) messages and real numbers
-    past: (
-        Array  # (LATEST + 1, mobiles, rows, 10) the broadcasts that may be on their way, as a ring; or empty
-    )
+    past: Array  # (LATEST + 1 or 0, mobiles, rows, 10) a ring of the broadcasts that may be on their way
     past_version: Array  # (LATEST + 1, mobiles) of those; −1 where the node was silent
     turn: Array  # (mobiles,) the iteration of the node's last turn
     history: Array  # (iterations + 1, mobiles, rows, 10), or empty

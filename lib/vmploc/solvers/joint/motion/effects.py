@@ -10,6 +10,7 @@ import numpy as np
 
 from vmploc.kinds import ANGLE, ARRIVAL
 from vmploc.solvers.compiling.jit import inline, kernel
+from vmploc.solvers.geometry import is_angular
 from vmploc.solvers.joint.calibration import EFFECTS
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.kalman import Tape
@@ -70,15 +71,14 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
     woken, strongest, changed, group = -1, 1.0, False, state.group[0]
     lengths, axes = False, 2
     for link in state.links[: group.links]:
-        lengths |= link.kind <= ARRIVAL
+        lengths |= not is_angular(link.kind)
         axes = max(axes, state.nodes[link.ends[0]].axes, state.nodes[link.ends[1]].axes)
     for pool in range(FIRST_EFFECT, POOLS):
         (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
         usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
         slight = scale and math.sqrt(squares) * group.extent < _SURVEYED * fixed
-        slight |= (scale and not lengths) or count < _LEAST_RADIOS[pool - FIRST_EFFECT] + (
-            axes == 3 and pool == _DELAYS
-        )
+        needed = _LEAST_RADIOS[pool - FIRST_EFFECT] + (axes == 3 and pool == _DELAYS)
+        slight |= (scale and not lengths) or count < needed
         if not is_awake(state, pool):
             standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
             strength = (standing - 1) * math.sqrt(count) / _STANDING_OUT

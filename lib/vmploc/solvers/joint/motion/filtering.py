@@ -26,6 +26,7 @@ from vmploc.solvers.joint.motion.readings import (
 from vmploc.solvers.joint.motion.rows import filter_row
 from vmploc.solvers.joint.motion.star import Star, with_tail
 from vmploc.solvers.joint.motion.state import (
+    BIAS_TERM,
     RECENT,
     Filter,
     deviation,
@@ -71,7 +72,7 @@ def _first_guesses(state: Filter, link: int, length: float) -> None:
                 first = node.speed**2 / 4 if np.isnan(group.motion) else group.motion
                 source.variance = max(state.sources[source.pool].variance, first)
     source = state.sources[own.source]
-    if source.variance == 0 and own.terms[-1] >= 0:
+    if source.variance == 0 and own.terms[BIAS_TERM] >= 0:
         source.variance = state.sources[source.pool].variance or deviation(state, own) ** 2 / 4
 
 
@@ -155,15 +156,13 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
     telling = (not reading.clock or link != state.nodes[a].middle) / (4 if own.kind == RANGE else 8)
     for end in own.ends:
         state.nodes[end].misfit += telling * (wild - state.nodes[end].misfit)
-    metres = (
-        distance(places[0], places[1]) if own.logarithmic or is_angular(own.kind) else 1.0
-    )  # of one unit of the reading
+    lever = distance(places[0], places[1]) if own.logarithmic or is_angular(own.kind) else 1.0
     if group.share and telling:
         for end in own.ends:
-            _allow_for_a_turn(state, tape, end, link, metres * step.error * (wild > 0.5))
+            _allow_for_a_turn(state, tape, end, link, lever * step.error * (wild > 0.5))
     own.waiting, reading.weight, reading.blocked = False, step.noise**2 / step.variance, own.blocked
     reading.cost = loss(step.error / math.sqrt(usual), tail_width(state, own), tail_of(state))[0]
-    reading.cost += math.log(metres * math.sqrt(usual) + 1e-12)
+    reading.cost += math.log(lever * math.sqrt(usual) + 1e-12)
 
 
 @inline

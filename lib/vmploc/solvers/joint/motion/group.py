@@ -10,7 +10,7 @@ from vmploc.kinds import ARRIVAL, RANGE
 from vmploc.network import Array, Network
 from vmploc.solution import NOISE_FIELDS, Calibration, Solution
 from vmploc.solvers.geometry import is_angular
-from vmploc.solvers.joint.calibration import EFFECTS
+from vmploc.solvers.joint.calibration import A_TERM, EFFECTS
 from vmploc.solvers.joint.motion import state as layout
 from vmploc.solvers.joint.motion.effects import DORMANT, USUAL
 from vmploc.solvers.joint.motion.filtering import ROOM, follow
@@ -134,7 +134,7 @@ class Group:
             own = effect.of_radios and (kind == ARRIVAL or a in self.site.anchors)
             if (effect.logarithmic, effect.kind) == (logarithmic, kind) and (own or kind == RANGE):
                 for which in effect.slots:
-                    terms[which] = self._term(number, (a, b)[which - 2] if effect.of_radios else None)
+                    terms[which] = self._term(number, (a, b)[which - A_TERM] if effect.of_radios else None)
         return terms
 
     def link(self, a: str, b: str, kind: int, logarithmic: bool) -> int:

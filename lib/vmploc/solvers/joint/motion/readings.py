@@ -8,6 +8,7 @@ from vmploc.kinds import ARRIVAL
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
 from vmploc.solvers.geometry import is_angular, miss
+from vmploc.solvers.joint.calibration import B_TERM, OFFSET_TERM, SCALE_TERM
 from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.motion import kalman
 from vmploc.solvers.joint.motion.kalman import UPDATE, Tape
@@ -92,10 +93,11 @@ def linearised(
         _add_slope(step, state.nodes[own.ends[0]].clock, 1.0)
     elif own.logarithmic:
         measured = unit * max(length, 1e-3 * math.exp(own.value))
-        steep = 1 + terms[own.terms[0]] if own.terms[0] >= 0 else 1.0
+        exponent = own.terms[SCALE_TERM]
+        steep = 1 + terms[exponent] if exponent >= 0 else 1.0
         step.error, slope = own.value - math.log(measured) + steep, steep / measured
-        if own.terms[0] >= 0:
-            _add_slope(step, own.terms[0], math.log(measured))
+        if exponent >= 0:
+            _add_slope(step, exponent, math.log(measured))
     step.noise = deviation(state, own)
     step.blur, fixed = slope * slope * min((across / length) ** 2 / 2, across), 0.0
     for end in range(2):
@@ -111,7 +113,7 @@ def linearised(
                 step.blur += way[axis] ** 2 * state.sources[node.source + axis // 2].variance * lag**3 / 3
     if scale >= 0:
         _add_slope(step, scale, fixed)
-    for which in range(1, len(own.terms)):
+    for which in range(OFFSET_TERM, len(own.terms)):
         if own.terms[which] >= 0:
             _add_slope(step, own.terms[which], 1.0)
     # The slopes times the coordinates give a distance, or 0 for an angle: only known ones leave a constant.
@@ -137,7 +139,7 @@ def _lateness(state: Filter, reading: Record) -> float:
     return (
         reading.value
         - stretch(state) * gone
-        - term(state, reading.link, 3)
+        - term(state, reading.link, B_TERM)
         - term(state, reading.link, BIAS_TERM)
     )
 

@@ -33,13 +33,8 @@ _CONTRADICTED = 0.7
 @inline
 def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) -> tuple[float, float]:
     """The traces of the position's covariance and of its square, so many seconds after its state."""
-    own, covariance, scale, total, squares = (
-        state.nodes[node],
-        state.covariance,
-        state.group[0].scale,
-        0.0,
-        0.0,
-    )
+    own, covariance, scale = state.nodes[node], state.covariance, state.group[0].scale
+    total = squares = 0.0
     for k in range(own.axes):
         for other in range(own.axes):
             i, j = own.slot + k, own.slot + other
@@ -60,10 +55,8 @@ def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) ->
 def filter_row(state: Filter, row: Record) -> None:
     """What the readings so far say. It changes nothing, so asking more often gives the same answers."""
     own = state.nodes[row.node]
-    seconds, speeds = (
-        within_horizon(state, row.node, max(row.time - own.time, 0.0)),
-        velocity(state, row.node),
-    )
+    seconds = within_horizon(state, row.node, max(row.time - own.time, 0.0))
+    speeds = velocity(state, row.node)
     store(row.velocity, speeds)
     if own.guess_variance:
         store(row.place, triple(own.guess))

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmploc.kinds import ARRIVAL
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import entry, inline, kernel
-from vmploc.solvers.joint.calibration import MOST_SCALE
+from vmploc.solvers.geometry import is_angular
+from vmploc.solvers.joint.calibration import A_TERM, B_TERM, MOST_SCALE, OFFSET_TERM, SCALE_TERM
 from vmploc.solvers.joint.model import Model, Tail, connect
 from vmploc.solvers.joint.motion.readings import term
 from vmploc.solvers.joint.motion.state import (
@@ -85,14 +85,13 @@ def calibrated(state: Filter, link: int) -> tuple[float, float]:
     value, variance = own.value, deviation(state, own) ** 2 + state.sources[own.source].variance
     for end in own.ends:
         shift = state.nodes[end].shift
-        variance += (
-            state.covariance[shift, shift] if shift and not (own.logarithmic or own.kind > ARRIVAL) else 0.0
-        )
-    for which in range(1, BIAS_TERM):
+        if shift and not (own.logarithmic or is_angular(own.kind)):
+            variance += state.covariance[shift, shift]
+    for which in range(OFFSET_TERM, BIAS_TERM):
         value -= term(state, link, which)
     if own.logarithmic:
-        value = math.exp(min(value / max(1 + term(state, link, 0), 0.3), 25.0))
-    return value / (1.0 if own.kind > ARRIVAL else stretch(state)), variance
+        value = math.exp(min(value / max(1 + term(state, link, SCALE_TERM), 0.3), 25.0))
+    return value / (1.0 if is_angular(own.kind) else stretch(state)), variance
 
 
 @entry
@@ -106,7 +105,7 @@ def snapshot(state: Filter) -> tuple[Array, Array]:
         if age < STALE * min(state.nodes[a if state.nodes[a].axes else b].period, 1e300):
             ranges[number], variance = calibrated(state, number)
             variance *= ranges[number] ** 2 if link.logarithmic else 1.0
-            lever = state.nodes[a].reach if link.kind > ARRIVAL else 1.0
+            lever = state.nodes[a].reach if is_angular(link.kind) else 1.0
             stds[number] = math.sqrt(
                 variance + wander(state, a, age) / lever**2 + wander(state, b, age) / lever**2
             )
@@ -183,7 +182,7 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
     for k in range(count):
         link, length = state.links[star.links[k]], distance(place, at(star.points, k + 1))
         bias = state.sources[link.source].variance - deviation(state, link) ** 2 / 4
-        radios = term(state, star.links[k], 2) + term(state, star.links[k], 3)
+        radios = term(state, star.links[k], A_TERM) + term(state, star.links[k], B_TERM)
         lasting = max(bias, 0.0) + max(abs(radios) - _MOST_OFFSET, 0.0) ** 2
         share += lasting / star.model.std[k] ** 2 / count
         if not link.logarithmic:

@@ -15,7 +15,7 @@ import numpy as np
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline
 from vmploc.solvers.geometry import even_tail
-from vmploc.solvers.joint.calibration import EFFECTS
+from vmploc.solvers.joint.calibration import B_TERM, EFFECTS
 from vmploc.solvers.joint.model import Tail
 from vmploc.solvers.joint.noise import GIVEN
 from vmploc.solvers.vectors import Triple, dot, moved
@@ -75,11 +75,13 @@ NODE = record(
     middle=int,  # and the link of the one whose error is their median
     suggested=bool,  # the guess comes from outside, and is to replace its state
 )
+#: A link's `terms` are the calibration's, and then its passing bias.
+BIAS_TERM = B_TERM + 1
 LINK = record(
     ends=(int, 2),
     kind=int,
     logarithmic=bool,
-    terms=(int, 5),  # slots, or −1: scale, offset, each radio's offset, the passing bias
+    terms=(int, BIAS_TERM + 1),  # slots, or −1
     source=int,  # of that bias
     size=int,  # the slots in use once it has been heard
     drifted=float,  # the time that its bias refers to
@@ -93,7 +95,6 @@ LINK = record(
     failures=int,  # audits that found it far off
     waiting=bool,  # that reading has not been used
 )
-BIAS_TERM = 4
 #: A variance that is learned, with the evidence since it last changed: see `learning`.
 SOURCE = record(pool=int, variance=float, found=float, expected=float, memory=float)
 GROUP = record(

@@ -54,6 +54,8 @@ ROUTE_ITERATIONS, ROUTE_SHRINK, ROUTE_STD = 4, 0.95, 0.15
 NEGLIGIBLE = 0.02
 #: Absent links are used between nodes this many hops apart, or fewer.
 RELAY_HOPS = 3
+#: The columns for readings other than ranges: the message's KIND, its value, its GROUP, and who read it.
+OTHER_KIND, OTHER_VALUE, OTHER_GROUP, READER = range(4)
 
 
 class Propagation(NamedTuple):
@@ -71,9 +73,7 @@ class Propagation(NamedTuple):
     range: Array
     std: Array  # NaN where it is to be learned
     logarithmic: Array
-    others: (
-        Array  # (links or 0, 4) each one's KIND of message, its value, its GROUP and the node that read it
-    )
+    others: Array  # (links or 0, 4) with the columns above
     routes: Array  # (nodes, ROUTES, 10)
     echo: Array  # (edges, lags, components, 10) the node's own belief without that neighbour's message
 
@@ -110,14 +110,11 @@ def _describe(model: Propagation, node: int, index: int, own: Array, link: Array
         link[KIND], link[VARIANCE] = ABSENT, model.radio_range**2
         return
     measured, std = model.range[index], model.std[index]
-    if len(model.others) and model.others[index, 0] > ABSENT:
-        link[KIND], link[RANGE], link[GROUP] = (
-            model.others[index, 0],
-            model.others[index, 1],
-            model.others[index, 2],
-        )
+    if len(model.others) and model.others[index, OTHER_KIND] > ABSENT:
+        other = model.others[index]
+        link[KIND], link[RANGE], link[GROUP] = other[OTHER_KIND], other[OTHER_VALUE], other[OTHER_GROUP]
         link[LENGTH], link[VARIANCE] = measured, (std / measured if is_angle(link) else std) ** 2
-        if is_angle(link) and model.others[index, 3] == node:
+        if is_angle(link) and other[READER] == node:
             others.reverse(link)
         return
     distance, variance = (measured - own[BIAS], own[SCALE]) if math.isnan(std) else (measured, std * std)
