@@ -18,7 +18,7 @@ from vmploc.solvers.joint.residuals import nearest_wall
 from vmploc.solvers.joint.sampling import ladder, sample
 from vmploc.solvers.joint.search.contest import RIVAL, Rival
 from vmploc.solvers.joint.search.growing import relocate
-from vmploc.solvers.joint.search.placing import polish
+from vmploc.solvers.joint.search.placing import COST, polish
 from vmploc.solvers.passing.mbp.compress import compress
 from vmploc.solvers.passing.mbp.messages import LOG_DENSITY, MASS, SCRATCH
 from vmploc.solvers.passing.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
@@ -76,20 +76,17 @@ class Beliefs:
         self.model, self.points, self.spread, self.rng = model, points, spread, rng
         self.variance = np.trace(spread.nodes, axis1=1, axis2=2)
         self.rows = np.zeros((len(points), SAMPLED + RIVALS, COLUMNS))
-        self.rows[:, 0, WEIGHT], self.rows[:, 0, X : Z + 1], self.rows[:, 0, COVARIANCE] = (
-            1,
-            points,
-            spread.nodes,
-        )
+        first = self.rows[:, 0]
+        first[:, WEIGHT], first[:, X : Z + 1], first[:, COVARIANCE] = 1, points, spread.nodes
         free, self.peaks = model.free.nonzero()[0], np.stack([points, points], axis=1)
         seconds = relocate(model, points.copy(), free, rng)[1]
-        self.peaks[free, 1] = np.where(np.isfinite(seconds[:, 3:]), seconds[:, :3], points[free])
-        ways, inside = walls_near(model, free, points[free])
+        self.peaks[free, 1] = np.where(np.isfinite(seconds[:, COST:]), seconds[:, :COST], points[free])
         # Which nodes need sampling; which are sampled by themselves, and which with their whole request.
         self.loose, (self.alone, self.whole) = self._bent(), np.zeros((2, len(points)), dtype=bool)
-        self.loose[free] |= (
-            (seconds[:, 3] < RIVAL) | ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
-        )
+        self.loose[free] |= seconds[:, COST] < RIVAL
+        if len(model.walls):
+            ways, inside = walls_near(model, free, points[free])
+            self.loose[free] |= ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
 
     def _bent(self) -> Array:
         """The nodes that are so uncertain across a link that its circle is no longer a straight line."""
@@ -166,7 +163,8 @@ class Beliefs:
 
     def sharpen(self, nodes: Array, places: Array, axes: Array) -> None:
         """Move each mode's centre to a known peak that lies well inside it, and on to the floor."""
-        _climb(self.model, self.points, nodes, places, self.alone[nodes, None] & (axes[:, :, 0, 0] > 0))
+        if (wanted := self.alone[nodes, None] & (axes[:, :, 0, 0] > 0)).any():
+            _climb(self.model, self.points, nodes, places, wanted)
         gaps = self.peaks[nodes, None] - places[:, :, None]
         tiny = 1e-9 * np.sqrt(self.variance[nodes])[:, None, None, None] * np.eye(3)
         depth = np.linalg.norm(gaps @ np.linalg.inv(axes + tiny), axis=3)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vmploc.network import Array
-from vmploc.solvers.compiling.jit import entry, inline, kernel
+from vmploc.solvers.compiling.jit import entry, inline, kernel, lean_entry
 from vmploc.solvers.passing.mixture import (
     COLUMNS,
     COVARIANCE,
@@ -135,11 +135,23 @@ def _join_halves(modes: Array) -> None:
                 b[WEIGHT] = 0.0
 
 
+@inline
+def _note(mode: Array, node: int, rank: int, weights: Array, places: Array, axes: Array) -> None:
+    weights[node, rank] = mode[WEIGHT]
+    for i in range(3):
+        places[node, rank, i] = mode[X + i]
+    root(mode, axes[node, rank])
+
+
+@lean_entry
+def _of_gaussians(beliefs: Array, weights: Array, places: Array, axes: Array) -> None:
+    for node in range(len(beliefs)):
+        _note(beliefs[node, 0], node, 0, weights, places, axes)
+
+
 @entry
-def find_modes(beliefs: Array) -> tuple[Array, Array, Array]:
-    """For each node's two most probable modes: weights (n, 2), centres (n, 2, 3) and axes (n, 2, 3, 3)."""
-    weights, places = np.zeros((len(beliefs), 2)), np.zeros((len(beliefs), 2, 3))
-    axes, rows = np.zeros((len(beliefs), 2, 3, 3)), beliefs.shape[1]
+def _of_mixtures(beliefs: Array, weights: Array, places: Array, axes: Array) -> None:
+    rows = beliefs.shape[1]
     label, height, roots = np.empty(rows, np.int64), np.empty(rows), np.empty((rows, 3, 3))
     modes = np.empty((2 * rows, COLUMNS))
     for node in range(len(beliefs)):
@@ -159,8 +171,13 @@ def find_modes(beliefs: Array) -> tuple[Array, Array, Array]:
             for k in range(count):
                 if modes[k, WEIGHT] > modes[best, WEIGHT]:
                     best = k
-            weights[node, rank], modes[best, WEIGHT] = modes[best, WEIGHT], -1.0
-            for i in range(3):
-                places[node, rank, i] = modes[best, X + i]
-            root(modes[best], axes[node, rank])
-    return weights, places, axes
+            _note(modes[best], node, rank, weights, places, axes)
+            modes[best, WEIGHT] = -1.0
+
+
+def find_modes(beliefs: Array) -> tuple[Array, Array, Array]:
+    """For each node's two most probable modes: weights (n, 2), centres (n, 2, 3) and axes (n, 2, 3, 3)."""
+    found = np.zeros((len(beliefs), 2)), np.zeros((len(beliefs), 2, 3)), np.zeros((len(beliefs), 2, 3, 3))
+    mixed = beliefs.shape[1] > 1 and beliefs[:, 1, WEIGHT].any()
+    (_of_mixtures if mixed else _of_gaussians)(beliefs, *found)  # the first takes seconds to compile
+    return found
