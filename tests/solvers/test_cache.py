@@ -113,7 +113,7 @@ def test_a_helper_starts_only_while_kernels_are_missing_and_is_ended_with_the_wo
         assert started[0].poll() is None
         raise KeyError
     assert started[0].poll() is not None
-    (cache.FOLDER / "find_modes-0").touch()
+    (cache.FOLDER / "grow-0").touch()
     with ahead.helper():
         assert len(started) == 1
 
@@ -123,10 +123,10 @@ def test_the_helper_compiles_what_a_joint_fit_then_uses():
     program = """
 from vmploc import locate, scenarios
 from vmploc.solvers.compiling import ahead
-from vmploc.solvers.joint import covariances, fit
+from vmploc.solvers.joint import covariances, fit, noise
 from vmploc.solvers.reporting import links, modes, radius, symmetry
-kernels = fit._assemble, covariances.invert, covariances._gather, modes.find_modes, radius.radius95
-kernels += links.score_links, symmetry.symmetries
+kernels = fit._assemble, covariances.invert, covariances._gather, modes._of_gaussians, radius.radius95
+kernels += noise._tally, noise.honest_weights, links.score_links, symmetry.symmetries
 for work in (ahead._rehearse, lambda: locate(scenarios.many_hops("square", 20, 0).network)):
     work()
     print(*(len(each.signatures) for each in kernels))
@@ -134,4 +134,4 @@ for work in (ahead._rehearse, lambda: locate(scenarios.many_hops("square", 20, 0
     printed = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
-    assert printed.split() == ["1"] * 14
+    assert printed.split() == ["1"] * 18

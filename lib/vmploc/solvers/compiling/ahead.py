@@ -21,7 +21,7 @@ def _would_help() -> bool:
         atomic.make_folder(cache.FOLDER)
     except InputError:
         return False
-    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not any(cache.FOLDER.glob("find_modes-*"))
+    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not any(cache.FOLDER.glob("grow-*"))
 
 
 @contextmanager
@@ -40,19 +40,20 @@ def helper() -> Iterator[None]:
 
 
 def _rehearse() -> None:
-    """A toy goes through the fit, and then through a method that needs no kernel but the report's."""
+    """A toy goes through the calibration, and then through a method that needs no kernel but the report's."""
     from vmploc.locating import locate
     from vmploc.network import Network
-    from vmploc.solvers.joint.covariances import spread_at
-    from vmploc.solvers.joint.fit import System
+    from vmploc.solvers.joint.calibration import Calibrator
+    from vmploc.solvers.joint.noise import first_guess
     from vmploc.solvers.joint.stacking import stack
     from vmploc.solvers.problem import prepare
 
     anchors = {"A": (0, 0), "B": (9, 0), "C": (0, 9)}
     toy = Network(anchors, [(name, "tag", metres, 0.1) for name, metres in zip(anchors, (1, 1, 2))])
-    model = stack([(toy, prepare(toy, None))], None).model
-    spread_at(System(model, model.size), model, model.mean)
-    locate(toy, "ml")
+    calibrator = Calibrator(stack([(toy, prepare(toy, None))], None))
+    model = calibrator.given
+    calibrator.honest(calibrator.learn(first_guess(model, True), model.mean, effects=False))
+    locate(toy, "ac")
 
 
 if __name__ == "__main__":
