@@ -20,7 +20,7 @@ from vmploc.text import some
 Places = Mapping[str, Array]
 
 
-def _respell(readings: Readings, known: KnownIds, source: Source) -> None:
+def _respell(readings: Readings, known: KnownIds) -> None:
     """A file that never spells an anchor as the anchors' file does may have its own way, as 0x7a01 or 3."""
     if known.ids.keys() & (ids := {*readings.a, *readings.b, *filter(None, readings.c)}):
         return
@@ -111,7 +111,7 @@ def _one_file(
 ) -> tuple[Readings, Places]:
     """Also the anchors: those given, or else those that it carries."""
     readings, both_ends = read_readings(source, anchors, known, hints)
-    _respell(readings, known, source)
+    _respell(readings, known)
     anchors = anchors or _carried_anchors(readings, wanted)
     if not (both_ends or hints.unanchored) and (
         strangers := [name for name in dict.fromkeys(readings.b) if name not in anchors]

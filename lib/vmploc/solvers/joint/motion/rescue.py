@@ -8,7 +8,6 @@ import numpy as np
 
 from vmploc.kinds import ANGLE, ELEVATION, RANGE, Angle, Arrival, Elevation
 from vmploc.network import Array, Link, Network
-from vmploc.solvers.geometry import is_angular
 from vmploc.solvers.joint.motion.star import snapshot
 from vmploc.solvers.joint.motion.state import Record
 
@@ -66,7 +65,7 @@ def _heed(group: "Group", name: str, place: Array, radius: float, ok: bool) -> N
     if not own["placed"] or elsewhere:
         group.suggest(group.nodes[name], place, np.zeros(3), blur**2 / 2)
     own["settled"], own["apart"], own["odds"] = ok, radius, 0.0
-    if own["aided"] and not is_angular(group.state.links["kind"]).any():
+    if own["aided"] and not np.isin(group.state.links["kind"], (ANGLE, ELEVATION)).any():
         _doubt_side(group.state.nodes, own, place, radius)
 
 
