@@ -1,12 +1,13 @@
 """All the requests of a file as one model, so that they can share a calibration."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vmploc.network import Array, Kinds, Network
 from vmploc.priors import Priors
-from vmploc.solvers.batches import Copy
+from vmploc.solvers.batches import Merged
 from vmploc.solvers.joint.model import FLOOR_PRECISION, Model, Tail, connect, edges_of
 from vmploc.solvers.problem import Problem, floors
 
@@ -64,11 +65,15 @@ def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyo
     logarithmic, ranges = columns.logarithmic[links], columns.range[links]
     kinds = problem.kinds and problem.kinds.part(links)
     kinds = kinds or Kinds(0 * links, 0.0 * links, np.arange(len(links))[:, None] + (0, 1))
-    names = [*map(network.nodes.__getitem__, nodes.tolist())]
+    anchor_std, turned = np.zeros(len(problem.points)), np.zeros(len(problem.points), dtype=bool)
+    for name, std in network.anchor_stds.items():
+        anchor_std[network.index[name]] = std
+    for name, heading in network.headings.items():
+        turned[network.index[name]] = heading is None
     return {
         **kinds._asdict(),
-        "anchor_std": np.array([network.anchor_stds.get(name, 0.0) for name in names]),
-        "turned": np.array([network.headings.get(name, 0) is None for name in names], dtype=bool),
+        "anchor_std": anchor_std[nodes],
+        "turned": turned[nodes],
         "node": nodes,
         "link": links,
         "ends": np.searchsorted(nodes, columns.ends[links]),
@@ -97,13 +102,12 @@ def stack(
         own["wall_span"] += walls
         own["clock"] += links
         links += len(own["link"])
-        nodes, walls, names = nodes + len(own["node"]), walls + len(own["walls"]), network.nodes
-        copies: list = [
-            names[i] if type(names[i]) is Copy else (number, names[i]) for i in own["node"].tolist()
-        ]
-        own["radio"] = np.array([radios.setdefault(radio, len(radios)) for _, radio in copies], np.int64)
-        own["moment"] = np.array([moment for moment, _ in copies], np.int64)
-        own["request"] = np.full(len(own["node"]), number)
+        nodes, walls = nodes + len(own["node"]), walls + len(own["walls"])
+        own["request"] = own["moment"] = np.full(len(own["node"]), number)
+        names: Sequence[str] = network.nodes
+        if isinstance(network, Merged):
+            names, own["moment"] = network.radios, network.request[own["node"]]
+        own["radio"] = np.array([radios.setdefault(names[i], len(radios)) for i in own["node"].tolist()], int)
     whole = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
     places = {name: whole.pop(name) for name in Stack._fields if name in whole}
     kinds = Kinds(*(whole.pop(name) for name in Kinds._fields))
