@@ -222,5 +222,12 @@ def of_columns(
     return network
 
 
+def at_site(site: Network, mobiles: Iterable[str], ranges: LinkArrays) -> Network:
+    """As `of_columns`, sharing all that `site` knows of its anchors."""
+    network = of_columns({}, mobiles, ranges, site.dimension)
+    vars(network).update(anchors=site.anchors, anchor_stds=site.anchor_stds, headings=site.headings)
+    return network
+
+
 def _network(anchors: Any, readings: Any, mobiles: Any, stds: Any, headings: Any, dimension: int) -> Network:
     return Network(anchors, readings, mobiles, anchor_stds=stds, headings=headings, dimension=dimension)

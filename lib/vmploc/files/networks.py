@@ -1,20 +1,21 @@
 """From readings to a network for each request, with one link from all the readings between two nodes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vmploc.errors import InputError
-from vmploc.files import limits
+from vmploc.files import bulk, limits
 from vmploc.files.readings import Readings
 from vmploc.files.repeats import comparable
 from vmploc.files.requests import Grouping, group
 from vmploc.grouping import pair_numbers
 from vmploc.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
-from vmploc.network import Array, Link, Network
+from vmploc.network import Array, Link, LinkArrays, Network
 from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
 from vmploc.text import some
 
@@ -34,7 +35,7 @@ class Requests(NamedTuple):
 
 
 def _own_anchors(
-    name: str, readings: Readings, members: Array, anchors: Mapping[str, Array], every: bool
+    readings: Readings, members: Array, anchors: Mapping[str, Array], every: bool
 ) -> Mapping[str, Array]:
     if readings.places is not None:  # a log may move its anchors, or hear different ones
         return {
@@ -77,6 +78,51 @@ def _reading(readings: Readings, i: int, value: float, std: float | None, model:
     )
 
 
+def _networks(
+    grouping: Grouping,
+    values: Array,
+    stds: Array,
+    anchors: Mapping[str, Array],
+    model: PathLoss | None,
+    site: Mapping[str, Any],
+    dimension: int | None,
+) -> Iterator[Network]:
+    """One for each request, from each link's value and deviation."""
+    readings, first, request = grouping.readings, grouping.first, grouping.request[grouping.first]
+    every = len(grouping.labels) * len(anchors) <= max(_ALL_ANCHORS, len(anchors))
+    points: dict[str, Any] = {anchor: tuple(point.tolist()) for anchor, point in anchors.items()}
+
+    def network(own: Mapping[str, Any], links: Iterable[Any], named: Iterable[str]) -> Network:
+        known = {key: {name: told[name] for name in own if name in told} for key, told in site.items()}
+        return Network(own, links, named, dimension=dimension, **known)
+
+    @cache
+    def site_of(*heard: str) -> Network:
+        return network(points if every else {name: points[name] for name in heard or [*points][:1]}, (), ())
+
+    order = np.lexsort((first, request))
+    if model is None and bulk.suits(grouping):
+        columns = LinkArrays(grouping.ends[first], values, stds, np.zeros(len(first), dtype=bool))
+        yield from bulk.networks(grouping, request[order], columns.part(order), site_of, every)
+        return
+    for members in np.split(order, np.cumsum(np.bincount(request))[:-1]):
+        leaders = first[members].tolist()
+        links = [
+            _reading(readings, i, value, None if math.isnan(std) else std, model)
+            for i, value, std in zip(leaders, values[members].tolist(), stds[members].tolist())
+            if not math.isnan(value)
+        ]
+        named = [end for i in leaders for end in (readings.a[i], readings.b[i])]
+        yield network(_own_anchors(readings, first[members], points, every), links, named)
+
+
+def _check_size(name: str, network: Network) -> None:
+    limits.check(name, "nodes in one request", len(network.mobiles) + len(network.anchors), limits.NODES)
+    if len(network.columns.ends) > limits.DEGREE:
+        degree = np.bincount(network.columns.ends.ravel())[: len(network.mobiles)].max(initial=0)
+        limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")
+
+
 def build_requests(
     name: str,
     readings: Readings,
@@ -96,7 +142,7 @@ def build_requests(
     readings.values = comparable(readings, grouping.ends[:, 0], grouping.pair)
     notes = group(name, grouping, static, window, least)
     readings.values = comparable(readings, grouping.ends[:, 0], grouping.link)
-    link, first, request = grouping.link, grouping.first, grouping.request[grouping.first]
+    link, request = grouping.link, grouping.request[grouping.first]
     _check_places(name, grouping)
     combined = combine_groups(readings.values, link, RSSI_ROUNDING if model else 0.01)
     drift = grouping.drift(least)
@@ -105,23 +151,10 @@ def build_requests(
     link_stds, sizes = np.fmax(combine_groups(stds, link).value, drift.spreads), np.bincount(request)
     limits.check(name, "links in one request", int(sizes.max()), limits.LINKS)
 
-    networks, every = {}, len(sizes) * len(anchors) <= max(_ALL_ANCHORS, len(anchors))
-    points: dict[str, Any] = {anchor: tuple(point.tolist()) for anchor, point in anchors.items()}
-    for label, members in zip(grouping.labels, np.split(np.lexsort((first, request)), np.cumsum(sizes)[:-1])):
-        leaders = first[members].tolist()
-        links = [
-            _reading(readings, i, value, None if math.isnan(s) else s, model)
-            for i, value, s in zip(leaders, combined.value[members].tolist(), link_stds[members].tolist())
-            if not math.isnan(value)
-        ]
-        own = _own_anchors(name, readings, first[members], points, every)
-        known = {key: {name: told[name] for name in own if name in told} for key, told in site.items()}
-        named = [end for i in leaders for end in (readings.a[i], readings.b[i])]
-        network = networks[label] = Network(own, links, named, dimension=dimension, **known)
-        limits.check(name, "nodes in one request", len(network.nodes), limits.NODES)
-        if len(network.columns.ends) > limits.DEGREE:
-            degree = np.bincount(network.columns.ends.ravel())[: len(network.mobiles)].max(initial=0)
-            limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")
+    made = _networks(grouping, combined.value, link_stds, anchors, model, site, dimension)
+    networks = dict(zip(grouping.labels, made))
+    for each in networks.values():
+        _check_size(name, each)
 
     moving = {(grouping.labels[number], grouping.ids[node]) for number, node in drift.moving}
     warnings = []
