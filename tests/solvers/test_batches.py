@@ -9,6 +9,13 @@ from builders import SQUARE, misread
 from vmploc import FloorPlan, InputError, Link, Network, locate, locate_all, scenarios
 from vmploc.solvers import batches
 from vmploc.solvers.joint import fitting, patches
+from vmploc.solvers.joint.calibration import EFFECTS, Calibrator
+from vmploc.solvers.joint.fit import Fit, Terms
+from vmploc.solvers.joint.foresight import foreseen
+from vmploc.solvers.joint.noise import first_guess
+from vmploc.solvers.joint.search.sets import Search
+from vmploc.solvers.joint.stacking import stack
+from vmploc.solvers.problem import prepare
 
 HIGH = {name: (*point, 3 - i % 2) for i, (name, point) in enumerate(SQUARE.items())}
 
@@ -139,3 +146,19 @@ def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
     monkeypatch.setattr("tqdm.tqdm", lambda solutions, total, **_: totals.append(total) or solutions)
     assert len(locate_all(requests(batches.MANY), progress=True)) == batches.MANY
     assert totals == [batches.MANY]
+
+
+@pytest.mark.parametrize("offsets", [(0, 0, 0, 0), (0.02,) * 4, (0.03, 0, -0.03, 0)])
+def test_an_effects_gain_is_foreseen_without_fitting_it(offsets):
+    networks = [each for each in requests(400, offsets=offsets) if each.range_count == 4]
+    calibrator = Calibrator(stack([(each, prepare(each, None)) for each in networks], None))
+    model = calibrator.given
+    noise = first_guess(model, True)._replace(std=np.full(4, 0.05))
+    points = Search(noise.on(model), np.random.default_rng(0)).points
+    state = calibrator.fitted({}, noise, Fit(points, Terms.none(0), 0.0, 0, False), enough=1e-6)
+    at = state.system, noise.on(model), state.fit, state.spread.scores
+    for effect in EFFECTS[:3]:
+        gain, price = foreseen(*at, calibrator._slopes(effect, state), 0.03)
+        real = state.cost - calibrator.fitted({effect: 0.03}, noise, state.fit, enough=1e-6).cost
+        assert gain - price == pytest.approx(real, rel=0.15, abs=1)
+        assert calibrator._is_hopeless(effect, 0.03, state) == (real < 0) or abs(real) < 3

@@ -17,6 +17,7 @@ from vmploc.solvers.geometry import is_angular, wrapped
 from vmploc.solvers.joint import noise as noises
 from vmploc.solvers.joint.covariances import Spread, spread
 from vmploc.solvers.joint.fit import ROUGH, SETTLED, Fit, System, Terms
+from vmploc.solvers.joint.foresight import foreseen
 from vmploc.solvers.joint.model import Model, blurred
 from vmploc.solvers.joint.noise import GIVEN, Noise
 from vmploc.solvers.joint.stacking import Stack
@@ -30,6 +31,10 @@ MOST_SCALE = 0.4
 #: Turning the anchors, or an offset where there are none, can shift the answer and hardly show; the fit then
 #: spends them on other errors. They are learned only if they leave less than this share of the misfit.
 EXPLAINED = 1 / 3
+#: With more radios, foreseeing what their offsets gain is no cheaper than trying them.
+_FEW_RADIOS = 24
+#: A robust fit can gain more than is foreseen, but hardly by this factor.
+_UNDERRATED = 1.3
 
 #: A reading's slots in `Terms.used`: the scale, the offset, and the offset of the radio at each end.
 SCALE_TERM, OFFSET_TERM, A_TERM, B_TERM = range(4)
@@ -180,8 +185,28 @@ class Calibrator:
         misses = np.abs(state.spread.scores * state.noise.on(self.given).std)
         return float(np.quantile(misses[self.given.kind == kind], 0.75))
 
-    def _with(self, effect: Effect, state: State) -> State:
-        """The state with one more effect, if the evidence is for it."""
+    def _slopes(self, effect: Effect, state: State) -> Array:
+        """(terms, links) what each of an effect's terms adds to each range, or to its logarithm."""
+        links, model = self._links(effect), state.noise.on(self.given)
+        slopes = np.zeros((len(self.stack.radios) if effect.of_radios else 1, len(model.ends)))
+        if effect.of_radios:
+            slopes[self._radios(effect), links[:, None]] = 1
+        elif effect.is_scale:
+            read = np.log(model.range[links]) if effect.logarithmic else model.range[links]
+            slopes[0, links] = read - (state.spread.scores * model.std)[links]
+        else:
+            slopes[0, links] = 1
+        return slopes
+
+    def _is_hopeless(self, effect: Effect, prior: float, state: State) -> bool:
+        if effect.of_radios and len(self.stack.radios) > _FEW_RADIOS:
+            return False
+        at = state.system, state.noise.on(self.given), state.fit, state.spread.scores
+        gain, price = foreseen(*at, self._slopes(effect, state), prior)
+        return _UNDERRATED * gain + 1 < price
+
+    def _with(self, effect: Effect, state: State, screen: bool) -> State:
+        """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
         stds = state.noise.on(self.given).std[self._links(effect)]
         if len(stds) == 0:
             return state
@@ -189,6 +214,8 @@ class Calibrator:
         effects = state.effects | {effect: effect.std * typical if effect.of_radios else effect.std}
         # A wrong scale shows only where the network meets its anchors, and there it looks like outliers.
         suspect = effect.is_scale and self._anchor_links_fail(state)
+        if screen and not suspect and self._is_hopeless(effect, effects[effect], state):
+            return state
         trials = [self.fitted(effects, state.noise, state.fit, blur) for blur in (1, 27)[: 1 + suspect]]
         trial = min(trials, key=lambda each: round(each.cost, 2))
         if trial.cost < state.cost + 1:
@@ -206,7 +233,7 @@ class Calibrator:
     ) -> State:
         """Learn the noise from a fit. With `effects`, also decide afresh which of those there are.
 
-        `near` says that the noise is known to be about right.
+        `near` says that these are very many requests of ranges, whose noise a sample has found.
         """
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
         # The search held the anchors where they were said to be, so their links may start far off.
@@ -221,7 +248,7 @@ class Calibrator:
             bare = self._converged(self.fitted({}, state.noise, state.fit))
             state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
         for effect in EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
-            state = state if effect in state.effects else self._with(effect, state)
+            state = state if effect in state.effects else self._with(effect, state, screen=near)
         return state
 
     def honest(self, state: State) -> Spread:

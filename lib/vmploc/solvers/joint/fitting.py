@@ -11,6 +11,7 @@ from vmploc.solution import Calibration
 from vmploc.solvers.joint import framing
 from vmploc.solvers.joint.calibration import EXPLAINED, Calibrator, State
 from vmploc.solvers.joint.covariances import Spread
+from vmploc.solvers.joint.fit import SETTLED
 from vmploc.solvers.joint.headings import find_turns, turned_by
 from vmploc.solvers.joint.model import Model
 from vmploc.solvers.joint.noise import Noise, first_guess
@@ -28,6 +29,8 @@ _ASKEW = 0.2
 _IGNORED = 1e3
 #: Requests in a sample that finds the noise roughly.
 _PILOT = 400
+#: Nats for each request: a step that gains less ends the last fit.
+_EXACT = 1e-7
 
 
 class Fitted(NamedTuple):
@@ -127,7 +130,8 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
 def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitted:
     attempt = _best_attempt(whole, options.robust, rng)
     calibrator, noise, rivals = attempt.calibrator, attempt.state.noise, attempt.search.rivals
-    final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=1e-7)
+    enough = min(_EXACT * (whole.moment.max() + 1), SETTLED)
+    final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)
     fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)
     frames = _into_frames(calibrator, fit.points) if options.relative else {}
     spread, laid = calibrator.honest(final), [*frames.values()]
