@@ -4,18 +4,25 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from vmploc.errors import InputError
 from vmploc.network import Array
 
 
-def best_fit(points: Array, onto: Array, scale: bool = False) -> Callable[[Array], Array]:
-    """The shift, turn and perhaps mirror that brings rows of `points` nearest to those of `onto`."""
-    centre, target = points.mean(axis=0), onto.mean(axis=0)
-    turn, size = linalg.orthogonal_procrustes(points - centre, onto - target)
-    factor = size / (((points - centre) ** 2).sum() + 1e-300) if scale else 1.0
-    return lambda moved: (moved - centre) @ turn * factor + target
+def best_fit(
+    points: Array, onto: Array, scale: bool = False, weights: Array | None = None, mirror: bool | None = None
+) -> Callable[[Array], Array]:
+    """The shift, turn and perhaps mirror that brings rows of `points` nearest to those of `onto`.
+
+    `mirror` insists on one, or rules it out.
+    """
+    shares = np.full(len(points), 1 / len(points)) if weights is None else weights / weights.sum()
+    centre, target = shares @ points, shares @ onto
+    left, sizes, right = np.linalg.svd((shares * (points - centre).T) @ (onto - target))
+    if mirror is not None and mirror != (np.linalg.det(left @ right) < 0):
+        left[:, -1], sizes[-1] = -left[:, -1], -sizes[-1]
+    factor = sizes.sum() / (shares @ ((points - centre) ** 2).sum(axis=1) + 1e-300) if scale else 1.0
+    return lambda moved: (moved - centre) @ (factor * left @ right) + target
 
 
 def aligned(

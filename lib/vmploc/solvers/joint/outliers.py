@@ -116,5 +116,5 @@ def unseen_spread(model: Model, points: Array, rng: np.random.Generator) -> Arra
         if len(nodes) >= _LEAST_SET:
             own, members, _ = part(model, nodes)
             moves = _moves(own, points[members], rng)[:, : len(nodes)]
-            added[nodes] = np.einsum("sni,snj->nij", moves, moves) / len(moves)
+            added[nodes] = moves.transpose(1, 2, 0) @ moves.transpose(1, 0, 2) / len(moves)
     return added

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.network import Array
+from vmploc.rigid import best_fit
 from vmploc.solvers.joint.model import Model, path_lengths
 
 #: Links: a node with more says little about how far apart its neighbours are.
@@ -50,9 +51,7 @@ def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
         own = classical_scaling(landmarks, csgraph.dijkstra(paths[near][:, near], indices=landmarks), axes)
         weights = (1.05 - away[near] / (away[near].max() + 1e-9)) ** 2
         if (shared := np.sqrt(np.minimum(trust[near], weights))).any():
-            own, target = own - np.average(own, 0, shared), np.average(points[near], 0, shared)
-            left, _, right = np.linalg.svd((shared * own.T) @ (points[near] - target))
-            own = own @ left @ right + target
+            own = best_fit(own, points[near], weights=shared)(own)
         trust[near] += weights
         points[near] += (own - points[near]) * (weights / trust[near])[:, None]
         covered[near[: patch // 3]] = True

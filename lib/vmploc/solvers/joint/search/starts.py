@@ -1,14 +1,16 @@
 """Ways to a first guess of a whole network, and from a guess down to the fit nearest to it."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from vmploc.kinds import ANGLE, RANGE
 from vmploc.network import Array
+from vmploc.rigid import best_fit
 from vmploc.solvers.joint.fit import ROUGH, Fit, System
 from vmploc.solvers.joint.model import Model, blurred, groups, part, path_lengths, without_priors
 from vmploc.solvers.joint.residuals import scores
@@ -170,17 +172,12 @@ class Starts:
         choices, held = [weights], (~model.free).nonzero()[0]
         if axes + 1 < len(held) <= MOST_DOUBTED:  # one of them may be mistyped
             choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
-        found = []
-        for weights in choices:
-            centre, target = (np.average(p[:, :axes], 0, weights) for p in (shape, model.mean))
-            offsets = shape[:, :axes] - centre
-            left, _, right = np.linalg.svd((weights * offsets.T) @ (model.mean[:, :axes] - target))
-            for handedness in (1, -1):
-                left[:, -1] *= handedness * np.sign(np.linalg.det(left @ right))
-                aligned = shape.copy()
-                aligned[:, :axes] = offsets @ left @ right + target
-                miss = np.sqrt(np.average(((aligned - model.mean)[:, :axes] ** 2).sum(axis=1), 0, weights))
-                found.append((aligned, weights, float(miss) + self.noise))
+        found, own, homes = [], shape[:, :axes], model.mean[:, :axes]
+        for weights, mirror in product(choices, (False, True)):
+            aligned = shape.copy()
+            aligned[:, :axes] = best_fit(own, homes, weights=weights, mirror=mirror)(own)
+            miss = math.sqrt(weights @ ((aligned[:, :axes] - homes) ** 2).sum(axis=1) / weights.sum())
+            found.append((aligned, weights, miss + self.noise))
         least = min(miss for *_, miss in found[:2])
         yield from (each for each in found[:2] if each[2] < max(1.5 * least, least + self.length))
         yield from sorted((each for each in found[2:] if each[2] < least / 4), key=lambda each: each[2])[:1]
