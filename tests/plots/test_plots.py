@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import matplotlib
 import numpy as np
@@ -71,3 +71,14 @@ def test_wild_ranges_and_wild_errors_stay_on_the_axes():
         plots.histograms({"": np.array([-45, 0.5, 12])}, 30, "x", "", standard=[""]).axes[0].get_xlim()
     )
     assert low < -45 and high > 12
+
+
+def test_a_layout_is_reused_only_where_it_gives_the_same_picture():
+    layout, used = {}, []
+    for seed, title in ((1, "first"), (1, "second"), (1, "two\nlines"), (2, "two\nlines")):
+        example = scenarios.many_hops("square", 12 * seed, seed)
+        solutions = {title: locate(example.network, "vmp"), "other": locate(example.network, "ls")}
+        picture = plots.render(plots.estimates(example, solutions), dpi=60, layout=layout)
+        assert picture == plots.render(plots.estimates(example, solutions), dpi=60)
+        used += layout.values()
+    assert [one is other for one, other in pairwise(used)] == [True, False, False]

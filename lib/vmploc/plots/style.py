@@ -53,6 +53,7 @@ _DASHES = ["-", "--", ":", "-."]
 _RC: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # finding that out takes a tenth of a map's time
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -146,26 +147,53 @@ def finish(figure: Figure, origin: str) -> Figure:
     return figure
 
 
-def _lay_out(figure: Figure, dpi: float) -> None:
+def _surroundings(figure: Figure) -> str:
+    """All that the panels' places depend on. A title counts by its lines, since its width is not fitted."""
+    found: list[Any] = [figure.get_size_inches(), [text for each in figure.legends for text in each.texts]]
+    for axes in figure.axes:
+        found += [axes.get_subplotspec(), axes.get_title().count("\n"), bool(axes.get_title())]
+        for axis in (axes.xaxis, axes.yaxis):
+            ticks = axis.get_major_formatter().format_ticks([*axis.get_majorticklocs()])
+            found += [axis.get_view_interval(), axis.get_label_text(), ticks]
+    return repr(found)
+
+
+def _lay_out(figure: Figure, dpi: float, last: dict[str, Any]) -> None:
     """Left to itself, `savefig` would draw the whole figure once more to do this."""
-    if engine := figure.get_layout_engine():
+    if not (engine := figure.get_layout_engine()):
+        return
+    if (key := _surroundings(figure)) in last:
+        for axes, place in zip(figure.axes, last[key]):
+            axes.set_position(place)
+    else:
         usual, figure.dpi = figure.dpi, dpi
         for axes in figure.axes:
             axes.apply_aspect()
         engine.execute(figure)
         figure.dpi = usual
-        figure.set_layout_engine(None)
+        last.clear()
+        last[key] = [axes.get_position(original=True) for axes in figure.axes]
+    figure.set_layout_engine(None)
 
 
 @styled
-def render(figure: Figure, kind: str = "png", dpi: float = 150, hurry: bool = False) -> bytes:
-    """The same figure always gives the same bytes. In a `hurry`, a PNG is hardly compressed."""
+def render(
+    figure: Figure,
+    kind: str = "png",
+    dpi: float = 150,
+    hurry: bool = False,
+    layout: dict[str, Any] | None = None,
+) -> bytes:
+    """The same figure always gives the same bytes. In a `hurry`, a PNG is hardly compressed.
+
+    Give the same `layout`, at first empty, for a series of figures: one like the last reuses its margins.
+    """
     stream = io.BytesIO()
     options: dict = {"pil_kwargs": {"compress_level": 1}} if hurry and kind == "png" else {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if kind == "png":
-            _lay_out(figure, dpi)
+            _lay_out(figure, dpi, {} if layout is None else layout)
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED[kind], **options)
     glyphs = [
         re.match(r"Glyph (\d+) .*missing|Matplotlib currently does not support", str(w.message))

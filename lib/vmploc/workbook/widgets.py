@@ -20,7 +20,7 @@ class View(ipywidgets.VBox):
     """Controls above a picture. `draw` takes their values, and returns a figure and a note."""
 
     def __init__(self, draw: Callable[..., tuple[Figure | None, str]], controls: dict[str, Any]) -> None:
-        self.draw, self.controls = draw, controls
+        self.draw, self.controls, self._margins = draw, controls, dict[str, Any]()
         self.picture = ipywidgets.Image(
             format="png", layout={"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"}
         )
@@ -35,7 +35,7 @@ class View(ipywidgets.VBox):
     def redraw(self, **instead: Any) -> None:
         figure, note = self.draw(**{name: control.value for name, control in self.controls.items()} | instead)
         if figure:
-            self.picture.value = plots.render(figure, dpi=_DPI, hurry=True)
+            self.picture.value = plots.render(figure, dpi=_DPI, hurry=True, layout=self._margins)
         self.picture.layout.display = None if figure else "none"  # last, or the old picture would flash up
         self._say(note)
 
