@@ -45,3 +45,11 @@ def test_an_option_that_a_message_names_is_there_and_the_download_is_whole():
 def test_every_option_that_reading_a_file_can_ask_for_is_offered():
     sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "lib/vmploc/files").glob("*.py"))
     assert set(re.findall(r"--([a-z][a-z-]+)", sources)) - {"anchors", "floor-plan"} <= set(Form().controls)
+
+
+def test_a_fault_in_a_log_that_carries_its_anchors_is_shown():
+    form = Form()
+    give(form, "ranges", b"1A01[0.00,0.00,0.00]=5.00 1A02[8.00,0.00,0.00]=5.00 1A03[0.00,6.00,0.00]=5.00\n")
+    assert "tag" in form.note.value and "Now upload" not in form.note.value
+    form.controls["window"].value = "-1"
+    assert "--window, in seconds" in form.note.value

@@ -24,6 +24,8 @@ LENGTHS = _spelt(
         "yd yard yards": constants.yard,
     }
 )
+#: The spellings that are offered.
+USUAL_LENGTHS = ("m", "cm", "mm", "dm", "km", "ft", "in", "yd")
 DURATIONS = _spelt(
     {
         "s sec secs second seconds": 1.0,

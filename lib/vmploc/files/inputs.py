@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.files import plausibility
-from vmploc.files.headers import LENGTHS
+from vmploc.files.headers import LENGTHS, USUAL_LENGTHS
 from vmploc.files.log import read_log
 from vmploc.files.measures import as_speed
 from vmploc.files.points import Points, read_points
@@ -104,8 +104,8 @@ def open_inputs(
     if angle_std is not None:
         check_number("--angle-std, in degrees,", angle_std, SMALLEST_STD, 180)
     for name, value in (("--unit", unit), ("--anchor-unit", anchor_unit)):
-        if value and str(value) not in LENGTHS:  # the message lists only the short spellings
-            check_choice(name, value, ("m", "cm", "mm", "dm", "km", "ft", "in", "yd"))
+        if value and str(value) not in LENGTHS:
+            check_choice(name, value, USUAL_LENGTHS)
     check_type("path_loss", path_loss, PathLoss | None, "a ranging.PathLoss")
     check_type("columns", columns, Mapping | str | None, "a dict from a role to a heading")
     roles = dict(parse_columns(columns) if isinstance(columns, str) else columns or {})

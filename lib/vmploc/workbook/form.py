@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from vmploc import plots
 from vmploc.errors import InputError
 from vmploc.files import results
+from vmploc.files.headers import USUAL_LENGTHS
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
@@ -18,12 +19,13 @@ from vmploc.ranging import PathLoss
 from vmploc.workbook.widgets import View
 
 _SHOWN_ROWS = 30
+_UNITS = ["", *USUAL_LENGTHS]
 _START = "Upload your ranges and your anchors. They go no further than this notebook's kernel."
 #: Each option has the name that messages give it, and an example or its choices.
 _OPTIONS: dict[str, Any] = {
     "columns": "range=dist,b=anchor",
-    "unit": ["", "m", "cm", "mm", "dm", "km", "ft", "in"],
-    "anchor-unit": ["", "m", "cm", "mm", "dm", "km", "ft", "in"],
+    "unit": _UNITS,
+    "anchor-unit": _UNITS,
     "missing": "9999,timeout",
     "window": "seconds",
     "static": False,
@@ -108,8 +110,8 @@ class Form(View):
         }
         try:
             survey = read_survey(ranges, *anchors, **options)
-        except InputError:
-            if anchors or given["relative"]:
+        except InputError as error:
+            if anchors or given["relative"] or "--anchors" not in str(error):
                 raise
             return None, "Now upload your anchors."  # only some logs carry their own
         floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None
