@@ -318,3 +318,13 @@ def test_memory_follows_the_readings_and_not_the_anchors_listed():
     rows = [(k, f"A{k % 900 + step}", 7.07 + k / 1e4) for k in range(1000) for step in (0, 1, 40, 41)]
     survey = read_survey(text("request,anchor,range", rows), anchors)
     assert sum(len(network.anchors) for network in survey.networks.values()) == len(rows)
+
+
+@pytest.mark.parametrize("depth", [1, 4, 9])
+def test_lists_of_records_within_each_other_add_no_empty_readings(depth):
+    anchors = {"A": (0, 0), "B": (8, 0), "C": (0, 6)}
+    records = [{"tag": "t", "anchor": name, "range": 5} for name in anchors]
+    for level in range(depth):
+        records = [{f"level{level}": records}]
+    survey = read_survey(Source("log.json", json.dumps(records[0]).encode()), anchors)
+    assert (survey.readings, survey.discarded, survey.network.range_count) == (3, 0, 3)

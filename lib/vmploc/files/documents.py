@@ -11,6 +11,8 @@ from vmploc.files.numbers import is_gap, is_number
 from vmploc.files.source import Source
 
 _DEEPEST, _MOST_PARTS, _LARGEST_YAML = 6, 2_000_000, 2**21
+#: Lists of records within each other. Deeper ones are passed over.
+_MOST_LISTS = 50
 _JSON = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _YAML_START = re.compile(r"---|%YAML|- |[\"']?[^\s,;:\"'][^,;:\t]{0,60}:( |$)")
 _PLACE_KEYS = ("position", "pos", "coordinates", "coords", "location", "xyz", "xy", "point")
@@ -36,10 +38,11 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str,
 def _unfolded(record: dict[str, Any], number: int, depth: int = 0) -> Iterator[tuple[int, dict[str, Cell]]]:
     """A record that holds a list of records gives a row for each of them."""
     inner = next((v for v in record.values() if isinstance(v, list) and v and isinstance(v[0], dict)), None)
-    if inner is None or depth > 2:
+    if inner is None or depth > _MOST_LISTS:
         yield number, _flat(record)
-    shared = _flat(record) if inner else {}
-    for place, item in enumerate(inner or (), 1):
+        return
+    shared = _flat(record)
+    for place, item in enumerate(inner, 1):
         for line, cells in _unfolded(item, number or place, depth + 1) if isinstance(item, dict) else ():
             yield line, {**({"line": str(number)} if number else {}), **shared, **cells}
 
