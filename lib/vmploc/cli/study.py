@@ -1,7 +1,5 @@
 """`vmploc study`."""
 
-import csv
-import io
 import warnings
 from argparse import Namespace
 
@@ -10,6 +8,7 @@ import numpy as np
 from vmploc.cli import terminal
 from vmploc.studies import statistics
 from vmploc.studies.grid import study
+from vmploc.text import csv_text
 
 
 def run(given: Namespace) -> None:
@@ -17,19 +16,13 @@ def run(given: Namespace) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: terminal.say(f"warning: {message}")
         result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(
-        ["data", *result.settings[0], "method", "rmse", "rmse_low", "rmse_high", "median", "coverage"]
-    )
+    rows = [["data", *result.settings[0], "method", "rmse", "rmse_low", "rmse_high", "median", "coverage"]]
     for setting in result.settings:
         for method in result.methods:
             errors = result.errors(method, **setting)
             figures = *statistics.rmse(errors), np.median(errors), result.coverage(method, **setting)
-            writer.writerow(
-                ["simulated", *setting.values(), method, *(f"{figure:.4f}" for figure in figures)]
-            )
-    terminal.write(stream.getvalue())
+            rows.append(["simulated", *map(str, setting.values()), method, *(f"{f:.4f}" for f in figures)])
+    terminal.write(csv_text(rows))
     if len(result.methods) == 2:
         axis, label = (
             ("links", "{:g} links") if "links" in result.settings[0] else ("radio_range", "R = {:g} m")

@@ -1,11 +1,9 @@
 """Solutions as CSV and as JSON."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from vmploc.files.points import Frame
 from vmploc.files.summary import Solutions
 from vmploc.files.summary import summary as summary
 from vmploc.solution import distrusted_nodes
-from vmploc.text import visible
+from vmploc.text import csv_text, visible
 
 FORMAT_VERSION = 1
 
@@ -67,13 +65,8 @@ def inert(cell: Any) -> Any:
 
 def csv_of(rows: Iterable[Mapping[str, Any]]) -> str:
     """The first row's keys are the headings."""
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    for number, row in enumerate(rows):
-        if number == 0:
-            writer.writerow(row)
-        writer.writerow(map(inert, row.values()))
-    return stream.getvalue()
+    first = [*islice(rest := iter(rows), 1)]
+    return csv_text(chain(first, (map(inert, row.values()) for row in chain(first, rest))))
 
 
 def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:

@@ -1,7 +1,5 @@
 """Tracks as CSV, as JSON, and as a few lines for a person."""
 
-import csv
-import io
 import json
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +12,7 @@ from vmploc.files.points import Frame
 from vmploc.files.results import inert
 from vmploc.files.summary import about_anchors, also_learned, noise_sentence
 from vmploc.solution import STATUSES
-from vmploc.text import some
+from vmploc.text import csv_text, some
 from vmploc.trajectory import Paths, Track
 
 FORMAT_VERSION = 1
@@ -50,14 +48,11 @@ def _pieces(track: Track) -> Iterator[Track]:
 def as_csv(track: Track, frame: Frame | None = None, headings: bool = True) -> Iterator[str]:
     """In pieces, so that a long track need not be in memory twice."""
     for number, piece in enumerate(_pieces(track)):
-        cells, stream = _cells(piece, frame), io.StringIO()
+        cells = _cells(piece, frame)
         for name in ("time", "id"):
             tamed = {text: inert(text) for text in set(cells[name])}
             cells[name] = [*map(tamed.get, cells[name])]
-        csv.writer(stream, lineterminator="\n").writerows(
-            [*[list(cells)] * (headings and not number), *zip(*cells.values())]
-        )
-        yield stream.getvalue()
+        yield csv_text([*[list(cells)] * (headings and not number), *zip(*cells.values())])
 
 
 def as_json(track: Track, frame: Frame | None = None) -> Iterator[str]:
