@@ -120,6 +120,11 @@ class PathLoss:
         names, d, power = np.asarray(nodes), np.asarray(distances), np.asarray(rssi)
         return {node: cls.fit(d[names == node], power[names == node]) for node in dict.fromkeys(nodes)}
 
+    @property
+    def log_std(self) -> float:
+        """The deviation that shadowing gives the logarithm of a distance."""
+        return self.sigma * math.log(10) / (10 * self.exponent)
+
     def rssi(self, distance: ArrayLike) -> Array:
         return self.p0 - 10 * self.exponent * np.log10(distance)
 
@@ -130,7 +135,7 @@ class PathLoss:
         logarithm. The "median" inverts the model; the "mode" is exp(−S²) times that, the "mean" exp(S² / 2).
         """
         check_choice("estimator", estimator, _ESTIMATORS)
-        shift = _ESTIMATORS[estimator] * (self.sigma * math.log(10) / (10 * self.exponent)) ** 2
+        shift = _ESTIMATORS[estimator] * self.log_std**2
         return math.exp(shift) * 10 ** ((self.p0 - np.asarray(rssi)) / (10 * self.exponent))
 
     def link(

@@ -133,10 +133,8 @@ class Timeline:
         )
         repeated = np.zeros(len(self), bool)
         repeated[by_value[1:][same]] = True
-        tidy, run = (
-            replace(self, notes=(*self.notes, *notes)).without(repeated, "repeated rows"),
-            run[~repeated],
-        )
+        tidy = replace(self, notes=(*self.notes, *notes)).without(repeated, "repeated rows")
+        run = run[~repeated]
         order = np.lexsort((tidy.seconds, run))
         return [tidy.part(part) for part in np.split(order, np.diff(run[order]).nonzero()[0] + 1)]
 
@@ -173,17 +171,15 @@ class Timeline:
         if (wrong := signal & (np.abs(self.range - path_loss.p0) > 90 * path_loss.exponent)).any():
             raise InputError(f"a signal strength of {self.range[wrong][0]:g} dBm is beyond all reason")
         ranges = np.where(signal, path_loss.range(np.where(signal, self.range, 0)), self.range)
-        stds = ranges * np.log(10) * path_loss.sigma / (10 * path_loss.exponent)
+        stds = ranges * path_loss.log_std
         return replace(self, range=ranges, std=np.where(signal, stds, own), logarithmic=signal)
 
     @classmethod
     def of_links(cls, times: Iterable[Any], links: Iterable[Sequence[Any]]) -> "Timeline":
         checked, index = [as_reading(link) for link in links], dict[str, int]()
         ends = [index.setdefault(end, len(index)) for link in checked for end in link[:2]]
-        kind, more = (
-            np.array([KIND_OF.get(type(link), RANGE) for link in checked], dtype=np.int64),
-            dict[str, Any](),
-        )
+        kind = np.array([KIND_OF.get(type(link), RANGE) for link in checked], dtype=np.int64)
+        more = dict[str, Any]()
         if (kind == ECHO).any():
             raise InputError("track cannot use echoes: use locate")
         if kind.any():
