@@ -1,6 +1,5 @@
 """`locate`: the one way in to every method."""
 
-import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -102,13 +101,13 @@ def locate_all(
     `progress` shows a bar at a terminal if it takes long. `censor` judges each radio by all the requests.
     """
     check_type("networks", networks, Iterable, "a list of Networks")
-    for name in options.keys() - _OPTION_NAMES:
+    for name in options.keys() - _DEFAULTS.keys():
         raise InputError(f"there is no option {name!r}: see help(vmploc.locate)")
     networks = list(networks)
     for network in networks:
         check_type("the network", network, Network, "a Network, such as survey.network or scenario.network")
         method = "mbp" if method is None and network.others and "echoes" in methods.needs(network) else method
-    checked = _checked(method, prior, iterations, **options)
+    checked = _checked(method, prior, iterations, **_DEFAULTS | options)
     for network in networks:
         if (
             checked.history
@@ -154,15 +153,16 @@ def _checked(
     method: str | None,
     prior: Priors,
     iterations: int,
-    noise: str = "robust",
-    radio_range: float | None = None,
-    height: Heights = None,
-    protocol: Protocol | None = None,
-    history: bool | None = None,
-    effort: int | None = None,
-    components: int | None = None,
-    search: str = "crossings",
-    relative: bool = False,
+    *,
+    noise: str,
+    radio_range: float | None,
+    height: Heights,
+    protocol: Protocol | None,
+    history: bool | None,
+    effort: int | None,
+    components: int | None,
+    search: str,
+    relative: bool,
 ) -> Options:
     if method is None:
         method = "joint" if protocol is history is components is radio_range is None else "mbp"
@@ -193,4 +193,7 @@ def _checked(
     )
 
 
-_OPTION_NAMES = frozenset(inspect.signature(_checked).parameters)
+#: The options that `_checked` takes, with the defaults that `locate` gives them.
+_DEFAULTS = {
+    name: value for name, value in (locate.__kwdefaults__ or {}).items() if name not in ("threads", "censor")
+}
