@@ -63,11 +63,8 @@ def measure(
     check_number("period", period, 1e-6)
     check_number("outliers", outliers, 0, 1)
     points = {name: np.asarray(point, dtype=float) for name, point in anchors.items()}
-    journey, rng, mobiles = (
-        Journey("simulated", points, None, truth, "simulated"),
-        np.random.default_rng(seed),
-        [*truth],
-    )
+    journey = Journey("simulated", points, None, truth, "simulated")
+    rng, mobiles = np.random.default_rng(seed), [*truth]
     pairs = [(a, b) for i, a in enumerate(mobiles) for b in [*anchors, *mobiles[:i] * cooperative]]
     parts, turns = [], np.arange(0, max(times[-1] for times, _ in truth.values()), period)
     for (a, b), phase in zip(pairs, rng.permutation(len(pairs))):
@@ -109,10 +106,8 @@ def wander(
     check_number("duration", duration, _TRUTH_STEP)
     check_number("speed", speed, 1e-9)
     points = ANCHORS[:anchors] if isinstance(anchors, int) else np.asarray(anchors, dtype=float)
-    rng, times = (
-        np.random.default_rng([1, *np.ravel(seed)]),
-        np.arange(0, duration + _TRUTH_STEP / 2, _TRUTH_STEP),
-    )
+    rng = np.random.default_rng([1, *np.ravel(seed)])
+    times = np.arange(0, duration + _TRUTH_STEP / 2, _TRUTH_STEP)
     spreads, paths = np.broadcast_to(np.asarray(roam, dtype=float), points.shape[1]), []
     for spread in spreads:
         own = speed * spread / spreads.max()

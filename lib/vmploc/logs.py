@@ -49,10 +49,8 @@ def labyrinth() -> Journey:
     ranges, true = (
         np.array([row[1:] for row in lines if row[:1] == [kind]], float) for kind in ("range2", "gt2")
     )
-    columns, truth = (
-        (ranges[:, 0], TAG, _names(ranges[:, 5]), ranges[:, 1]),
-        {TAG: (true[:, 0], true[:, 1:3])},
-    )
+    columns = ranges[:, 0], TAG, _names(ranges[:, 5]), ranges[:, 1]
+    truth = {TAG: (true[:, 0], true[:, 1:3])}
     credit = "T. Pfeifer, TU Chemnitz (CC BY-SA 4.0)"
     return _journey("Labyrinth", credit, dict(zip(columns[2], ranges[:, 3:5])), columns, truth)
 
@@ -63,10 +61,8 @@ def plaza() -> Journey:
 
     stored = io.loadmat(path("cmu-plaza/Plaza2_.mat"))
     ranges, true, beacons = stored["TD"], stored["GT"], stored["TL"]
-    columns, truth = (
-        (ranges[:, 0], TAG, _names(ranges[:, 2]), ranges[:, 3]),
-        {TAG: (true[:, 0], true[:, 1:3])},
-    )
+    columns = ranges[:, 0], TAG, _names(ranges[:, 2]), ranges[:, 3]
+    truth = {TAG: (true[:, 0], true[:, 1:3])}
     anchors = dict(zip(_names(beacons[:, 0]), beacons[:, 1:]))
     return _journey("Plaza", "Djugash, Hamner and Roth (2009)", anchors, columns, truth)
 
@@ -119,11 +115,9 @@ def _crazyflie_events(content: bytes) -> dict[str, list[tuple]]:
     at, forms = 5, {}
     for _ in range(int.from_bytes(content[3:5], "little")):
         number, end = content[at : at + 2], content.index(0, at + 2)
-        name, count, at = (
-            content[at + 2 : end].decode(),
-            int.from_bytes(content[end + 1 : end + 3], "little"),
-            end + 3,
-        )
+        name = content[at + 2 : end].decode()
+        count = int.from_bytes(content[end + 1 : end + 3], "little")
+        at = end + 3
         fields = content[at : at + 64 * count].split(b"\0")[:count]  # each ends in its code, as in "x(f)"
         forms[number] = name, struct.Struct(b"<Q" + b"".join(field[-2:-1] for field in fields))
         at += sum(map(len, fields)) + count

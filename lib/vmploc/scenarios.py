@@ -148,11 +148,9 @@ def many_hops(
     rng, dimension = np.random.default_rng(seed), 3 if shape == "cube" else 2
     outline = np.array(_OUTLINES[shape], dtype=float)
     outline *= _SPACING * (nodes / shapely.Polygon(outline).area) ** (1 / dimension)
-    floor, size, points = (
-        FloorPlan(outline),
-        outline.max(axis=0)[[0, 1, 0][:dimension]],
-        np.empty((0, dimension)),
-    )
+    floor = FloorPlan(outline)
+    size = outline.max(axis=0)[[0, 1, 0][:dimension]]
+    points = np.empty((0, dimension))
     while len(points) < nodes:
         drawn = rng.uniform(0, size, (nodes, dimension))
         points = np.vstack([points, drawn[shapely.contains_xy(floor.shape, *drawn.T[:2])]])[:nodes]

@@ -156,10 +156,8 @@ def _moving(solved: list[Solution]) -> Iterator[str]:
     movers = []
     for node, rows in found.items():
         places, radius = np.array(rows)[:, :-1], np.median(np.array(rows)[:, -1])
-        steps, spread = (
-            np.linalg.norm(np.diff(places, axis=0), axis=1),
-            np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1)),
-        )
+        steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
+        spread = np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1))
         if len(rows) >= 5 and spread > max(radius, 0.9 * np.median(steps)):
             movers.append(repr(node))
     if movers:

@@ -119,10 +119,8 @@ class Table:
             raise self.source.error(min(overlong), "there are more cells than headings", remedy)
         for cells in self.cells.values():
             if UNCALCULATED in cells:
-                row, remedy = (
-                    self.rows[cells.index(UNCALCULATED)],
-                    "open it in a spreadsheet program and save it",
-                )
+                row = self.rows[cells.index(UNCALCULATED)]
+                remedy = "open it in a spreadsheet program and save it"
                 raise self.source.error(row, "a formula here was never calculated", remedy)
 
     def texts(self, heading: Heading) -> list[str]:

@@ -98,10 +98,8 @@ def _draw_belief(axes: Any, belief: Belief, colour: str, fill: float, label: str
     """Each component as the ellipse that holds 95 % of it, the fainter the less it weighs."""
     for weight, mean, covariance in zip(*belief):
         variances, turn = np.linalg.eigh(covariance[:2, :2])
-        (width, height), angle = (
-            2 * np.sqrt(_HOLDS_95 * variances),
-            np.degrees(np.arctan2(turn[1, 0], turn[0, 0])),
-        )
+        width, height = 2 * np.sqrt(_HOLDS_95 * variances)
+        angle = np.degrees(np.arctan2(turn[1, 0], turn[0, 0]))
         shade = fill * weight / max(1, width / 10)  # a vague belief would hide all the others
         look = {"facecolor": (colour, shade), "edgecolor": (colour, weight**0.5), "linewidth": 1.2}
         axes.add_patch(Ellipse(mean[:2], width, height, angle=angle, label=label, zorder=3, **look))

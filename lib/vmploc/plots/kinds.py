@@ -44,10 +44,8 @@ def _draw_loci(axes: Any, network: Network) -> None:
             )
     for each in network.others:
         if isinstance(each, Angle) and each.a in anchors:
-            turn, start = (
-                np.radians(each.angle + (network.headings.get(each.a) or 0)),
-                flat([anchors[each.a]])[0],
-            )
+            turn = np.radians(each.angle + (network.headings.get(each.a) or 0))
+            start = flat([anchors[each.a]])[0]
             ray = np.array([start, start + far * np.array([np.cos(turn), np.sin(turn)])])
             axes.plot(*ray.T, color=NEUTRAL[2], label="angle", **_LINE)
         elif isinstance(each, Difference) and {each.b, each.c} <= anchors.keys():

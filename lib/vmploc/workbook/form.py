@@ -115,10 +115,8 @@ class Form(View):
                 raise
             return None, "Now upload your anchors."  # only some logs carry their own
         floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None
-        iterations, height = (
-            _number("iterations", given["iterations"] or "15", int),
-            _number("height", given["height"]),
-        )
+        iterations = _number("iterations", given["iterations"] or "15", int)
+        height = _number("height", given["height"])
         solutions = survey.locate(method=given["method"], prior=floor, iterations=iterations, height=height)
 
         whole = base64.b64encode(results.as_csv(solutions, survey.frame).encode("utf-8-sig")).decode()

@@ -153,10 +153,8 @@ class Calibrator:
 
     def _converged(self, state: State, widen: bool = True) -> State:
         for _ in range(25):
-            noise, effects = (
-                noises.improved(state.noise, self.given, state.spread, widen),
-                dict(state.effects),
-            )
+            noise = noises.improved(state.noise, self.given, state.spread, widen)
+            effects = dict(state.effects)
             for effect, span in self._spans(effects).items():
                 if effect.of_radios:  # MacKay's update, with one imaginary radio as before
                     known = (1 - state.spread.terms[span] / effects[effect] ** 2).sum()
@@ -293,10 +291,8 @@ class Calibrator:
         for kind in np.unique(self.given.kind[np.isnan(self.given.std)]).tolist():
             name, known = NOISE_FIELDS[kind], noise.spare[kind] > FEW_SPARE
             std = float((noise if known else noise.cautious).std[kind])
-            stds[name], learned = (
-                math.degrees(std) if is_angular(kind) else std,
-                learned + [name] * bool(known),
-            )
+            stds[name] = math.degrees(std) if is_angular(kind) else std
+            learned += [name] * bool(known)
         learned += ["std_factor"] * bool(noise.factor > 1)
         learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > _MANY_SPARE)
         return Calibration(

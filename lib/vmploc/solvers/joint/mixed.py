@@ -114,10 +114,8 @@ def local_system(
                 score -= offset / model.std[link]
                 own, weight = loss(score, tail_width(model, link), _tail(model, choice))
                 cost, system = cost + own, _with_outer(system, weight, score, slopes)
-                total, mean = (
-                    total + weight / model.std[link] ** 2,
-                    moved(mean, weight / model.std[link], slopes),
-                )
+                total += weight / model.std[link] ** 2
+                mean = moved(mean, weight / model.std[link], slopes)
         if kinds.kind[first] == ARRIVAL:
             system = _with_outer(system, -1 / total, 0.0, mean)
     return cost, system[1], system[2], system[3]
@@ -195,11 +193,8 @@ def group_cost(model: Model, kinds: Kinds, points: Array, placed: Array, link: i
 @entry
 def offsets_and_scores(model: Model, kinds: Kinds, points: Array) -> tuple[Array, Array]:
     """(links,) each arrival's clock offset, and every reading's score."""
-    offsets, scores, placed = (
-        np.zeros(len(model.ends)),
-        np.empty(len(model.ends)),
-        np.ones(len(points), np.bool_),
-    )
+    offsets, scores = np.zeros(len(model.ends)), np.empty(len(model.ends))
+    placed = np.ones(len(points), np.bool_)
     for link in range(len(scores)):
         if kinds.kind[link] == ARRIVAL and kinds.clock[link, 0] == link:
             offset = clock_offset(model, kinds, points, placed, link, (NOBODY, ZERO, EVERY))

@@ -17,10 +17,8 @@ def traffic(model: Model, dimension: int) -> Array:
     Each set of linked mobiles gathers at the anchor that has most links to it, along the fewest hops.
     A node sends once up, with all the ranges from below it, and once down if there is anyone below.
     """
-    nodes, (mobile, other) = (
-        len(model.axes),
-        np.sort(model.ends[model.free[model.ends].any(axis=1)], axis=1).T,
-    )
+    nodes = len(model.axes)
+    mobile, other = np.sort(model.ends[model.free[model.ends].any(axis=1)], axis=1).T
     sets, label = groups(model.ends, model.free), np.zeros(nodes, np.int64)
     label[np.concatenate(sets)] = np.repeat(np.arange(len(sets)), list(map(len, sets)))
     held = ~model.free[other]

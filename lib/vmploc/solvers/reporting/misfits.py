@@ -15,11 +15,9 @@ _COUNT, _MARK, _SUM_UP = range(3)
 def linked_sets(graph: Graph) -> tuple[Array, Array]:
     """The mobiles in an order that keeps linked ones together, and where each set of them starts."""
     mobiles = len(graph.first) - 1
-    order, starts, seen = (
-        np.empty(mobiles, np.int64),
-        np.zeros(mobiles + 1, np.int64),
-        np.zeros(mobiles, np.bool_),
-    )
+    order = np.empty(mobiles, np.int64)
+    starts = np.zeros(mobiles + 1, np.int64)
+    seen = np.zeros(mobiles, np.bool_)
     count = sets = 0
     for seed in range(mobiles):
         if not seen[seed]:

@@ -30,10 +30,8 @@ def _readings(group: Group, timeline: Timeline) -> Array:
     readings["value"][signal] = np.log(timeline.range[signal])
     readings["std"][signal] /= timeline.range[signal]
     for members in _as_they_come(timeline.link):
-        (a, b), kind = (
-            timeline.ends[members[0]],
-            0 if timeline.kind is None else int(timeline.kind[members[0]]),
-        )
+        a, b = timeline.ends[members[0]]
+        kind = 0 if timeline.kind is None else int(timeline.kind[members[0]])
         readings["link"][members] = group.link(
             timeline.ids[a], timeline.ids[b], kind, bool(signal[members[0]])
         )

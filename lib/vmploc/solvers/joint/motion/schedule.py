@@ -23,10 +23,8 @@ class Schedule(NamedTuple):
 
 def _ticking(timeline: Timeline, ticks: Array, fleet: Fleet, online: bool) -> tuple[Array, Array]:
     """Each row's tick and node: from a node's first reading to its last, or online for ever."""
-    first, last = (
-        np.full(len(timeline.ids), np.inf),
-        np.full(len(timeline.ids), np.inf if online else -np.inf),
-    )
+    first = np.full(len(timeline.ids), np.inf)
+    last = np.full(len(timeline.ids), np.inf if online else -np.inf)
     for end in timeline.ends.T:
         np.minimum.at(first, end, timeline.seconds)
         np.maximum.at(last, end, timeline.seconds)

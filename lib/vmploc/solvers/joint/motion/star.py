@@ -213,10 +213,8 @@ def _flattest(star: Star, count: int) -> tuple[Triple, Triple]:
     zz += (xx + yy) * (axes == 2)
     # Inverse iteration, with the adjugate for the inverse.
     first = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-    second, third = (
-        (first[1], xx * zz - xz * xz, xy * xz - xx * yz),
-        (first[2], xy * xz - xx * yz, xx * yy - xy * xy),
-    )
+    second = first[1], xx * zz - xz * xz, xy * xz - xx * yz
+    third = first[2], xy * xz - xx * yz, xx * yy - xy * xy
     normal = first if first[0] >= max(second[1], third[2]) else second if second[1] >= third[2] else third
     for _ in range(2):
         normal = square_to((dot(first, normal), dot(second, normal), dot(third, normal)), ZERO, ZERO)

@@ -225,9 +225,7 @@ class Unfolding:
                 if flap.sum() > 1 and self._is_new(flap):
                     improved |= any(self.contest.offer(*variation) for variation in self._variations(flap))
             if not improved and gambles:
-                improved, gambles = (
-                    sum(self.contest.offer(*each) for each in self._gambles()) > 0,
-                    gambles - 1,
-                )
+                improved = sum(self.contest.offer(*each) for each in self._gambles()) > 0
+                gambles -= 1
             if not improved:
                 break

@@ -69,15 +69,11 @@ def divide(belief: Array, link: Array, sender: Array, result: Array, points: Arr
         row[WEIGHT] *= math.exp(min(max(gain, -MOST_RATIO), MOST_RATIO)) / math.sqrt(1 - curve)
         total += row[WEIGHT]
         row[X], row[Y], row[Z] = row[X] + shift * sx, row[Y] + shift * sy, row[Z] + shift * sz
-        row[XX], row[YY], row[ZZ] = (
-            row[XX] + widen * sx * sx,
-            row[YY] + widen * sy * sy,
-            row[ZZ] + widen * sz * sz,
-        )
-        row[XY], row[XZ], row[YZ] = (
-            row[XY] + widen * sx * sy,
-            row[XZ] + widen * sx * sz,
-            row[YZ] + widen * sy * sz,
-        )
+        row[XX] += widen * sx * sx
+        row[YY] += widen * sy * sy
+        row[ZZ] += widen * sz * sz
+        row[XY] += widen * sx * sy
+        row[XZ] += widen * sx * sz
+        row[YZ] += widen * sy * sz
     for k in range(used):
         result[k, WEIGHT] /= total

@@ -210,10 +210,8 @@ def survey(evidence: Evidence, points: Array, bins: Array) -> tuple[int, Triple,
     for i in range(nx):
         for j in range(ny):
             for k in range(nz):
-                points[POINT_X, count], points[POINT_Y, count] = (
-                    (i - (nx - 1) / 2) * size,
-                    (j - (ny - 1) / 2) * size,
-                )
+                points[POINT_X, count] = (i - (nx - 1) / 2) * size
+                points[POINT_Y, count] = (j - (ny - 1) / 2) * size
                 points[POINT_Z, count] = (k - (nz - 1) / 2) * size
                 count += 1
     children = 1 << dimension

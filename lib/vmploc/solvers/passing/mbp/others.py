@@ -70,10 +70,8 @@ def _arrivals(place: Triple, blur: float, dimension: int, links: Array, beliefs:
     for j in range(len(links)):
         way = towards(_sender(beliefs[j, 0], links[j]), place, 3)
         length = distance(way, ZERO) + 1e-12
-        mean, offset = (
-            moved(mean, 1 / length / len(links), way),
-            offset + (links[j, RANGE] - length) / len(links),
-        )
+        mean = moved(mean, 1 / length / len(links), way)
+        offset += (links[j, RANGE] - length) / len(links)
     for _ in range(4):
         weights, pull, total = 1e-300, 0.0, 0.0
         for j in range(len(links)):
@@ -87,11 +85,8 @@ def _arrivals(place: Triple, blur: float, dimension: int, links: Array, beliefs:
             # A wide cell can only be off in so many directions, however many arrivals there are.
             total += min(dimension / len(links), 1) * math.log(links[j, VARIANCE] / variance) / 2
             weight = (core / variance + 4 * tail / (width + error * error)) / (core + tail + 1e-300)
-            weights, pull, total = (
-                weights + weight,
-                pull + weight * error,
-                total + math.log(core + tail + 1e-36),
-            )
+            weights, pull = weights + weight, pull + weight * error
+            total += math.log(core + tail + 1e-36)
         offset += pull / weights
     return total
 

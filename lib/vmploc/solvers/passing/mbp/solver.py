@@ -97,10 +97,8 @@ class Solver:
         start = np.zeros((nodes, options.components + 1, COLUMNS))
         start[:, 0, WEIGHT], start[:, 0, X : Z + 1] = 1, problem.points
         start[:mobiles, 0, XX : XX + problem.dimension] = problem.prior_variance[:, None]
-        start[:mobiles, -1, SCALE], start[:mobiles, -1, OUTLIER_TAIL] = (
-            ASSUMED_STD**2,
-            options.robust * ROBUST_TAIL,
-        )
+        start[:mobiles, -1, SCALE] = ASSUMED_STD**2
+        start[:mobiles, -1, OUTLIER_TAIL] = options.robust * ROBUST_TAIL
         start[mobiles:, -1, SPOKEN] = 1  # a mobile's prior alone is not worth a message
         if self._learning:
             calibrate(network, problem.points + np.outer(problem.heights, (0, 0, 1)), start[:, -1])

@@ -165,12 +165,8 @@ def _gather(
     for route in model.routes[node]:
         if iteration <= min(ROUTE_ITERATIONS, model.warm_up) and route[routes.NODES] > nearest:
             link, sender, length = work.links[count], work.senders[count], route[routes.LENGTH]
-            link[KIND], link[RANGE], link[TAIL], link[POWER] = (
-                METRES,
-                ROUTE_SHRINK * length,
-                ROBUST_TAIL,
-                1.0,
-            )
+            link[KIND], link[RANGE] = METRES, ROUTE_SHRINK * length
+            link[TAIL], link[POWER] = ROBUST_TAIL, 1.0
             link[VARIANCE], link[RISE], link[GROUP] = (ROUTE_STD * length) ** 2 + own[SCALE], 0.0, -1.0
             for row in sender:
                 row[WEIGHT] = 0.0

@@ -88,12 +88,8 @@ def _update(
         for row in inbox[edge]:
             if heard[edge] and row[WEIGHT] > 0:
                 term = work.terms[count]
-                term[SENDER_X], term[SENDER_Y], term[SENDER_Z], term[VARIANCE] = (
-                    row[X],
-                    row[Y],
-                    row[Z],
-                    row[XX],
-                )
+                term[SENDER_X], term[SENDER_Y] = row[X], row[Y]
+                term[SENDER_Z], term[VARIANCE] = row[Z], row[XX]
                 term[RANGE], term[PRECISION] = model.range[link], row[WEIGHT] / model.std[link] ** 2
                 count += 1
     prior_mean = (model.points[node, 0], model.points[node, 1], model.points[node, 2])
@@ -132,12 +128,8 @@ def starting_beliefs(dimension: int, points: Array, variance: Array, graph: Grap
         for edge in range(graph.first[min(node, mobiles)], graph.first[min(node + 1, mobiles)]):
             other = graph.neighbour[edge]
             if other >= mobiles:
-                x, y, z, anchors = (
-                    x + points[other, 0],
-                    y + points[other, 1],
-                    z + points[other, 2],
-                    anchors + 1,
-                )
+                x, y = x + points[other, 0], y + points[other, 1]
+                z, anchors = z + points[other, 2], anchors + 1
         own = (points[node, 0], points[node, 1], points[node, 2])
         mean = (x / anchors, y / anchors, z / anchors) if anchors else own
         set_circular(beliefs[node, 0], 1.0, mean, variance[node] if node < mobiles else 0.0, dimension)
