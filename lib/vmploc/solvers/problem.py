@@ -164,13 +164,14 @@ def prepare(
         anchors = np.fromiter(chain.from_iterable(network.anchors.values()), float).reshape(-1, given)
         origin[:given] = anchors.sum(axis=0) / len(anchors)
         points[mobiles:, :given] = anchors - origin[:given]
-    dimension = given
-    known_z = np.full(mobiles, np.nan) if height is None else _mobile_heights(network, height)
-    axes = np.where(np.isnan(known_z), given, 2)
-    if height is not None and (axes == 2).all():
-        heights[:mobiles] = known_z
-        heights[mobiles:] = points[mobiles:, 2] + origin[2]
-        dimension, origin[2], points[:, 2] = 2, 0, 0
+    dimension, axes = given, np.full(mobiles, given)
+    if height is not None:
+        known_z = _mobile_heights(network, height)
+        axes[~np.isnan(known_z)] = 2
+        if (axes == 2).all():
+            heights[:mobiles] = known_z
+            heights[mobiles:] = points[mobiles:, 2] + origin[2]
+            dimension, origin[2], points[:, 2] = 2, 0, 0
 
     variance = np.empty(mobiles)
     if not isinstance(prior, GaussianPrior | FloorPlan):
@@ -183,7 +184,7 @@ def prepare(
             raise InputError(f"the prior's mean has {len(known.mean)} coordinates and the anchors {given}")
         points[nodes, :size] = gaussian.mean[:size] - origin[:size]
         variance[nodes] = gaussian.std**2
-    if dimension == 3:
+    if dimension == 3 and height is not None:
         points[:mobiles, 2] = np.where(axes == 2, known_z - origin[2], points[:mobiles, 2])
 
     usable = np.ones(len(columns.range), dtype=bool)

@@ -51,9 +51,9 @@ def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
     if outcome.sharpen:
         axes[weights < FAINTEST_ALTERNATIVE] = 0
         outcome.sharpen(nodes.start, places, axes)
-    # Two modes that have climbed the same peak are one.
-    same = ((places[:, 0] - places[:, 1]) ** 2).sum(axis=1) < (axes[:, 0] ** 2).sum(axis=(1, 2))
-    weights[same] = np.outer(weights[same].sum(axis=1), (1, 0))
+    if weights[:, 1].any():  # two modes that have climbed the same peak are one
+        same = ((places[:, 0] - places[:, 1]) ** 2).sum(axis=1) < (axes[:, 0] ** 2).sum(axis=(1, 2))
+        weights[same] = np.outer(weights[same].sum(axis=1), (1, 0))
     return weights, places, radius95(beliefs, places, outcome.problem.dimension)
 
 

@@ -25,6 +25,8 @@ _TOO_SURE = 1.3
 _ECHO_RADII = 15
 #: Of the anchors' half span: outside them, a wider radius means that little but the direction is known.
 _FAR = 0.25
+#: Deviations: a shorter link counts as this long, in judging whether a group swings.
+_SWING = 10
 _NAMES = np.array(list(REASONS), dtype=object)
 _CODE = {name: code for code, name in enumerate(REASONS)}
 
@@ -88,6 +90,15 @@ def _open_ended(network: Network, outcome: Outcome, modes: Modes) -> dict:
     }
 
 
+def _swinging(outcome: Outcome, modes: Modes, sets: Sets) -> Array:
+    """A group that swings about a hinge has no symmetry to show for it, but is unsure by more than a link."""
+    graph, mobiles = outcome.problem.graph, outcome.problem.mobiles
+    lengths = np.maximum(outcome.problem.range, _SWING * outcome.link_stds)[graph.link]
+    total = _over_sets(np.bincount(owners(graph), lengths, mobiles), sets)
+    single = modes.weights[:, 0] > 1 - ELSEWHERE
+    return (modes.radii * _over_sets(np.diff(graph.first), sets) > total) & single
+
+
 def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> Array:
     """Which mobiles lie on a ring or a shell. A mirror image that the method hid is added to `modes`."""
     problem, (weights, places, radii), one_sided = outcome.problem, modes, outcome.sharpen is None
@@ -101,13 +112,11 @@ def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, s
         for image in images:
             image[directed] = points[: problem.mobiles][directed]
     ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
-    # A group that swings about a hinge has no symmetry to show for it, but is unsure by more than a link.
-    lengths = np.maximum(problem.range, 10 * outcome.link_stds)[problem.graph.link]
-    total = _over_sets(np.bincount(owners(problem.graph), lengths, problem.mobiles), sets)
-    ring |= (radii * _over_sets(np.diff(problem.graph.first), sets) > total) & (weights[:, 0] > 1 - ELSEWHERE)
+    if radii.max(initial=0) > _SWING * outcome.link_stds.min(initial=np.inf):
+        ring |= _swinging(outcome, modes, sets)
     # With nothing but ranges, a whole set's mirror image fits exactly as well, whatever the method believes.
     for image, hidden in zip(images, (one_sided, one_sided or options.prior is options.radio_range is None)):
-        if hidden:
+        if hidden and ((image != points[: problem.mobiles]).any() or rings.any()):
             image[:, 2] -= problem.heights[: problem.mobiles]
             apart = ((image - places[:, 0]) ** 2).sum(axis=1) > radii**2
             where = (apart | ((rings > 0) & one_sided)) & (weights[:, 0] > 1 - ELSEWHERE)
