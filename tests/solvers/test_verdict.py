@@ -5,6 +5,7 @@ import pytest
 
 from builders import SQUARE, exact, misread, with_anchors
 from vmploc import METHODS, GaussianPrior, Network, Protocol, locate, scenarios
+from vmploc.solvers.passing.cycles import LONGEST_CYCLE, still_to_go
 
 COOPERATIVE = ["joint", "mbp", "vmp", "bvmp", "ls"]
 
@@ -78,6 +79,25 @@ def test_a_run_that_was_cut_short_says_so(method):
     assert moved.any() and "ok" not in short.status.rows[moved]
     assert "unsettled" in short.reasons.values()
     assert np.mean(long.status.rows == "ok") > 0.5
+
+
+@pytest.mark.parametrize("kept", [0.2, 0.6, 0.85, -0.7])
+def test_the_way_still_to_go_is_that_to_the_limit_of_shrinking_steps(kept):
+    limit, first = np.array([3.0, -1, 2]), np.array([40.0, 9, -5])
+    trail = np.zeros((LONGEST_CYCLE + 1, 1, 3))
+    for iteration in range(7):
+        trail[iteration % len(trail), 0] = mean = limit + first * kept**iteration
+    left = np.linalg.norm(mean - limit) if kept > 0 else 0  # a swing is judged by its step
+    assert still_to_go(trail, 0, 6) == pytest.approx(left)
+
+
+@pytest.mark.parametrize("method", ["vmp", "bvmp"])
+def test_nodes_that_creep_in_short_steps_are_not_ok(method):
+    example = scenarios.large(seed=1, tiles=64)  # they start at the centre, hundreds of metres away
+    solution = locate(example.network, method, example.prior)
+    radii, ok = example.errors(solution.positions) / solution.radius95.rows, solution.status.rows == "ok"
+    assert np.mean(radii > 3) > 0.2 and np.mean(ok & (radii > 3)) < 0.05
+    assert ok[radii < 1].mean() > 0.85
 
 
 def test_a_node_that_swings_further_than_its_radius_is_not_ok():

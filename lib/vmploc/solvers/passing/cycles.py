@@ -1,18 +1,33 @@
-"""Telling from a node's last few means whether it goes to and fro (Figure 3.1).
+"""Telling from a node's last few means whether it goes to and fro (Figure 3.1), or still creeps.
 
 `trail` is (LONGEST_CYCLE + 1, mobiles, 3): the latest means, as a ring.
 """
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.vectors import at, distance
+from vmploc.solvers.vectors import at, distance, dot, moved
 
 LONGEST_CYCLE = 4
+#: Steps that shrink more slowly, or grow, are taken to shrink by this factor.
+_SLOWEST = 0.9
 
 
 @inline
 def moved_since(trail: Array, node: int, iteration: int, ago: int) -> float:
     return distance(at(trail[iteration % len(trail)], node), at(trail[(iteration - ago) % len(trail)], node))
+
+
+@kernel
+def still_to_go(trail: Array, node: int, iteration: int) -> float:
+    """The sum of the mean's future steps, if each keeps the share of its forerunner that the last one did."""
+    now = at(trail[iteration % len(trail)], node)
+    before = at(trail[(iteration - 1) % len(trail)], node)
+    earlier = moved(before, -1.0, at(trail[(iteration - 2) % len(trail)], node))
+    onward = dot(moved(now, -1.0, before), earlier)
+    if onward <= 0:
+        return 0.0
+    kept = min(onward / dot(earlier, earlier), _SLOWEST)
+    return distance(now, before) * kept / (1 - kept)
 
 
 @kernel

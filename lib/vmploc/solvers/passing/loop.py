@@ -16,7 +16,7 @@ from vmploc.protocol import Protocol
 from vmploc.solvers.compiling.jit import OPTIONS, entry, inline, kernel, lean_entry
 from vmploc.solvers.compiling.threads import in_team, share
 from vmploc.solvers.passing.chance import uniform
-from vmploc.solvers.passing.cycles import LONGEST_CYCLE, moved_since, repeats, swings
+from vmploc.solvers.passing.cycles import LONGEST_CYCLE, moved_since, repeats, still_to_go, swings
 from vmploc.solvers.passing.mixture import XX, copy_rows, moments, movement
 from vmploc.solvers.problem import Graph
 
@@ -73,7 +73,7 @@ class Run(NamedTuple):
     history: Array
     inbox: Array
     heard: Array
-    drift: Array  # (mobiles,) metres that the mean moved at the end, if neighbours could still move it
+    drift: Array  # (mobiles,) metres that the mean moved at the end or has yet to, if neighbours can move it
 
     @classmethod
     def of_fit(cls, beliefs: Array, mobiles: int, iterations: int, converged: bool) -> "Run":
@@ -241,7 +241,7 @@ def _review(graph: Graph, rules: Rules, state: State, iteration: int) -> tuple[b
 
 @entry
 def _drift(graph: Graph, state: State, iteration: int) -> Array:
-    """How far each mean is from where it was an iteration ago, or anywhere in its cycle."""
+    """How far each mean is from where it was an iteration ago, anywhere in its cycle, or is heading."""
     drift, trail = np.zeros(len(state.change)), state.trail
     for node in range(len(drift)):
         cooperates = False
@@ -252,6 +252,8 @@ def _drift(graph: Graph, state: State, iteration: int) -> Array:
         elif cooperates:
             for ago in range(1, min(LONGEST_CYCLE if state.cycling[node] else 1, iteration - 1) + 1):
                 drift[node] = max(drift[node], moved_since(trail, node, iteration, ago))
+            if iteration > 2:
+                drift[node] = max(drift[node], still_to_go(trail, node, iteration))
     return drift
 
 

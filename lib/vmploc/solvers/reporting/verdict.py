@@ -99,6 +99,15 @@ def _swinging(outcome: Outcome, modes: Modes, sets: Sets) -> Array:
     return (modes.radii * _over_sets(np.diff(graph.first), sets) > total) & single
 
 
+def _unsettled(outcome: Outcome, modes: Modes) -> Array:
+    """Which mobiles are on their way to another place, or take most of their messages from such."""
+    graph, moving = outcome.problem.graph, outcome.run.drift > modes.radii
+    if not moving.any():
+        return moving
+    senders = np.concatenate([moving, np.zeros(len(outcome.problem.points) - len(moving), dtype=bool)])
+    return moving | (np.bincount(owners(graph), senders[graph.neighbour] - 0.5, len(moving)) > 0)
+
+
 def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> Array:
     """Which mobiles lie on a ring or a shell. A mirror image that the method hid is added to `modes`."""
     problem, (weights, places, radii), one_sided = outcome.problem, modes, outcome.sharpen is None
@@ -149,7 +158,7 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
     """Each mobile's key in REASONS. Of several that hold, the last one marked is given."""
     problem, sets = outcome.problem, misfits.linked_sets(outcome.problem.graph)
     codes, bad = np.zeros(problem.mobiles, np.int64), np.abs(scores) > Solution.DISTRUST
-    ring, moving = _rings(network, options, outcome, modes, sets), outcome.run.drift > modes.radii
+    ring, moving = _rings(network, options, outcome, modes, sets), _unsettled(outcome, modes)
 
     def mark(found: dict[str, Array]) -> None:
         for reason, where in found.items():
