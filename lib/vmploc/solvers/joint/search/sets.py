@@ -102,7 +102,7 @@ class _Set:
         if not (self._combed or self.starts.huge) and self._is_linkage():
             Unfolding(self.contest, THOROUGH).run()
             self._combed = True
-        if self.starts.spacings and self._tears(self.contest.points) > 1:
+        if self.starts.foldable and self._tears(self.contest.points) > 1:
             self.mistyped = typos.find_mistyped(self.contest)
 
 

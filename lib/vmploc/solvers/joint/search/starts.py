@@ -23,6 +23,8 @@ _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 _PATCHES = 70, 30, 130
 #: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
 _COMPACT, _TWISTING = 20, 200
+#: Nor does one in which a node hears this share of all: one patch would cover it.
+_HUB = 0.9
 #: Anchors: among more, a mistyped one is simply outvoted.
 MOST_DOUBTED = 12
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
@@ -41,10 +43,10 @@ class Starts:
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
         #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
         self.huge = len(model.axes) > _HUGE[self.axes]
+        self.foldable = not model.kinds and len(model.axes) > _COMPACT
+        strung_out = self.foldable and np.diff(model.graph.first).max() < _HUB * len(model.axes)
         #: How many spaced starts it gets at a time.
-        self.spacings = (
-            0 if model.kinds or len(model.axes) <= _COMPACT else 3 if len(model.axes) > _TWISTING else 1
-        )
+        self.spacings = 0 if not strung_out else 3 if len(model.axes) > _TWISTING else 1
 
     def use(self, model: Model) -> None:
         """Take the same network with another calibration."""
