@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from vmploc.files.cells import Cell, Sheet, from_records
@@ -54,6 +55,15 @@ def _parsed(text: str) -> Any:
         return None
 
 
+def _check_syntax(source: Source) -> None:
+    try:
+        with suppress(RecursionError):
+            _JSON.decode(source.text)
+    except json.JSONDecodeError as error:
+        remedy = "JSON allows no comment, and no comma after a last item"
+        raise source.error(error.lineno, f"the syntax breaks at column {error.colno}", remedy) from None
+
+
 def records(source: Source) -> list[Sheet]:
     """Readings as one JSON document, or as one on each line. No sheet if the source is neither."""
     if not re.search(r'^[^{\n"]{0,60}\{\s*"', source.text[:10_000], re.MULTILINE):
@@ -65,6 +75,8 @@ def records(source: Source) -> list[Sheet]:
         items = [(n, _parsed(line[line.find("{") : line.rfind("}") + 1])) for n, line in lines]
     good = [(number, item) for number, item in items if isinstance(item, dict)]
     rows = [row for number, item in good for row in _unfolded(item, number)]
+    if not rows and source.name.lower().endswith(".json"):
+        _check_syntax(source)
     return [from_records("JSON", rows, len(items) - len(good))] if rows else []
 
 
