@@ -217,6 +217,24 @@ def test_documents_without_end(content):
             read_survey(*files)
 
 
+def as_records(*tags):
+    ranges = {anchor: float(np.hypot(x - 3, y - 4)) for anchor, (x, y) in ANCHORS.items()}
+    return [{"a": anchor, "b": tag, "range": ranges[anchor]} for tag in tags for anchor in ANCHORS]
+
+
+def test_broken_json_is_refused_at_its_line():
+    lines = json.dumps(as_records("tag"), indent=1).split("\n")
+    lines.insert(6, "// the second reading")
+    with pytest.raises(InputError, match="row 7: the syntax breaks at column 1"):
+        read_survey(Source("log.json", "\n".join(lines).encode()), ANCHORS)
+
+
+@pytest.mark.parametrize(("other", "warned"), [("tåg ", True), ("\uff54åg", True), ("tag", False)])
+def test_ids_that_look_alike_get_a_warning(other, warned):
+    survey = read_survey(Source("log.json", json.dumps(as_records("tåg", other)).encode()), ANCHORS)
+    assert any("taken for different nodes" in warning for warning in survey.warnings) == warned
+
+
 def carrying_angles(second_x=10):
     """A tag at (5, 5), seen twice by three anchors whose places are in the log."""
     seen = [("A", 0, 0, 45), ("B", 10, 0, 135), ("C", 0, 10, -45)]

@@ -1,5 +1,6 @@
 """Signs that files are well formed yet not what the user meant."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -60,11 +61,13 @@ def similar_ids(networks: Iterable[Network]) -> list[str]:
     spellings = defaultdict(dict)  # type: ignore[var-annotated]
     for network in networks:
         for node in network.mobiles:
-            spellings[node.casefold()][node] = None
-    twins = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
-    return [
-        f"{names} differ only in case, and are taken for different nodes" for names in twins[:_MOST_WARNINGS]
-    ]
+            spellings[unicodedata.normalize("NFKC", node).strip().casefold()][node] = None
+    warnings = []
+    for names in [names for names in spellings.values() if len(names) > 1][:_MOST_WARNINGS]:
+        how = "case" if len({*map(str.casefold, names)}) == 1 else "spaces or the form of their letters"
+        twins = " and ".join(map(repr, names))
+        warnings.append(f"{twins} differ only in {how}, and are taken for different nodes")
+    return warnings
 
 
 def anchors_at_one_point(anchors: Mapping[str, Array]) -> list[str]:
