@@ -5,7 +5,7 @@
 
 from vmploc.network import Array
 from vmploc.solvers.compiling.jit import inline, kernel
-from vmploc.solvers.vectors import at, distance, dot, moved
+from vmploc.solvers.vectors import at, distance, dot, towards
 
 LONGEST_CYCLE = 4
 #: Steps that shrink more slowly, or grow, are taken to shrink by this factor.
@@ -22,8 +22,8 @@ def still_to_go(trail: Array, node: int, iteration: int) -> float:
     """The sum of the mean's future steps, if each keeps the share of its forerunner that the last one did."""
     now = at(trail[iteration % len(trail)], node)
     before = at(trail[(iteration - 1) % len(trail)], node)
-    earlier = moved(before, -1.0, at(trail[(iteration - 2) % len(trail)], node))
-    onward = dot(moved(now, -1.0, before), earlier)
+    earlier = towards(at(trail[(iteration - 2) % len(trail)], node), before, 3)
+    onward = dot(towards(before, now, 3), earlier)
     if onward <= 0:
         return 0.0
     kept = min(onward / dot(earlier, earlier), _SLOWEST)
