@@ -1,12 +1,16 @@
 """From a cold start to the best fit, with honest radii. tests/benchmarks/hops.py has the full sizes."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from builders import exact, from_the_truth, rms, with_anchors
 from vmploc import FloorPlan, GaussianPrior, InputError, Network, Protocol, datasets, locate, scenarios, study
+from vmploc.solvers.joint.search.starts import Starts
+from vmploc.solvers.joint.stacking import stack
+from vmploc.solvers.problem import prepare
 
 
 def outcome(examples, **options):
@@ -176,3 +180,13 @@ def test_a_network_is_not_folded_to_meet_a_mistyped_anchor(shape, nodes, seed, s
     errors = example.errors(solution.positions)
     assert solution.distrusted_nodes == ("a1",) and np.median(errors) < 0.5
     assert not np.any((solution.status.rows == "ok") & (errors > 3 * solution.radius95.rows))
+
+
+@pytest.mark.parametrize("chained", [True, False])
+def test_a_mast_that_all_hear_ends_the_spaced_starts_only_without_a_chain(chained):
+    tags = [f"m{i}" for i in range(30)]
+    links = [("mast", tag, 20.0, 0.1) for tag in tags]
+    links += [(a, b, 2.0, 0.1) for a, b in pairwise(tags) if chained]
+    network = Network({"mast": (0, 0)}, links)
+    model = stack([(network, prepare(network, None))], None).model
+    assert bool(Starts(model, np.random.default_rng(0)).spacings) == chained

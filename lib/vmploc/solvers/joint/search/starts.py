@@ -23,8 +23,8 @@ _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 _PATCHES = 70, 30, 130
 #: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
 _COMPACT, _TWISTING = 20, 200
-#: Nor does one in which a node hears this share of all: one patch would cover it.
-_HUB = 0.9
+#: Nor does one whose every link has an end that hears this share of all nodes: it has no chain to fold.
+_NEARLY_ALL = 0.9
 #: Anchors: among more, a mistyped one is simply outvoted.
 MOST_DOUBTED = 12
 _HUGE = {2: 1500, 3: 400}  # nodes, by dimension
@@ -43,8 +43,10 @@ class Starts:
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
         #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
         self.huge = len(model.axes) > _HUGE[self.axes]
+        #: Whether it is large enough to fold, and has ranges alone, as spacing and the search for typos need.
         self.foldable = not model.kinds and len(model.axes) > _COMPACT
-        strung_out = self.foldable and np.diff(model.graph.first).max() < _HUB * len(model.axes)
+        hubs = np.diff(model.graph.first) >= _NEARLY_ALL * len(model.axes)
+        strung_out = self.foldable and not hubs[model.ends].any(axis=1).all()
         #: How many spaced starts it gets at a time.
         self.spacings = 0 if not strung_out else 3 if len(model.axes) > _TWISTING else 1
 
