@@ -5,8 +5,8 @@ import os
 
 import pytest
 
-from vmploc import downloads
-from vmploc.solvers.compiling.cache import QUIET
+from vmploc.core.cache import QUIET
+from vmploc.datasets import downloads
 from vmploc.workbook.layout import TRY_SLIDERS
 
 os.environ[TRY_SLIDERS] = os.environ[QUIET] = "1"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmploc import journeys, scenarios
-from vmploc.trajectory import along
+from vmploc.core.trajectory import along
 
 SQUARE = {"A": (0, 0), "B": (20, 0), "C": (20, 15), "D": (0, 15)}
 

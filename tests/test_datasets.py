@@ -8,7 +8,8 @@ import pytest
 from scipy import optimize
 
 from builders import rms
-from vmploc import datasets, downloads, locate
+from vmploc import datasets, locate
+from vmploc.datasets import downloads
 from vmploc.ranging import PathLoss
 
 

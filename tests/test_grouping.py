@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vmploc import InputError, read_survey
-from vmploc.grouping import by_key, components
+from vmploc.core.arrays import by_key, components
 
 
 @given(st.lists(st.integers(-3, 3)))

@@ -27,7 +27,7 @@ from vmploc import (
     scenarios,
     track,
 )
-from vmploc.solvers.passing.mbp.echoes import path_length
+from vmploc.methods.mbp.echoes import path_length
 
 THREE = {name: PLANE[name] for name in "ABC"}
 

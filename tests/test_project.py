@@ -1,6 +1,5 @@
-"""The repository's own promises: pins in step, imports one way, notebooks fit to commit."""
+"""The repository's own promises: pins in step, notebooks fit to commit."""
 
-import ast
 import dis
 import inspect
 import json
@@ -21,14 +20,6 @@ from vmploc.workbook import layout
 every_notebook = pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
-LAYERS = [
-    "errors text atomic memory kinds links grouping rigid network priors protocol scenario solution "
-    "trajectory",
-    "solvers locating censoring sampler bounds theory scenarios stand_in ranging timeline clock journeys",
-    "studies plots files datasets downloads logs surveying tracking",
-    "workbook",
-    "cli __main__",
-]
 
 
 def test_the_three_lists_of_dependencies_agree():
@@ -42,17 +33,6 @@ def test_the_three_lists_of_dependencies_agree():
     names = [Requirement(line).name for line in project["dependencies"] + extras["lab"]]
     assert conda == [*(f"{name}=={pins[name]}" for name in names), "--editable ."]
     assert project["version"] == vmploc.__version__
-
-
-def test_imports_point_one_way():
-    layer = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-    for path in set((ROOT / "lib/vmploc").rglob("*.py")) - {ROOT / "lib/vmploc/__init__.py"}:
-        own = path.relative_to(ROOT / "lib/vmploc").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("vmploc"):
-                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert layer[name] <= layer[own], f"{path.name} imports {name}"
-                    assert own != "plots" or name not in ("locating", "tracking")
 
 
 @every_notebook

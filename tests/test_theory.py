@@ -7,9 +7,9 @@ from scipy import stats
 
 from reference import Objective, brute_force, parameters, random_node_problem
 from vmploc import GaussianPrior
-from vmploc.solvers.passing.variational.rice import rice
 from vmploc.studies import checks
-from vmploc.theory import NodeProblem, _evaluate, circular, mean_distance
+from vmploc.theory import NodeProblem, _evaluate, circular
+from vmploc.thesis.rice import mean_distance, rice
 
 
 def random_belief(seed, components, dimension):

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmploc.errors import InputError
-from vmploc.network import Array, Network, as_point
-from vmploc.priors import Priors
-from vmploc.protocol import check_choice
-from vmploc.solution import ByNode
-from vmploc.solvers.joint.calibration import Calibrator
-from vmploc.solvers.joint.covariances import spread_at
-from vmploc.solvers.joint.fit import LEAST_DAMPING
-from vmploc.solvers.joint.stacking import stack
-from vmploc.solvers.methods import needs
-from vmploc.solvers.problem import prepare
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice
+from vmploc.core.network import Network, as_point
+from vmploc.core.priors import Priors
+from vmploc.core.problem import prepare
+from vmploc.core.solution import ByNode
+from vmploc.methods.dispatch import needs
+from vmploc.methods.joint.calibration import Calibrator
+from vmploc.methods.joint.covariances import spread_at
+from vmploc.methods.joint.fit import LEAST_DAMPING
+from vmploc.methods.joint.stacking import stack
 
 #: The prior that stands in for none, as a variance in units of the noisiest link's.
 _FLAT = 1e12

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from vmploc.network import Array
-from vmploc.protocol import check_count, check_number
+from vmploc.core.arrays import Array
+from vmploc.core.errors import check_count, check_number
+from vmploc.core.trajectory import Paths, Track, along
 from vmploc.scenarios import Seed
-from vmploc.trajectory import Paths, Track, along
 
 #: Metres. The first three stand alone in the harder trials.
 ANCHORS = np.array([(0.0, 0.0), (30.0, 0.0), (15.0, 26.0), (-3.0, 20.0), (33.0, 20.0)])

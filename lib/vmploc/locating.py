@@ -5,25 +5,20 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from vmploc.censoring import unsteady_nodes
-from vmploc.errors import InputError
-from vmploc.network import LONGEST, Network
-from vmploc.priors import Priors
-from vmploc.protocol import (
-    METHODS,
-    MOST_COMPONENTS,
-    Protocol,
-    check_choice,
-    check_count,
-    check_number,
-    check_type,
-)
-from vmploc.solution import Solution, distrusted_nodes
-from vmploc.solvers import batches, methods
-from vmploc.solvers.compiling.jit import cores
-from vmploc.solvers.compiling.threads import LARGE, team
-from vmploc.solvers.problem import Heights, Options
-from vmploc.solvers.reporting.report import report
+from vmploc.core import batches
+from vmploc.core.errors import InputError, check_choice, check_count, check_number, check_type
+from vmploc.core.jit import cores
+from vmploc.core.network import Network
+from vmploc.core.priors import Priors
+from vmploc.core.problem import Heights, Options
+from vmploc.core.protocol import MOST_COMPONENTS, Protocol
+from vmploc.core.readings import LONGEST
+from vmploc.core.runtime import LARGE, team
+from vmploc.core.solution import Solution, distrusted_nodes
+from vmploc.diagnostics.censoring import unsteady_nodes
+from vmploc.diagnostics.report import report
+from vmploc.methods import METHODS, TABLE
+from vmploc.methods.dispatch import needs, solve
 
 _PERFECT = Protocol()
 #: If more radios than this seem faulty, it is more likely the model that is.
@@ -106,7 +101,7 @@ def locate_all(
     networks = list(networks)
     for network in networks:
         check_type("the network", network, Network, "a Network, such as survey.network or scenario.network")
-        method = "mbp" if method is None and network.others and "echoes" in methods.needs(network) else method
+        method = "mbp" if method is None and network.others and "echoes" in needs(network) else method
     checked = _checked(method, prior, iterations, **_DEFAULTS | options)
     for network in networks:
         if (
@@ -130,13 +125,13 @@ def locate_all(
 
 
 def _solutions(networks: list[Network], checked: Options, threads: int) -> Iterator[Solution]:
-    if "merged requests" in methods.TABLE[checked.method].accepts and batches.can_merge(networks, checked):
+    if "merged requests" in TABLE[checked.method].accepts and batches.can_merge(networks, checked):
         (whole,) = _solutions([batches.merge(networks)], checked, threads)
         yield from batches.split(whole, networks)
         return
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
-        for network, outcome in zip(networks, methods.solve(networks, checked) if networks else ()):
+        for network, outcome in zip(networks, solve(networks, checked) if networks else ()):
             yield report(network, checked, outcome)
 
 
@@ -178,7 +173,7 @@ def _checked(
         check_number("radio_range, in metres,", radio_range, 1e-9, LONGEST)
     if (
         iterations > _MOST_ITERATIONS
-        and "loss" in methods.TABLE[method].accepts
+        and "loss" in TABLE[method].accepts
         and (protocol or _PERFECT).stop == "count"
     ):
         raise InputError(

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
-from vmploc.errors import InputError
-from vmploc.network import Array, Link
-from vmploc.protocol import check_choice, check_number
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice, check_number
+from vmploc.core.readings import Link
 
 #: Metres: the ICC paper's deviations for a round-trip delay with and without line of sight.
 RTD_STD_LOS, RTD_STD_NLOS = 0.25, 1.5

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmploc.errors import InputError
-from vmploc.kinds import Angle, Arrival, Difference, Echo, Elevation
-from vmploc.network import LONGEST, SMALLEST_STD, Array, Link, LinkArrays, Network, of_columns
-from vmploc.priors import FloorPlan, GaussianPrior
-from vmploc.protocol import check_choice, check_count, check_number
-from vmploc.scenario import Request, Scenario
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice, check_count, check_number
+from vmploc.core.kinds import Angle, Arrival, Difference, Echo, Elevation
+from vmploc.core.network import Network, of_columns
+from vmploc.core.priors import FloorPlan, GaussianPrior
+from vmploc.core.readings import LONGEST, SMALLEST_STD, Link, LinkArrays
+from vmploc.core.scenario import Request, Scenario
 
 Seed = int | Sequence[int]
 

@@ -19,11 +19,13 @@ import numpy as np
 from scipy import constants
 
 from vmploc import ranging
-from vmploc.network import Array, Link, Network
-from vmploc.priors import FloorPlan
-from vmploc.protocol import check_choice
+from vmploc.core.arrays import Array
+from vmploc.core.errors import check_choice
+from vmploc.core.network import Network
+from vmploc.core.priors import FloorPlan
+from vmploc.core.readings import Link
+from vmploc.core.scenario import Request, Scenario
 from vmploc.ranging import PathLoss
-from vmploc.scenario import Request, Scenario
 
 ORIGIN = "simulated stand-in"
 TROLLEY, RTD_ANCHOR, UNRELIABLE, WALKER = "400", "RTD", "02", "08"

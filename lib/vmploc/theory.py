@@ -9,17 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmploc.errors import InputError
-from vmploc.network import Array, Network
-from vmploc.priors import GaussianPrior
-from vmploc.protocol import check_choice, check_count
-from vmploc.solution import Belief
-from vmploc.solvers.compiling.jit import entry
-from vmploc.solvers.passing.mixture import COLUMNS, WEIGHT, XX, X
-from vmploc.solvers.passing.variational import newton, search, update
-from vmploc.solvers.passing.variational.divergence import PRECISION, RANGE, VARIANCE, Target
-from vmploc.solvers.passing.variational.rice import mean_distance
-from vmploc.solvers.problem import ASSUMED_STD
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice, check_count
+from vmploc.core.jit import entry
+from vmploc.core.mixture import COLUMNS, WEIGHT, XX, X
+from vmploc.core.network import Network
+from vmploc.core.priors import GaussianPrior
+from vmploc.core.problem import ASSUMED_STD
+from vmploc.core.solution import Belief
+from vmploc.thesis import newton, search
+from vmploc.thesis.divergence import PRECISION, RANGE, VARIANCE, Target
+from vmploc.thesis.rice import mean_distance
+from vmploc.thesis.vmp import EFFORT, best_belief
 
 __all__ = ["NodeProblem", "circular", "mean_distance"]
 
@@ -42,7 +43,7 @@ def _evaluate(target: Target, theta: Array) -> tuple[float, Array]:
 @entry
 def _minimise(target: Target, components: int, effort: int) -> Array:
     work = search.allocate(len(target.terms), effort)
-    update.best_belief(target, np.zeros((1, COLUMNS)), components, effort, work)
+    best_belief(target, np.zeros((1, COLUMNS)), components, effort, work)
     return work.belief[:components]
 
 
@@ -114,7 +115,7 @@ class NodeProblem:
     def solve(self, components: int = 1, effort: int | None = None) -> Belief:
         """The belief that VMP (one component) or B-VMP (two) would broadcast."""
         check_choice("components", components, (1, 2))
-        effort = update.EFFORT * components if effort is None else effort
+        effort = EFFORT * components if effort is None else effort
         check_count("effort", effort, 1)
         rows = _minimise(self._target(), components, effort)
         return circular(rows[:, X : X + len(self.prior.mean)] + self.prior.mean, rows[:, XX], rows[:, WEIGHT])

@@ -8,7 +8,8 @@ from peers import gtsam_solve
 
 from builders import from_the_truth, rms, with_anchors
 from reference import brute_force, random_node_problem
-from vmploc import datasets, downloads, locate, study
+from vmploc import datasets, locate, study
+from vmploc.datasets import downloads
 from vmploc.studies.trials import draw
 
 TRIALS = 500

@@ -17,7 +17,7 @@ import scale
 import speed
 
 from builders import ROOT
-from vmploc import atomic
+from vmploc.core import atomic
 
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]

@@ -14,7 +14,8 @@ from peers import gtsam_solve, scipy_solve, thesis_style_solve
 from scipy import optimize
 
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, atomic, locate, locate_all, plots, read_survey, scenarios
+from vmploc import Network, locate, locate_all, plots, read_survey, scenarios
+from vmploc.core import atomic
 
 
 def ours(method):
@@ -132,7 +133,7 @@ def frontier():
 
 def _redraws():
     """Run each notebook's cells here, and time every view as its first slider moves."""
-    from vmploc import downloads
+    from vmploc.datasets import downloads
     from vmploc.workbook import execution, form, layout, output, widgets
 
     views = []

@@ -9,7 +9,7 @@ import pyproj
 import pytest
 
 from builders import ROOT, rms
-from vmploc import downloads
+from vmploc.datasets import downloads
 
 CEILING = [(0, 0, 2.8), (6, 0, 2.8), (6, 5, 2.8), (0, 5, 2.8)]
 TRIANGLE = [(0, 0), (12, 0), (-6, -3)]

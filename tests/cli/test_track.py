@@ -14,7 +14,8 @@ import pytest
 from PIL import Image
 
 from builders import ROOT
-from vmploc import downloads, journeys
+from vmploc import journeys
+from vmploc.datasets import downloads
 
 SAMPLES = ROOT / "tests/files/samples"
 TRACK = "track", "log.csv", "--anchors", "anchors.csv"
@@ -120,7 +121,7 @@ def test_a_gif_animates_the_path(vmploc, journey):
 
 
 def test_anchors_in_degrees_give_degrees_back(vmploc, journey):
-    from vmploc.files.points import Frame
+    from vmploc.files.roles.points import Frame
 
     frame = Frame(10.0, 57.0)
     rows = [

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from vmploc import read_survey
-from vmploc.files import bulk, networks
+from vmploc.files import networks
+from vmploc.files import networks as bulk
 from vmploc.files.source import Source
 
 ANCHORS = "id,x,y,std\nA,0,0,\nB,10,0,0.2\nC,10,8,\nD,0,8,\nE,5,9,0.1\n"

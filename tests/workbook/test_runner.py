@@ -10,7 +10,8 @@ import nbformat
 import pytest
 
 from builders import ROOT
-from vmploc import InputError, downloads, plots
+from vmploc import InputError, plots
+from vmploc.datasets import downloads
 from vmploc.studies.statistics import Estimate
 from vmploc.workbook import runner, scorecard, widgets
 

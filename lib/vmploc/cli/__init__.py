@@ -7,7 +7,7 @@ from importlib import import_module
 
 from vmploc.cli import terminal
 from vmploc.cli.arguments import parser
-from vmploc.errors import InputError, WorkbookError
+from vmploc.core.errors import InputError, WorkbookError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import vmploc
-from vmploc.errors import InputError
-from vmploc.protocol import METHODS
+from vmploc.core.errors import InputError
+from vmploc.methods import METHODS
 
 _ABOUT_LOCATE = """\
 examples:

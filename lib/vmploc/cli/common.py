@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from vmploc import atomic
 from vmploc.cli import terminal
-from vmploc.errors import InputError
-from vmploc.files import anchors
+from vmploc.core import atomic
+from vmploc.core.errors import InputError
+from vmploc.core.solution import Surveyed
+from vmploc.files.results import anchors_as_csv
 from vmploc.files.source import Source, agree_on_code_page
 from vmploc.ranging import PathLoss
-from vmploc.solution import Surveyed
 
 
 def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
@@ -86,10 +86,10 @@ def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:
 
 
 def save_anchors(path: str, found: Mapping[str, Surveyed], *about: Any) -> None:
-    """`about` is what else `anchors.as_csv` takes."""
+    """`about` is what else `anchors_as_csv` takes."""
     if not found:
         raise InputError(f"{path} is not written: no node is ok")
-    text = anchors.as_csv(found, *about)
+    text = anchors_as_csv(found, *about)
     deliver([text], path, marked=not text.isascii())
     terminal.say(f"Saved {len(found)} anchors to {path}.")
 

@@ -7,14 +7,14 @@ from typing import Any
 
 from vmploc.cli import terminal
 from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options, save_anchors
-from vmploc.errors import InputError
+from vmploc.cli.precompile import helper
+from vmploc.core.errors import InputError
+from vmploc.core.priors import FloorPlan
 from vmploc.files import results
 from vmploc.files.outline import read_floor_plan
-from vmploc.files.points import Points, read_truth
+from vmploc.files.roles.points import Points, read_truth
 from vmploc.files.summary import Solutions, truth_in_frame
 from vmploc.files.survey import read_survey
-from vmploc.priors import FloorPlan
-from vmploc.solvers.compiling import ahead
 
 _FORMATS: dict[str, Callable[..., str]] = {
     "csv": results.as_csv,
@@ -63,7 +63,7 @@ def run(given: Namespace) -> None:
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
-    with ahead.helper() if given.method in (None, "joint") else nullcontext():
+    with helper() if given.method in (None, "joint") else nullcontext():
         solutions = survey.locate(prior=floor, progress=True, **options)
 
     form = given.format or _usual_format(output)

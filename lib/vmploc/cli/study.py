@@ -6,9 +6,9 @@ from argparse import Namespace
 import numpy as np
 
 from vmploc.cli import terminal
+from vmploc.core.text import csv_text
 from vmploc.studies import statistics
 from vmploc.studies.grid import study
-from vmploc.text import csv_text
 
 
 def run(given: Namespace) -> None:

@@ -8,9 +8,9 @@ import sys
 import threading
 from typing import Any
 
-from vmploc import atomic
-from vmploc.errors import InputError
-from vmploc.text import visible
+from vmploc.core import atomic
+from vmploc.core.errors import InputError
+from vmploc.core.text import visible
 
 INTERRUPTED = "vmploc: interrupted"
 _PLAINLY = "vmploc.plainly"

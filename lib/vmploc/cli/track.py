@@ -10,18 +10,19 @@ import numpy as np
 
 from vmploc.cli import terminal
 from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options, save_anchors
-from vmploc.files import times, tracks
+from vmploc.core.solution import Surveyed
+from vmploc.core.timeline import Timeline
+from vmploc.core.trajectory import Track
 from vmploc.files.inputs import Inputs, open_inputs
 from vmploc.files.journal import read_journal, read_paths, timeline_of
 from vmploc.files.outline import read_floor_plan
+from vmploc.files.results import track_as_csv, track_as_json
 from vmploc.files.source import Source
 from vmploc.files.stream import Stream, arriving_lines
-from vmploc.files.summary import read_sentence
-from vmploc.solution import Surveyed
-from vmploc.surveying import carried_nodes
-from vmploc.timeline import Timeline
-from vmploc.tracking import Tracker, track
-from vmploc.trajectory import Track
+from vmploc.files.summary import read_sentence, track_accuracy, track_summary
+from vmploc.files.tables import times
+from vmploc.tracking.surveying import carried_nodes
+from vmploc.tracking.tracker import Tracker, track
 
 
 def _warn(text: str) -> None:
@@ -86,12 +87,12 @@ def _live(given: Namespace) -> None:
         found = _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline]))
         previous = [timeline.part(slice(-1, None))]
         counts.update(zip(found.id, found.status))
-        if not all(map(terminal.write, tracks.as_csv(found, frame, headings))):
+        if not all(map(terminal.write, track_as_csv(found, frame, headings))):
             return
     if tracker and found is not None:
         for warning in tracker.warnings:
             _warn(warning)
-        terminal.say("\n".join([*journal.notes, *tracks.summary(tracker.learned(found), counts)]))
+        terminal.say("\n".join([*journal.notes, *track_summary(tracker.learned(found), counts)]))
 
 
 def run(given: Namespace) -> None:
@@ -119,7 +120,7 @@ def run(given: Namespace) -> None:
     options |= {"relative": given.relative, "dimension": given.dimension}
     found = _stamped(track(journal.anchors, journal.timeline, **options), journal.timeline)
 
-    pieces = (tracks.as_json if form == "json" else tracks.as_csv)(found, journal.frame)
+    pieces = (track_as_json if form == "json" else track_as_csv)(found, journal.frame)
     deliver(pieces, output, marked=form == "csv" and not "".join(mobiles).isascii())
     if given.plot:
         from vmploc import plots
@@ -130,8 +131,8 @@ def run(given: Namespace) -> None:
             lambda: plots.paths({"": found}, truth, floor),
             lambda: plots.moving(found, truth, floor),
         )
-    lines = [read_sentence(journal) + ".", *journal.notes, *tracks.summary(found)]
-    terminal.say("\n".join([*lines, tracks.accuracy(found, truth)] if truth else lines))
+    lines = [read_sentence(journal) + ".", *journal.notes, *track_summary(found)]
+    terminal.say("\n".join([*lines, track_accuracy(found, truth)] if truth else lines))
     if given.save_anchors:
         fixed = {name: Surveyed(np.array(point), 0.0) for name, point in found.anchors.items()} | dict(
             found.refined

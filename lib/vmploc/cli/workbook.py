@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from vmploc import downloads
+from vmploc.datasets import downloads
 
 
 def _literal(text: str) -> Any:

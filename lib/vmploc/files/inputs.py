@@ -6,18 +6,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.files import plausibility
-from vmploc.files.headers import LENGTHS, USUAL_LENGTHS
+from vmploc.core.arrays import Array
+from vmploc.core.errors import check_choice, check_number, check_type
+from vmploc.core.kinds import ELEVATION, RANGE
+from vmploc.core.network import Network
+from vmploc.core.readings import LONGEST, SMALLEST_STD
+from vmploc.files.checks import (
+    Files,
+    anchors_at_one_point,
+    check_differences,
+    check_units,
+    mistyped_anchors,
+    nearest,
+    similar_ids,
+    too_large_to_flatten,
+)
 from vmploc.files.log import read_log
-from vmploc.files.measures import as_speed
-from vmploc.files.points import Points, read_points
 from vmploc.files.readings import Hints, Readings
-from vmploc.files.roles import POINT_ROLES, Columns, parse_columns
+from vmploc.files.roles.columns import POINT_ROLES, Columns, parse_columns
+from vmploc.files.roles.measures import as_speed
+from vmploc.files.roles.points import Points, read_points
 from vmploc.files.source import Source, agree_on_code_page
-from vmploc.files.units import Files, check_differences, check_units
-from vmploc.kinds import ELEVATION, RANGE
-from vmploc.network import LONGEST, SMALLEST_STD, Array, Network
-from vmploc.protocol import check_choice, check_number, check_type
+from vmploc.files.tables.headings import LENGTHS, USUAL_LENGTHS
 from vmploc.ranging import PathLoss
 
 
@@ -49,10 +59,10 @@ class Inputs(NamedTuple):
         )
         check_differences(networks, self.files)
         found = [warning for source in self.sources for warning in source.warnings]
-        found += plausibility.mistyped_anchors(self.anchors, networks) + plausibility.similar_ids(networks)
-        found += plausibility.anchors_at_one_point(self.anchors)
+        found += mistyped_anchors(self.anchors, networks) + similar_ids(networks)
+        found += anchors_at_one_point(self.anchors)
         frame = self.points and self.points.frame
-        return found + (plausibility.too_large_to_flatten(self.anchors, frame) if frame else [])
+        return found + (too_large_to_flatten(self.anchors, frame) if frame else [])
 
     def notes(self, more: list[str], discarded: Counter[str]) -> list[str]:
         found = self.readings.notes + ([self.points.note] if self.points else []) + more
@@ -63,7 +73,7 @@ class Inputs(NamedTuple):
 def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dict[str, Array]:
     for name in ids:
         if name not in places:
-            guess = plausibility.nearest(name, places)
+            guess = nearest(name, places)
             source.warnings.append(
                 f"{source.name} has no position for {name!r}, so it is no anchor: did you mean {guess!r}?"
             )

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.files import times
+from vmploc.core.arrays import Array, numbered
+from vmploc.core.network import Network
+from vmploc.core.timeline import LATEST, Timeline
+from vmploc.core.trajectory import Paths
 from vmploc.files.inputs import Inputs, open_inputs
 from vmploc.files.log import check_anchors_stay
 from vmploc.files.networks import build_requests
-from vmploc.files.points import Frame, read_truth
+from vmploc.files.roles.points import Frame, read_truth
 from vmploc.files.source import Source
-from vmploc.grouping import numbered
-from vmploc.network import Array, Network
+from vmploc.files.tables import times
 from vmploc.ranging import PathLoss
-from vmploc.timeline import LATEST, Timeline
-from vmploc.trajectory import Paths
 
 #: The first readings of a log are made into networks, to check its units and its floor plan.
 _SAMPLE = 2000

@@ -1,6 +1,6 @@
 """How big an input may be. Each limit is far above real use, and keeps a run within a few gigabytes."""
 
-from vmploc.errors import InputError
+from vmploc.core.errors import InputError
 
 FILE_BYTES = 256 * 2**20
 UNPACKED_BYTES = 512 * 2**20

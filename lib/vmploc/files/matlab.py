@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import io as matio
 
-from vmploc.atomic import replacing
-from vmploc.errors import InputError
+from vmploc.core.arrays import Array
+from vmploc.core.atomic import replacing
+from vmploc.core.errors import InputError
+from vmploc.core.network import Network
+from vmploc.core.priors import FloorPlan, GaussianPrior, Priors
+from vmploc.core.readings import Link
+from vmploc.core.scenario import Request, Scenario
 from vmploc.files.source import Source
-from vmploc.network import Array, Link, Network
-from vmploc.priors import FloorPlan, GaussianPrior, Priors
-from vmploc.scenario import Request, Scenario
 
 #: Of the `vmploc` field, which holds what the thesis's structure has no place for, as JSON.
 FORMAT_VERSION = 1

@@ -1,23 +1,64 @@
 """From readings to a network for each request, with one link from all the readings between two nodes."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.errors import InputError
-from vmploc.files import bulk, limits
+from vmploc.core.arrays import Array, pair_numbers
+from vmploc.core.errors import InputError
+from vmploc.core.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
+from vmploc.core.network import Network, at_site
+from vmploc.core.readings import Link, LinkArrays
+from vmploc.core.text import some
+from vmploc.files import limits
 from vmploc.files.readings import Readings
 from vmploc.files.repeats import comparable
 from vmploc.files.requests import Grouping, group
-from vmploc.grouping import pair_numbers
-from vmploc.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
-from vmploc.network import Array, Link, LinkArrays, Network
 from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
-from vmploc.text import some
+
+
+def suits(grouping: Grouping) -> bool:
+    """Only ranges will do, from anchors that stay put. A self-link is left for `Network` to refuse."""
+    readings = grouping.readings
+    return not readings.kinds.any() and readings.places is None and bool(np.diff(grouping.ends).all())
+
+
+def _by_mention(grouping: Grouping, request: Array, nodes: Array) -> tuple[list[tuple[str, ...]], Array]:
+    """Each request's ids in the order of their first mention, and each mention's place among them."""
+    _, first, node = np.unique(pair_numbers(request, nodes), return_index=True, return_inverse=True)
+    names = tuple(grouping.ids[i] for i in nodes[np.sort(first)].tolist())
+    starts = np.searchsorted(request[np.sort(first)], np.arange(len(grouping.labels) + 1))
+    places = np.argsort(np.argsort(first))[node] - starts[request]
+    return [names[begin:end] for begin, end in pairwise(starts.tolist())], places
+
+
+def networks(
+    grouping: Grouping, request: Array, columns: LinkArrays, site_of: Callable[..., Network], every: bool
+) -> Iterator[Network]:
+    """The links are in the order of their `request`, and have their ends as in `grouping`.
+
+    `site_of(*anchors)` gives a network of those anchors alone; or, with `every`, of all of them.
+    """
+    ends, owner = columns.ends, np.column_stack([request, request])
+    mobile, local = grouping.mobile[ends], np.empty_like(ends)
+    mobiles, local[mobile] = _by_mention(grouping, owner[mobile], ends[mobile])
+    if every:
+        anchors: list[tuple[str, ...]] = [()] * len(mobiles)
+        local[~mobile] = np.array([site_of().index.get(name, 0) for name in grouping.ids])[ends[~mobile]]
+    else:
+        anchors, local[~mobile] = _by_mention(grouping, owner[~mobile], ends[~mobile])
+    local += ~mobile * np.array([*map(len, mobiles)])[owner]
+    heard = ~np.isnan(columns.range)
+    columns = columns._replace(ends=local).part(heard)
+    cuts = np.searchsorted(request[heard], np.arange(len(mobiles) + 1)).tolist()
+    for own, held, (begin, end) in zip(mobiles, anchors, pairwise(cuts)):
+        yield at_site(site_of(*held), own, columns.part(slice(begin, end)))
+
 
 #: Metres: readings that change by less are of a node that stands still.
 _STILL, _STILL_DEGREES = 0.5, 20.0
@@ -101,9 +142,9 @@ def _networks(
         return network(points if every else {name: points[name] for name in heard or [*points][:1]}, (), ())
 
     order = np.lexsort((first, request))
-    if model is None and bulk.suits(grouping):
+    if model is None and suits(grouping):
         columns = LinkArrays(grouping.ends[first], values, stds, np.zeros(len(first), dtype=bool))
-        yield from bulk.networks(grouping, request[order], columns.part(order), site_of, every)
+        yield from networks(grouping, request[order], columns.part(order), site_of, every)
         return
     for members in np.split(order, np.cumsum(np.bincount(request))[:-1]):
         leaders = first[members].tolist()

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.errors import InputError
-from vmploc.files.plausibility import out_of_reach
-from vmploc.files.points import Frame
+from vmploc.core.errors import InputError
+from vmploc.core.network import Network
+from vmploc.core.priors import FloorPlan
+from vmploc.files.checks import out_of_reach
+from vmploc.files.roles.points import Frame
 from vmploc.files.source import Source
-from vmploc.network import Network
-from vmploc.priors import FloorPlan
 
 #: GEOS reads nested brackets by recursion, and would crash long before Python gives up.
 _DEEPEST = 100

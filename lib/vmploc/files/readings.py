@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmploc.files import limits, measures, numbers, times
-from vmploc.files.channels import RANGING, Channel, Layout, Wanted
-from vmploc.files.headers import LENGTHS, Heading, fit
-from vmploc.files.ids import KnownIds
-from vmploc.files.layouts import find_layout
-from vmploc.files.points import carried_places, take_carried_axes
-from vmploc.files.roles import Columns
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
+from vmploc.core.readings import LONGEST, SMALLEST_STD
+from vmploc.files import limits
+from vmploc.files.roles import measures
+from vmploc.files.roles.columns import RANGING, Channel, Columns, Layout, Wanted
+from vmploc.files.roles.layouts import find_layout
+from vmploc.files.roles.points import carried_places, take_carried_axes
 from vmploc.files.source import Source
-from vmploc.files.table import Table
-from vmploc.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
-from vmploc.network import LONGEST, SMALLEST_STD, Array
+from vmploc.files.tables import times
+from vmploc.files.tables.cells import is_number
+from vmploc.files.tables.headings import LENGTHS, Heading, KnownIds, fit
+from vmploc.files.tables.table import Table
 
 #: The id of a tag that the file does not name.
 TAG = "tag"
@@ -103,7 +105,7 @@ def _drop_other_sensors(table: Table, kind: Heading, channel: Channel) -> None:
     kinds = table.texts(kind)
     ends = table.cells[channel.b.column] if isinstance(channel.b, Heading) else kinds
     cells = set(zip(kinds, map(bool, ends), table.cells[channel.value.column]))
-    whole = {name for name, named, value in cells if named and numbers.is_number(value)}
+    whole = {name for name, named, value in cells if named and is_number(value)}
     # A column that is only called `value` holds every sensor's numbers.
     shared = fit(channel.value, "range") in (2, None) and fit(channel.value, "rssi") is None
     ranging = {name for name in whole if RANGING.search(name)}

@@ -10,10 +10,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from vmploc.errors import InputError
+from vmploc.core.errors import InputError
+from vmploc.core.network import as_point, is_frame
 from vmploc.files import limits
-from vmploc.files.cells import Cell
-from vmploc.network import as_point, is_frame
+
+Cell = str | float
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmploc.errors import InputError
+from vmploc.core.errors import InputError
+from vmploc.core.timeline import Timeline
 from vmploc.files.inputs import Inputs
 from vmploc.files.source import Source
-from vmploc.timeline import Timeline
 
 #: Seconds of silence, after which the last time is taken to have all its readings.
 _QUIET = 0.2

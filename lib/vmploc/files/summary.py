@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from vmploc.core.arrays import Array
+from vmploc.core.rigid import aligned
+from vmploc.core.solution import REASONS, STATUSES, Calibration, Solution, Surveyed, distrusted_nodes
+from vmploc.core.text import some
+from vmploc.core.trajectory import Paths, Track
 from vmploc.files.journal import Journal
-from vmploc.files.points import Points
+from vmploc.files.roles.points import Points
 from vmploc.files.survey import Survey
-from vmploc.network import Array
-from vmploc.rigid import aligned
-from vmploc.solution import REASONS, STATUSES, Calibration, Solution, Surveyed, distrusted_nodes
-from vmploc.text import some
 
 Solutions = Mapping[str | None, Solution]
 
@@ -186,3 +187,60 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     lines += ["Each request has a frame of its own."] * (sum(bool(each.frame) for each in solved) > 1)
     lines += [*_advice(solved), *_moving(solved)]
     return "\n".join([*lines, _accuracy(solutions, truth)] if truth else lines)
+
+
+_TRACK_ADVICE = {
+    "ambiguous": "Another place fits too, and radius95 takes it in; {remedy}.",
+    "inconsistent": "The readings then contradict the path; check the anchors and the units.",
+    "unlocated": "No usable path to an anchor yet.",
+}
+
+
+def track_accuracy(track: Track, truth: Paths) -> str:
+    errors = track.errors(truth)
+    if not (known := np.isfinite(errors)).any():
+        return "The truth has none of the located nodes at these times: check its ids and its clock."
+    errors, held = errors[known], np.mean(errors[known] <= track.radius95[known])
+    fitted = ", after the best rigid fit" * bool(track.frame)
+    return (
+        f"Against the truth{fitted}, in {len(errors)} rows: RMSE {np.sqrt(np.mean(errors**2)):.3f} m, "
+        f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
+        f"radius95 holds it for {100 * held:.0f} %."
+    )
+
+
+def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) -> list[str]:
+    """`counts` has the rows by id and status, if they are not all in `track`."""
+    whole, counts = counts is None, counts or Counter(zip(track.id, track.status))
+    totals = {status: sum(n for (_, own), n in counts.items() if own == status) for status in STATUSES}
+    nodes = len({node for node, _ in counts})
+    first = f"{'Online' if track.online else 'Smoothed'}, {nodes} node{'s' * (nodes != 1)}: "
+    first += (", ".join(f"{count} {status}" for status, count in totals.items() if count) or "no rows") + "."
+    if whole and np.isfinite(track.radius95).any():
+        first += f" Median radius95 {np.nanmedian(track.radius95):.2f} m."
+    lines = [
+        *track.notes,
+        first + noise_sentence([track.calibration]),
+        *also_learned(track.calibration, "readings"),
+    ]
+    lines += about_anchors(track.frame, track.refined, {} if track.frame else track.anchors)
+    if track.frame:
+        worst = max(each.std for each in track.refined.values())
+        lines.append(f"Surveyed: {some(map(repr, track.refined))}, with a std of up to {worst:.2f} m.")
+    if track.motion_noise:
+        least, most = (f"{pick(track.motion_noise.values()):.2g}" for pick in (min, max))
+        lines.append(f"Motion noise: {least if least == most else f'{least} to {most}'} m/s in a second.")
+    if doubted := [f"{name!r} ({100 * share:.0f} %)" for name, share in track.distrusted_anchors.items()]:
+        lines.append(
+            f"Ranges are often far off to {some(doubted)}: look for obstacles, and check all anchors."
+        )
+    remedy = (
+        "give --height or --floor-plan"
+        if track.axes == 3
+        else "add an anchor off the line, or give --floor-plan"
+    )
+    for status, advice in _TRACK_ADVICE.items():
+        if totals[status] > 0.01 * counts.total():
+            names = [f"{node!r} ({count}×)" for (node, own), count in counts.most_common() if own == status]
+            lines.append(f"{status.title()}: {some(names)}. {advice.format(remedy=remedy)}")
+    return lines

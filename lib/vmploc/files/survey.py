@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.errors import InputError
+from vmploc.core.errors import InputError, check_number
+from vmploc.core.network import Network
+from vmploc.core.runtime import uncollected
+from vmploc.core.solution import REASONS, ByNode, Solution
 from vmploc.files.inputs import open_inputs
 from vmploc.files.networks import build_requests
-from vmploc.files.points import Frame
-from vmploc.files.roles import Columns
+from vmploc.files.roles.columns import Columns
+from vmploc.files.roles.points import Frame
 from vmploc.locating import locate_all
-from vmploc.memory import uncollected
-from vmploc.network import Network
-from vmploc.protocol import check_number
 from vmploc.ranging import PathLoss
-from vmploc.solution import REASONS, ByNode, Solution
 
 
 @dataclass

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.network import Array
-from vmploc.scenario import Scenario
+from vmploc.core.arrays import Array
+from vmploc.core.scenario import Scenario
 
 _IMAGES = ("image", "img", "cdata")
 

@@ -8,7 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 
-from vmploc.network import Array
+from vmploc.core.arrays import Array
+from vmploc.core.priors import GaussianPrior
+from vmploc.core.scenario import Scenario
+from vmploc.core.solution import Belief, Solution
 from vmploc.plots.maps import (
     Places,
     draw_anchors,
@@ -21,9 +24,6 @@ from vmploc.plots.maps import (
     site_panels,
 )
 from vmploc.plots.style import ALERT, COLOURS, LABELS, NEUTRAL, finish, printable, styled
-from vmploc.priors import GaussianPrior
-from vmploc.scenario import Scenario
-from vmploc.solution import Belief, Solution
 from vmploc.theory import NodeProblem
 
 Beliefs = Mapping[str, Belief]

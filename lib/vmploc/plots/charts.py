@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from vmploc.core.scenario import Request, Scenario
+from vmploc.core.solution import Solution
 from vmploc.plots.style import LABELS, NEUTRAL, finish, line_styles, panels, printable, styled
-from vmploc.scenario import Request, Scenario
-from vmploc.solution import Solution
 
 Panels = Mapping[str, Mapping[str, Any]]
 _BLANK = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, Circle
 
-from vmploc.network import Network
+from vmploc.core.network import Network
+from vmploc.core.solution import Solution
 from vmploc.plots.maps import Places, draw_anchors, draw_lines, draw_points, flat, map_panels
 from vmploc.plots.style import ALERT, NEUTRAL, finish, panels, styled
-from vmploc.solution import Solution
 
 
 @styled

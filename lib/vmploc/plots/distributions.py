@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from vmploc.network import Array
+from vmploc.core.arrays import Array
 from vmploc.plots.charts import Panels, chart_panels, each_series, make_logarithmic
 from vmploc.plots.style import ALERT, finish, styled
 

@@ -7,8 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from vmploc.kinds import Angle, Difference
-from vmploc.network import Array, Network
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import Angle, Difference
+from vmploc.core.network import Network
+from vmploc.core.scenario import Scenario
+from vmploc.core.solution import Solution
 from vmploc.plots.maps import (
     Places,
     alternatives,
@@ -20,8 +23,6 @@ from vmploc.plots.maps import (
     map_panels,
 )
 from vmploc.plots.style import COLOURS, LABELS, NEUTRAL, finish, printable, styled
-from vmploc.scenario import Scenario
-from vmploc.solution import Solution
 
 _LINE: dict[str, Any] = {"linewidth": 0.9, "zorder": 1}
 

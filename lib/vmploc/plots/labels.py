@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection, PathCollection
 
-from vmploc.network import Array
+from vmploc.core.arrays import Array
 
 _TAG, _SIZE, _MARKER = "name", 8, 4.5  # the last two in points
 _SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])

@@ -11,13 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from vmploc.network import Array, Network
+from vmploc.core.arrays import Array
+from vmploc.core.network import Network
+from vmploc.core.priors import FloorPlan
+from vmploc.core.scenario import Scenario
+from vmploc.core.solution import Solution
 from vmploc.plots.backdrop import draw_map
 from vmploc.plots.labels import name_point
 from vmploc.plots.style import ALERT, COLOURS, LABELS, NODES, finish, panels, printable, styled
-from vmploc.priors import FloorPlan
-from vmploc.scenario import Scenario
-from vmploc.solution import Solution
 
 MOST_LABELS = 40
 _FAINT = 0.05

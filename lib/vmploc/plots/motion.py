@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from vmploc.network import Array
+from vmploc.core.arrays import Array
+from vmploc.core.priors import FloorPlan
+from vmploc.core.trajectory import Paths, Track, along
 from vmploc.plots.maps import draw_anchors, draw_circles, flat, map_panels, node_colours
 from vmploc.plots.style import ALERT, NODES, finish, printable, styled
-from vmploc.priors import FloorPlan
-from vmploc.trajectory import Paths, Track, along
 
 #: The most points of a path, and the most circles along it, that are drawn.
 _POINTS, _CIRCLES = 8000, 250

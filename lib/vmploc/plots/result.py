@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from vmploc.core.priors import FloorPlan
+from vmploc.core.solution import Solution
 from vmploc.plots.maps import (
     Places,
     alternatives,
@@ -20,8 +22,6 @@ from vmploc.plots.maps import (
     node_colours,
 )
 from vmploc.plots.style import ALERT, COLOURS, LABELS, NODES, finish, printable, styled
-from vmploc.priors import FloorPlan
-from vmploc.solution import Solution
 
 _MARKERS = {"ok": "o", "ambiguous": "D", "inconsistent": "X"}
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from vmploc.network import Array
-from vmploc.priors import GaussianPrior
-from vmploc.solution import Belief
+from vmploc.core.arrays import Array
+from vmploc.core.priors import GaussianPrior
+from vmploc.core.solution import Belief
 from vmploc.theory import NodeProblem, circular
 
 

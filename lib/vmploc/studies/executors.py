@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from concurrent import futures
 from typing import Any
 
-from vmploc.errors import InputError
-from vmploc.network import Array
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError
 from vmploc.studies import trials
 
 Chunk = tuple[int, range]

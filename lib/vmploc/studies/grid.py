@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from vmploc.errors import InputError
-from vmploc.network import Array
-from vmploc.protocol import METHODS, check_choice, check_count
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice, check_count
+from vmploc.core.jit import cores
+from vmploc.methods import METHODS
 from vmploc.scenarios import SHAPES
-from vmploc.solvers.compiling.jit import cores
 from vmploc.studies.executors import Chunk, on_cluster, on_threads
 from vmploc.studies.store import Store, read_manifest
 from vmploc.studies.trials import MEASURES, check_options, draw

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from vmploc.core.arrays import Array
+from vmploc.core.scenario import Scenario
+from vmploc.core.solution import Solution
 from vmploc.locating import locate_all
-from vmploc.network import Array
-from vmploc.scenario import Scenario
-from vmploc.solution import Solution
 
 
 def solve_all(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from vmploc.network import Array
+from vmploc.core.arrays import Array
 
 #: Metres: two errors closer than this are a tie.
 TIE = 0.01

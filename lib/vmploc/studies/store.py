@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import vmploc
-from vmploc import atomic
-from vmploc.errors import InputError
-from vmploc.network import Array
+from vmploc.core import atomic
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError
 from vmploc.studies.trials import MEASURES, version
 
 FORMAT_VERSION = 1

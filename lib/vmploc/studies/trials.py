@@ -10,12 +10,12 @@ import numpy as np
 
 import vmploc
 from vmploc import scenarios
-from vmploc.errors import InputError
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice
+from vmploc.core.protocol import Protocol
+from vmploc.core.scenario import Scenario
+from vmploc.diagnostics.sampler import sample_posterior
 from vmploc.locating import locate
-from vmploc.network import Array
-from vmploc.protocol import Protocol, check_choice
-from vmploc.sampler import sample_posterior
-from vmploc.scenario import Scenario
 
 MEASURES = ("error", "position_error", "radius95", "numbers_sent", "alternating")
 _PROTOCOL = {field.name for field in fields(Protocol)} - {"seed", "dead_links", "declined"}
@@ -40,7 +40,12 @@ def version() -> str:
 @cache
 def _sources() -> str:
     package = Path(vmploc.__file__).parent
-    paths = [*package.glob("*.py"), *package.glob("solvers/**/*.py"), Path(__file__)]
+    folders = "core", "thesis", "methods", "diagnostics"
+    paths = [
+        *package.glob("*.py"),
+        *(p for name in folders for p in (package / name).rglob("*.py")),
+        Path(__file__),
+    ]
     texts = sorted(path.read_text(encoding="utf-8") for path in paths)
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
 

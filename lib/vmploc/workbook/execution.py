@@ -12,8 +12,8 @@ from typing import Any
 import nbformat
 import yaml
 
-from vmploc.errors import InputError, WorkbookError
-from vmploc.solvers.compiling.cache import QUIET
+from vmploc.core.cache import QUIET
+from vmploc.core.errors import InputError, WorkbookError
 from vmploc.workbook import layout
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"

@@ -8,13 +8,13 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from vmploc import plots
-from vmploc.errors import InputError
+from vmploc.core.errors import InputError
 from vmploc.files import results
-from vmploc.files.headers import USUAL_LENGTHS
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
-from vmploc.protocol import METHODS
+from vmploc.files.tables.headings import USUAL_LENGTHS
+from vmploc.methods import METHODS
 from vmploc.ranging import PathLoss
 from vmploc.workbook.widgets import View
 

@@ -3,8 +3,8 @@
 import csv
 from pathlib import Path
 
-from vmploc import atomic
-from vmploc.errors import InputError
+from vmploc.core import atomic
+from vmploc.core.errors import InputError
 
 _FOLDERS = ("notebooks", "data")
 #: A notebook writes its figures and claims into the folder that this variable names, if it is set.

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 from tabulate import tabulate
 
-from vmploc import atomic
+from vmploc.core import atomic
+from vmploc.core.text import visible
 from vmploc.plots import animate, render
 from vmploc.studies.statistics import Estimate
-from vmploc.text import visible
 from vmploc.workbook import layout, scorecard
 
 _SCREEN = 0.66  # of the saved figure's pixels

@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image, ImageSequence
 
-from vmploc import atomic, downloads
-from vmploc.errors import InputError, WorkbookError
-from vmploc.solvers.compiling import cache
-from vmploc.solvers.compiling.jit import cores
+from vmploc.core import atomic, cache
+from vmploc.core.errors import InputError, WorkbookError
+from vmploc.core.jit import cores
+from vmploc.datasets import downloads
+from vmploc.methods.joint.search.multilateration import grow
 from vmploc.workbook import execution, layout, scorecard
 
 FORMAT_VERSION = 1
@@ -103,7 +104,7 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
 @contextmanager
 def _run_all(plan: dict[Path, dict[str, Any]]) -> Iterator[dict[Path, _Result]]:
     stop = threading.Event()
-    if not cache.FOLDER.is_dir():
+    if not cache.holds(grow):
         cache.announce()  # the notebooks themselves keep quiet
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         pool = futures.ThreadPoolExecutor(min(cores(), 4))

@@ -10,7 +10,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from vmploc import plots
-from vmploc.errors import InputError
+from vmploc.core.errors import InputError
 from vmploc.workbook import layout, output
 
 _DPI = 90

@@ -1,0 +1,60 @@
+"""A second process that compiles the last kernels of a joint fit, while the first compiles its search.
+
+numba compiles one function at a time, mostly in Python, so threads would not help. The cache is safe
+for both to write. Whatever the helper has not finished, the first process compiles for itself.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from vmploc.core import atomic, cache
+from vmploc.core.errors import InputError
+from vmploc.core.jit import cores
+from vmploc.methods.joint.search.multilateration import grow
+
+
+def _would_help() -> bool:
+    try:
+        atomic.make_folder(cache.FOLDER)
+    except InputError:
+        return False
+    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not cache.holds(grow)
+
+
+@contextmanager
+def helper() -> Iterator[None]:
+    """Nothing outlives the block. If this process is killed, the helper ends after its few kernels."""
+    if not _would_help():
+        yield
+        return
+    # With -P, no file in the user's folder can stand in for a module.
+    command, silent = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _rehearse() -> None:
+    """A toy goes through the calibration, and then through a method that needs no kernel but the report's."""
+    from vmploc.core.network import Network
+    from vmploc.core.problem import prepare
+    from vmploc.locating import locate
+    from vmploc.methods.joint.calibration import Calibrator
+    from vmploc.methods.joint.noise import first_guess
+    from vmploc.methods.joint.stacking import stack
+
+    anchors = {"A": (0, 0), "B": (9, 0), "C": (0, 9)}
+    toy = Network(anchors, [(name, "tag", metres, 0.1) for name, metres in zip(anchors, (1, 1, 2))])
+    calibrator = Calibrator(stack([(toy, prepare(toy, None))], None))
+    model = calibrator.given
+    calibrator.honest(calibrator.learn(first_guess(model, True), model.mean, effects=False))
+    locate(toy, "ac")
+
+
+if __name__ == "__main__":
+    _rehearse()

@@ -1,0 +1,1 @@
+"""What every layer shares: networks, readings, priors, beliefs, results, protocols, and compiling."""

@@ -1,0 +1,129 @@
+"""Compiled kernels on disk.
+
+numba's own cache has an index that two processes can corrupt, and misses an edit to a callee in another file.
+Here each compiled function is one file, named after all that it depends on, with a checksum, and moved into
+place when whole. So no lock is needed: whatever a reader finds under a name is either right or discarded.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from platformdirs import user_cache_path
+
+from vmploc.core import atomic
+from vmploc.core.errors import InputError
+from vmploc.core.fingerprint import fingerprint
+
+#: If this variable is set, compiling is not announced.
+QUIET = "VMPLOC_QUIET"
+#: A compiled function is deleted when no process has used it for so long.
+_KEPT_DAYS = 30
+#: Settings of numba's that change the code that it makes.
+_SETTINGS = "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE"
+
+
+def _folder() -> Path:
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return (Path(chosen, "vmploc-kernels") if chosen else user_cache_path("vmploc") / "kernels").absolute()
+
+
+FOLDER = _folder()
+
+
+@cache
+def _say_once(message: str) -> None:
+    if not os.environ.get(QUIET):
+        logging.getLogger("vmploc").warning(message)
+
+
+def announce() -> None:
+    _say_once("vmploc: compiling its solvers. This can take a minute, and is needed only once.")
+
+
+@cache
+def _remove_unused() -> None:
+    """Earlier releases kept a folder for each version, whose name ends in a digest too."""
+    for path in FOLDER.glob("*" + "[0-9a-f]" * 16):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _KEPT_DAYS * 86_400:
+                (shutil.rmtree if path.is_dir() else os.remove)(path)
+
+
+def _records(types: Any) -> Iterator[type]:
+    """The NamedTuple classes among numba's types, which name their fields' types but not their fields."""
+    for each in types:
+        if hasattr(each, "instance_class"):
+            yield each.instance_class
+        yield from _records(getattr(each, "types", ()))
+
+
+def _stem(dispatcher: Any) -> str:
+    tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    digest = hashlib.sha256(repr((fingerprint(dispatcher), tools)).encode())
+    return f"{dispatcher.__name__}-{digest.hexdigest()[:16]}"
+
+
+def holds(dispatcher: Any) -> bool:
+    """Whether this version of an entry has been compiled, for any arguments."""
+    return any(FOLDER.glob(f"{_stem(dispatcher)}-*"))
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+class KernelCache(NullCache):
+    """Takes the place of numba's cache in one function's dispatcher."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        settings = [getattr(numba.config, name) for name in _SETTINGS]
+        records = [fingerprint(record) for record in _records(signature)]
+        key = repr((str(signature), records, codegen.magic_tuple(), settings))
+        return FOLDER / f"{_stem(self._dispatcher)}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        with suppress(OSError):
+            stored = path.read_bytes()
+            if stored[:32] == _checksum(path, stored[32:]):
+                compiled_for, parts = pickle.loads(stored[32:])
+                if compiled_for == signature:  # two records can have the same name
+                    with suppress(OSError):  # a cache that is only readable still serves
+                        os.utime(path)
+                    return CompileResult._rebuild(context, *parts)
+        announce()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses in this process
+            return
+        path, content = self._path(signature, result.codegen), dumps((signature, result._reduce()))
+        try:
+            atomic.make_folder(FOLDER)
+            atomic.write(path, _checksum(path, content) + content)
+        except InputError:
+            _say_once(
+                f"vmploc: {FOLDER} cannot be written, so every run will compile again: "
+                "set NUMBA_CACHE_DIR to a folder that can"
+            )
+        _remove_unused()

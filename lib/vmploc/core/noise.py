@@ -1,0 +1,66 @@
+"""The model of a reading's error: a Gaussian core with a heavy tail, and what is expected beforehand."""
+
+import math
+from typing import NamedTuple
+
+from vmploc.core.jit import inline
+from vmploc.core.residuals import is_angular
+
+#: Metres: the noise of a typical radio, so that a few lucky residuals cannot claim perfection.
+TYPICAL_STD = 0.1
+#: Noise beyond this share of the mean range is not believed: such ranges are inconsistent.
+MOST_NOISE = 0.2
+#: The tail's width in deviations. An obstacle can only lengthen a time of flight; shadowing goes both ways.
+TOO_LONG, TOO_SHORT, SHADOWED = 10.0, 2.0, 3.0
+#: Radians: the width of an angle's outliers, which come from a reflection, and its noise if nothing is known.
+REFLECTED, TYPICAL_ANGLE = 1.0, 0.05
+
+
+class Tail(NamedTuple):
+    """The outliers among the readings. `residuals.loss` has the density."""
+
+    share: float  # 0 makes the noise Gaussian
+    width: float  # in deviations, of ranges that are too long
+
+
+_LOG_ROOT_TAU = math.log(math.tau) / 2
+
+
+@inline
+def tail_density(score: float, even: float, tail: Tail) -> tuple[float, float]:
+    """Student's t with three degrees of freedom, and its width on the score's side. `even` is `even_tail`."""
+    short, long = (even, even) if even else (TOO_SHORT, tail.width)
+    width = long if score > 0 else short
+    fall = width * width / (width * width + score * score)
+    return 4 / math.pi / (short + long) * fall * fall, width
+
+
+@inline
+def loss(score: float, even: float, tail: Tail) -> tuple[float, float]:
+    """For a reading `score` deviations too long: its cost, and its weight in a least-squares step.
+
+    The density is (1 − share)·N(score | 0, 1) + share·tail(score). The weight is the cost's slope
+    over the score, so it is near 1 in the core and falls off in the tail.
+    """
+    square = score * score
+    if tail.share == 0:
+        return square / 2 + _LOG_ROOT_TAU, 1.0
+    outlying, width = tail_density(score, even, tail)
+    outlying *= tail.share
+    core = (1 - tail.share) * math.exp(-square / 2 - _LOG_ROOT_TAU) if square < 100 else 0.0
+    return -math.log(core + outlying), (core + outlying * 4 / (width * width + square)) / (core + outlying)
+
+
+@inline
+def even_tail(kind: int, logarithmic: bool, std: float) -> float:
+    """In deviations, the width of outliers that go either way alike; 0 if they are mostly too long."""
+    return max(REFLECTED / std, SHADOWED) if is_angular(kind) else SHADOWED * logarithmic
+
+
+@inline
+def remoteness(square: float, size: float, axes: int) -> float:
+    """Nats of a Cauchy prior, at that squared distance from the site's centre.
+
+    Under a flat one, nearly all of a ray would lie beyond any radio's reach.
+    """
+    return (axes + 1) / 2 * math.log1p(square / size**2)

@@ -1,0 +1,254 @@
+"""Readings with their times: what `track` takes. It holds no ground truth."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+from numbers import Real
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError
+from vmploc.core.kinds import (
+    ANGLE,
+    ARRIVAL,
+    DIFFERENCE,
+    ECHO,
+    ELEVATION,
+    KIND_OF,
+    RANGE,
+    Arrival,
+    Difference,
+    by_clock,
+    nodes_of,
+)
+from vmploc.core.readings import LONGEST, SMALLEST_STD, Link, as_reading
+from vmploc.ranging import PathLoss
+
+#: Seconds: the largest time, which still has a resolution of a millisecond.
+LATEST = 1e12
+_COLUMNS = ("seconds", "ends", "range", "std", "logarithmic", "stamps", "kind", "third", "clock")
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Arrays have an entry for each reading."""
+
+    ids: Sequence[str]
+    seconds: Array
+    ends: Array  # (readings, 2) into `ids`
+    range: Array  # the reading, in metres or radians
+    std: Array  # the same; NaN for none
+    logarithmic: Array
+    stamps: Array | None = None  # each time as its file spells it
+    notes: tuple[str, ...] = ()
+    #: None if all readings are ranges. `third` is a difference's `c`, else 0; `clock` labels an arrival's.
+    kind: Array | None = None
+    third: Array | None = None
+    clock: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def part(self, chosen: Array | slice) -> "Timeline":
+        present = [name for name in _COLUMNS if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[chosen] for name in present})
+
+    def without(self, unwanted: Array, why: str) -> "Timeline":
+        if not unwanted.any():
+            return self
+        return replace(self.part(~unwanted), notes=(*self.notes, f"Left out {unwanted.sum()} {why}."))
+
+    @property
+    def link(self) -> Array:
+        """A number for each ordered pair of nodes and kind of reading."""
+        pair = (self.ends[:, 0] * len(self.ids) + self.ends[:, 1]) * 2 + self.logarithmic
+        return (
+            pair if self.kind is None else (pair * len(self.ids) + self.third) * (DIFFERENCE + 1) + self.kind
+        )
+
+    def _with_kinds(self) -> "Timeline":
+        zeros = np.zeros(len(self), np.int64)
+        return self if self.kind is not None else replace(self, kind=zeros, third=zeros, clock=zeros)
+
+    def with_clocks(self) -> "Timeline":
+        """Differences become arrivals. Those that share an offset follow each other, and `clock` counts them.
+
+        The readings must be in the order of time.
+        """
+        if self.kind is None or self.third is None or self.clock is None:
+            return self
+        timed, rows = np.isin(self.kind, (ARRIVAL, DIFFERENCE)), []
+        columns = self.seconds, self.kind, *self.ends.T, self.third, self.range, self.std, self.clock
+        table, count = zip(timed.nonzero()[0].tolist(), *(column[timed].tolist() for column in columns)), 0
+        for _, moment in groupby(table, key=itemgetter(1)):
+            own = [*moment]
+            readings = (
+                Arrival(a, b, value, std if std > 0 else None, clock)
+                if kind == ARRIVAL
+                else Difference(a, b, c, value, std if std > 0 else None)
+                for _, _, kind, a, b, c, value, std, clock in own
+            )
+            for arrivals in (each for each in by_clock(readings) if len(each) > 1):
+                count += 1
+                rows += [
+                    (own[0][0], a, b, value - arrivals[0].arrival, std, count)
+                    for a, b, value, std, _ in arrivals
+                ]
+        first, *ends, values, stds, clocks = np.array(rows, dtype=float).reshape(-1, 6).T
+        arrived = replace(
+            self.part(first.astype(int)),
+            ends=np.column_stack(ends).astype(np.int64),
+            range=values,
+            std=stds,
+            kind=np.full(len(rows), ARRIVAL),
+            third=np.zeros(len(rows), np.int64),
+            clock=clocks.astype(np.int64),
+        )
+        both = Timeline.joined([replace(self, clock=0 * self.clock).part(~timed), arrived])
+        return both.part(np.argsort(both.seconds, kind="stable"))
+
+    def in_order(self) -> list["Timeline"]:
+        """Sorted and without repeated rows: one timeline for each run of a clock that starts again."""
+        if len(self) < 2:
+            return [self] * len(self)
+        if (np.diff(self.seconds) > 0).all():
+            return [self]
+        link, notes = self.link, []
+        run = restarts(self.seconds, link, self.range)
+        if starts := np.diff(run).nonzero()[0].tolist():
+            last = (self.seconds if self.stamps is None else self.stamps)[starts[0]]
+            more = f" and {len(starts) - 1} more times" * (len(starts) > 1)
+            notes.append(
+                f"The clock starts again after {last}{more}; nothing is assumed of the time between."
+            )
+        by_link = np.lexsort((link, run))
+        alike = (np.diff(link[by_link]) == 0) & (np.diff(run[by_link]) == 0)
+        if backwards := np.count_nonzero(alike & (np.diff(self.seconds[by_link]) < 0)):
+            notes.append(f"{backwards} readings are out of order, and were sorted.")
+        by_value = np.lexsort((self.range, link, self.seconds, run))
+        same = np.logical_and.reduce(
+            [np.diff(own[by_value]) == 0 for own in (self.range, link, self.seconds, run)]
+        )
+        repeated = np.zeros(len(self), bool)
+        repeated[by_value[1:][same]] = True
+        tidy = replace(self, notes=(*self.notes, *notes)).without(repeated, "repeated rows")
+        run = run[~repeated]
+        order = np.lexsort((tidy.seconds, run))
+        return [tidy.part(part) for part in np.split(order, np.diff(run[order]).nonzero()[0] + 1)]
+
+    def batches(self, size: int) -> list["Timeline"]:
+        """Of about that many readings. Those of one time stay together."""
+        cuts = np.unique([0, *np.searchsorted(self.seconds, self.seconds[size::size] - 1e-6), len(self)])
+        return [self.part(slice(first, last)) for first, last in pairwise(cuts)]
+
+    def _renumbered(self, index: Mapping[str, int]) -> "Timeline":
+        numbers = np.array([index[name] for name in self.ids], dtype=np.int64)
+        third = None if self.third is None else numbers[self.third] * (self.kind == DIFFERENCE)
+        return replace(self, ends=numbers[self.ends], third=third)
+
+    @staticmethod
+    def joined(parts: Sequence["Timeline"]) -> "Timeline":
+        if len(parts) == 1:
+            return parts[0]
+        index = {name: i for i, name in enumerate(dict.fromkeys(name for part in parts for name in part.ids))}
+        mixed = any(part.kind is not None for part in parts)
+        parts = [(part._with_kinds() if mixed else part)._renumbered(index) for part in parts]
+        kept = [name for name in _COLUMNS if getattr(parts[0], name) is not None]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in kept
+        }
+        return replace(parts[0], ids=list(index), **columns)
+
+    def measured(self, std: float | None, path_loss: PathLoss | None) -> "Timeline":
+        """With `std` where a length has none; or, with `path_loss`, from dBm in place of ranges."""
+        kind = RANGE if self.kind is None else self.kind
+        usual = np.where(np.isin(kind, (ANGLE, ELEVATION)), np.nan, std or np.nan)
+        own, signal = np.where(np.isnan(self.std), usual, self.std), np.full(len(self), kind == RANGE)
+        if path_loss is None:
+            return replace(self, std=own)
+        if (wrong := signal & (np.abs(self.range - path_loss.p0) > 90 * path_loss.exponent)).any():
+            raise InputError(f"a signal strength of {self.range[wrong][0]:g} dBm is beyond all reason")
+        ranges = np.where(signal, path_loss.range(np.where(signal, self.range, 0)), self.range)
+        stds = ranges * path_loss.log_std
+        return replace(self, range=ranges, std=np.where(signal, stds, own), logarithmic=signal)
+
+    @classmethod
+    def of_links(cls, times: Iterable[Any], links: Iterable[Sequence[Any]]) -> "Timeline":
+        checked, index = [as_reading(link) for link in links], dict[str, int]()
+        ends = [index.setdefault(end, len(index)) for link in checked for end in link[:2]]
+        kind = np.array([KIND_OF.get(type(link), RANGE) for link in checked], dtype=np.int64)
+        more = dict[str, Any]()
+        if (kind == ECHO).any():
+            raise InputError("track cannot use echoes: use locate")
+        if kind.any():
+            third = [
+                index.setdefault(link.c, len(index)) if type(link) is Difference else 0 for link in checked
+            ]
+            clocks = dict[Any, int]()
+            clock = [clocks.setdefault(getattr(link, "clock", 0), len(clocks)) for link in checked]
+            more = {"kind": kind, "third": np.array(third), "clock": np.array(clock)}
+        unit = np.where((kind == ANGLE) | (kind == ELEVATION), np.radians(1), 1)
+        return cls(
+            list(index),
+            np.array([check_time(time) for time, _ in zip(times, checked)], dtype=float),
+            np.array(ends, dtype=np.int64).reshape(-1, 2),
+            unit * [link[len(nodes_of(link))] for link in checked],
+            unit * [np.nan if link.std is None else link.std for link in checked],
+            np.array([type(link) is Link and link.logarithmic for link in checked], dtype=bool),
+            **more,
+        )
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[Any]) -> "Timeline":
+        """From (time, a, b, range[, std]), or (time, reading) with a Link, an Angle and so on."""
+        times, links = [], []
+        for row in rows:
+            cells = [*row] if isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping) else []
+            if len(cells) < 2:
+                raise InputError(f"a reading must be (time, a, b, metres[, std]), not {row!r:.60}")
+            times.append(cells[0])
+            links.append(cells[1] if type(cells[1]) in (Link, *KIND_OF) and len(cells) == 2 else cells[1:])
+        return cls.of_links(times, links)
+
+    @classmethod
+    def of_plain_frame(cls, frame: Any) -> "Timeline | None":
+        """None unless it has just `time`, `a`, `b`, `range` and perhaps `std`, all beyond doubt."""
+        numbers = [name for name in ("time", "range", "std") if name in frame.columns]
+        if sorted(map(str, frame.columns)) != sorted({"a", "b", "time", "range", *numbers}):
+            return None
+        if any(frame[name].dtype.kind not in "fiu" for name in numbers):
+            return None
+        import pandas
+
+        seconds, ranges, *stds = (frame[name].to_numpy(float, na_value=np.nan) for name in numbers)
+        codes, ids = pandas.factorize(np.column_stack([frame["a"].to_numpy(), frame["b"].to_numpy()]).ravel())
+        ends, std = codes.reshape(-1, 2).astype(np.int64), stds[0] if stds else np.full(len(ranges), np.nan)
+        usable = (np.abs(seconds) < 1e11) & (ranges > 0) & (ranges <= LONGEST) & (ends[:, 0] != ends[:, 1])
+        usable &= ~((std < SMALLEST_STD) | (std > LONGEST)) & (ends >= 0).all(axis=1)
+        if not usable.all() or not all(isinstance(name, str) for name in ids):
+            return None
+        return cls(list(ids), seconds, ends, ranges, std, np.zeros(len(ranges), bool))
+
+
+def restarts(seconds: Array, link: Array, values: Array) -> Array:
+    """How many times the clock has started again before each reading: a link goes far back in time."""
+    order = np.argsort(link, kind="stable")
+    if not np.any((np.diff(seconds[order]) < 0) & (np.diff(link[order]) == 0)):
+        return np.zeros(len(link), dtype=np.int64)
+    runs, count, first, last, seen = np.zeros(len(link), dtype=np.int64), 0, np.inf, {}, set()  # type: ignore[var-annotated]
+    for i, row in enumerate(zip(seconds.tolist(), link.tolist(), values.tolist())):
+        time, own = row[:2]
+        if row not in seen and last.get(own, time) - time > 0.5 * (last.get(own, time) - first) > 0:
+            count, first, last = count + 1, time, {}
+        seen.add(row)
+        runs[i], first, last[own] = count, min(first, time), max(time, last.get(own, time))
+    return runs if count <= len(link) / 12 else 0 * runs  # else the rows are merely out of order
+
+
+def check_time(time: Any) -> float:
+    if isinstance(time, bool) or not isinstance(time, Real) or not abs(time) <= LATEST:  # type: ignore[operator]
+        raise InputError(f"a time must be a finite number of seconds, not {time!r:.60}")
+    return float(time)

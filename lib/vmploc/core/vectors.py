@@ -1,0 +1,83 @@
+"""Points and directions inside the kernels, as triples that need no memory."""
+
+import math
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import inline
+
+Triple = tuple[float, float, float]
+ZERO = (0.0, 0.0, 0.0)
+
+
+@inline
+def at(points: Array, node: int) -> Triple:
+    """The first three numbers of a row, which `put` writes."""
+    return points[node, 0], points[node, 1], points[node, 2]
+
+
+@inline
+def put(points: Array, node: int, place: Triple) -> None:
+    points[node, 0], points[node, 1], points[node, 2] = place
+
+
+@inline
+def dot(a: Triple, b: Triple) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def moved(a: Triple, amount: float, way: Triple) -> Triple:
+    return a[0] + amount * way[0], a[1] + amount * way[1], a[2] + amount * way[2]
+
+
+@inline
+def towards(a: Triple, b: Triple, axes: int) -> Triple:
+    """From a to b; with two axes, as seen from above."""
+    return b[0] - a[0], b[1] - a[1], b[2] - a[2] if axes == 3 else 0.0
+
+
+@inline
+def distance(a: Triple, b: Triple) -> float:
+    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
+
+
+@inline
+def square_to(way: Triple, first: Triple, second: Triple) -> Triple:
+    """The unit vector left of `way` without its parts along two orthogonal unit (or zero) vectors."""
+    rest = moved(moved(way, -dot(way, first), first), -dot(way, second), second)
+    square = dot(rest, rest)
+    return moved(ZERO, 1 / math.sqrt(square), rest) if square > 1e-12 * dot(way, way) + 1e-300 else ZERO
+
+
+@inline
+def span(a: Triple, b: Triple, c: Triple, axes: int) -> tuple[Triple, Triple]:
+    """Unit vectors along the line through a and b and, with three axes, the plane that also holds c."""
+    first = square_to(towards(a, b, axes), ZERO, ZERO)
+    return first, square_to(towards(a, c, axes), first, ZERO) if axes == 3 else ZERO
+
+
+@inline
+def any_normal(first: Triple, second: Triple, axes: int, rng: np.random.Generator | None) -> Triple:
+    """Without `rng` it comes from one fixed direction, along which nobody lines up anchors."""
+    if rng is None:
+        return square_to((0.5773, 0.3141, 0.7539 if axes == 3 else 0.0), first, second)
+    way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
+    return square_to(way, first, second)
+
+
+@inline
+def mirrored(place: Triple, pivot: Triple, normal: Triple) -> Triple:
+    return moved(place, -2 * dot(towards(pivot, place, 3), normal), normal)
+
+
+@inline
+def solved(diagonal: Triple, corners: Triple, pull: Triple, axes: int) -> Triple:
+    """Gaussian elimination on a symmetric matrix, whose `corners` are xy, xz and yz."""
+    (xx, yy, zz), (xy, xz, yz) = diagonal, corners
+    yy, yz, zz = yy - xy * xy / xx, yz - xy * xz / xx, zz - xz * xz / xx
+    py, pz = pull[1] - xy / xx * pull[0], pull[2] - xz / xx * pull[0]
+    z = (pz - yz / yy * py) / (zz - yz * yz / yy) if axes == 3 else 0.0
+    y = (py - yz * z) / yy
+    return (pull[0] - xy * y - xz * z) / xx, y, z

@@ -1,0 +1,63 @@
+"""A second opinion on another method's answer, from the joint fit."""
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.network import Network
+from vmploc.core.outcome import Outcome
+from vmploc.core.problem import Options
+from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.covariances import spread
+from vmploc.methods.joint.fit import ROUGH, System
+from vmploc.methods.joint.model import blurred
+from vmploc.methods.joint.noise import USUAL_TAIL
+from vmploc.methods.joint.stacking import stack
+
+#: Nats: a rival this close has a tenth of the probability.
+_CLOSE = 2.2
+
+
+class SecondOpinion:
+    def __init__(self, network: Network, options: Options, outcome: Outcome, points: Array) -> None:
+        whole = stack([(network, outcome.problem)], options.prior)
+        ranges = outcome.problem.range[whole.link]
+        logarithmic = whole.model.logarithmic & (ranges > 0)
+        std = outcome.link_stds[whole.link] / np.where(
+            logarithmic, ranges, np.where(whole.model.logarithmic, 1, whole.model.lever)
+        )
+        self._model = whole.model._replace(range=ranges, std=std, logarithmic=logarithmic, tail=USUAL_TAIL)
+        self._nodes, self._answer, self._mobiles = whole.node, points[whole.node], outcome.problem.mobiles
+        self._links = whole.link
+
+    def _by_mobile(self, values: Array) -> Array:
+        found, free = np.zeros(self._mobiles), self._model.free
+        found[self._nodes[free]] = values[free]
+        return found
+
+    def nearby(self) -> tuple[Array, Array]:
+        """How far each mobile is from the nearest fit, and the error that this fit expects of it."""
+        model, system = self._model, System(self._model, self._model.size)
+        rough = system.fit(blurred(model, 3), self._answer, steps=10, enough=ROUGH)
+        fit = system.fit(model, rough.points, steps=30)
+        variance = np.abs(np.trace(spread(system, model, fit).nodes, axis1=1, axis2=2))
+        return self._by_mobile(np.linalg.norm(fit.points - self._answer, axis=1)), self._by_mobile(
+            variance**0.5
+        )
+
+    def scores(self, links: int) -> Array:
+        """(links,) of the answer. NaN for a link that is not used."""
+        found = np.full(links, np.nan)
+        found[self._links] = scores(self._model, self._answer)
+        return found
+
+    def elsewhere(self) -> Array:
+        """How far each mobile is from its place in the best fit that a search finds, or in a close rival."""
+        from vmploc.methods.joint.search.sets import Search
+
+        search = Search(self._model, np.random.default_rng(0))
+        search.again(self._model, search.points, restart=False)
+        gaps = search.points - self._answer
+        far = np.linalg.norm(gaps, axis=1)
+        for nodes, shifts, lag in search.rivals:
+            far[nodes] = np.maximum(far[nodes], np.linalg.norm(gaps[nodes] + shifts, axis=1) * (lag < _CLOSE))
+        return self._by_mobile(far)

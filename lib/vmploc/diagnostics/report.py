@@ -1,0 +1,128 @@
+"""Turning any method's beliefs into a Solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ECHO, RANGE
+from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
+from vmploc.core.network import Network
+from vmploc.core.outcome import Outcome
+from vmploc.core.problem import ASSUMED_STD, Options
+from vmploc.core.runtime import share
+from vmploc.core.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution, Surveyed
+from vmploc.diagnostics.misfits import score_links
+from vmploc.diagnostics.modes import find_modes
+from vmploc.diagnostics.radius import radius95
+from vmploc.diagnostics.status import Modes, judge, lifted
+
+#: A second mode with less of the belief than this is not reported.
+FAINTEST_ALTERNATIVE = 0.01
+
+
+@dataclass(frozen=True)
+class _Beliefs:
+    """Builds a node's Belief when it is asked for."""
+
+    rows: Array
+    shift: Array
+    dimension: int
+
+    def __getitem__(self, node: int) -> Belief:
+        rows, size = self.rows[node][self.rows[node, :, WEIGHT] > 0], self.dimension
+        return Belief(
+            rows[:, WEIGHT], rows[:, X : X + size] + self.shift[:size], rows[:, COVARIANCE[:size, :size]]
+        )
+
+
+@dataclass(frozen=True)
+class _Alternatives:
+    places: Array
+    weights: Array
+
+    def __getitem__(self, node: int) -> Alternative | None:
+        weight = float(self.weights[node])
+        return Alternative(self.places[node].copy(), weight) if weight >= FAINTEST_ALTERNATIVE else None
+
+
+def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
+    beliefs = outcome.run.beliefs[nodes]
+    weights, places, axes = find_modes(beliefs)
+    if outcome.sharpen:
+        axes[weights < FAINTEST_ALTERNATIVE] = 0
+        outcome.sharpen(nodes.start, places, axes)
+    if weights[:, 1].any():  # two modes that have climbed the same peak are one
+        same = ((places[:, 0] - places[:, 1]) ** 2).sum(axis=1) < (axes[:, 0] ** 2).sum(axis=(1, 2))
+        weights[same] = np.outer(weights[same].sum(axis=1), (1, 0))
+    return weights, places, radius95(beliefs, places, outcome.problem.dimension)
+
+
+def _other_scores(
+    network: Network, options: Options, outcome: Outcome, places: Array, of_ranges: Array
+) -> tuple[Array, Array]:
+    """The scores of all links, and each mobile's worst miss in metres. An echo may be mere clutter."""
+    problem, found = outcome.problem, outcome.scores
+    assert problem.kinds
+    if found is None:
+        from vmploc.diagnostics.refit import SecondOpinion
+
+        found = SecondOpinion(network, options, outcome, lifted(problem, places)).scores(len(of_ranges))
+    scores = np.select([problem.kinds.kind == RANGE, problem.kinds.kind == ECHO], [of_ranges, np.nan], found)
+    misfit = np.zeros(len(problem.points))
+    np.fmax.at(misfit, network.columns.ends, np.abs(scores * outcome.link_stds)[:, None])
+    return scores, misfit[: problem.mobiles]
+
+
+def report(network: Network, options: Options, outcome: Outcome) -> Solution:
+    problem, run, stds = outcome.problem, outcome.run, outcome.link_stds
+    mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
+    beliefs, size = run.beliefs[:mobiles], network.dimension
+    parts = share(lambda nodes: _summarise(outcome, nodes), mobiles)
+    weights, places, radii = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
+    links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
+    judged, at = run.beliefs, places
+    if outcome.fitted is not None:
+        judged, at = np.zeros((len(judged), 1, COLUMNS)), outcome.fitted[:mobiles, None]
+        judged[:, 0, WEIGHT], judged[:, 0, X : Z + 1] = 1, outcome.fitted
+    scores, misfit = score_links(judged, at, problem.heights, graph, links, outcome.spread)
+    if problem.kinds:
+        scores, misfit = _other_scores(network, options, outcome, places, scores)
+    reasons = judge(network, options, outcome, Modes(weights, places, radii), scores)
+
+    sent = run.sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
+    shift = np.empty((mobiles, 3))
+    shift[:] = problem.origin
+    shift[:, 2] += problem.lift
+    means = (beliefs[:, :, WEIGHT, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
+    places = (places + shift[:, None])[:, :, :size]
+    unstated, names = np.isnan(network.columns.std).any(), network.nodes if outcome.refined else ()
+    refined = {
+        names[node]: Surveyed(network.anchors[names[node]] + moved[:size], std)
+        for node, (moved, std) in outcome.refined.items()
+    }
+    if problem.kinds:
+        stds = np.divide(np.degrees(stds), problem.range, out=stds.copy(), where=problem.kinds.angular)
+    return Solution(
+        network,
+        options.method,
+        means=ByNode(network, means[:, :size]),
+        positions=ByNode(network, places[:, 0]),
+        radius95=ByNode(network, radii),
+        status=ByNode(network, np.array([REASONS[reason] for reason in reasons], dtype=object)),
+        reasons=ByNode(network, reasons),
+        alternatives=ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
+        misfit=ByNode(network, misfit),
+        beliefs=ByNode(network, _Beliefs(beliefs, problem.origin, dimension)),
+        link_scores=scores,
+        link_stds=stds,
+        iterations=run.iterations,
+        converged=run.converged,
+        alternating=tuple(network.mobiles[node] for node in run.cycling.nonzero()[0]),
+        messages_sent=ByNode(network, sent[:, 0]),
+        numbers_sent=ByNode(network, sent[:, 1]),
+        history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
+        calibration=outcome.calibration or Calibration(ASSUMED_STD if unstated else None),
+        refined=refined,
+        frame=outcome.frame,
+    )

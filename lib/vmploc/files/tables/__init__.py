@@ -1,0 +1,1 @@
+"""From a file's bytes to tables of cells, and from cells to numbers, times and words."""

@@ -1,0 +1,126 @@
+"""The semidefinite relaxation of Biswas et al. (2006)."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError
+from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
+from vmploc.core.network import Network
+from vmploc.core.outcome import Outcome
+from vmploc.core.problem import Options, Problem, Requests, owners
+from vmploc.methods.baselines.noncooperative import _alone, _anchors_only
+from vmploc.methods.joint.covariances import spread_at
+from vmploc.methods.joint.fit import System
+from vmploc.methods.joint.model import Model
+from vmploc.methods.joint.stacking import Stack, stack
+from vmploc.thesis.loop import Run
+
+MOST_MOBILES = 300
+_INTERIOR_POINT = 40  # mobiles: beyond this only a first-order solver is quick enough
+_WORK = 2e7  # its steps, times the square of the mobiles
+
+
+def relax(problem: Problem) -> Array:
+    """Minimise Σ |distance² − range²| over Z = [[I, X], [Xᵀ, Y]] ⪰ 0, where Y stands for XᵀX."""
+    import cvxpy
+
+    size, mobiles = problem.dimension, problem.mobiles
+    if mobiles > MOST_MOBILES:
+        raise InputError(f"sdp, ls and wls take at most {MOST_MOBILES} mobiles, not {mobiles}: use joint")
+    owner, (_, neighbour, link) = owners(problem.graph), problem.graph
+    a, b, links = (each[owner < neighbour] for each in (owner, neighbour, link))  # each link once
+    positions = problem.points[:mobiles, :size].copy()
+    if len(links) == 0:
+        return positions
+    linked = np.unique(np.concatenate([a, b[b < mobiles]]))
+    # Centred on the anchors that are heard: a distant one would squeeze the network into a point.
+    heard = problem.points[np.unique(b[b >= mobiles]), :size]
+    centre = heard.sum(axis=0) / max(len(heard), 1)
+    scale = max(np.abs(problem.range[links]).mean(), np.abs(heard - centre).max(initial=1e-9))
+    # Each node is a vector v, and the squared distance of a pair is (va − vb)ᵀ Z (va − vb).
+    vectors = np.zeros((len(problem.points), size + len(linked)))
+    vectors[linked, size + np.arange(len(linked))] = 1
+    vectors[mobiles:, :size] = (problem.points[mobiles:, :size] - centre) / scale
+    differences = sparse.csr_array(vectors[a] - vectors[b])
+    ones = np.ones((1, vectors.shape[1]))
+    outer = sparse.kron(differences, ones, "csr").multiply(sparse.kron(ones, differences, "csr"))
+    gram = cvxpy.Variable((vectors.shape[1],) * 2, PSD=True)
+    misfit = outer @ cvxpy.vec(gram, order="C") - (np.maximum(problem.range[links], 0) / scale) ** 2
+    program = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm1(misfit)), [gram[:size, :size] == np.eye(size)])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # a relaxation is rough anyway
+        if len(linked) <= _INTERIOR_POINT:
+            program.solve(solver="CLARABEL")
+        else:  # its last digits take for ever, and a relaxation has no use for them
+            program.solve(solver="SCS", max_iters=int(np.clip(_WORK / len(linked) ** 2, 400, 4000)))
+    if gram.value is None:
+        raise InputError(f"the semidefinite program ended as {program.status}: check the units, or use joint")
+    positions[linked] = centre + scale * gram.value[size:, :size]
+    return positions
+
+
+def _in_metres(whole: Stack, problem: Problem, std: Array) -> tuple[Model, Array]:
+    """The joint model with Gaussian noise on the problem's ranges, and which mobiles its free nodes are."""
+    links = whole.link
+    model = whole.model._replace(
+        range=problem.range[links], std=std[links], logarithmic=np.zeros(len(links), bool)
+    )
+    return model, whole.node[model.free]
+
+
+def fit(whole: Stack, problem: Problem, start: Array, weights: Array) -> tuple[Array, int, bool]:
+    """Minimise Σ weight·(range − distance)² from `start`; also the steps, and whether it converged."""
+    if len(links := np.unique(problem.graph.link)) == 0:
+        return start, 0, True
+    std = problem.std[links].mean() * np.sqrt(weights[links].mean() / weights)
+    model, mobiles = _in_metres(whole, problem, std)
+    model, free = model._replace(precision=np.zeros_like(model.precision)), model.free
+    points, found, size = model.mean.copy(), start.copy(), problem.dimension
+    # A start on the line through the anchors is a saddle, and one on an anchor has no slope.
+    nudge = 1e-3 * np.abs(model.range).mean() * np.cos(np.arange(1, start.size + 1) ** 2)
+    points[free, :size] = (start + nudge.reshape(start.shape))[mobiles]
+    result = System(model, size).fit(model, points, steps=300, enough=1e-7)
+    found[mobiles] = result.points[free, :size]
+    return found, result.steps, result.converged
+
+
+def covariances(whole: Stack, problem: Problem, positions: Array) -> Array:
+    """(mobiles, dimension, dimension) of the ranges linearised at `positions`, and the prior."""
+    (model, mobiles), size = _in_metres(whole, problem, problem.std), problem.dimension
+    found, points = problem.prior_variance[:, None, None] * np.eye(size), model.mean.copy()
+    if len(mobiles):
+        points[model.free, :size], system = positions[mobiles], System(model, size)
+        found[mobiles] = spread_at(system, model, points).nodes[model.free, :size, :size]
+    return found
+
+
+def _solve(method: str, network: Network, problem: Problem) -> Outcome:
+    """A point's covariance is that of the ranges linearised there. The prior only places unlinked nodes."""
+    iterations, converged, size = 1, True, problem.dimension
+    if method in ("ac", "ml", "rgpa"):
+        problem = _anchors_only(problem)
+        positions, spreads = _alone(method, problem)
+    else:
+        positions, whole = relax(problem), stack([(network, problem)], None)
+        if method != "sdp":
+            # 1/d² has no limit at zero, where a range says no more than "within the noise".
+            weights = np.maximum(problem.range, problem.std) ** (-2.0 if method == "wls" else 0.0)
+            positions, iterations, converged = fit(whole, problem, positions, weights)
+        spreads = covariances(whole, problem, positions)
+    beliefs, mobiles = np.zeros((len(problem.points), 1, COLUMNS)), problem.mobiles
+    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
+    beliefs[:mobiles, 0, X : X + size] = positions
+    beliefs[:mobiles, 0, COVARIANCE[:size, :size]] = spreads
+    run = Run.of_fit(beliefs, mobiles, iterations, converged)
+    stds = problem.std.copy()
+    if method == "ac":  # it makes no attempt to fit the ranges, so it is not blamed for missing them
+        stds[problem.graph.link] += np.sqrt(spreads[owners(problem.graph), 0, 0])
+    return Outcome(problem, run, stds, spread=False)
+
+
+def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
+    return (_solve(options.method, *request) for request in requests)

@@ -1,0 +1,97 @@
+"""Handing networks to a method, after checking that it can use them and the options."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module
+from typing import Any
+
+from vmploc.core.errors import InputError
+from vmploc.core.kinds import Angle, Arrival, Echo, Elevation, nodes_of
+from vmploc.core.network import Network
+from vmploc.core.outcome import Outcome
+from vmploc.core.priors import FloorPlan
+from vmploc.core.problem import ASSUMED_STD, Options, Problem, levelled, prepare
+from vmploc.methods import TABLE
+
+
+def _require(feature: str, method: str, refusal: str) -> None:
+    if feature not in TABLE[method].accepts:
+        able = ", ".join(name for name, other in TABLE.items() if feature in other.accepts)
+        raise InputError(f"{method} {refusal}: use one of {able}")
+
+
+def needs(network: Network) -> Iterator[str]:
+    """What a method must accept to use all of its readings."""
+    kinds = {type(each) for each in network.others}
+    yield from ["angles"] * bool(kinds & {Angle, Elevation}) + ["echoes"] * (Echo in kinds)
+    if Angle in kinds and None in network.headings.values():
+        yield "unknown headings"
+    if timed := [each for each in network.links if type(each) is Arrival] if kinds else []:
+        yield "arrivals and differences"
+        if any(each.b not in network.anchors for each in timed):
+            yield "arrivals between mobiles"
+
+
+def _check(network: Network, options: Options) -> None:
+    for feature in needs(network):
+        _require(feature, options.method, f"cannot use {feature}")
+    for echo in (each for each in network.others if type(each) is Echo):
+        mobiles = [end for end in echo[:2] if end not in network.anchors]
+        plan = (
+            options.prior.get(mobiles[0]) if isinstance(options.prior, Mapping) and mobiles else options.prior
+        )
+        if len(mobiles) != 1 or not isinstance(plan, FloorPlan):
+            raise InputError("an echo must be between an anchor and a mobile whose prior is a FloorPlan")
+    if (
+        options.relative
+        and len(network.anchors) < 2
+        and not network.range_count
+        and [*needs(network)] == ["angles"]
+    ):
+        raise InputError("angles alone do not give a size: add a range, or two anchors")
+
+
+def _widened(network: Network) -> Network:
+    def widened(reading: Any) -> Any:
+        variance = sum(network.anchor_stds.get(node, 0) ** 2 for node in nodes_of(reading))
+        if not variance:
+            return reading
+        if isinstance(reading, Angle | Elevation):
+            raise InputError("only joint can use angles with inexact anchors")
+        return reading._replace(std=math.sqrt((reading.std or ASSUMED_STD) ** 2 + variance))
+
+    return network.with_readings(map(widened, (*network.ranges, *network.others)))
+
+
+def _request(network: Network, options: Options) -> tuple[Network, Problem]:
+    _check(network, options)
+    if network.anchor_stds and "inexact anchors" not in TABLE[options.method].accepts:
+        network = _widened(network)
+    return network, _prepared(network, options)
+
+
+def _prepared(network: Network, options: Options) -> Problem:
+    problem = prepare(
+        network, options.prior, options.height, options.protocol.declined, relative=options.relative
+    )
+    if options.height is not None and problem.dimension == 3:
+        unknown = network.mobiles[problem.axes.argmax()]
+        _require("some heights", options.method, f"needs a height for every mobile, and {unknown!r} has none")
+    if options.height is None or "slant ranges" in TABLE[options.method].accepts:
+        return problem
+    return levelled(problem, network)
+
+
+def solve(networks: Iterable[Network], options: Options) -> Iterator[Outcome]:
+    if options.radio_range is not None:
+        _require("absent links", options.method, "cannot use radio_range")
+    if options.protocol.loss or options.protocol.delay or options.protocol.dead_links:
+        _require("loss", options.method, "passes no messages, so none can be lost")
+    if options.random_search:
+        _require("random search", options.method, 'cannot use search="random"')
+    if options.relative:
+        _require("relative", options.method, "needs anchors")
+        if options.prior is not None:
+            raise InputError("a floor plan or a prior has a frame of its own: leave it out, or --relative")
+    home = import_module(f"vmploc.{TABLE[options.method].home}")
+    return home.solve((_request(network, options) for network in networks), options)

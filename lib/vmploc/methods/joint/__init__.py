@@ -1,0 +1,1 @@
+"""The maximum a posteriori fit of all readings at once. Start at `solver`, then `fitting`."""

@@ -1,0 +1,294 @@
+"""Learning what many readings have in common: the noise, an offset, a scale, and each radio's own offset.
+
+A free term eats the geometry. So each has a prior, and is used only if it makes the readings as a whole
+more probable, with the positions integrated out by Laplace's approximation.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ANGLE, RANGE
+from vmploc.core.residuals import is_angular, wrapped
+from vmploc.core.solution import NOISE_FIELDS, Calibration
+from vmploc.methods.joint import noise as noises
+from vmploc.methods.joint.cost import weights
+from vmploc.methods.joint.covariances import Spread, spread
+from vmploc.methods.joint.effects import A_TERM, EFFECTS, MOST_SCALE, OFFSET_TERM, Effect
+from vmploc.methods.joint.fit import ROUGH, SETTLED, Fit, System, Terms
+from vmploc.methods.joint.model import Model, blurred
+from vmploc.methods.joint.noise import GIVEN, Noise
+from vmploc.methods.joint.stacking import Stack
+
+#: With fewer spare readings than this, nothing counts as learned.
+FEW_SPARE = 1.5
+#: Readings, before their share of outliers says more than the prior does.
+_MANY_SPARE = 10
+#: Turning the anchors, or an offset where there are none, can shift the answer and hardly show; the fit then
+#: spends them on other errors. They are learned only if they leave less than this share of the misfit.
+EXPLAINED = 1 / 3
+#: With more radios, foreseeing what their offsets gain is no cheaper than trying them.
+_FEW_RADIOS = 24
+#: A robust fit can gain more than is foreseen, but hardly by this factor.
+_UNDERRATED = 1.3
+
+
+class State(NamedTuple):
+    """A fit under one choice of effects."""
+
+    effects: dict[Effect, float]  # each one's prior deviation
+    noise: Noise
+    system: System
+    fit: Fit
+    spread: Spread
+    cost: float  # minus the log evidence
+
+
+class Calibrator:
+    """The first terms are always there: the shifts of inexact anchors, and headings that are not known."""
+
+    def __init__(self, stack: Stack) -> None:
+        self.stack, self.given = stack, stack.model
+        self._systems: dict[tuple[Effect, ...], System] = {}
+        size, inexact, self._shifts = stack.dimension, stack.anchor_std > 0, None
+        _, first, anchor = np.unique(stack.radio[inexact], return_index=True, return_inverse=True)
+        if inexact.any():
+            self._shifts = np.full((len(inexact), 3), -1)
+            self._shifts[inexact, :size] = size * anchor[:, None] + np.arange(size)
+        self._turned = (stack.turned[self.given.ends[:, 0]] & (self.given.kind == ANGLE)).nonzero()[0]
+        self._turning, own = np.unique(stack.radio[self.given.ends[self._turned, 0]], return_inverse=True)
+        self._heading = size * len(first) + own
+        stds = np.repeat(stack.anchor_std[inexact][first], size), np.full(len(self._turning), math.pi)
+        self._standing = np.concatenate(stds) ** -2.0
+
+    def _links(self, effect: Effect) -> Array:
+        """Those that it acts on. Only an anchor keeps its direction from one request to the next."""
+        own = (self.given.logarithmic == effect.logarithmic) & (self.given.kind == effect.kind)
+        if is_angular(effect.kind):
+            own &= ~self.given.free[self.given.ends[:, 0]]
+            own[self._turned] = False
+        return own.nonzero()[0]
+
+    def _radios(self, effect: Effect) -> Array:
+        return self.stack.radio[self.given.ends[self._links(effect)][:, np.array(effect.slots) - A_TERM]]
+
+    def _spans(self, effects: dict[Effect, float]) -> dict[Effect, slice]:
+        ends = np.cumsum(
+            [len(self._standing), *(len(self.stack.radios) if e.of_radios else 1 for e in effects)]
+        )
+        return {effect: slice(ends[i], ends[i + 1]) for i, effect in enumerate(effects)}
+
+    def system(self, effects: dict[Effect, float]) -> System:
+        if tuple(effects) not in self._systems:
+            slots = max([A_TERM * bool(len(self._turned)), *(max(effect.slots) + 1 for effect in effects)])
+            index, count = np.full((len(self.given.ends), slots), -1), len(self._standing)
+            index[self._turned, OFFSET_TERM:A_TERM] = self._heading[:, None]
+            for effect, span in self._spans(effects).items():
+                own, count = self._radios(effect) if effect.of_radios else 0, span.stop
+                index[self._links(effect)[:, None], effect.slots] = span.start + own
+            precision = np.append(self._standing, np.ones(count - len(self._standing)))
+            terms = Terms(index, precision, np.zeros(count), self._shifts)
+            self._systems[tuple(effects)] = System(self.given, self.given.size, terms)
+        return self._systems[tuple(effects)]
+
+    def fitted(
+        self,
+        effects: dict[Effect, float],
+        noise: Noise,
+        start: Fit,
+        blur: float = 1,
+        enough: float = ROUGH / 10,
+    ) -> State:
+        """`start` may lack the last of the effects. `blur` lets readings that it misses pull at first."""
+        system, model = self.system(effects), noise.on(self.given)
+        values, precision = system.terms.values.copy(), system.terms.precision.copy()
+        values[: len(start.terms.values)] = start.terms.values[: len(values)]
+        for effect, span in self._spans(effects).items():
+            precision[span] = effects[effect] ** -2
+        points, terms = start.points, system.terms._replace(precision=precision, values=values)
+        while blur > 1.5:
+            points, terms, *_ = system.fit(blurred(model, blur), points, terms, 6, ROUGH)
+            blur /= 3
+        fit = system.fit(model, points, terms, 8 if enough > SETTLED else 30, enough)
+        found = spread(system, model, fit)
+        cost = fit.cost + np.log(model.std).sum() + (found.log_determinant - np.log(precision).sum()) / 2
+        return State(effects, noise, system, fit, found, float(cost))
+
+    def _converged(self, state: State, widen: bool = True) -> State:
+        for _ in range(25):
+            noise = noises.improved(state.noise, self.given, state.spread, widen)
+            effects = dict(state.effects)
+            for effect, span in self._spans(effects).items():
+                if effect.of_radios:  # MacKay's update, with one imaginary radio as before
+                    known = (1 - state.spread.terms[span] / effects[effect] ** 2).sum()
+                    squares = (state.fit.terms.values[span] ** 2).sum() + effects[effect] ** 2
+                    effects[effect] = math.sqrt(squares / (max(known, 0) + 1))
+            moving = noise.differs(state.noise, 1.02) or any(
+                abs(math.log(effects[e] / state.effects[e])) > 0.05 for e in effects
+            )
+            if not moving:
+                state = state._replace(noise=noise)
+                break
+            state = self.fitted(effects, noise, state.fit)
+        if state.noise.factor > 1 and not state.noise.widening_is_proven:
+            return self._converged(state._replace(noise=state.noise._replace(factor=1.0)), widen=False)
+        return state
+
+    def _anchor_links_fail(self, state: State) -> bool:
+        """Whether many links near anchors misfit."""
+        near = np.zeros(len(self.given.axes), dtype=bool)
+        near[self.given.ends[~self.given.free[self.given.ends].all(axis=1)]] = True
+        failing = np.abs(state.spread.scores[near[self.given.ends].any(axis=1)]) > 4
+        return failing.sum() > 0.01 * len(failing)
+
+    def miss(self, state: State, kind: int) -> float:
+        """By how much three in four readings of that kind miss at most."""
+        misses = np.abs(state.spread.scores * state.noise.on(self.given).std)
+        return float(np.quantile(misses[self.given.kind == kind], 0.75))
+
+    def _slopes(self, effect: Effect, state: State) -> Array:
+        """(terms, links) what each of an effect's terms adds to each range, or to its logarithm."""
+        links, model = self._links(effect), state.noise.on(self.given)
+        slopes = np.zeros((len(self.stack.radios) if effect.of_radios else 1, len(model.ends)))
+        if effect.of_radios:
+            slopes[self._radios(effect), links[:, None]] = 1
+        elif effect.is_scale:
+            read = np.log(model.range[links]) if effect.logarithmic else model.range[links]
+            slopes[0, links] = read - (state.spread.scores * model.std)[links]
+        else:
+            slopes[0, links] = 1
+        return slopes
+
+    def _is_hopeless(self, effect: Effect, prior: float, state: State) -> bool:
+        if effect.of_radios and len(self.stack.radios) > _FEW_RADIOS:
+            return False
+        at = state.system, state.noise.on(self.given), state.fit, state.spread.scores
+        gain, price = foreseen(*at, self._slopes(effect, state), prior)
+        return _UNDERRATED * gain + 1 < price
+
+    def _with(self, effect: Effect, state: State, screen: bool) -> State:
+        """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
+        stds = state.noise.on(self.given).std[self._links(effect)]
+        if len(stds) == 0:
+            return state
+        typical = float(np.median(stds))
+        effects = state.effects | {effect: effect.std * typical if effect.of_radios else effect.std}
+        # A wrong scale shows only where the network meets its anchors, and there it looks like outliers.
+        suspect = effect.is_scale and self._anchor_links_fail(state)
+        if screen and not suspect and self._is_hopeless(effect, effects[effect], state):
+            return state
+        trials = [self.fitted(effects, state.noise, state.fit, blur) for blur in (1, 27)[: 1 + suspect]]
+        trial = min(trials, key=lambda each: round(each.cost, 2))
+        if trial.cost < state.cost + 1:
+            trial = self._converged(trial)
+        # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
+        span = self._spans(effects)[effect]
+        clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
+        sane = not effect.is_scale or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
+        if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
+            sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
+        return trial if clear and sane and trial.cost < state.cost - effect.evidence else state
+
+    def learn(
+        self, noise: Noise, points: Array, last: State | None = None, effects: bool = True, near: bool = False
+    ) -> State:
+        """Learn the noise from a fit. With `effects`, also decide afresh which of those there are.
+
+        `near` says that these are very many requests of ranges, whose noise a sample has found.
+        """
+        start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
+        # The search held the anchors where they were said to be, so their links may start far off.
+        blur = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
+        state = self._converged(self.fitted(last.effects if last else {}, noise, start, blur))
+        if effects and not near and noise.tail.share and state.noise.spare[:GIVEN].sum() > _MANY_SPARE:
+            # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
+            narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
+            other = self._converged(self.fitted(state.effects, narrow, state.fit))
+            state = other if other.cost < state.cost and other.noise.differs(state.noise, 1.1) else state
+        if effects and state.effects:
+            bare = self._converged(self.fitted({}, state.noise, state.fit))
+            state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
+        for effect in EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
+            state = state if effect in state.effects else self._with(effect, state, screen=near)
+        return state
+
+    def honest(self, state: State) -> Spread:
+        """The spread to report."""
+        model = state.noise.on(self.given)
+        weights = noises.honest_weights(model, state.spread.scores, state.spread.predicted)
+        gaussian = model._replace(std=model.std / np.sqrt(weights), tail=model.tail._replace(share=0.0))
+        found = spread(state.system, gaussian, state.fit)
+        return found._replace(calibrated=found.calibrated / weights)
+
+    def calibrated(self, state: State) -> Model:
+        """The model for what knows no terms: corrected readings, and anchors at their best places."""
+        model, terms = state.fit.terms.corrected(state.noise.on(self.given)), state.fit.terms
+        if model.kinds:
+            lengths = np.linalg.norm(np.subtract(*state.fit.points[model.ends.T]), axis=1)
+            lengths = np.clip(lengths, model.range / 20, 20 * model.range)
+            model = model._replace(range=np.where(model.kind == RANGE, model.range, lengths))
+        variance = np.trace(state.spread.nodes, axis1=1, axis2=2) / self.stack.dimension
+        return self.loosened(model._replace(mean=terms.shifted(model.mean)), variance)
+
+    def loosened(self, model: Model, variance: Array) -> Model:
+        """With the links to inexact anchors widened by the `variance`, (nodes,), of each coordinate."""
+        if self._shifts is None:
+            return model
+        added = np.where(model.free, 0, variance)[model.ends].sum(axis=1)
+        return model._replace(std=np.sqrt(model.std**2 + added / model.lever**2))
+
+    def record(self, state: State, turns: Mapping[str, float]) -> Calibration:
+        """`turns` has the radians that were added to each anchor's angles beforehand."""
+        noise, values, names = state.noise, state.fit.terms.values, self.stack.radios
+        found: dict = {}
+        for effect, span in self._spans(state.effects).items():
+            own = values[span] * (-math.degrees(1) if is_angular(effect.kind) else 1)
+            radios = np.unique(self._radios(effect)) if effect.of_radios else None
+            found[effect.name] = (
+                float(own[0]) if radios is None else {names[i]: float(own[i]) for i in radios}
+            )
+        for radio, rest in zip(self._turning, values[len(self._standing) - len(self._turning) :]):
+            heading = math.degrees(wrapped(turns.get(names[radio], 0.0) - rest))
+            found["headings"] = found.get("headings", {}) | {names[radio]: heading}
+        learned, stds = list[str](), dict[str, Any]()
+        for kind in np.unique(self.given.kind[np.isnan(self.given.std)]).tolist():
+            name, known = NOISE_FIELDS[kind], noise.spare[kind] > FEW_SPARE
+            std = float((noise if known else noise.cautious).std[kind])
+            stds[name] = math.degrees(std) if is_angular(kind) else std
+            learned += [name] * bool(known)
+        learned += ["std_factor"] * bool(noise.factor > 1)
+        learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > _MANY_SPARE)
+        return Calibration(
+            std_factor=noise.factor,
+            outlier_share=noise.tail.share,
+            learned=(*learned, *found),
+            **stds,
+            **found,
+        )
+
+
+def foreseen(
+    system: System, model: Model, fit: Fit, scores: Array, slopes: Array, prior: float
+) -> tuple[float, float]:
+    """Nats: by how much the terms would lower the misfit, and what their freedom costs.
+
+    `slopes`, (terms, links), has what each adds to each range or its logarithm. `prior` is their deviation.
+    """
+    root = np.sqrt(weights(model, scores))
+    gaussian = model._replace(std=model.std / root, tail=model.tail._replace(share=0.0))
+    _, data, pull = system.equations(gaussian, fit.terms, fit.points)
+    factor, rows = system.factorise(data), slopes / gaussian.std
+    # The pull is linear in the readings, so its change says how far the positions could absorb a term.
+    changed = np.where(
+        model.logarithmic, model.range * np.exp(slopes * model.logarithmic), model.range + slopes
+    )
+    pulls = np.array(
+        [system.equations(gaussian._replace(range=r), fit.terms, fit.points)[2] for r in changed]
+    )
+    moves = np.array([factor.solve(each) for each in pulls - pull])
+    information = rows @ rows.T - moves @ (pulls - pull).T + np.eye(len(slopes)) / prior**2
+    slope = rows @ (root * scores) - moves @ pull
+    return slope @ np.linalg.solve(information, slope) / 2, np.linalg.slogdet(information * prior**2)[1] / 2

@@ -1,0 +1,283 @@
+"""Robust Gauss–Newton on a sparse system.
+
+A reading is one row: a residual, and its slopes by a few unknowns. The unknowns are the free
+coordinates, the arrivals' clocks and then the calibration's terms. qdldl factorises the normal equations.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import entry, inline
+from vmploc.core.kinds import ARRIVAL, RANGE
+from vmploc.core.noise import loss
+from vmploc.core.readings import Kinds
+from vmploc.core.residuals import miss
+from vmploc.core.vectors import at, distance
+from vmploc.methods.joint.cost import (
+    kind_of,
+    nearest_wall,
+    offsets_and_scores,
+    residual,
+    tail_width,
+    wall_precision,
+)
+from vmploc.methods.joint.model import Model
+
+#: Nats: a step that gains less ends the fit.
+SETTLED = 1e-3
+#: The same, for a fit that only prepares the next one.
+ROUGH = 0.3
+#: Of the diagonal: enough to keep the matrix positive where the prior vanishes beside precise ranges.
+LEAST_DAMPING = 1e-12
+
+
+class Terms(NamedTuple):
+    """The calibration's unknowns, each with a zero-mean Gaussian prior.
+
+    A reading is corrected by (reading − offsets) / (1 + scale), in its own unit or in its logarithm.
+    """
+
+    used: Array  # (links, slots) into `values`, or −1. With any slots, the first is the scale.
+    precision: Array  # (terms,)
+    values: Array  # (terms,)
+    #: (nodes, 3) into `values`, or −1: how far an inexact anchor is from where it was said to be.
+    shifts: Array | None = None
+
+    @classmethod
+    def none(cls, links: int) -> "Terms":
+        return cls(np.empty((links, 0), np.int64), np.empty(0), np.empty(0))
+
+    def shifted(self, points: Array) -> Array:
+        return points if self.shifts is None else points + np.append(self.values, 0.0)[self.shifts]
+
+    def corrected(self, model: Model) -> Model:
+        """With the readings as ideal radios would have had them."""
+        if not self.used.size:
+            return model
+        values, logarithmic = np.append(self.values, 0.0)[self.used], model.logarithmic
+        offsets, scale = values[:, 1:].sum(axis=1), 1 + values[:, 0]
+        ranges = (np.log(model.range, out=model.range.copy(), where=logarithmic) - offsets) / scale
+        np.exp(ranges, out=ranges, where=logarithmic)
+        if model.kinds is None:
+            return model._replace(range=ranges)
+        kinds = model.kinds._replace(value=(model.kinds.value - offsets) / scale)
+        return model._replace(range=np.where(kinds.kind == RANGE, ranges, model.range), kinds=kinds)
+
+
+class Layout(NamedTuple):
+    """Where everything stands in the normal equations. −1 marks what is not an unknown."""
+
+    node_columns: Array  # (nodes, coordinates)
+    link_columns: Array  # (links, slots): a's coordinates, b's, the terms, and last any clock
+    entries: Array  # (links, slots·(slots + 1) / 2) each pair of slots, in the matrix's data
+    diagonal: Array  # (unknowns,) in the matrix's data
+
+
+@inline
+def _linearise_other(
+    model: Model, kinds: Kinds | None, terms: Terms, points: Array, link: int, slopes: Array
+) -> float:
+    if kinds is None:
+        return 0.0
+    a, b, inverse = at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), 1 / model.std[link]
+    value, fall = kinds.value[link], inverse
+    for slot in range(terms.used.shape[1]):
+        term, slope = terms.used[link, slot], 1.0 if slot else distance(a, b)
+        slopes[6 + slot] = slope * inverse
+        if term >= 0:
+            value -= slope * terms.values[term]
+            fall *= 1.0 if slot else 1 + terms.values[term]
+    error, way = miss(kinds.kind[link], value, a, b)
+    for axis in range(3):
+        slopes[axis], slopes[3 + axis] = -fall * way[axis], fall * way[axis]
+    slopes[-1] = inverse
+    return error * inverse
+
+
+@inline
+def linearise(model: Model, terms: Terms, points: Array, link: int, slopes: Array) -> float:
+    """A reading's score. `slopes` gets how fast it falls with the unknown in each slot."""
+    if kind_of(model.kinds, link) != RANGE:
+        return _linearise_other(model, model.kinds, terms, points, link, slopes)
+    a, b, size, square = model.ends[link, 0], model.ends[link, 1], points.shape[1], 1e-300
+    for axis in range(size):
+        square += (points[a, axis] - points[b, axis]) ** 2
+    length = math.sqrt(square)
+    score, fall = residual(model, link, length)
+    for slot in range(terms.used.shape[1]):
+        term, slope = terms.used[link, slot], 1 / model.std[link]
+        if slot == 0:
+            slope *= math.log(length) if model.logarithmic[link] else length
+            fall *= 1 + terms.values[term] if term >= 0 else 1.0
+        slopes[2 * size + slot] = slope
+        score -= slope * terms.values[term] if term >= 0 else 0.0
+    for axis in range(size):
+        slopes[axis] = fall * (points[a, axis] - points[b, axis]) / length
+        slopes[size + axis] = -slopes[axis]
+    return score
+
+
+@entry
+def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix: Array, pull: Array) -> float:
+    """Fill in the normal equations, matrix · step = pull, and return the cost."""
+    cost, slopes = 0.0, np.zeros(layout.link_columns.shape[1])
+    for i in range(len(matrix)):
+        matrix[i] = 0.0
+    for i in range(len(pull)):
+        pull[i] = 0.0
+    for link in range(len(model.ends)):
+        score = linearise(model, terms, points, link, slopes)
+        own, weight = loss(score, tail_width(model, link), model.tail)
+        cost += own
+        for i in range(len(slopes)):
+            if layout.link_columns[link, i] >= 0:
+                pull[layout.link_columns[link, i]] += weight * slopes[i] * score
+                for j in range(i + 1):
+                    where = layout.entries[link, i * (i + 1) // 2 + j]
+                    if where >= 0:
+                        matrix[where] += weight * slopes[i] * slopes[j]
+    for node in range(len(points)):
+        dx, dy, inside = nearest_wall(model, node, points[node, 0], points[node, 1])
+        for axis in range(points.shape[1]):
+            column = layout.node_columns[node, axis]
+            if column < 0:
+                continue
+            way, precision = model.mean[node, axis] - points[node, axis], model.precision[node, axis]
+            cost += precision * way * way / 2
+            pull[column] += precision * way
+            matrix[layout.diagonal[column]] += precision
+            if axis < 2 and not inside:
+                way, precision = dy if axis else dx, wall_precision(model, node)
+                cost += precision * way * way / 2
+                pull[column] += precision * way
+                across = abs(way) * (abs(dx) + abs(dy)) / (dx * dx + dy * dy + 1e-300)
+                matrix[layout.diagonal[column]] += precision * across
+    for term in range(len(terms.values)):
+        column = len(pull) - len(terms.values) + term
+        cost += terms.precision[term] * terms.values[term] ** 2 / 2
+        pull[column] -= terms.precision[term] * terms.values[term]
+        matrix[layout.diagonal[column]] += terms.precision[term]
+    return cost
+
+
+def _clock_columns(model: Model, first: int) -> Array:
+    """(links, 0 or 1)"""
+    if model.kinds is None:
+        return np.empty((len(model.ends), 0), np.int64)
+    return np.where(model.kinds.kind == ARRIVAL, first + np.cumsum(model.kinds.starts_clock) - 1, -1)[:, None]
+
+
+class Fit(NamedTuple):
+    points: Array
+    terms: Terms
+    cost: float
+    steps: int
+    converged: bool
+
+
+class System:
+    """The normal equations of one pattern of links and unknowns, for any points, noise and priors."""
+
+    def __init__(self, model: Model, size: int, terms: Terms | None = None, unknown: Array | None = None):
+        """`size` counts the coordinates in use. `unknown`, (nodes, size), overrides the model's axes."""
+        self.size, self.terms = size, terms or Terms.none(len(model.ends))
+        unknown = np.arange(size) < model.axes[:, None] if unknown is None else unknown
+        self._nodes, self._axes = unknown.nonzero()  # of each unknown coordinate
+        self._coordinates = len(self._nodes)
+        clocks = _clock_columns(model, self._coordinates)
+        self._first_term = first = max(self._coordinates, clocks.max(initial=-1) + 1)
+        count = first + len(self.terms.values)
+        nodes = np.where(unknown, np.cumsum(unknown).reshape(unknown.shape) - 1, -1)
+        if self.terms.shifts is not None:  # one anchor has the same unknowns in every request
+            nodes = np.where(self.terms.shifts[:, :size] < 0, nodes, first + self.terms.shifts[:, :size])
+        shared = np.where(self.terms.used < 0, -1, first + self.terms.used)
+        columns = np.hstack([nodes[model.ends[:, 0]], nodes[model.ends[:, 1]], shared, clocks])
+        i, j = np.nonzero(np.tri(columns.shape[1]))
+        low, high = np.minimum(columns[:, i], columns[:, j]), np.maximum(columns[:, i], columns[:, j])
+        wanted = np.concatenate([np.arange(count) * (count + 1), (high * count + low)[low >= 0]])
+        keys, places = np.unique(wanted, return_inverse=True)
+        entries = np.full(low.shape, -1)
+        entries[low >= 0] = places[count:]
+        self.layout = Layout(nodes, np.ascontiguousarray(columns), entries, places[:count])
+        starts = np.searchsorted(keys, np.arange(count + 1) * count)
+        self.matrix = sparse.csc_matrix((np.zeros(len(keys)), keys % count, starts), shape=(count, count))
+        self.factor: Any = None  # the last one
+
+    def operands(self, model: Model, terms: Terms, points: Array) -> tuple[Model, Terms, Layout, Array]:
+        """What the kernels take: with the anchors shifted, and the clocks' offsets taken out."""
+        points = np.ascontiguousarray(terms.shifted(points)[:, : self.size])
+        if model.kinds and self._first_term > self._coordinates:
+            scale = 1 + np.append(terms.values, 0.0)[terms.used[:, :1]].sum(axis=1)
+            ideal = terms.corrected(model)._replace(std=model.std / scale)
+            offsets = offsets_and_scores(ideal, ideal.kinds, points)[0]  # type: ignore[arg-type]
+            model = model._replace(kinds=model.kinds._replace(value=model.kinds.value - scale * offsets))
+        return model, Terms(*terms[:3]), self.layout, points
+
+    def equations(self, model: Model, terms: Terms, points: Array) -> tuple[float, Array, Array]:
+        """The cost, the upper triangle's data and the right-hand side."""
+        data, pull = np.empty(len(self.matrix.data)), np.empty(len(self.layout.diagonal))
+        return _assemble(*self.operands(model, terms, points), data, pull), data, pull
+
+    def factorise(self, data: Array, damping: float = LEAST_DAMPING) -> qdldl.Solver:
+        """A node is damped alike in all directions, or it would shoot off along one that no link holds."""
+        diagonal, size = self.layout.diagonal, self._coordinates
+        scale = data[diagonal] + 1e-200
+        scale[:size] = np.bincount(self._nodes, scale[:size])[self._nodes]
+        self.matrix.data[:] = data
+        self.matrix.data[diagonal] += damping * scale
+        if self.factor is None:
+            self.factor = qdldl.Solver(self.matrix, upper=True)
+        else:
+            self.factor.update(self.matrix, upper=True)
+        return self.factor
+
+    def cost(self, model: Model, points: Array) -> float:
+        return self.equations(model, self.terms, points)[0]
+
+    def lag(self, model: Model, points: Array, other: Array) -> float:
+        """How many nats less probability lies near one fit than near another, by Laplace's rule.
+
+        A narrow peak holds less. No node counts as wandering further than a link is long.
+        """
+        found = []
+        for each in (points, other):
+            cost, data, _ = self.equations(model, self.terms, each)
+            data[self.layout.diagonal] += (np.abs(model.range).mean() + 1e-9) ** -2
+            found.append(cost + np.log(np.abs(self.factorise(data).factors()[1])).sum() / 2)
+        return float(found[0] - found[1])
+
+    def fit(
+        self,
+        model: Model,
+        points: Array,
+        terms: Terms | None = None,
+        steps: int = 60,
+        enough: float = SETTLED,
+    ) -> Fit:
+        """Descend from `points`, by Levenberg and Marquardt's rule."""
+        terms, damping = terms or self.terms, 1e-5
+        cost, data, pull = self.equations(model, terms, points)
+        moving = self._nodes * points.shape[1] + self._axes
+        for count in range(1, steps + 1):
+            step = self.factorise(data, damping).solve(pull)
+            tried = points.copy()
+            tried.ravel()[moving] += step[: self._coordinates]
+            tried_terms = terms._replace(values=terms.values + step[self._first_term :])
+            equations = self.equations(model, tried_terms, tried)
+            gain, promised = cost - equations[0], step @ pull / 2
+            if gain > 0:
+                points, terms, (cost, data, pull) = tried, tried_terms, equations
+            # A step that the damping has cut short gains twice its promise, and says little of what is left.
+            held_back = gain > 1.5 * promised and damping > 1e-9
+            if max(gain, promised) < enough * (1e-3 if held_back else 1):
+                return Fit(points, terms, cost, count, True)
+            damping *= (
+                0.02 if held_back else 0.1 if gain > 0.7 * promised else 1 if gain > 0.2 * promised else 8
+            )
+            damping = max(damping, LEAST_DAMPING if gain > 0 else 1e-7)
+        return Fit(points, terms, cost, steps, promised < 10 * SETTLED)

@@ -1,0 +1,154 @@
+"""From a stack of requests to its best fit: search, calibrate, search again, and find the spread."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ANGLE
+from vmploc.core.problem import Options
+from vmploc.core.solution import Calibration
+from vmploc.methods.joint import framing
+from vmploc.methods.joint.calibration import EXPLAINED, Calibrator, State
+from vmploc.methods.joint.covariances import Spread
+from vmploc.methods.joint.fit import SETTLED
+from vmploc.methods.joint.model import Model
+from vmploc.methods.joint.noise import Noise, first_guess
+from vmploc.methods.joint.outliers import unseen_spread
+from vmploc.methods.joint.search.headings import find_turns, turned_by
+from vmploc.methods.joint.search.modes import RIVAL, Rival
+from vmploc.methods.joint.search.sets import Search
+from vmploc.methods.joint.stacking import Stack
+
+#: The search starts again if the noise turns out to differ by this factor from what it assumed.
+_SURPRISE = 1.3
+#: Radians: if a tenth of the angles miss by more, the anchors may not face as they were said to.
+_ASKEW = 0.2
+#: Of the longest range: a deviation that leaves a link no say.
+_IGNORED = 1e3
+#: Requests in a sample that finds the noise roughly.
+_PILOT = 400
+#: Nats for each request: a step that gains less ends the last fit.
+_EXACT = 1e-7
+
+
+class Fitted(NamedTuple):
+    model: Model  # calibrated; the nodes that pin a relative frame are held
+    points: Array
+    spread: Spread
+    rivals: list[Rival]
+    calibration: Calibration
+    steps: int
+    converged: bool
+    #: By an inexact anchor's node: how far it has moved, and the deviation that is left.
+    refined: Mapping[int, tuple[Array, float]] = {}
+    #: By request: how its relative frame is laid, in words.
+    frames: Mapping[int, str] = {}
+    headings_sure: bool = True
+
+
+def _pilot(whole: Stack, robust: bool) -> Noise | None:
+    """Most rounds of learning go into nearing the noise. Of very many requests, a sample does that."""
+    if whole.moment.max() < 4 * _PILOT:
+        return None
+    rng = np.random.default_rng(0)
+    chosen = np.isin(whole.moment, rng.choice(whole.moment.max(), _PILOT, replace=False))
+    sample = whole.cut((chosen & whole.model.free).nonzero()[0])[0]
+    return _fit(Calibrator(sample), robust, rng)[0].noise if len(sample.link) > _PILOT else None
+
+
+def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tuple[State, Search]:
+    """The search needs the noise, and the noise needs a fit, so they take turns."""
+    pilot = None if calibrator.given.kinds else _pilot(calibrator.stack, robust)
+    noise = pilot or first_guess(calibrator.given, robust)
+    search = Search(calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2), rng)
+    state, effects, given = calibrator.learn(noise, search.points, effects=False), 0, calibrator.given
+    for _ in range(3):
+        if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start
+            noise = noise._replace(tail=state.noise.tail)
+        surprised = state.noise.differs(noise, _SURPRISE) or len(state.effects) > effects
+        noise, effects = state.noise, len(state.effects)
+        search.again(calibrator.calibrated(state), state.fit.points, surprised)
+        points = np.where(calibrator.given.free[:, None], search.points, calibrator.given.mean)
+        if search.mistyped:  # or a scale or an offset would be learned to meet it
+            spoilt = np.isin(given.ends, search.mistyped).any(axis=1)
+            calibrator.given = given._replace(
+                std=np.where(spoilt, _IGNORED * np.abs(given.range).max() / given.lever, given.std)
+            )
+        state = calibrator.learn(noise, points, state, near=pilot is not None)
+        if not state.noise.differs(noise, _SURPRISE) and len(state.effects) <= effects:
+            break
+    calibrator.given = given
+    return state, search
+
+
+class _Attempt:
+    """A fit, after turning the anchors of unknown heading roughly the right way."""
+
+    def __init__(self, whole: Stack, robust: bool, rng: np.random.Generator) -> None:
+        turns, self.sure = np.zeros(len(whole.radios)), True
+        if whole.model.kinds and whole.turned.any():
+            model = first_guess(whole.model, robust).on(whole.model)
+            turns, self.sure = find_turns(model, whole.radio, whole.turned, rng)
+            whole = whole._replace(model=turned_by(whole.model, turns[whole.radio]))
+        self.calibrator, self.turns = Calibrator(whole), dict(zip(whole.radios, turns.tolist()))
+        self.state, self.search = _fit(self.calibrator, robust, rng)
+
+    @property
+    def may_be_turned(self) -> bool:
+        """Whether the anchors' angles fit badly, and enough are spare to find their headings."""
+        whole, state = self.calibrator.stack, self.state
+        model, readers = state.noise.on(whole.model), whole.model.ends[:, 0]
+        own = (model.kind == ANGLE) & ~model.free[readers] & ~whole.turned[readers]
+        misses = np.abs(state.spread.scores * model.std)[own]
+        spare = len(own) - model.axes.sum() - 3 * len(np.unique(whole.radio[readers[own]]))
+        return own.any() and spare > 0 and np.quantile(misses, 0.9) > _ASKEW
+
+
+def _best_attempt(whole: Stack, robust: bool, rng: np.random.Generator) -> _Attempt:
+    first = _Attempt(whole, robust, rng)
+    if whole.model.kinds and first.may_be_turned:
+        second = _Attempt(whole._replace(turned=~whole.model.free), robust, rng)
+        before, after = (each.calibrator.miss(each.state, ANGLE) for each in (first, second))
+        better = second.state.cost < first.state.cost - RIVAL and after < EXPLAINED * before
+        return second if second.sure and better else first
+    return first
+
+
+def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Frame]:
+    """Moves the `points`. The weak prior moves with them, and holds each frame in place."""
+    whole, model = calibrator.stack, calibrator.given
+    frames = framing.frames(model, points, whole.request, [whole.radios[i] for i in whole.radio])
+    if frames:
+        size = np.abs(points).max() + np.abs(model.range).mean()
+        precision = model.free[:, None] * np.full(3, (3 * size) ** -2)
+        calibrator.given = model._replace(mean=points.copy(), precision=precision)
+    return frames
+
+
+def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitted:
+    attempt = _best_attempt(whole, options.robust, rng)
+    calibrator, noise, rivals = attempt.calibrator, attempt.state.noise, attempt.search.rivals
+    enough = min(_EXACT * (whole.moment.max() + 1), SETTLED)
+    final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)
+    fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)
+    frames = _into_frames(calibrator, fit.points) if options.relative else {}
+    spread, laid = calibrator.honest(final), [*frames.values()]
+    spread = framing.of_shape(spread, final.system, whole.model.ends, laid) if laid else spread
+    model, points = calibrator.calibrated(final._replace(spread=spread)), fit.terms.shifted(fit.points)
+    variance, axes = np.trace(spread.nodes, axis1=1, axis2=2), model.axes.copy()
+    for frame in laid:
+        axes[framing.pins(model, points, variance, frame)] = 0
+    if laid:
+        rivals = framing.other_shapes(rivals, points, laid, 5 * np.median(model.metres))
+    model = model._replace(axes=axes)
+    spread = spread._replace(nodes=spread.nodes + unseen_spread(model, points, np.random.default_rng(0)))
+    refined = {
+        node: (points[node] - fit.points[node], float(np.sqrt(variance[node] / whole.dimension)))
+        for node in whole.anchor_std.nonzero()[0].tolist()
+    }
+    words = {request: frame.words for request, frame in frames.items()}
+    return Fitted(
+        model, points, spread, rivals, calibration, fit.steps, fit.converged, refined, words, attempt.sure
+    )

@@ -1,0 +1,1 @@
+"""Global optimisation from a cold start: the best fit, and the alternative modes. Start at `sets`."""

@@ -1,0 +1,58 @@
+"""Which way anchors face, where that is wholly unknown. The fit can only refine a rough answer."""
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ANGLE
+from vmploc.methods.joint.fit import ROUGH, System, Terms
+from vmploc.methods.joint.model import Model, blurred, groups, part
+from vmploc.methods.joint.search.modes import RIVAL
+from vmploc.methods.joint.search.multilateration import grow
+
+_STARTS, _MOST_MOBILES = 14, 40
+
+
+def turned_by(model: Model, turns: Array) -> Model:
+    """`turns`, (nodes,), are added to the angles that each node reads."""
+    assert model.kinds
+    added = turns[model.ends[:, 0]] * (model.kinds.kind == ANGLE)
+    return model._replace(kinds=model.kinds._replace(value=model.kinds.value + added))
+
+
+def _grown(model: Model, rng: np.random.Generator) -> Array:
+    points = model.mean.copy()
+    grow(model, points, ~model.free, len(points), 0.0, rng)
+    return points
+
+
+def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Generator) -> tuple[Array, bool]:
+    """(radios,) the radians to add to their angles, and whether no other answer comes close.
+
+    The first start has them face what the other readings find, or else the middle of the site.
+    """
+    sets = groups(whole.ends, whole.free)
+    chosen = np.concatenate(sets[:: max(int(whole.free.sum()) // _MOST_MOBILES, 1)])
+    model, members, _ = part(whole, np.sort(chosen))
+    assert model.kinds
+    radio, count = radio[members], radio.max() + 1
+    own = (model.kinds.kind == ANGLE) & unknown[members][model.ends[:, 0]]
+    used = np.column_stack([np.full(len(own), -1), np.where(own, radio[model.ends[:, 0]], -1)])
+    system = System(model, 3, Terms(used, np.full(count, 0.1), np.zeros(count)))
+
+    points = _grown(model._replace(std=np.where(own, np.inf, model.std)), rng)
+    ways = (points[model.ends[own, 1]] - points[model.ends[own, 0]]) @ (1, 1j, 0)
+    facing = np.zeros(count, complex)
+    np.add.at(facing, used[own, 1], ways / (np.abs(ways) + 1e-12) * np.exp(-1j * model.kinds.value[own]))
+    found = []
+    for start in range(_STARTS):
+        turns = (np.angle(facing) + rng.normal(0, 0.12 * start, count)) * np.isin(range(count), used)
+        for blur in (max(0.3 / model.std[own].mean(), 1), 1) if own.any() else ():
+            turned = turned_by(model, turns[radio])
+            fit = system.fit(
+                blurred(turned, blur), _grown(blurred(turned, blur), rng), steps=20, enough=ROUGH / 10
+            )
+            turns = turns - fit.terms.values
+        found.append((round(fit.cost, 2) if own.any() else 0.0, turns))
+    least, best = min(found, key=lambda each: each[0])
+    close = [turns for cost, turns in found if cost < least + RIVAL / 2]
+    return best, bool(np.cos(np.array(close) - best).min() > np.cos(0.5))

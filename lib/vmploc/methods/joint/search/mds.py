@@ -1,0 +1,101 @@
+"""A guess that uses what the fit leaves out: two nodes with no link between them are seldom close.
+
+A fold lays such nodes on top of each other, so pushing them apart undoes it. Where links are missing
+for other reasons the guess is merely worse, since the readings alone judge what comes of it.
+"""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vmploc.core.arrays import Array
+from vmploc.core.rigid import best_fit
+from vmploc.methods.joint.model import Model, path_lengths
+
+#: Links: a node with more says little about how far apart its neighbours are.
+_HUB = 60
+#: The stiffness of a gap and of an anchor, beside a link's.
+_GAP, _ANCHOR = 0.5, 10.0
+#: The share of each step that the next one keeps.
+_MOMENTUM = 0.93
+#: Mean ranges: how far a patch may extend. And the most nodes in it whose paths are followed.
+_WIDEST, _LANDMARKS = 15, 30
+
+
+def classical_scaling(landmarks: Array, distances: Array, axes: int) -> Array:
+    """(nodes, axes) points that keep the `distances`, (landmarks, nodes), about as well as any can."""
+    squares = distances**2 - np.mean(distances[:, landmarks] ** 2, axis=1, keepdims=True)
+    squares = (squares.mean(axis=0) - squares) / 2
+    values, vectors = np.linalg.eigh(squares[:, landmarks])
+    values, vectors = values[::-1][:axes], vectors[:, ::-1][:, :axes]
+    points = np.zeros((squares.shape[1], axes))
+    points[:, : len(values)] = squares.T @ vectors / np.sqrt(np.maximum(values, 1e-3 * values[0] + 1e-300))
+    return points * np.where(np.cos(np.arange(len(points))) @ points < 0, -1, 1)  # the signs are arbitrary
+
+
+def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
+    """(nodes, axes) from patches of `patch` nodes, each laid over those before it in the `order` of nodes.
+
+    Shortest paths give the shape of a patch well. Over a long network their errors outgrow its width,
+    and scaling it as a whole twists it.
+    """
+    paths, nodes = path_lengths(model), len(order)
+    points, trust, covered = np.zeros((nodes, axes)), np.zeros(nodes), np.zeros(nodes, dtype=bool)
+    length = paths.data.mean()
+    for centre in (node for node in order if not covered[node]):
+        away = csgraph.dijkstra(paths, indices=centre, limit=_WIDEST * length) / length
+        near = np.isfinite(away).nonzero()[0]
+        near = near[np.argsort(np.round(away[near], 6), kind="stable")[:patch]]
+        landmarks = np.arange(len(near))[:: -1 - len(near) // _LANDMARKS]
+        own = classical_scaling(landmarks, csgraph.dijkstra(paths[near][:, near], indices=landmarks), axes)
+        weights = (1.05 - away[near] / (away[near].max() + 1e-9)) ** 2
+        if (shared := np.sqrt(np.minimum(trust[near], weights))).any():
+            own = best_fit(own, points[near], weights=shared)(own)
+        trust[near] += weights
+        points[near] += (own - points[near]) * (weights / trust[near])[:, None]
+        covered[near[: patch // 3]] = True
+    return points
+
+
+def gaps(model: Model) -> Array:
+    """(pairs, 2) the nodes that share a neighbour, but no link."""
+    linked = path_lengths(model).astype(bool)
+    through = linked[np.diff(linked.indptr) <= _HUB]
+    return np.transpose(sparse.triu((through.T @ through) > linked, 1).nonzero())
+
+
+class Springs:
+    """Links pull or push to their ranges, and gaps push up to the radios' reach.
+
+    The energy falls by majorisation, whose matrix is the graph's Laplacian and so is factorised once.
+    """
+
+    def __init__(self, model: Model) -> None:
+        ranges = model.range
+        pairs, self._links = np.vstack([model.ends, gaps(model)]), len(ranges)
+        self._reach, self._noise = float(np.quantile(ranges, 0.9)), float(np.median(model.metres))
+        self._rest = np.append(ranges, np.full(len(pairs) - len(ranges), self._reach))
+        signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
+        self._offsets = sparse.csr_array((signs, pairs.ravel(), starts), (len(pairs), len(model.axes)))
+        self._forces = (self._offsets.T * np.where(np.arange(len(pairs)) < len(ranges), 1, _GAP)).tocsr()
+        self._laplacian, self._homes = self._forces @ self._offsets, model.mean
+
+    def relax(self, points: Array, held: Array, steps: int, doubts: tuple[float, float]) -> Array:
+        """`held` says how firmly each node is tied to its prior's mean, from 0 to 1.
+
+        A range that is too long gives way beyond a share of the reach, which shrinks through `doubts`.
+        """
+        ties, homes, links = _ANCHOR * held[:, None], self._homes[:, : points.shape[1]], self._links
+        factor = qdldl.Solver((self._laplacian + sparse.diags(ties[:, 0] + 1e-6)).tocsc())
+        before = points
+        for doubt in np.maximum(np.geomspace(*doubts, steps) * self._reach, 2 * self._noise):
+            before, ahead = points, points + _MOMENTUM * (points - before)
+            offsets = self._offsets @ ahead
+            lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + 1e-6 * self._noise
+            pushes = self._rest - lengths
+            pushes[:links] /= 1 + (np.maximum(pushes[:links], 0) / doubt) ** 2
+            np.maximum(pushes[links:], 0, out=pushes[links:])
+            forces = self._forces @ (offsets * (pushes / lengths)[:, None]) + ties * (homes - ahead)
+            points = ahead + np.transpose([factor.solve(force) for force in forces.T])
+        return points

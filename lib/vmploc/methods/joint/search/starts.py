@@ -1,0 +1,308 @@
+"""Ways to a first guess of a whole network, and from a guess down to the fit nearest to it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import count, product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ANGLE, ELEVATION, RANGE
+from vmploc.core.rigid import best_fit
+from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.fit import ROUGH, Fit, System
+from vmploc.methods.joint.model import Model, blurred, groups, part, path_lengths, without_priors
+from vmploc.methods.joint.search.mds import Springs, classical_scaling, stitched
+from vmploc.methods.joint.search.multilateration import grow, relocate
+
+_LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
+#: Nodes in a patch. Small ones follow a narrow corridor, and large ones bridge holes.
+_PATCHES = 70, 30, 130
+#: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
+_COMPACT, _TWISTING = 20, 200
+#: Nor does one whose every link has an end that hears this share of all nodes: it has no chain to fold.
+_NEARLY_ALL = 0.9
+#: Anchors: among more, a mistyped one is simply outvoted.
+MOST_DOUBTED = 12
+_HUGE = {2: 1500, 3: 400}  # nodes, by dimension
+
+
+class Starts:
+    """For one connected set of mobiles, with the anchors that they hear."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.rng, self.axes, self.size = rng, int(model.axes.max()), model.size
+        self.system = System(model, self.size)
+        self.use(model)
+        self._stitchings = count()
+        hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
+        #: With anchors all over a large network, growth from them is the best start, and every fold is local.
+        self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
+        #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
+        self.huge = len(model.axes) > _HUGE[self.axes]
+        #: Whether it is large enough to fold, and has ranges alone, as spacing and the search for typos need.
+        self.foldable = not model.kinds and len(model.axes) > _COMPACT
+        hubs = np.diff(model.graph.first) >= _NEARLY_ALL * len(model.axes)
+        strung_out = self.foldable and not hubs[model.ends].any(axis=1).all()
+        #: How many spaced starts it gets at a time.
+        self.spacings = 0 if not strung_out else 3 if len(model.axes) > _TWISTING else 1
+
+    def use(self, model: Model) -> None:
+        """Take the same network with another calibration."""
+        self.model, self.shape = model, without_priors(model, self.axes)
+        self.length = float(np.abs(model.range).mean()) + 1e-9
+        self.noise = float(np.median(model.metres))
+        #: Metres: a node that moves less is in the same place.
+        self.apart = min(5 * self.noise, self.length / 2)
+        vars(self).pop("_springs", None)
+
+    @cached_property
+    def loose_system(self) -> System:
+        return System(self.shape, self.size)
+
+    def system_of(self, model: Model) -> System:
+        return self.loose_system if model.free.all() else self.system
+
+    def rough(self, points: Array) -> Fit:
+        return self.system.fit(self.model, points, steps=10, enough=ROUGH)
+
+    def settle(self, points: Array) -> Fit:
+        """The fit nearest to `points` that no single node can improve by a jump."""
+        fit = self.system.fit(self.model, points, steps=25, enough=ROUGH / 20)
+        for _ in range(2 if self.huge else 4):
+            points = fit.points.copy()
+            if not relocate(self.model, points, self.model.free.nonzero()[0], self.rng)[0]:
+                break
+            fit = self.system.fit(self.model, points, steps=25, enough=ROUGH / 20)
+        return fit
+
+    def grown(self, model: Model, points: Array, placed: Array, daring: float) -> Array:
+        """Place the remaining nodes, with a fit now and then so that errors do not pile up."""
+        system, points = self.system_of(model), points.copy()
+        while len(grow(model, points, placed, max(25, placed.sum() // 2), daring, self.rng)[0]):
+            if placed.all():
+                break
+            so_far = model._replace(std=np.where(placed[model.ends].all(axis=1), model.std, np.inf))
+            points = system.fit(so_far, points, steps=3, enough=ROUGH).points
+        return points
+
+    @cached_property
+    def landmarks(self) -> tuple[Array, Array]:
+        """Nodes that are far from each other, and the shortest path from each to every node."""
+        paths, nodes = path_lengths(self.model), len(self.model.axes)
+        chosen, rows, nearest = [], [], csgraph.dijkstra(paths, indices=0)
+        for _ in range(min(_LANDMARKS, nodes)):
+            chosen.append(int(np.argmax(np.round(nearest / self.length, 6))))
+            rows.append(csgraph.dijkstra(paths, indices=chosen[-1]))
+            nearest = np.minimum(nearest, rows[-1]) if len(rows) > 1 else rows[-1]
+        return np.array(chosen), np.array(rows)
+
+    def seeds(self, most: int) -> Array:
+        """Well-linked nodes in different parts of the network."""
+        degree, paths = np.diff(self.model.graph.first), self.landmarks[1][:most]
+        region = np.argmin(np.round(paths / self.length, 6), axis=0)
+        return np.unique([np.argmax(degree * (region == k)) for k in range(len(paths))])
+
+    @property
+    def _flat_ranges(self) -> Array:
+        """What is left of each range in the unknown coordinates."""
+        level = self.shape.mean[self.model.ends, 2] * (self.axes == 2)
+        return np.sqrt(np.maximum(self.model.range**2 - (level[:, 0] - level[:, 1]) ** 2, self.noise**2))
+
+    @cached_property
+    def _springs(self) -> Springs:
+        return Springs(self.model._replace(range=self._flat_ranges))
+
+    def _spread_out(self, points: Array, held: Array) -> Array:
+        model, axes, guess = self.model, self.axes, self.model.mean.copy()
+        guess[:, :axes] = self._springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
+        guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
+        return self.system.fit(blurred(model, 2), guess, steps=8, enough=ROUGH).points
+
+    def spaced(self) -> Iterator[Array]:
+        """Stitched from patches and spread out between the anchors. Each call cuts the patches anew."""
+        end = next(self._stitchings)
+        patch = _PATCHES[end % len(_PATCHES)]
+        model, axes, paths = self.model._replace(range=self._flat_ranges), self.axes, self.landmarks[1]
+        order = np.argsort(np.round(paths[end % len(paths)] / self.length, 6), kind="stable")
+        points = stitched(model, order, patch, axes) + self.rng.normal(
+            0, 0.02 * self.length, (len(order), axes)
+        )
+        shape = model.mean.copy()
+        shape[:, :axes] = self._springs.relax(points, np.zeros(len(order)), 40, (0.3, 0.15))
+        for aligned, weights, _ in self._alignments(shape):
+            yield self._spread_out(aligned, weights)
+
+    def respaced(self, points: Array) -> Array:
+        """A fit after its unlinked nodes have been pushed apart."""
+        return self._spread_out(points, self._ties)
+
+    def scaled(self) -> Array:
+        """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
+
+        With room to turn over, a twisted part can untwist; a growing prior then flattens the whole.
+        """
+        size = self.axes + 1
+        points = classical_scaling(*self.landmarks, size)
+        points += self.rng.normal(0, 0.02 * self.length, points.shape)
+        lifted = blurred(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
+            range=self._flat_ranges, mean=np.zeros_like(points), axes=np.full(len(points), size)
+        )
+        system = System(lifted, size)
+        for room in (3, 0.6, 0.12):
+            precision = np.zeros_like(points)
+            precision[:, -1] = (room * self.length) ** -2
+            points = system.fit(
+                lifted._replace(precision=precision), points, steps=6 if self.huge else 15, enough=ROUGH
+            ).points
+        shape = self.model.mean.copy()
+        shape[:, : self.axes] = points[:, :-1]
+        for factor in (4, 2):
+            shape = self.loose_system.fit(blurred(self.shape, factor), shape, steps=10, enough=ROUGH).points
+        return self.loose_system.fit(self.shape, shape, steps=10, enough=ROUGH).points
+
+    @property
+    def _ties(self) -> Array:
+        """(nodes,) how firmly each is held at its prior's mean: 1 for an anchor."""
+        return np.where(self.model.free, np.minimum(self.model.precision[:, 0] * self.noise**2, 1), 1)
+
+    def _alignments(self, shape: Array) -> Iterator[tuple[Array, Array, float]]:
+        """The shape moved rigidly onto the anchors, their weights, and how far they are missed."""
+        model, axes = self.model, self.axes
+        weights = self._ties
+        choices, held = [weights], (~model.free).nonzero()[0]
+        if axes + 1 < len(held) <= MOST_DOUBTED:  # one of them may be mistyped
+            choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
+        found, own, homes = [], shape[:, :axes], model.mean[:, :axes]
+        for weights, mirror in product(choices, (False, True)):
+            aligned = shape.copy()
+            aligned[:, :axes] = best_fit(own, homes, weights=weights, mirror=mirror)(own)
+            miss = math.sqrt(weights @ ((aligned[:, :axes] - homes) ** 2).sum(axis=1) / weights.sum())
+            found.append((aligned, weights, miss + self.noise))
+        least = min(miss for *_, miss in found[:2])
+        yield from (each for each in found[:2] if each[2] < max(1.5 * least, least + self.length))
+        yield from sorted((each for each in found[2:] if each[2] < least / 4), key=lambda each: each[2])[:1]
+
+    def anchored(self, shape: Array) -> Iterator[Array]:
+        """The shape laid over the anchors, either way up, and bent gently until it meets them."""
+        model = self.model
+        for points, weights, miss in self._alignments(shape):
+            points[:, 2] = np.where(self.shape.axes == 2, model.mean[:, 2], points[:, 2])
+            for slack in (miss / 2, np.sqrt(miss * self.noise) / 2) if miss > 2 * self.noise else ():
+                precision = np.where(model.free[:, None], model.precision, weights[:, None] / slack**2)
+                springs = self.shape._replace(precision=precision)
+                if slack > 10 * self.noise:  # stiff links would allow only tiny turns about a hinge
+                    springs = blurred(springs, min(slack / 5 / self.noise, 6))
+                points = self.loose_system.fit(springs, points, steps=20, enough=ROUGH).points
+            points[~model.free] = model.mean[~model.free]
+            yield points
+
+    def healed(self, shapes: list[Array]) -> Array:
+        """The ranges, with each outlier replaced by its length in the shape that fits best around it.
+
+        Every start goes wrong somewhere, but seldom in the same place.
+        """
+        model, (a, b) = self.model, self.model.ends.T
+        found = np.array([scores(model, shape) for shape in shapes])
+        around = np.minimum(found**2, np.where(found > 0, 12, 24))
+        for _ in range(2):
+            at_nodes = [np.bincount(model.ends.ravel(), np.repeat(row, 2)) for row in around]
+            around = np.array([row[a] + row[b] for row in at_nodes])
+        best, links = np.argmin(np.round(around, 3), axis=0), np.arange(len(a))
+        lengths = np.linalg.norm(np.array(shapes)[best, a] - np.array(shapes)[best, b], axis=1)
+        return np.where(np.abs(found[best, links]) > 3.5, lengths + 1e-9, model.range)
+
+    def _shapes(self, seeds: Array) -> list[Array]:
+        """By scaling, and by growing from each seed with no regard to where the anchors are."""
+        nodes = np.arange(len(self.model.axes))
+        shapes = [
+            self.scaled(),
+            *(self.grown(self.shape, self.model.mean, nodes == seed, 0.0) for seed in seeds),
+        ]
+        return [self.loose_system.fit(self.shape, shape, steps=4, enough=ROUGH).points for shape in shapes]
+
+    def _mixed_guesses(self) -> Iterator[Array]:
+        """Grown from the anchors, taking some chances; along the rays; and from the ranges by themselves."""
+        model, held = self.model, ~self.model.free
+        first = held if held.any() else np.arange(len(held)) == self.seeds(1)[0]
+        yield from (self.grown(model, model.mean, first.copy(), daring) for daring in (0.0, 4.0, 8.0))
+        if (model.kind == ANGLE).any():
+            yield self.grown(model, *along_rays(model), 0.0)
+        ranged = max(groups(model.ends[model.kind == RANGE], model.free), key=len)
+        if len(ranged) > self.axes + 1:
+            own, members, _ = part(model, ranged, only_ranges=True)
+            for fit in Starts(own, self.rng).fits(model.mean[members])[:3]:
+                points = model.mean.copy()
+                points[members] = fit.points
+                yield self.grown(model, points, held | np.isin(np.arange(len(held)), ranged), 0.0)
+
+    def _softened(self, points: Array) -> Array:
+        for factor in (30, 5):
+            points = self.system.fit(blurred(self.model, factor), points, steps=15, enough=ROUGH).points
+        return points
+
+    def _ranked(self, guesses: Iterable[Array]) -> list[Fit]:
+        return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
+
+    def first_fits(self) -> list[Fit]:
+        """Rough fits from the starts that are most often right at this size, the best first."""
+        if len(self.model.axes) > _TWISTING:
+            return self._ranked(self.spaced())
+        return self._ranked(guess for shape in self._shapes(self.seeds(1)) for guess in self.anchored(shape))
+
+    def fits(self, known: Array) -> list[Fit]:
+        """A rough fit from every start, the best first. `known` is a fit that was found before."""
+        if self.model.kinds:
+            guesses = self._mixed_guesses()
+            return self._ranked(each for guess in guesses for each in (guess, self._softened(guess)))
+        if self.well_anchored:
+            return [self.rough(self.grown(self.model, self.model.mean, ~self.model.free, 0.0))]
+        model, seeds = self.model, self.seeds(1 if self.huge else _SEEDS)
+        shapes = self._shapes(seeds[::2])
+        healed = self.healed([known, *shapes])
+        if (healed != model.range).any():
+            self.use(model._replace(range=healed))
+            shapes += self._shapes(seeds[1::2])
+            self.use(model)
+        spaced = [guess for _ in range(self.spacings) for guess in self.spaced()]
+        return self._ranked([*spaced, *(guess for shape in shapes for guess in self.anchored(shape))])
+
+
+#: The weight of a guess at a link's length beside that of its direction.
+_GUESSED = 1e-3
+
+
+def along_rays(model: Model) -> tuple[Array, Array]:
+    """Points, and which nodes they are meant for. Each link's offset should lie along its ray."""
+    assert model.kinds
+    (kind, value, _), nodes = model.kinds, len(model.axes)
+    pairs = [*map(tuple, model.ends.tolist())]
+    rise = {pairs[k]: value[k] for k in np.flatnonzero(kind == ELEVATION)}
+    ranged = {frozenset(pairs[k]): model.range[k] for k in np.flatnonzero(kind == RANGE)}
+    links = np.flatnonzero(kind == ANGLE)
+    turn, up = value[links], np.array([rise.get(pairs[k], 0.0) for k in links])
+    length = np.array([ranged.get(frozenset(pairs[k]), np.nan) for k in links])
+    along = np.column_stack([np.cos(up) * np.cos(turn), np.cos(up) * np.sin(turn), np.sin(up)])
+    left = np.column_stack([-np.sin(turn), np.cos(turn), 0 * turn])
+    ways, ends = np.vstack([along, left, np.cross(along, left)]), np.tile(model.ends[links], (3, 1))
+    wanted = np.append(np.where(np.isnan(length), model.range[links], length), np.zeros(2 * len(links)))
+    raised = [1.0 if pairs[k] in rise else _GUESSED for k in links]
+    trust = np.concatenate([np.where(np.isnan(length), _GUESSED, 1), np.ones(len(links)), raised])
+
+    rows, columns = np.repeat(np.arange(len(ways)), 6), 3 * ends[:, :, None] + np.arange(3)
+    slopes = sparse.csc_array(
+        (np.hstack([-ways, ways]).ravel(), (rows, columns.ravel())), (len(ways), 3 * nodes)
+    )
+    unknown, points = (np.arange(3) < model.axes[:, None]).ravel(), model.mean.ravel().copy()
+    matrix, weights = slopes[:, unknown], trust
+    for _ in range(8):  # reweighted towards least absolute misses, which outliers sway far less
+        normal = matrix.T @ sparse.diags_array(weights) @ matrix + 1e-9 * sparse.eye_array(matrix.shape[1])
+        points[unknown] += sparse.linalg.spsolve(
+            normal.tocsc(), matrix.T @ (weights * (wanted - slopes @ points))
+        )
+        misses = np.abs(wanted - slopes @ points)
+        weights = trust / np.maximum(misses / (np.median(misses[trust == 1]) + 1e-9), 1)
+    return points.reshape(-1, 3), np.isin(np.arange(nodes), ends) | ~model.free

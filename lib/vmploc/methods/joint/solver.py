@@ -1,0 +1,140 @@
+"""The joint method: one fit of all requests, a belief for each node, and an Outcome for each request."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from vmploc.core.arrays import Array
+from vmploc.core.mixture import COLUMNS, WEIGHT, XX, ZZ, X, Z
+from vmploc.core.outcome import Outcome
+from vmploc.core.problem import Options, Problem, Requests
+from vmploc.methods.joint import patches
+from vmploc.methods.joint.beliefs import Beliefs
+from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.fitting import fit_whole
+from vmploc.methods.joint.model import Model, groups
+from vmploc.methods.joint.stacking import Stack, stack
+from vmploc.thesis.loop import Run
+
+
+def _priors(problem: Problem, rows: int) -> Array:
+    """Every node's belief before any reading."""
+    beliefs = np.zeros((len(problem.points), rows, COLUMNS))
+    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
+    beliefs[: problem.mobiles, 0, XX : ZZ + 1] = problem.prior_variance[:, None] * (
+        np.arange(3) < problem.axes[:, None]
+    )
+    return beliefs
+
+
+def _sharpen(
+    beliefs: Beliefs, place_of: Array, heights: Array, first: int, places: Array, axes: Array
+) -> None:
+    """`place_of` has each mobile's node in the stack, or −1. The stack keeps known heights in z."""
+    nodes = place_of[first : first + len(places)]
+    used, lift = nodes >= 0, np.outer(heights[first : first + len(places)], (0, 0, 1))[:, None]
+    own = (places + lift)[used]
+    beliefs.sharpen(nodes[used], own, axes[used])
+    places[used] = own - lift[used]
+
+
+class _Answer:
+    """The fit of a whole stack, which is then cut into one Outcome for each request."""
+
+    def __init__(self, whole: Stack, options: Options, dimension: int) -> None:
+        rng, cover = np.random.default_rng(0), [] if options.relative else patches.cover(whole)
+        fit = patches.fit_each(whole, cover, options) if cover else fit_whole(whole, options, rng)
+        self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread, rng)
+        self.beliefs.sample(whole.moment, float(options.radio_range or 0), options.prior is None)
+        self.beliefs.add(fit.rivals)
+        self._scores = scores(fit.model, fit.points) if fit.model.kinds else None
+        self._sent, self._metres = traffic(whole.model, dimension), fit.model.metres
+        self._free, self._link_request = whole.model.free, whole.request[fit.model.ends[:, 0]]
+
+    def outcome(self, number: int, problem: Problem) -> Outcome:
+        whole, fit, size = self.whole, self.fit, problem.dimension
+        nodes = np.arange(*np.searchsorted(whole.request, (number, number + 1)))
+        links = slice(*np.searchsorted(self._link_request, (number, number + 1)))
+        refined = {int(whole.node[node]): fit.refined[node] for node in nodes[whole.anchor_std[nodes] > 0]}
+        nodes = nodes[self._free[nodes]]
+        mobiles, own_links = whole.node[nodes], whole.link[links]
+
+        rows = _priors(problem, self.beliefs.rows.shape[1])
+        rows[mobiles] = self.beliefs.rows[nodes]
+        if size == 2:
+            rows[:, :, Z] = 0
+        else:  # a Belief in 3D needs some width, also at a known height
+            rows[: problem.mobiles, :, ZZ] += 1e-9 * rows[: problem.mobiles, :, XX]
+        run = Run.of_fit(rows, problem.mobiles, fit.steps, fit.converged)
+        run.sent[mobiles] = self._sent[nodes]
+
+        ranges, stds, fitted = problem.range.copy(), problem.std.copy(), problem.points.copy()
+        ranges[own_links], stds[own_links] = fit.model.range[links], self._metres[links]
+        fitted[mobiles, :size] = fit.points[nodes, :size]
+        for node, (shift, _) in refined.items():
+            fitted[node] += shift
+        own_scores = np.full(len(ranges), np.nan)
+        if self._scores is not None:
+            own_scores[own_links] = self._scores[links]
+        place_of = np.full(problem.mobiles, -1)
+        place_of[mobiles] = nodes
+        sharpen = partial(_sharpen, self.beliefs, place_of, problem.heights)
+        found = Outcome(problem._replace(range=ranges), run, stds, False, sharpen, fitted, fit.calibration)
+        frame = fit.frames.get(number, "")
+        return found._replace(
+            scores=own_scores, refined=refined, frame=frame, headings_sure=fit.headings_sure
+        )
+
+
+def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
+    pairs = list(requests)
+    whole = stack(pairs, options.prior, silent=bool(options.radio_range))
+    answer = _Answer(whole, options, pairs[0][1].dimension) if whole.model.free.any() else None
+    for number, (_, problem) in enumerate(pairs):
+        if answer:
+            yield answer.outcome(number, problem)
+        else:
+            yield Outcome(problem, Run.of_fit(_priors(problem, 1), problem.mobiles, 0, True), problem.std)
+
+
+#: A range travels with the ids of its ends, and a position or an anchor with its own id.
+_PER_RANGE = 3
+
+
+def traffic(model: Model, dimension: int) -> Array:
+    """(nodes, 2) the messages and real numbers that each mobile sends.
+
+    Each set of linked mobiles gathers at the anchor that has most links to it, along the fewest hops.
+    A node sends once up, with all the ranges from below it, and once down if there is anyone below.
+    """
+    nodes = len(model.axes)
+    mobile, other = np.sort(model.ends[model.free[model.ends].any(axis=1)], axis=1).T
+    sets, label = groups(model.ends, model.free), np.zeros(nodes, np.int64)
+    label[np.concatenate(sets)] = np.repeat(np.arange(len(sets)), list(map(len, sets)))
+    held = ~model.free[other]
+    pairs, first, counts = np.unique(
+        label[mobile[held]] * nodes + other[held], return_index=True, return_counts=True
+    )
+    sink, order = np.array([each[0] for each in sets]), np.argsort(counts, kind="stable")
+    sink[pairs[order] // nodes] = pairs[order] % nodes  # the last to be written has the most
+    # One root stands for every sink, so that a single search does all the sets.
+    gathering = other == sink[label[mobile]]
+    a = np.concatenate([mobile[~held], mobile[held & gathering], sink[model.free[sink]]])
+    b = np.concatenate([other[~held], np.full(len(a) - (~held).sum(), nodes)])
+    tree = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(nodes + 1, nodes + 1))
+    order, parent = csgraph.breadth_first_order(tree, nodes, directed=False)
+    turn = np.zeros(nodes + 1, np.int64)
+    turn[order] = np.arange(len(order))
+    # The end that is nearer to the sink reports a link; the sink knows its own.
+    reporter = np.where(held | (turn[mobile] < turn[other]), mobile, other)
+    up = _PER_RANGE * np.bincount(reporter[~gathering], minlength=nodes + 1)
+    np.add.at(up, mobile[held][first], (dimension + 1) * ~gathering[held][first])
+    below = np.zeros(nodes + 1, np.int64)
+    for node in order[:0:-1].tolist():
+        up[parent[node]] += up[node]
+        below[parent[node]] += below[node] + 1
+    down = below * (dimension + 2)  # with its radius
+    return np.column_stack([(up > 0) * 1 + (down > 0), up + down])[:nodes]

@@ -1,0 +1,1 @@
+"""Loopy belief propagation with Gaussian-mixture broadcasts. Start at `solver`, then `update`."""

@@ -1,1 +1,0 @@
-"""The solvers. Private: reach them through `vmploc.locate`."""

@@ -1,1 +1,0 @@
-"""Compiling kernels, caching them, and sharing their work between threads."""

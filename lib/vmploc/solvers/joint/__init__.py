@@ -1,1 +1,0 @@
-"""The joint fit: all readings in one place, and all positions found together."""

@@ -1,1 +1,0 @@
-"""Nodes that move: the joint model with links in time, solved in the order of time."""

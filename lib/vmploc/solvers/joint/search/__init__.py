@@ -1,1 +1,0 @@
-"""Finding the best fit from a cold start, and the rivals that fit nearly as well."""

@@ -1,1 +1,0 @@
-"""Message passing: each node uses only what it hears. The thesis is `loop` and `variational`."""

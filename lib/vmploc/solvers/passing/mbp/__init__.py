@@ -1,1 +1,0 @@
-"""Belief propagation with Gaussian-mixture broadcasts."""

@@ -1,1 +1,0 @@
-"""VMP (chapter 2) and B-VMP (chapter 3)."""

@@ -1,1 +1,0 @@
-"""From any method's beliefs to positions, radii and a status."""

@@ -1,0 +1,1 @@
+"""VMP and B-VMP of Koldsgaard (2013). This package imports `core` and nothing else."""

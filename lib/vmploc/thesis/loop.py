@@ -1,0 +1,375 @@
+"""The message-passing loop (Algorithm 1, with chapter 4's options) that all such methods share.
+
+A method is a NamedTuple of its data, with a node update added by `register`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError
+from vmploc.core.jit import entry, inline, kernel, lean_entry, overload
+from vmploc.core.mixture import XX, copy_rows, moments, movement
+from vmploc.core.network import Network
+from vmploc.core.problem import Graph
+from vmploc.core.protocol import Protocol
+from vmploc.core.runtime import in_team, share
+from vmploc.thesis.cycles import LONGEST_CYCLE, moved_since, repeats, still_to_go, swings
+
+
+@inline
+def uniform(seed: int, stream: int, count: int) -> float:
+    """Between 0 and 1, by SplitMix64."""
+    bits = np.uint64(seed)
+    for word in (np.uint64(stream), np.uint64(count)):
+        bits += (word + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        bits ^= bits >> np.uint64(31)
+    return float(bits >> np.uint64(11)) / 2.0**53
+
+
+NEVER = 2**62
+#: Iterations: a message that is later than this is lost.
+LATEST = 8
+
+
+class Rules(NamedTuple):
+    """A Protocol in numbers."""
+
+    iterations: int
+    sequential: bool
+    loss: float
+    drop: bool
+    delay: float  # a message's mean time on the way, in time-outs
+    use_late: bool
+    send_on_change: bool
+    stop_early: bool
+    tolerance: float
+    seed: int
+    dies: Array  # (links,) the iteration in which each link dies; empty if none does
+
+
+class State(NamedTuple):
+    """Everything that changes during a run. A belief is (rows, 10), laid out as in `mixture`."""
+
+    start: Array  # (nodes, rows, 10) exchanged reliably before the first iteration
+    beliefs: Array  # (nodes, rows, 10)
+    broadcast: Array  # (nodes, rows, 10) what each node last sent
+    inbox: Array  # (edges, rows, 10) what last arrived over each edge
+    heard: Array  # (edges,) whether the neighbour counts at present
+    version: Array  # (nodes,) rises whenever the broadcast changes
+    received: Array  # (edges,) the version in the inbox
+    broadcasting: Array  # (nodes,) whether the node spoke at its last turn
+    unsent: Array  # (mobiles,) whether the belief differs from the broadcast
+    busy: Array  # (mobiles,) whether to update even if nothing new arrives
+    change: Array  # (mobiles,) metres moved in the last update
+    trail: Array  # (LONGEST_CYCLE + 1, mobiles, 3) the latest means, as a ring
+    cycling: Array  # (mobiles,)
+    sent: Array  # (mobiles, 2) messages and real numbers
+    past: Array  # (LATEST + 1 or 0, mobiles, rows, 10) a ring of the broadcasts that may be on their way
+    past_version: Array  # (LATEST + 1, mobiles) of those; −1 where the node was silent
+    turn: Array  # (mobiles,) the iteration of the node's last turn
+    history: Array  # (iterations + 1, mobiles, rows, 10), or empty
+
+
+class Run(NamedTuple):
+    beliefs: Array  # (nodes, rows, 10)
+    iterations: int
+    converged: bool
+    cycling: Array  # (mobiles,)
+    sent: Array  # (mobiles, 2)
+    history: Array
+    inbox: Array
+    heard: Array
+    drift: Array  # (mobiles,) metres that the mean moved at the end or has yet to, if neighbours can move it
+
+    @classmethod
+    def of_fit(cls, beliefs: Array, mobiles: int, iterations: int, converged: bool) -> "Run":
+        """For a method that passes no messages."""
+        cycling, sent, nothing = np.zeros(mobiles, dtype=bool), np.zeros((mobiles, 2), dtype=int), np.empty(0)
+        return cls(
+            beliefs, iterations, converged, cycling, sent, nothing, nothing, nothing, np.zeros(mobiles)
+        )
+
+
+def _dispatch(position: int, allocates: bool = False) -> Callable[..., Any]:
+    """A kernel that the compiler replaces with the one registered for its first argument's class."""
+
+    def placeholder(*arguments: Any) -> Any:
+        raise TypeError("only compiled code can call a registered kernel")
+
+    @overload(placeholder, allocates)
+    def _(*arguments: Any) -> Callable[..., Any]:
+        return arguments[0].instance_class.compiled_as[position]
+
+    return placeholder
+
+
+_update, _message_size, _workspace = _dispatch(0), _dispatch(1), _dispatch(2, allocates=True)
+
+
+def register(
+    model: Any, update: Callable[..., Any], size: Callable[..., Any], work: Callable[..., Any]
+) -> None:
+    """Add a method to the loop, as three plain functions that the loop compiles.
+
+    update(model, graph, inbox, heard, node, iteration, belief, workspace) rewrites `belief` and
+    returns how far it moved, and whether it must run again even if no new message arrives.
+    size(model, belief) counts the real numbers in a broadcast.
+    work(model, degree) allocates one thread's workspace for nodes of at most that degree.
+    """
+    model.compiled_as = update, size, work
+
+
+@inline
+def _arrival(graph: Graph, rules: Rules, state: State, edge: int, iteration: int) -> int:
+    """How many iterations old the newest broadcast is that comes in over an edge just now; −1 if none."""
+    other, depth = graph.neighbour[edge], len(state.past)
+    # A message from a node without a link is relayed, which doubles its risk and its delay.
+    hops = 1 if graph.link[edge] >= 0 else 2
+    for age in range(max(depth, 1)):
+        spoke = (
+            state.past_version[(state.turn[other] - age) % depth, other] >= 0
+            if age
+            else state.broadcasting[other]
+        )
+        if spoke and uniform(rules.seed, edge, iteration - age) < (1 - rules.loss) ** hops:
+            waits = -math.log(1 - uniform(rules.seed + 1, edge, iteration - age)) * rules.delay * hops
+            if age <= waits < age + 1:
+                return age
+    return -1
+
+
+@inline
+def _listen(graph: Graph, rules: Rules, state: State, node: int, iteration: int) -> bool:
+    """Take in the neighbours' broadcasts; return whether anything differs from before."""
+    news = False
+    for edge in range(graph.first[node], graph.first[node + 1]):
+        other, link, age = graph.neighbour[edge], graph.link[edge], 0
+        lost = len(rules.dies) > 0 and link >= 0 and iteration >= rules.dies[link]
+        if (rules.loss > 0 or rules.delay > 0) and other < len(state.change):
+            age = _arrival(graph, rules, state, edge, iteration)
+            lost = lost or (age < 0 and state.broadcasting[other])
+        if state.received[edge] < 0:
+            copy_rows(state.start[other], state.inbox[edge])
+            state.received[edge] = 0
+        if not lost and (age > 0 or (age == 0 and state.broadcasting[other])):
+            message, version = state.broadcast[other], state.version[other]
+            if age > 0:
+                slot = (state.turn[other] - age) % len(state.past)
+                message, version = state.past[slot, other], state.past_version[slot, other]
+            if version > state.received[edge]:  # else a newer one has overtaken it
+                copy_rows(message, state.inbox[edge])
+                state.received[edge], news = version, True
+        heard = not (lost and rules.drop)
+        news = news or heard != state.heard[edge]
+        state.heard[edge] = heard
+    return news
+
+
+@kernel
+def _update_each(
+    model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int, work: Any
+) -> None:
+    for node in nodes:
+        state.change[node] = 0.0
+        if _listen(graph, rules, state, node, iteration) or state.busy[node]:
+            belief = state.beliefs[node]
+            state.change[node], state.busy[node] = _update(
+                model, graph, state.inbox, state.heard, node, iteration, belief, work
+            )
+
+
+@entry
+def _update_nodes(model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
+    degree = 0
+    for node in nodes:
+        degree = max(degree, graph.first[node + 1] - graph.first[node])
+    _update_each(model, graph, rules, state, nodes, iteration, _workspace(model, degree))
+
+
+def _sweep(model: Any, graph: Graph, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
+    """Update a batch. Run as Python this uses threads; compiled, it is the plain loop below."""
+    share(lambda some: _update_nodes(model, graph, rules, state, nodes[some], iteration), len(nodes))
+
+
+@overload(_sweep)
+def _(model: Any, graph: Any, rules: Any, state: Any, nodes: Any, iteration: Any) -> Callable[..., None]:
+    def serial(model: Any, graph: Any, rules: Any, state: Any, nodes: Any, iteration: Any) -> None:
+        _update_nodes(model, graph, rules, state, nodes, iteration)
+
+    return serial
+
+
+@lean_entry
+def _send(model: Any, rules: Rules, state: State, nodes: Array, iteration: int) -> None:
+    for node in nodes:
+        belief = state.beliefs[node]
+        state.unsent[node] |= state.change[node] > 0
+        state.broadcasting[node] = not rules.send_on_change or (
+            state.change[node] > 0
+            and max(state.change[node], movement(state.broadcast[node], belief)[0]) > rules.tolerance
+        )
+        if state.broadcasting[node]:
+            state.sent[node, 0] += 1
+            state.sent[node, 1] += _message_size(model, belief)
+            if state.unsent[node]:
+                copy_rows(belief, state.broadcast[node])
+                state.version[node] += 1
+                state.unsent[node] = False
+        if rules.use_late:
+            state.turn[node], slot = iteration, iteration % len(state.past)
+            state.past_version[slot, node] = state.version[node] if state.broadcasting[node] else -1
+            copy_rows(state.broadcast[node], state.past[slot, node])
+        mean = state.trail[iteration % len(state.trail), node]
+        mean[0], mean[1], mean[2], _ = moments(belief)
+        if len(state.history):
+            copy_rows(belief, state.history[iteration, node])
+
+
+@entry
+def _review(graph: Graph, rules: Rules, state: State, iteration: int) -> tuple[bool, bool]:
+    """Whether all nodes have settled, and whether all have either settled or fallen into a cycle."""
+    settled = finished = True
+    for node in range(len(state.change)):
+        still = state.change[node] <= rules.tolerance and not state.busy[node]
+        state.cycling[node] = not still and repeats(state.trail, node, iteration, rules.tolerance)
+        if (rules.loss > 0 or rules.delay > 0) and not rules.send_on_change:
+            # Standing still because the news was lost is not convergence.
+            for edge in range(graph.first[node], graph.first[node + 1]):
+                other, link = graph.neighbour[edge], graph.link[edge]
+                alive = len(rules.dies) == 0 or link < 0 or iteration < rules.dies[link]
+                if still and alive and state.received[edge] != state.version[other]:
+                    still = movement(state.inbox[edge], state.broadcast[other])[0] <= rules.tolerance
+        settled &= still
+        finished &= still or state.cycling[node]
+    return settled, finished
+
+
+@entry
+def _drift(graph: Graph, state: State, iteration: int) -> Array:
+    """How far each mean is from where it was an iteration ago, anywhere in its cycle, or is heading."""
+    drift, trail = np.zeros(len(state.change)), state.trail
+    for node in range(len(drift)):
+        cooperates = False
+        for edge in range(graph.first[node], graph.first[node + 1]):
+            cooperates |= graph.neighbour[edge] < len(drift)
+        if cooperates and iteration == 1:
+            drift[node] = state.change[node]
+        elif cooperates:
+            for ago in range(1, min(LONGEST_CYCLE if state.cycling[node] else 1, iteration - 1) + 1):
+                drift[node] = max(drift[node], moved_since(trail, node, iteration, ago))
+            if iteration > 2:
+                drift[node] = max(drift[node], still_to_go(trail, node, iteration))
+    return drift
+
+
+@entry
+def _batches(graph: Graph, sequential: bool) -> tuple[Array, Array]:
+    """The nodes in order of update, and where each batch starts.
+
+    Nodes that share no link cannot affect each other within one step, so updating one colour of a
+    graph colouring at once is the same as updating its nodes one at a time.
+    """
+    mobiles = len(graph.first) - 1
+    colour = np.zeros(mobiles, np.int64)
+    taken = np.zeros(mobiles + 1, np.int64)
+    starts = np.zeros(mobiles + 2, np.int64)
+    colours = 1
+    for node in range(mobiles):
+        if sequential:
+            for edge in range(graph.first[node], graph.first[node + 1]):
+                if graph.neighbour[edge] < node:
+                    taken[colour[graph.neighbour[edge]]] = node + 1
+            while taken[colour[node]] == node + 1:
+                colour[node] += 1
+        colours = max(colours, colour[node] + 1)
+        starts[colour[node] + 2] += 1
+    for batch in range(1, mobiles + 1):
+        starts[batch + 1] += starts[batch]
+    order = np.empty(mobiles, np.int64)
+    for node in range(mobiles):
+        order[starts[colour[node] + 1]] = node
+        starts[colour[node] + 1] += 1
+    return order, starts[: colours + 1]
+
+
+@entry
+def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history: bool) -> tuple[Any, ...]:
+    (nodes, rows, columns), mobiles, edges = start.shape, len(graph.first) - 1, len(graph.link)
+    state = State(
+        start,
+        start.copy(),
+        start.copy(),
+        np.empty((edges, rows, columns)),
+        np.zeros(edges, np.bool_),
+        np.zeros(nodes, np.int64),
+        np.full(edges, -1, np.int64),
+        np.zeros(nodes, np.bool_),
+        np.zeros(mobiles, np.bool_),
+        np.ones(mobiles, np.bool_),
+        np.zeros(mobiles),
+        np.zeros((LONGEST_CYCLE + 1, mobiles, 3)),
+        np.zeros(mobiles, np.bool_),
+        np.zeros((mobiles, 2), np.int64),
+        np.empty((LATEST + 1 if rules.use_late else 0, mobiles, rows, columns)),
+        np.full((LATEST + 1 if rules.use_late else 0, mobiles), -1, np.int64),
+        np.zeros(mobiles, np.int64),
+        np.empty((rules.iterations + 1 if keep_history else 0, mobiles, rows, columns)),
+    )
+    if keep_history:
+        for node in range(mobiles):
+            copy_rows(start[node], state.history[0, node])
+    order, starts = _batches(graph, rules.sequential)
+    iteration, settled = 0, False
+    while iteration < rules.iterations:
+        iteration += 1
+        for batch in range(len(starts) - 1):
+            members = order[starts[batch] : starts[batch + 1]]
+            _sweep(model, graph, rules, state, members, iteration)
+            _send(model, rules, state, members, iteration)
+        if rules.stop_early or iteration == rules.iterations:
+            settled, finished = _review(graph, rules, state, iteration)
+            if finished:
+                break
+    for node in range(mobiles):  # a swing is reported, but only a cycle that repeats is a reason to stop
+        belief = state.beliefs[node]  # the mean of a wide mixture is restless without meaning anything
+        least = max(math.sqrt(belief[0, XX]) / 2, moments(belief)[3] / 5)
+        state.cycling[node] |= swings(state.trail, node, iteration, least)
+    history = state.history[: iteration + 1]
+    ending = state.inbox, state.heard, _drift(graph, state, iteration)
+    return state.beliefs, iteration, settled, state.cycling, state.sent, history, *ending
+
+
+def make_rules(network: Network, protocol: Protocol, iterations: int, schedule: str) -> Rules:
+    """`schedule` is the method's own, for a protocol that names none."""
+    dies = np.full(len(network.columns.ends) if protocol.dead_links else 0, NEVER)
+    for pair, iteration in protocol.dead_links.items():
+        ends = sorted(network.index.get(node, -1) for node in pair)
+        links = (np.sort(network.columns.ends, axis=1) == ends).all(axis=1)
+        if not links.any():
+            raise InputError(f"the link {pair!r} is to die, but is not in the network")
+        dies[links] = iteration
+    return Rules(
+        int(iterations),
+        (protocol.schedule or schedule) == "sequential",
+        float(protocol.loss),
+        protocol.on_loss == "drop",
+        protocol.delay / protocol.timeout,
+        protocol.on_late == "use" and protocol.delay > 0,
+        bool(protocol.send_on_change),
+        protocol.stop == "convergence",
+        float(protocol.tolerance),
+        int(protocol.seed) % NEVER,
+        dies,
+    )
+
+
+def run(model: Any, graph: Graph, rules: Rules, start: Array, history: bool = False) -> Run:
+    """Pass messages from the beliefs `start`. The result does not depend on the number of threads."""
+    iterate = getattr(_iterate, "py_func", _iterate) if in_team() else _iterate
+    return Run(*iterate(model, graph, rules, start, bool(history)))

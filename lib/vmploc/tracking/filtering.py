@@ -1,0 +1,257 @@
+"""Online: each reading in its turn, using only those before it."""
+
+import math
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import inline, kernel, lean_entry
+from vmploc.core.kinds import RANGE
+from vmploc.core.noise import loss
+from vmploc.core.residuals import is_angular
+from vmploc.core.vectors import distance, towards
+from vmploc.methods.joint.noise import ROUGH_ANGLE, rough_std
+from vmploc.tracking import kalman
+from vmploc.tracking.kalman import Tape
+from vmploc.tracking.learning import forget_later_readings, learn, rewind
+from vmploc.tracking.lifecycle import audit, keep_usual_side
+from vmploc.tracking.rows import filter_row
+from vmploc.tracking.snapshot import Star, with_tail
+from vmploc.tracking.state import (
+    BIAS_TERM,
+    RECENT,
+    Filter,
+    deviation,
+    position,
+    spread,
+    tail_of,
+    tail_width,
+    triple,
+    velocity,
+)
+from vmploc.tracking.updates import (
+    age_bias,
+    judged,
+    keep_inside,
+    linearised,
+    middle_arrival,
+    open_slots,
+    outlier_variance,
+    reset_clock,
+    start_over,
+)
+
+#: The most steps or vectors that one reading puts on the tape: at each end, two new starts with their
+#: moves, turns and walls, and three steps for each link of a snapshot.
+ROOM = 2 * (25 + 3 * RECENT)
+#: Readings between two lessons: at first, and later for each mobile.
+_FIRST_LESSON, _LESSON = 12, 48
+#: m/s: how fast a new node may go; or a tenth of its first range in a second, if that is more.
+_WALKING = 1.5
+#: Nats by which a reading can surprise more than it would with no state at all.
+_MOST_SURPRISE = 5.0
+#: A node that the audit cannot check gets a joint fit at this share of outliers, or after so many turns.
+_STRAYED, _ROUTINE = 0.6, 200
+
+
+@inline
+def _first_guesses(state: Filter, link: int, length: float) -> None:
+    """Rather too noisy and too agile, which the readings correct much sooner than the reverse."""
+    own, group = state.links[link], state.group[0]
+    group.links += 1
+    if group.level[own.kind] == 0 and np.isnan(own.std):
+        group.level[own.kind] = ROUGH_ANGLE if is_angular(own.kind) else rough_std(length)
+    for end in own.ends:
+        node = state.nodes[end]
+        node.aided |= own.kind != RANGE
+        if node.reach == 0:
+            node.reach = length + 1e-9
+            node.speed = max(node.speed, _WALKING, length / 10) if node.axes else 0.0
+            group.mobiles += node.axes > 0
+            for source in state.sources[node.source : node.source + max(node.axes - 1, 0)]:
+                first = node.speed**2 / 4 if np.isnan(group.motion) else group.motion
+                source.variance = max(state.sources[source.pool].variance, first)
+    source = state.sources[own.source]
+    if source.variance == 0 and own.terms[BIAS_TERM] >= 0:
+        source.variance = state.sources[source.pool].variance or deviation(state, own) ** 2 / 4
+
+
+@inline
+def _hear(state: Filter, node: int, link: int, since: float, length: float) -> None:
+    """Keep the node's habits up to date. Its link was last heard `since` seconds ago."""
+    own, kind = state.nodes[node], state.links[link]
+    noise = math.sqrt(deviation(state, kind) ** 2 + state.sources[kind.source].variance)
+    noise *= length if kind.logarithmic or is_angular(kind.kind) else 1.0
+    own.reach += (min(length, 10 * own.reach + 1) - own.reach) / 8
+    own.noise += (noise - own.noise) / (4 if own.noise else 1)
+    if own.recent[0] != link and 0 < since < np.inf:
+        own.period = (
+            since if own.period == np.inf else own.period + (min(since, 3 * own.period) - own.period) / 8
+        )
+    carried = link
+    for k in range(RECENT):
+        carried, own.recent[k] = own.recent[k], carried
+        if carried == link:
+            break
+
+
+@inline
+def _across(state: Filter, a: int, b: int) -> float:
+    """The variance of two nodes' offset, across the line between them."""
+    first, second, covariance = state.nodes[a], state.nodes[b], state.covariance
+    way = towards(position(state, a), position(state, b), 3)
+    square, total = way[0] ** 2 + way[1] ** 2 + way[2] ** 2 + 1e-300, 0.0
+    for one, other, weight in ((first, first, 1.0), (second, second, 1.0), (first, second, -2.0)):
+        for i in range(one.axes):
+            for j in range(other.axes):
+                total += (
+                    weight * covariance[one.slot + i, other.slot + j] * ((i == j) - way[i] * way[j] / square)
+                )
+    return max(total, 0.0)
+
+
+@inline
+def _allow_for_a_turn(state: Filter, tape: Tape, node: int, link: int, surprise: float) -> None:
+    """No obstacle shortens a range. So two outliers in a row, not both too long, are rather a sudden turn."""
+    own = state.nodes[node]
+    before, own.surprise = own.surprise, surprise
+    if (
+        own.axes
+        and before
+        and surprise
+        and (min(before, surprise) < 0 or own.aided)
+        and own.surprised != link
+    ):
+        # The sign of other readings says nothing, so they get no more than a turn could explain.
+        most = min(own.reach, own.speed * own.period) if own.aided else own.reach
+        square = min(abs(before), abs(surprise), most) ** 2
+        for slot in range(own.slot, own.slot + 2):
+            kalman.fade(state, tape, slot, 1.0, square, -1)
+            kalman.fade(state, tape, slot + own.axes, 1.0, min(square / own.period**2, own.speed**2), -1)
+        own.surprise = 0.0
+    own.surprised = link
+
+
+@kernel
+def _use(state: Filter, tape: Tape, readings: Array) -> None:
+    """The first reading counts as far as it is believed to be no outlier."""
+    reading = readings[0]
+    link, own, group = reading.link, state.links[reading.link], state.group[0]
+    a, b = own.ends[0], own.ends[1]
+    age_bias(state, tape, link, own.heard, velocity(state, a), velocity(state, b))
+    places = position(state, a), position(state, b)
+    fresh = reading.clock > 0 and reading.clock != state.nodes[a].tick
+    if fresh:
+        state.nodes[a].middle, offset = middle_arrival(state, readings)
+        state.nodes[a].tick = reading.clock
+        reset_clock(state, tape, a, offset)
+    step = linearised(state, tape, link, places, _across(state, a, b), state.mean)
+    # A clock's first arrival would pass for any offset, so it is judged by the median of its fellows.
+    foreseen = 2 * (spread(state, a, 0) + spread(state, b, 0)) + 2 * step.noise**2 if fresh else step.doubt
+    error, doubt = step.error / step.noise, foreseen + step.blur
+    wild, width = judged(state, link, error, doubt / step.noise**2)
+    usual = doubt + step.noise**2
+    precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error, own.blocked))
+    kalman.update(state, tape, step, max(1 / precision - foreseen, step.noise**2))
+    telling = (not reading.clock or link != state.nodes[a].middle) / (4 if own.kind == RANGE else 8)
+    for end in own.ends:
+        state.nodes[end].misfit += telling * (wild - state.nodes[end].misfit)
+    lever = distance(places[0], places[1]) if own.logarithmic or is_angular(own.kind) else 1.0
+    if group.share and telling:
+        for end in own.ends:
+            _allow_for_a_turn(state, tape, end, link, lever * step.error * (wild > 0.5))
+    own.waiting, reading.weight, reading.blocked = False, step.noise**2 / step.variance, own.blocked
+    reading.cost = loss(step.error / math.sqrt(usual), tail_width(state, own), tail_of(state))[0]
+    reading.cost += math.log(lever * math.sqrt(usual) + 1e-12)
+
+
+@inline
+def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
+    """In place of the audit, which knows only ranges: ask for a joint fit when in doubt, and now and then."""
+    own, group, lasting, count = state.nodes[node], state.group[0], 0.0, 0
+    own.settled &= own.placed
+    if own.due <= 0:
+        for number in own.recent:
+            if number >= 0:
+                link, count = state.links[number], count + 1
+                bias = max(state.sources[link.source].variance - deviation(state, link) ** 2 / 4, 0.0)
+                lasting += bias * (own.reach**2 if link.logarithmic or is_angular(link.kind) else 1.0)
+        own.due, own.lasting = count, lasting * (own.axes / count) ** 2  # as if they came from all sides
+        if own.placed and not own.settled and np.isfinite(own.plane):
+            keep_usual_side(state, tape, node)
+            own.apart = 2 * abs(position(state, node)[2] - own.plane) + math.sqrt(spread(state, node, 0))
+    doubtful = not own.settled or own.misfit > _STRAYED or own.lost > 0
+    group.stuck |= again and group.readings >= group.help + (0 if doubtful else _ROUTINE * group.links)
+
+
+@inline
+def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
+    """The first of them."""
+    reading = readings[0]
+    link, group = state.links[reading.link], state.group[0]
+    since, again = reading.time - link.heard, link.waiting
+    link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
+    length = math.exp(link.value) if link.logarithmic else abs(link.value)
+    if link.kind != RANGE:
+        placed = state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed
+        length = distance(position(state, link.ends[0]), position(state, link.ends[1])) if placed else 0.0
+        length = length or 1.5 * group.extent or 1.0
+    open_slots(state, reading.link)
+    if since == np.inf:
+        _first_guesses(state, reading.link, length)
+    for end in link.ends:
+        node = state.nodes[end]
+        if node.suggested:
+            start_over(state, tape, end, triple(node.guess), triple(node.guess_velocity), node.guess_variance)
+            node.placed, node.suggested, node.guess_variance, node.misfit = True, False, 0.0, 0.0
+            node.lost, node.due = 0.0, RECENT
+        kalman.move(state, tape, end, reading.time)
+        _hear(state, end, reading.link, since, length)
+        # The curvature would add more error than the noise does.
+        widest = node.reach * (node.reach / 2 if node.aided else 4 * node.noise)
+        node.placed &= spread(state, end, 0) <= widest or node.axes == 0
+    reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
+    if state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed:
+        _use(state, tape, readings)
+    reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + _MOST_SURPRISE)
+    for end in link.ends:
+        node = state.nodes[end]
+        node.due -= 1
+        if node.axes and node.aided:
+            _watch(state, tape, end, since < np.inf)
+        elif node.axes and (node.due <= 0 or not node.placed):
+            audit(state, tape, with_tail(star, tail_of(state)), end, again)
+        if node.axes and node.placed and len(state.walls):
+            keep_inside(state, tape, end, position(state, end))
+        if node.settled or (node.grounded and node.placed):
+            node.helpless = np.nan
+        elif np.isnan(node.helpless):
+            node.helpless = reading.time
+        waited = reading.time - node.helpless > 3 * node.period
+        group.stuck |= waited and group.mobiles > 1 and group.readings >= max(group.help, 2 * group.links)
+    group.readings += 1
+
+
+@lean_entry
+def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) -> tuple[int, int]:
+    """Use the readings and fill in the rows, both in the order of time. Returns how many of each are done:
+    fewer than all if the group is `stuck`."""
+    group, row = state.group[0], 0
+    for number in range(len(readings)):
+        reading = readings[number]
+        while row < len(rows) and rows[row].time < reading.time:
+            filter_row(state, rows[row])
+            row += 1
+        full = group.steps + ROOM > len(tape.steps) or group.vectors + ROOM > len(tape.vectors)
+        if full or group.readings >= max(group.lesson, _FIRST_LESSON):
+            forget_later_readings(state, tape)
+            rewind(state, tape, readings, rows, False)
+            learn(state, tape, True)
+            wait = min(max(group.readings // 4, _FIRST_LESSON), _LESSON * group.mobiles)
+            group.lesson = group.readings + wait
+        _read(state, tape, star, readings[number:])
+        if group.stuck:
+            return number + 1, row
+    for rest in range(row, len(rows)):
+        filter_row(state, rows[rest])
+    return len(readings), len(rows)

@@ -1,0 +1,180 @@
+"""All nodes of a log. Those that no chain of links joins share nothing, and are tracked apart."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array, by_key
+from vmploc.core.errors import InputError
+from vmploc.core.timeline import Timeline
+from vmploc.methods.joint.model import groups
+from vmploc.tracking.clock import Ticks
+from vmploc.tracking.group import Group, Site
+from vmploc.tracking.smoothing import smooth
+from vmploc.tracking.state import READING, ROW
+
+
+def empty_rows(time: Array, node: Array) -> Array:
+    rows = np.zeros(len(time), ROW)
+    rows["time"], rows["node"] = time, node
+    return rows
+
+
+def _as_they_come(keys: Array) -> list[Array]:
+    """The entries that share each key, with the keys in the order in which they first come."""
+    return sorted(by_key(keys), key=lambda part: part[0])
+
+
+def _readings(group: Group, timeline: Timeline) -> Array:
+    readings, signal = np.zeros(len(timeline), READING), timeline.logarithmic
+    readings["time"], readings["value"], readings["std"] = timeline.seconds, timeline.range, timeline.std
+    readings["value"][signal] = np.log(timeline.range[signal])
+    readings["std"][signal] /= timeline.range[signal]
+    for members in _as_they_come(timeline.link):
+        a, b = timeline.ends[members[0]]
+        kind = 0 if timeline.kind is None else int(timeline.kind[members[0]])
+        readings["link"][members] = group.link(
+            timeline.ids[a], timeline.ids[b], kind, bool(signal[members[0]])
+        )
+    if timeline.clock is not None and (timed := timeline.clock > 0).any():
+        readings["clock"][timed] = group.clocks + 1 + timeline.clock[timed] - timeline.clock[timed].min()
+        group.clocks = int(readings["clock"].max())
+    return readings
+
+
+def _numbers(group: Group, ids: Sequence[str]) -> Array:
+    return np.array([group.nodes.get(name, -1) for name in ids])
+
+
+class Fleet:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.group_of: dict[str, Group] = {}
+
+    @property
+    def groups(self) -> list[Group]:
+        return list(dict.fromkeys(self.group_of.values()))
+
+    def distrusted_anchors(self) -> dict[str, float]:
+        """Those whose ranges were far off for a quarter of the time or more, with that share."""
+        counts: dict[str, Array] = {}
+        for name, count in (each for group in self.groups for each in group.failures()):
+            counts[name] = counts.get(name, 0) + count
+        shares = {name: float(own[0] / own[1]) for name, own in counts.items() if own[1] >= 10}
+        return {name: share for name, share in shares.items() if name in self.site.anchors and share >= 0.25}
+
+    def shifts(self) -> dict[str, tuple[Array, float]]:
+        """Of each inexact anchor, by the group that knows it best."""
+        found = sorted((each for group in self.groups for each in group.shifts()), key=lambda each: -each[2])
+        return {name: (shift, std) for name, shift, std in found}
+
+    def _join(self, a: str, b: str) -> None:
+        mobiles = [name for name in (a, b) if name not in self.site.anchors]
+        known = [*dict.fromkeys(self.group_of[name] for name in mobiles if name in self.group_of)]
+        known.sort(key=lambda group: -group.state.group[0]["readings"])
+        whole = known[0] if known else Group(self.site)
+        for other in known[1:]:
+            whole.take_in(other)
+            mobiles += [name for name in other.nodes if name not in self.site.anchors]
+        self.group_of |= dict.fromkeys(mobiles, whole)
+
+    def _follow_apart(self, timeline: Timeline, rows: Array) -> None:
+        """No reading here joins two groups."""
+        if not len(timeline) + len(rows):
+            return
+        number = {group: i for i, group in enumerate(self.groups)}
+        owner = np.array([number[self.group_of[n]] if n in self.group_of else -1 for n in timeline.ids])
+        owners = np.concatenate([owner[timeline.ends].max(axis=1), owner[rows["node"]]])
+        for members in _as_they_come(owners):
+            group, cut = self.groups[owners[members[0]]], np.searchsorted(members, len(timeline))
+            readings, own = _readings(group, timeline.part(members[:cut])), members[cut:] - len(timeline)
+            found = empty_rows(rows["time"][own], _numbers(group, timeline.ids)[rows["node"][own]])
+            group.follow(readings, found)
+            found["node"] = rows["node"][own]
+            rows[own] = found
+
+    def follow(self, timeline: Timeline, rows: Array) -> None:
+        """Fill in the rows, whose nodes count as the timeline's do, each from the readings up to its time."""
+        done = filled = 0
+        for members in _as_they_come(timeline.link):
+            a, b = (timeline.ids[end] for end in timeline.ends[members[0]])
+            if a in self.group_of and b in self.group_of and self.group_of[a] is not self.group_of[b]:
+                before = int(np.searchsorted(rows["time"], timeline.seconds[members[0]]))
+                self._follow_apart(timeline.part(slice(done, members[0])), rows[filled:before])
+                done, filled = members[0], before
+            self._join(a, b)
+        self._follow_apart(timeline.part(slice(done, None)), rows[filled:])
+
+    def smooth(self, timeline: Timeline, rows: Array, own: Array, advance: Callable[[float], object]) -> None:
+        """`own`, (readings, 2), has the row of each end, or −1 for an anchor."""
+        mobile = np.array([name not in self.site.anchors for name in timeline.ids])
+        owner = np.full(len(mobile), -1)
+        for number, members in enumerate(groups(timeline.ends, mobile)):
+            owner[members] = number
+        kept = {owner[rows["node"][part[0]]]: part for part in _as_they_come(owner[rows["node"]])}
+        for members in _as_they_come(owner[timeline.ends].max(axis=1)):
+            group, mine = Group(self.site), kept[owner[timeline.ends[members[0]]].max()]
+            readings, share = _readings(group, timeline.part(members)), len(members) / len(timeline)
+            group.grow()
+            self.group_of |= {name: group for name in group.nodes if name not in self.site.anchors}
+            numbers = _numbers(group, timeline.ids)
+            ends = np.where(own[members] < 0, -1, np.searchsorted(mine, own[members]))
+            turned = group.state.links["ends"][readings["link"], 0] != numbers[timeline.ends[members, 0]]
+            readings["rows"] = np.where(turned[:, None], ends[:, ::-1], ends)
+            found = empty_rows(rows["time"][mine], numbers[rows["node"][mine]])
+            found = smooth(group, readings, found, advance, share)
+            found["node"] = rows["node"][mine]
+            rows[mine] = found
+
+
+_MOST_ROWS = 10_000_000
+
+
+class Schedule(NamedTuple):
+    rows: Array  # in the order of time, to be filled in
+    own: Array  # (readings, 2) the row of each end, or −1 for an anchor
+    shown: Array | None  # the rows that were asked for, if the smoother needs others too
+    seconds: Array  # of those, by the log's clock
+    stamps: Array
+
+
+def _ticking(timeline: Timeline, ticks: Array, fleet: Fleet, online: bool) -> tuple[Array, Array]:
+    """Each row's tick and node: from a node's first reading to its last, or online for ever."""
+    first = np.full(len(timeline.ids), np.inf)
+    last = np.full(len(timeline.ids), np.inf if online else -np.inf)
+    for end in timeline.ends.T:
+        np.minimum.at(first, end, timeline.seconds)
+        np.maximum.at(last, end, timeline.seconds)
+    first[[name in fleet.group_of for name in timeline.ids]] = -np.inf
+    first[[name in fleet.site.anchors for name in timeline.ids]] = np.inf
+    begin = np.searchsorted(ticks, first)
+    counts = np.maximum(np.searchsorted(ticks, last, "right") - begin, 0)
+    if counts.sum() > _MOST_ROWS:
+        raise InputError(f"--every would give {counts.sum():,} rows: choose a longer time")
+    node = np.repeat(np.arange(len(counts)), counts)
+    tick = np.arange(len(node)) - (np.cumsum(counts) - counts - begin)[node]
+    order = np.argsort(tick, kind="stable")
+    return tick[order], node[order]
+
+
+def schedule(
+    timeline: Timeline, due: Ticks, fleet: Fleet, online: bool, logged: Timeline | None = None
+) -> Schedule:
+    """Rows at the readings, if `logged` has those by the log's clock; else at the ticks."""
+    ticks, seconds = due
+    count = max(len(timeline.ids), 1)
+    mobile = np.array([name not in fleet.site.anchors for name in timeline.ids], dtype=bool)[timeline.ends]
+    tick, node = _ticking(timeline, ticks, fleet, online) if logged is None else (np.zeros(0, np.int64),) * 2
+    mobile &= logged is not None or not online
+    reading = mobile.nonzero()[0]
+    times, moment = np.unique(np.append(timeline.seconds[reading], ticks[tick]), return_inverse=True)
+    keys, first, row = np.unique(
+        moment * count + np.append(timeline.ends[mobile], node), return_index=True, return_inverse=True
+    )
+    rows, own = empty_rows(times[keys // count], keys % count), np.full(mobile.shape, -1)
+    own[mobile] = row[: len(reading)]
+    if logged is None:
+        return Schedule(rows, own, row[len(reading) :], seconds[tick], np.full(len(tick), None))
+    stamps = np.full(len(rows), None) if logged.stamps is None else logged.stamps[reading[first]]
+    return Schedule(rows, own, None, logged.seconds[reading[first]], stamps)

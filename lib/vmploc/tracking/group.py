@@ -1,0 +1,245 @@
+"""The filter of one set of linked nodes, which grows as nodes and links turn up."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ARRIVAL, RANGE
+from vmploc.core.network import Network
+from vmploc.core.residuals import is_angular
+from vmploc.core.solution import NOISE_FIELDS, Calibration, Solution
+from vmploc.methods.joint.effects import A_TERM, EFFECTS
+from vmploc.methods.joint.noise import GIVEN, USUAL_TAIL
+from vmploc.tracking import state as layout
+from vmploc.tracking.filtering import ROOM, follow
+from vmploc.tracking.kalman import STEP, Tape
+from vmploc.tracking.learning import DORMANT, USUAL
+from vmploc.tracking.reinitialise import Rescuer
+from vmploc.tracking.snapshot import Star
+from vmploc.tracking.state import BIAS, FIRST_EFFECT, POOLS, SIDEWAYS, SIGNAL_BIAS, UPWARDS, Filter
+
+#: Only so many links get a bias, and radios an offset: a reading's cost grows with the square of the slots.
+MOST_BIASES = MOST_OFFSETS = 96
+#: Readings that the tape holds online.
+_TAPE = 600
+#: The fields of a new node that do not start at zero.
+_UNHEARD = {"recent": -1, "period": np.inf, "jumped": -np.inf, "helpless": np.nan, "plane": np.nan}
+
+
+class Site(NamedTuple):
+    """What all groups share. Coordinates are about the anchors' centroid."""
+
+    anchors: dict[str, Array]  # of three coordinates
+    dimension: int
+    height: Callable[[str], float]  # of a mobile; NaN if it is unknown
+    walls: Array
+    robust: bool
+    calibrate: bool
+    usual_height: float  # on which side of level anchors a mobile is taken to be, while both fit
+    motion: float  # m²/s³; NaN to learn it
+    snapshot: Callable[[Network], Solution]  # the joint fit
+    anchor_stds: Mapping[str, float] = {}
+
+
+def _padded(array: Array, *shape: int) -> Array:
+    grown = np.zeros(shape, array.dtype)
+    grown[tuple(map(slice, array.shape))] = array
+    return grown
+
+
+def empty_tape(steps: int, vectors: int, slots: int) -> Tape:
+    square = np.zeros((slots, slots))
+    return Tape(
+        np.zeros(steps, STEP), np.zeros((vectors, slots + 1)), np.zeros(slots), square, np.zeros(slots)
+    )
+
+
+class Group:
+    def __init__(self, site: Site) -> None:
+        self.site, self.star = site, Star.on(site.walls)
+        self.nodes: dict[str, int] = {}
+        self.links: dict[tuple[int, int, int, bool], int] = {}
+        self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
+        self._rescuer, self._slots, self.clocks = Rescuer(), list[int](), 0
+        self._clock_slots: dict[int, int] = {}  # by node
+        #: The last readings, since a link's own last one does not say which others share its clock.
+        self.latest = np.zeros(0, layout.READING)
+        group, pools = np.zeros(1, layout.GROUP), np.zeros(POOLS, layout.SOURCE)
+        group["level"][0, GIVEN], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
+        group["usual_height"] = site.usual_height
+        pools["pool"] = range(POOLS)
+        group["share"], group["width"] = USUAL_TAIL.share * site.robust, USUAL_TAIL.width
+        pools["variance"][FIRST_EFFECT:] = DORMANT * USUAL
+        none = np.zeros(0, layout.NODE), np.zeros(0, layout.LINK), np.zeros(0, np.int64)
+        self.state = Filter(np.zeros(0), np.zeros((0, 0)), *none, pools, group, site.walls)
+        self.tape = empty_tape(4 * _TAPE + ROOM, 2 * _TAPE + ROOM, 0)
+        self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "sources": []}
+        self.survey_site()
+        if site.calibrate:  # first of all, since it is the unit of every position
+            group["scale"] = self._term([effect.name for effect in EFFECTS].index("scale"), None)
+        elif site.anchor_stds:  # slot 0 means that an anchor is exact
+            self._slot()
+
+    def survey_site(self) -> None:
+        """Again whenever the site gains an anchor."""
+        points = np.array([*self.site.anchors.values()])
+        self.state.group["centre"] = points.mean(axis=0)
+        self.state.group["extent"] = np.sqrt(points.var(axis=0).sum())
+
+    def _add(self, table: str, **fields: Any) -> int:
+        self._new[table].append(fields)
+        return len(getattr(self.state, table)) + len(self._new[table]) - 1
+
+    def _slot(self, pool: int = -1) -> int:
+        self._slots.append(pool)
+        return len(self._slots) - 1
+
+    def node(self, name: str) -> int:
+        if name not in self.nodes:
+            fixed = name in self.site.anchors
+            place = self.site.anchors[name] if fixed else (0.0, 0.0, self.site.height(name))
+            axes = 0 if fixed else 3 if np.isnan(place[2]) else 2
+            slot, source = len(self._slots) * bool(axes), 0
+            self._slots += [-1] * 2 * axes
+            if axes:
+                source, _ = (self._add("sources", pool=pool, variance=0.0) for pool in (SIDEWAYS, UPWARDS))
+            own = {"axes": axes, "slot": slot, "source": source, "place": np.nan_to_num(place), "shift": 0}
+            if std := self.site.anchor_stds.get(name):
+                stds = std, std, std * (self.site.dimension == 3)
+                own["shift"], *_ = [
+                    self._slot(self._add("sources", pool=-1, variance=each**2)) for each in stds
+                ]
+            self.nodes[name] = self._add("nodes", **own, placed=fixed, settled=fixed, **_UNHEARD)
+        return self.nodes[name]
+
+    def _term(self, effect: int, radio: str | None) -> int:
+        if (effect, radio) not in self._terms and (radio is None or len(self._terms) < MOST_OFFSETS):
+            self._terms[effect, radio] = self._slot(FIRST_EFFECT + effect)
+        return self._terms.get((effect, radio), -1)
+
+    def _calibration(self, a: str, b: str, kind: int, logarithmic: bool) -> list[int]:
+        """Arrivals share the ranges' scale, and only an anchor keeps its direction."""
+        terms = [-1] * layout.BIAS_TERM
+        for number, effect in enumerate(EFFECTS if self.site.calibrate else ()):
+            own = effect.of_radios and (kind == ARRIVAL or a in self.site.anchors)
+            if (effect.logarithmic, effect.kind) == (logarithmic, kind) and (own or kind == RANGE):
+                for which in effect.slots:
+                    terms[which] = self._term(number, (a, b)[which - A_TERM] if effect.of_radios else None)
+        return terms
+
+    def link(self, a: str, b: str, kind: int, logarithmic: bool) -> int:
+        ends = self.node(a), self.node(b)
+        key = (*ends, kind, False) if kind else (min(ends), max(ends), kind, logarithmic)
+        if key not in self.links:
+            if kind == ARRIVAL and ends[0] not in self._clock_slots:
+                self._clock_slots[ends[0]] = self._slot()
+            terms = self._calibration(a, b, kind, logarithmic)
+            terms.append(self._slot() if self.site.calibrate and len(self.links) < MOST_BIASES else -1)
+            pool = SIGNAL_BIAS if logarithmic or is_angular(kind) else BIAS
+            source = self._add("sources", pool=pool, variance=0.0)
+            known = {"ends": ends, "kind": kind, "logarithmic": logarithmic, "terms": terms, "source": source}
+            self.links[key] = self._add(
+                "links", **known, size=len(self._slots), heard=-np.inf, drifted=-np.inf
+            )
+        return self.links[key]
+
+    def grow(self) -> None:
+        """Put what was added into the arrays."""
+        for table, added in self._new.items():
+            if added:
+                old = getattr(self.state, table)
+                grown = _padded(old, len(old) + len(added))
+                for field in added[0]:
+                    values = np.array([each[field] for each in added])
+                    grown[field][len(old) :].T[...] = values.T  # one value may fill a whole field
+                self.state = self.state._replace(**{table: grown})
+                added.clear()
+        if len(self._slots) > len(self.state.slots):
+            self.state.nodes["clock"][[*self._clock_slots]] = [*self._clock_slots.values()]
+            self.state = self.state._replace(slots=np.array(self._slots))
+        if len(self._slots) > len(self.state.mean):
+            size, (steps, vectors, *_) = len(self._slots) * 9 // 8, self.tape
+            mean, covariance = _padded(self.state.mean, size), _padded(self.state.covariance, size, size)
+            self.state = self.state._replace(mean=mean, covariance=covariance)
+            wider = _padded(vectors[:, :-1], len(vectors), size + 1)
+            wider[:, -1] = vectors[:, -1]
+            self.tape = empty_tape(0, 0, size)._replace(steps=steps, vectors=wider)
+
+    def follow(self, readings: Array, rows: Array) -> None:
+        self.grow()
+        while len(readings) or len(rows):
+            used, filled = follow(self.state, self.tape, self.star, readings, rows)
+            if self._clock_slots:
+                most = 4 * len(self.links)
+                self.latest = np.concatenate([self.latest, readings[:used][-most:]])[-most:]
+            readings, rows = readings[used:], rows[filled:]
+            if self.state.group[0]["stuck"]:
+                self._rescuer.rescue(self)
+
+    def now(self, name: str, time: float) -> Any:
+        """A mobile's row."""
+        row = np.zeros(1, layout.ROW)
+        row["time"], row["node"] = time, self.nodes[name]
+        self.follow(np.zeros(0, layout.READING), row)
+        return row[0]
+
+    def suggest(self, node: int, place: Array, velocity: Array, variance: float) -> None:
+        own = self.state.nodes[node]
+        own["guess"][: len(place)], own["guess"][len(place) :] = place, own["place"][len(place) :]
+        own["guess_velocity"], own["guess_variance"], own["suggested"] = velocity, variance, True
+
+    def take_in(self, other: "Group") -> None:
+        """Its mobiles keep their places and habits. What it had learned of the radios is lost."""
+        mobiles = {name: self.node(name) for name in other.nodes if name not in self.site.anchors}
+        self.grow()
+        for name, node in mobiles.items():
+            old, new = other.state.nodes[other.nodes[name]], self.state.nodes[node]
+            if old["known"] or old["suggested"]:
+                row = other.now(name, old["time"])
+                self.suggest(node, row["place"], row["velocity"], row["variance"])
+                for habit in ("time", "period", "settled", "odds", "apart", "supported", "speed"):
+                    new[habit] = old[habit]
+
+    def failures(self) -> Iterator[tuple[str, Array]]:
+        """Each end of each link, with the link's failures and audits."""
+        names = list(self.nodes)
+        for link in self.state.links:
+            yield from ((names[end], np.array([link["failures"], link["audits"]])) for end in link["ends"])
+
+    def motion_noise(self, name: str) -> float:
+        source = self.state.nodes[self.nodes[name]]["source"]
+        return float(np.sqrt(self.state.sources[source]["variance"]))
+
+    def calibration(self) -> Calibration:
+        """Its noise includes a typical link's bias: one that fades quickly cannot be told from noise."""
+        state, group = self.state, self.state.group[0]
+        found, level = dict[str, Any](), group["level"]
+        for kind in level[:GIVEN].nonzero()[0]:
+            bias = state.sources[SIGNAL_BIAS if is_angular(kind) else BIAS]["variance"]
+            noise = math.sqrt(level[kind] ** 2 + bias)
+            found[NOISE_FIELDS[kind]] = math.degrees(noise) if is_angular(kind) else noise
+        learned = [*found] + ["std_factor"] * bool(level[GIVEN] > 1.1)
+        learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
+        for (effect, radio), slot in self._terms.items():
+            name, value = EFFECTS[effect].name, float(state.mean[slot])
+            if state.sources[FIRST_EFFECT + effect]["variance"] > 2 * DORMANT * USUAL[effect]:
+                learned += [name] * bool(value**2 > 4 * state.covariance[slot, slot])
+                value = -math.degrees(value) if is_angular(EFFECTS[effect].kind) else value
+                found[name] = value if radio is None else found.get(name, {}) | {radio: value}
+        return Calibration(
+            std_factor=float(level[GIVEN]),
+            outlier_share=float(group["share"]),
+            learned=tuple(dict.fromkeys(learned)),
+            **found,
+        )
+
+    def shifts(self) -> Iterator[tuple[str, Array, float]]:
+        """Each inexact anchor, how far it was found to be off, and the deviation that is left."""
+        state, size = self.state, self.site.dimension
+        for name, node in self.nodes.items():
+            if slot := state.nodes[node]["shift"]:
+                variance = np.trace(state.covariance[slot : slot + size, slot : slot + size]) / size
+                yield name, state.mean[slot : slot + size], math.sqrt(variance)

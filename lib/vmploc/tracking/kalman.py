@@ -1,0 +1,187 @@
+"""Kalman's filter as three steps on the Gaussian, each noted on a tape.
+
+Playing the tape backwards is the smoother of Bryson, Frazier and Bierman. Together they solve the
+normal equations of the joint fit, with the unknowns eliminated in the order of time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import inline, kernel
+from vmploc.tracking.state import Filter, Record, motion_noise, record, within_horizon
+
+#: The kinds of step on the tape: a node moves on, a bias fades, a reading is used, or a row is due.
+MOVE, FADE, UPDATE, MARK = range(4)
+#: The most unknowns in one reading: two positions, two velocities, the terms and a clock.
+MOST_SLOPES = 19
+STEP = record(
+    kind=int,
+    size=int,
+    subject=int,  # the node that moves, the slot that fades, the link that is read or the row that is marked
+    source=int,  # of a fade, or −1; for an update, its reading or −1
+    count=int,
+    slots=(np.int32, MOST_SLOPES),
+    slopes=(float, MOST_SLOPES),
+    factor=float,  # a move's seconds, or what a fade leaves
+    variance=float,  # that a fade adds, or that an update gave its reading
+    error=float,  # the reading less its prediction
+    doubt=float,  # the variance of that prediction
+    noise=float,  # the deviation of a reading that is no outlier; 0 for a wall
+    blur=float,  # the variance that linearising adds
+    level=int,  # which of the group's levels of noise the reading has
+)
+
+
+class Tape(NamedTuple):
+    steps: Array
+    vectors: Array  # (vectors, slots) an update's covariance with its reading, or a mark's rows
+    pull: Array  # (slots,) the slope of the later readings' log-likelihood by the mean
+    stiffness: Array  # (slots, slots) minus its curvature
+    spare: Array  # (slots,)
+
+
+@inline
+def add_multiple(target: Array, amount: float, source: Array, size: int) -> None:
+    for i in range(size):
+        target[i] += amount * source[i]
+
+
+@inline
+def mirror_row(matrix: Array, row: int, size: int) -> None:
+    for i in range(size):
+        matrix[i, row] = matrix[row, i]
+
+
+@inline
+def shear(matrix: Array, target: int, amount: float, source: int, size: int) -> None:
+    """F·matrix·Fᵀ, where F adds a multiple of one slot to another."""
+    add_multiple(matrix[target], amount, matrix[source], size)
+    matrix[target, target] += amount * matrix[target, source]
+    mirror_row(matrix, target, size)
+
+
+@inline
+def shrink(matrix: Array, slot: int, factor: float, size: int) -> None:
+    for i in range(size):
+        matrix[slot, i] *= factor
+    matrix[slot, slot] *= factor
+    mirror_row(matrix, slot, size)
+
+
+@inline
+def note(state: Filter, tape: Tape, kind: int, subject: int) -> Record:
+    group = state.group[0]
+    step = tape.steps[group.steps]
+    step.kind, step.size, step.subject = kind, group.size, subject
+    group.steps += 1
+    return step
+
+
+@kernel
+def move(state: Filter, tape: Tape, node: int, time: float) -> None:
+    """A link in time: the velocity is a random walk, and the position its integral."""
+    own, size, covariance = state.nodes[node], state.group[0].size, state.covariance
+    seconds, own.time = time - own.time, time
+    seconds = within_horizon(state, node, seconds) if own.known else 0.0
+    if seconds <= 0:
+        return
+    note(state, tape, MOVE, node).factor = seconds
+    for axis in range(own.axes):
+        place, speed = own.slot + axis, own.slot + own.axes + axis
+        growth = motion_noise(state, node, axis) * seconds
+        state.mean[place] += seconds * state.mean[speed]
+        shear(covariance, place, seconds, speed, size)
+        covariance[place, place] += growth * seconds * seconds / 3
+        covariance[place, speed] += growth * seconds / 2
+        covariance[speed, place] = covariance[place, speed]
+        covariance[speed, speed] += growth
+
+
+@kernel
+def fade(state: Filter, tape: Tape, slot: int, factor: float, variance: float, source: int) -> None:
+    """Keep a share of one unknown, and add noise to it."""
+    step = note(state, tape, FADE, slot)
+    step.factor, step.variance, step.source = factor, variance, source
+    state.mean[slot] *= factor
+    shrink(state.covariance, slot, factor, step.size)
+    state.covariance[slot, slot] += variance
+
+
+@kernel
+def keep_row(state: Filter, tape: Tape, slot: int) -> None:
+    """A slot's row of the covariance, and last its mean: enough to smooth it on the way back."""
+    group = state.group[0]
+    for i in range(group.size):
+        tape.vectors[group.vectors, i] = state.covariance[slot, i]
+    tape.vectors[group.vectors, -1] = state.mean[slot]
+    group.vectors += 1
+
+
+@inline
+def smoothed_mean(tape: Tape, kept: Array, size: int) -> float:
+    mean = kept[-1]
+    for i in range(size):
+        mean += kept[i] * tape.pull[i]
+    return mean
+
+
+@kernel
+def foresee(state: Filter, tape: Tape, step: Record) -> None:
+    """The covariance of every slot with the reading whose slopes are in `step`, and its own."""
+    gain = tape.vectors[state.group[0].vectors]
+    for i in range(step.size):
+        gain[i] = 0.0
+    for k in range(step.count):
+        add_multiple(gain, step.slopes[k], state.covariance[step.slots[k]], step.size)
+    step.doubt = 0.0
+    for k in range(step.count):
+        step.doubt += step.slopes[k] * gain[step.slots[k]]
+    step.doubt = max(step.doubt, 0.0)
+
+
+@kernel
+def condition(state: Filter, gain: Array, error: float, precision: float, spare: Array) -> None:
+    """`precision` is of the error. Its root goes into both factors, which keeps the matrix symmetric."""
+    size, root = state.group[0].size, math.sqrt(abs(precision))
+    for i in range(size):
+        spare[i] = root * gain[i]
+    add_multiple(state.mean, error * precision, gain, size)
+    for i in range(size):
+        add_multiple(state.covariance[i], -spare[i] if precision > 0 else spare[i], spare, size)
+
+
+@inline
+def update(state: Filter, tape: Tape, step: Record, variance: float) -> None:
+    """Use the reading that was foreseen."""
+    group, step.variance = state.group[0], variance
+    condition(state, tape.vectors[group.vectors], step.error, 1 / (step.doubt + variance), tape.spare)
+    group.vectors += 1
+
+
+@inline
+def undo_update(tape: Tape, step: Record, gain: Array) -> tuple[float, float]:
+    """Carry the pull and stiffness back past a reading. Returns its error and doubt by all the others."""
+    size, precision, carried = step.size, 1 / (step.doubt + step.variance), tape.spare
+    for i in range(size):
+        carried[i] = 0.0
+    for i in range(size):
+        add_multiple(carried, precision * gain[i], tape.stiffness[i], size)
+    foreseen = explained = 0.0
+    for i in range(size):
+        foreseen += gain[i] * tape.pull[i]
+        explained += gain[i] * carried[i]
+    own_pull, own_stiffness = precision * (step.error - foreseen), precision * (1 + explained)
+    for k in range(step.count):
+        tape.pull[step.slots[k]] += step.slopes[k] * own_pull
+        carried[step.slots[k]] -= step.slopes[k] * own_stiffness / 2
+    for k in range(step.count):
+        add_multiple(tape.stiffness[step.slots[k]], -step.slopes[k], carried, size)
+    for k in range(step.count):
+        for j in range(step.count):
+            tape.stiffness[step.slots[k], step.slots[j]] -= carried[step.slots[k]] * step.slopes[j]
+    for k in range(step.count):
+        mirror_row(tape.stiffness, step.slots[k], size)
+    return own_pull / own_stiffness, max(1 / own_stiffness - step.variance, 0.0)

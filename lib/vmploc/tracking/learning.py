@@ -1,0 +1,274 @@
+"""Which of the calibration's effects there are.
+
+A free term eats the geometry. So an effect lies dormant, under a prior so narrow that it changes nothing,
+and is only watched. It is woken when it stands out from chance.
+"""
+
+import math
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import inline, kernel
+from vmploc.core.kinds import ANGLE, ARRIVAL
+from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, Tail, even_tail
+from vmploc.core.residuals import is_angular
+from vmploc.methods.joint.effects import EFFECTS
+from vmploc.methods.joint.noise import ANGLE_NOISES, GIVEN, count_reading, likeliest_tail, wildness
+from vmploc.tracking import kalman
+from vmploc.tracking.kalman import FADE, MARK, MOVE, Tape
+from vmploc.tracking.rows import smooth_row
+from vmploc.tracking.state import (
+    BIAS,
+    FIRST_EFFECT,
+    POOLS,
+    SIDEWAYS,
+    SIGNAL_BIAS,
+    UPWARDS,
+    Filter,
+    Record,
+    tail_of,
+)
+from vmploc.tracking.updates import STAYING, outlier_variance
+
+#: The variance of each effect's terms, before any is seen. A radio's is in the unit of its readings.
+USUAL = np.square([(0.1, 0.15)[e.logarithmic] if e.of_radios else e.std for e in EFFECTS])
+#: The share of that which a dormant effect has.
+DORMANT = 1e-6
+#: For each effect, the one that is its mean, and so must be awake with it; else itself.
+_MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
+#: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
+_LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
+_DELAYS = FIRST_EFFECT + [effect.name for effect in EFFECTS].index("radio_delays")
+#: The share of a radio that the prior on the offsets' spread is worth.
+_IMAGINED_RADIOS = 0.1
+#: Squared deviations from zero, beyond those of chance. It is high since it is tested so often.
+_STANDING_OUT = 11.0
+#: Metres. Only the anchors' distances reveal a scale, and a tape does not get them closer than this.
+_SURVEYED = 0.05
+
+
+@inline
+def is_awake(state: Filter, pool: int) -> bool:
+    return state.sources[pool].variance > 2 * DORMANT * USUAL[pool - FIRST_EFFECT]
+
+
+@inline
+def _evidence(state: Filter, pool: int) -> tuple[float, float, int]:
+    """Of an effect's terms: their squares, how many of them the readings have fixed, and their count."""
+    squares, fixed, count = 0.0, 0.0, 0
+    for slot in range(state.group[0].size):
+        if state.slots[slot] == pool:
+            squares, count = squares + state.mean[slot] ** 2, count + 1
+            fixed += max(1 - state.covariance[slot, slot] / state.sources[pool].variance, 0.0)
+    return squares, fixed, count
+
+
+@kernel
+def _change_prior(state: Filter, tape: Tape, pool: int, variance: float) -> None:
+    """The terms are constants, so a new prior is a reading of zero, perhaps of negative weight."""
+    size, added = state.group[0].size, 1 / variance - 1 / state.sources[pool].variance
+    state.sources[pool].variance = variance
+    for slot in range(size):
+        if state.slots[slot] == pool:
+            for i in range(size):
+                tape.pull[i] = state.covariance[slot, i]
+            precision = added / (1 + added * state.covariance[slot, slot])
+            kalman.condition(state, tape.pull, -state.mean[slot], precision, tape.spare)
+
+
+@inline
+def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
+    """Wake the effect that stands out most, and learn how much radios differ.
+
+    In a whole log, a scale that has lost its support is put back. Returns whether any was woken or put back.
+    """
+    woken, strongest, changed, group = -1, 1.0, False, state.group[0]
+    lengths, axes = False, 2
+    for link in state.links[: group.links]:
+        lengths |= not is_angular(link.kind)
+        axes = max(axes, state.nodes[link.ends[0]].axes, state.nodes[link.ends[1]].axes)
+    for pool in range(FIRST_EFFECT, POOLS):
+        (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
+        usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
+        slight = scale and math.sqrt(squares) * group.extent < _SURVEYED * fixed
+        needed = _LEAST_RADIOS[pool - FIRST_EFFECT] + (axes == 3 and pool == _DELAYS)
+        slight |= (scale and not lengths) or count < needed
+        if not is_awake(state, pool):
+            standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
+            strength = (standing - 1) * math.sqrt(count) / _STANDING_OUT
+            woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
+        elif scale and not online and (slight or squares / variance < 4 * fixed * (1 - fixed)):
+            _change_prior(state, tape, pool, DORMANT * usual)
+            changed = True
+        elif count > 1:
+            likeliest = (squares + _IMAGINED_RADIOS * usual) / (fixed + _IMAGINED_RADIOS)
+            if abs(math.log(likeliest / variance)) > 0.2:
+                _change_prior(state, tape, pool, likeliest)
+    if woken >= 0:
+        for effect in (woken - FIRST_EFFECT, _MEANS[woken - FIRST_EFFECT]):
+            if not is_awake(state, FIRST_EFFECT + effect):
+                _change_prior(state, tape, FIRST_EFFECT + effect, USUAL[effect])
+    return changed or woken >= 0
+
+
+#: The deviation of the logarithm of a node's motion noise, and a link's bias variance, about their pool's.
+_NODES_DIFFER, _LINKS_DIFFER = 2.5, 0.7
+#: The most that is remembered online: degrees of freedom of a source and of the noise, and readings.
+_MEMORY, _NOISE_MEMORY, _OUTLIER_MEMORY = 30.0, 300.0, 500.0
+#: Biases are kept only if they explain this share more than chance does. Else they would never quite vanish.
+_UPKEEP = 0.1
+
+
+@inline
+def _undo_move(state: Filter, tape: Tape, step: Record) -> None:
+    own, seconds, pull, stiffness = state.nodes[step.subject], step.factor, tape.pull, tape.stiffness
+    for axis in range(own.axes):
+        i, j, source = own.slot + axis, own.slot + own.axes + axis, state.sources[own.source + axis // 2]
+        growth, third = source.variance * seconds, seconds * seconds / 3
+        source.found += growth * (third * pull[i] ** 2 + seconds * pull[i] * pull[j] + pull[j] ** 2)
+        source.expected += growth * (third * stiffness[i, i] + seconds * stiffness[i, j] + stiffness[j, j])
+        pull[j] += seconds * pull[i]
+        kalman.shear(stiffness, j, seconds, i, step.size)
+
+
+@inline
+def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
+    slot = step.subject
+    if step.source >= 0:
+        source, group, pull = state.sources[step.source], state.group[0], tape.pull[slot]
+        source.found += step.variance * pull**2
+        source.expected += step.variance * tape.stiffness[slot, slot]
+        group.vectors -= 1
+        kept, explained = tape.vectors[group.vectors], 0.0
+        for i in range(step.size):
+            explained += tape.stiffness[slot, i] * kept[i]
+        # The slope by ln(fading), while fading × variance, which the rule above learns, stays as it is.
+        faded, surplus = -math.log(step.factor + 1e-300), pull**2 - tape.stiffness[slot, slot]
+        own = explained - pull * kalman.smoothed_mean(tape, kept, step.size) + source.variance * surplus
+        group.fading_evidence[0] += (faded * own if step.factor > 1e-9 else 0.0) - step.variance * surplus / 2
+        group.fading_evidence[1] += min(faded, 0.5) * min(explained, 1.0)
+    tape.pull[slot] *= step.factor
+    kalman.shrink(tape.stiffness, slot, step.factor, step.size)
+
+
+@inline
+def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Array) -> None:
+    """Count a reading by what all the others say of it, and weigh it for the next pass."""
+    group, link = state.group[0], state.links[step.subject]
+    even = even_tail(link.kind, link.logarithmic, step.noise)
+    error, doubt = error / step.noise, (doubt + step.blur) / step.noise**2
+    wild, width = wildness(error, doubt, even, tail_of(state))
+    count_reading(group.core[step.level], group.outliers, error, doubt, wild, width, even)
+    if step.source >= 0:
+        blocked = readings[step.source].blocked
+        if blocked:
+            wild, width = wildness(error, doubt, even, Tail(STAYING, group.width))
+        outlying = step.noise**2 / outlier_variance(step, width, error, blocked)
+        readings[step.source].weight = 1 - wild + wild * outlying
+
+
+@inline
+def forget_later_readings(state: Filter, tape: Tape) -> None:
+    for i in range(state.group[0].size):
+        tape.pull[i] = 0.0
+        for j in range(state.group[0].size):
+            tape.stiffness[i, j] = 0.0
+
+
+@kernel
+def rewind(state: Filter, tape: Tape, readings: Array, rows: Array, radii: bool) -> None:
+    """Empty the tape: gather the evidence on each variance, and smooth the rows that were marked."""
+    group = state.group[0]
+    while group.steps:
+        group.steps -= 1
+        step = tape.steps[group.steps]
+        if step.kind == MOVE:
+            _undo_move(state, tape, step)
+        elif step.kind == FADE:
+            _undo_fade(state, tape, step)
+        elif step.kind == MARK:
+            smooth_row(state, tape, rows[step.subject], step.size, radii)
+        else:
+            group.vectors -= 1
+            error, doubt = kalman.undo_update(tape, step, tape.vectors[group.vectors])
+            if step.noise:
+                _judge(state, step, error, doubt, readings)
+
+
+@inline
+def _ratio(found: float, expected: float, memory: float) -> float:
+    return min(max((found + memory + 0.3) / (expected + memory + 0.3), 0.1), 30.0)
+
+
+@inline
+def _learn_pool(state: Filter, number: int, online: bool, least: float, most: float) -> float:
+    """All of a pool's sources change together; then each by itself, held back towards the others."""
+    pool, found, expected, logs, count = state.sources[number], 0.0, 0.0, 0.0, 0
+    for source in state.sources[POOLS:]:
+        if source.pool == number and source.variance > 0:
+            found, expected = found + source.found, expected + max(source.expected, 0.0)
+            logs, count = logs + math.log(source.variance), count + 1
+    if count == 0:
+        return 0.0
+    common, change = _ratio(found, expected * (1 + _UPKEEP * (number > UPWARDS)), pool.memory), 0.0
+    pull = 2 / (_NODES_DIFFER if number <= UPWARDS else _LINKS_DIFFER) ** 2
+    for source in state.sources[POOLS:]:
+        if source.pool == number and source.variance > 0:
+            own = max(source.expected, 0.0)
+            back = pull * (logs / count - math.log(source.variance))
+            back *= own / (own + source.memory + 1e-9) if online else 1.0
+            alone = source.found * (expected + 1e-9) / (found + 1e-9)
+            ratio = common * _ratio(alone + max(back, 0.0), own + max(-back, 0.0), source.memory + pull)
+            before, source.variance = source.variance, min(max(source.variance * ratio, least), most)
+            change += own * math.log(source.variance / before) ** 2
+            source.memory = min(source.memory + own / 2, _MEMORY) * online
+            source.found = source.expected = 0.0
+    pool.variance = min(max(math.exp(logs / count) * common, least), most)
+    pool.memory = min(pool.memory + expected / 2, _MEMORY) * online
+    return change
+
+
+@inline
+def _learn_fading(state: Filter, online: bool) -> float:
+    """A step of Newton's, with a log-normal prior about the usual rate."""
+    group = state.group[0]
+    slope, information, memory = group.fading_evidence[0], group.fading_evidence[1], group.fading_evidence[2]
+    slope -= math.log(group.fading) * (information / (information + memory + 1e-9) if online else 1.0)
+    step = min(max(slope / (max(information, 0.0) + memory + 1), -0.7), 0.7)
+    group.fading *= math.exp(step)
+    for source in state.sources:
+        if source.pool == BIAS or source.pool == SIGNAL_BIAS:
+            source.variance *= math.exp(-step)
+    group.fading_evidence[0] = group.fading_evidence[1] = 0.0
+    group.fading_evidence[2] = min(memory + max(information, 0.0) / 2, _MEMORY / 3) * online
+    return 2 * information * step**2
+
+
+@kernel
+def learn(state: Filter, tape: Tape, online: bool) -> float:
+    """Change every variance by the evidence gathered. Returns roughly four times the nats gained."""
+    group, reach, change = state.group[0], 0.0, 0.0
+    for node in state.nodes:
+        reach = max(reach, node.reach)
+    for row in range(GIVEN + 1):
+        expected, found = group.core[row, 0], group.core[row, 1]
+        before = group.level[row]
+        level = before * math.sqrt(_ratio(found, expected, group.level_memory[row]))
+        least, most = min(1e-3, 1e-3 * reach), TYPICAL_STD + MOST_NOISE * reach
+        least, most = (1.0, 1e3) if row == GIVEN else ANGLE_NOISES if is_angular(row) else (least, most)
+        group.level[row] = min(max(level, least, 1e-9), most) if expected else before
+        change += expected * (2 * math.log(group.level[row] / before + 1e-300)) ** 2 if expected else 0.0
+        group.level_memory[row] = min(group.level_memory[row] + expected / 3, _NOISE_MEMORY) * online
+        group.core[row, 0] = group.core[row, 1] = 0.0
+    if group.share:
+        group.share, group.width = likeliest_tail(group.outliers)
+    group.outliers_seen = group.outliers[0]
+    kept = min(1.0, _OUTLIER_MEMORY / (group.outliers[0] + 1e-9)) * online
+    for i in range(len(group.outliers)):
+        group.outliers[i] *= kept
+    change += _learn_fading(state, online)
+    for pool in range(SIDEWAYS if np.isnan(group.motion) else BIAS, FIRST_EFFECT):
+        unit = 1.0 if pool == SIGNAL_BIAS else reach**2
+        change += _learn_pool(state, pool, online, 1e-13 * unit, unit * (1e4 if pool <= UPWARDS else 0.25))
+    return np.inf if learn_effects(state, tape, online) else change

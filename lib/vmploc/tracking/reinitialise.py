@@ -1,0 +1,91 @@
+"""Nodes that the audit cannot place one by one: the joint fit is given the latest readings of all links."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ANGLE, ELEVATION, RANGE, Angle, Arrival, Elevation
+from vmploc.core.network import Network
+from vmploc.core.readings import Link
+from vmploc.tracking.snapshot import snapshot
+from vmploc.tracking.state import Record
+
+if TYPE_CHECKING:
+    from vmploc.tracking.group import Group
+
+#: The most turns of all links between two joint fits.
+_MOST_PATIENCE = 256
+#: Joint fits in a row that must put a settled node elsewhere, if it has no audit.
+_CONVINCING = 3
+#: Anchors are flat if they spread one way by less than this share of another.
+_FLAT = 0.15
+
+
+def _latest(group: "Group") -> Iterator[Any]:
+    """Each link's last reading, unless it is stale; an arrival together with those of its clock."""
+    (values, stds), names, links = snapshot(group.state), list(group.nodes), group.state.links
+    ends = [(names[a], names[b]) for a, b in links["ends"].tolist()]
+    for link, (a, b), value, std in zip(links, ends, values, stds):
+        if std > 0 and link["kind"] == RANGE:
+            yield Link(a, b, value, std, link["logarithmic"])
+        elif std > 0 and link["kind"] == ANGLE:
+            yield Angle(a, b, math.degrees(value), math.degrees(std))
+        elif std > 0 and link["kind"] == ELEVATION:
+            yield Elevation(a, b, np.clip(math.degrees(value), -90, 90), math.degrees(std))
+    fresh = group.latest[(stds[group.latest["link"]] > 0) & (group.latest["clock"] > 0)]
+    _, clock, sizes = np.unique(fresh["clock"], return_inverse=True, return_counts=True)
+    # The last clock's arrivals may not all be in.
+    fresh = fresh[(sizes[clock] > 1) & ((clock != clock[-1:]) | (len(sizes) == 1))]
+    newest = dict(zip(fresh["link"].tolist(), fresh["clock"].tolist()))
+    for reading in fresh[np.isin(fresh["clock"], [*newest.values()])]:
+        a, b = ends[reading["link"]]
+        yield Arrival(a, b, reading["value"], stds[reading["link"]], reading["clock"])
+
+
+def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
+    """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
+    fixed = nodes["place"][nodes["axes"] == 0, : own["axes"]]
+    if len(fixed) >= own["axes"]:
+        _, widths, ways = np.linalg.svd(fixed - fixed.mean(axis=0), full_matrices=False)
+        if widths[-1] < _FLAT * widths[0]:
+            own["settled"] &= abs((place[: own["axes"]] - fixed.mean(axis=0)) @ ways[-1]) > radius
+            own["plane"] = fixed[:, 2].mean() if own["axes"] == 3 and abs(ways[-1, 2]) > 0.95 else np.nan
+            own["apart"] = max(radius, 2 * own["reach"])
+
+
+def _heed(group: "Group", name: str, place: Array, radius: float, ok: bool) -> None:
+    own = group.state.nodes[group.nodes[name]]
+    row = group.now(name, own["time"])
+    blur = radius if ok else min(radius, max(3 * own["noise"], own["reach"] / 10))
+    elsewhere = np.linalg.norm(row["place"][: len(place)] - place) > blur + row["radius"]
+    if own["aided"] and own["settled"]:  # one snapshot can be spoilt by outliers
+        own["lost"] = (own["lost"] + 1) * elsewhere
+        elsewhere = own["lost"] >= _CONVINCING
+    if not own["placed"] or elsewhere:
+        group.suggest(group.nodes[name], place, np.zeros(3), blur**2 / 2)
+    own["settled"], own["apart"], own["odds"] = ok, radius, 0.0
+    if own["aided"] and not np.isin(group.state.links["kind"], (ANGLE, ELEVATION)).any():
+        _doubt_side(group.state.nodes, own, place, radius)
+
+
+class Rescuer:
+    """While the fits leave doubt, they come ever more seldom."""
+
+    def __init__(self) -> None:
+        self._patience = 1
+
+    def rescue(self, group: "Group") -> None:
+        site, whole, links = group.site, group.state.group[0], [*_latest(group)]
+        anchors = {name: point[: site.dimension] for name, point in site.anchors.items()}
+        whole["stuck"], solved = False, True
+        found = site.snapshot(Network(anchors, links, anchor_stds=site.anchor_stds))
+        for name, status in found.status.items():
+            own = group.state.nodes[group.nodes[name]]
+            if status == "ok" or not (status == "unlocated" or own["settled"]):
+                _heed(group, name, found.positions[name], found.radius95[name], status == "ok")
+            solved &= status == "ok" and bool(own["settled"])
+        self._patience = 1 if solved else min(2 * self._patience, _MOST_PATIENCE)
+        whole["help"] = whole["readings"] + self._patience * max(len(links), 4)

@@ -1,0 +1,122 @@
+"""One node at one time, as a row of the result."""
+
+import math
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import inline, kernel
+from vmploc.core.mixture import gaussian_radius95
+from vmploc.core.vectors import Triple, moved
+from vmploc.tracking import kalman
+from vmploc.tracking.kalman import MARK, Tape
+from vmploc.tracking.state import (
+    AMBIGUOUS,
+    INCONSISTENT,
+    OK,
+    UNLOCATED,
+    Filter,
+    Record,
+    motion_noise,
+    position,
+    store,
+    stretch,
+    triple,
+    velocity,
+    within_horizon,
+)
+
+#: The share of outliers among a node's last readings from which they contradict its place.
+_CONTRADICTED = 0.7
+
+
+@inline
+def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) -> tuple[float, float]:
+    """The traces of the position's covariance and of its square, so many seconds after its state."""
+    own, covariance, scale = state.nodes[node], state.covariance, state.group[0].scale
+    total = squares = 0.0
+    for k in range(own.axes):
+        for other in range(own.axes):
+            i, j = own.slot + k, own.slot + other
+            mixed = covariance[i, j + own.axes] + covariance[i + own.axes, j]
+            entry = covariance[i, j] + seconds * (mixed + seconds * covariance[i + own.axes, j + own.axes])
+            if scale >= 0:
+                entry += place[k] * place[other] * covariance[scale, scale]
+                entry -= place[k] * (covariance[scale, j] + seconds * covariance[scale, j + own.axes])
+                entry -= place[other] * (covariance[scale, i] + seconds * covariance[scale, i + own.axes])
+            if i == j:
+                entry += motion_noise(state, node, k) * seconds**3 / 3
+                total += entry
+            squares += entry * entry
+    return total / stretch(state) ** 2, squares / stretch(state) ** 4
+
+
+@kernel
+def filter_row(state: Filter, row: Record) -> None:
+    """What the readings so far say. It changes nothing, so asking more often gives the same answers."""
+    own = state.nodes[row.node]
+    seconds = within_horizon(state, row.node, max(row.time - own.time, 0.0))
+    speeds = velocity(state, row.node)
+    store(row.velocity, speeds)
+    if own.guess_variance:
+        store(row.place, triple(own.guess))
+        row.variance = own.guess_variance + own.axes * (own.speed * seconds) ** 2
+        row.radius = gaussian_radius95(row.variance, row.variance**2)
+    elif own.known:
+        store(row.place, moved(position(state, row.node), seconds, speeds))
+        row.variance, squares = _foreseen_spread(state, row.node, seconds, triple(row.place))
+        row.radius = gaussian_radius95(row.variance, squares)
+    else:
+        centre = state.group[0].centre
+        store(row.place, (centre[0], centre[1], centre[2] if own.axes == 3 else own.place[2]))
+        row.radius, row.status = 10 * (state.group[0].extent + own.reach), UNLOCATED
+        row.variance = row.radius**2
+        return
+    row.apart, row.plane = (0.0, np.nan) if own.settled else (own.apart, own.plane)
+    row.status, row.lasting = OK, own.lasting
+    if row.apart > row.radius or (own.aided and not own.placed):
+        row.status = AMBIGUOUS
+    elif own.misfit > _CONTRADICTED or own.strained:
+        row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT
+
+
+def whole_radius(rows: Array) -> Array:
+    """With the errors that last, and any other place. A circle's radius95 is √3 times its RMS error."""
+    return np.sqrt(rows["radius"] ** 2 + 3 * rows["lasting"]) + rows["apart"]
+
+
+@inline
+def mark_row(state: Filter, tape: Tape, rows: Array, number: int) -> None:
+    own = state.nodes[rows[number].node]
+    kalman.note(state, tape, MARK, number)
+    for slot in range(own.slot, own.slot + 2 * own.axes):
+        kalman.keep_row(state, tape, slot)
+    kalman.keep_row(state, tape, max(state.group[0].scale, 0))
+
+
+@kernel
+def smooth_row(state: Filter, tape: Tape, row: Record, size: int, radii: bool) -> None:
+    """mean + P·pull, and with `radii` P − P·stiffness·P; both in true metres."""
+    own, group = state.nodes[row.node], state.group[0]
+    group.vectors -= 2 * own.axes + 1
+    kept, scale = tape.vectors[group.vectors :], tape.vectors[group.vectors + 2 * own.axes]
+    unit = 1 / max(1 + kalman.smoothed_mean(tape, scale, size), 0.3) if group.scale >= 0 else 1.0
+    for k in range(own.axes):
+        row.place[k] = unit * kalman.smoothed_mean(tape, kept[k], size)
+        row.velocity[k] = unit * kalman.smoothed_mean(tape, kept[own.axes + k], size)
+        if group.scale >= 0:
+            kalman.add_multiple(kept[k], -row.place[k], scale, size)
+    if radii:
+        total = squares = 0.0
+        for k in range(own.axes):
+            for i in range(size):
+                tape.spare[i] = 0.0
+            for i in range(size):
+                kalman.add_multiple(tape.spare, kept[k, i], tape.stiffness[i], size)
+            for other in range(own.axes):
+                entry = kept[k, own.slot + other]
+                entry -= row.place[other] * kept[k, group.scale] if group.scale >= 0 else 0.0
+                for i in range(size):
+                    entry -= tape.spare[i] * kept[other, i]
+                total, squares = total + math.fabs(entry) * (other == k), squares + entry * entry
+        row.variance, row.radius = total * unit**2, unit * gaussian_radius95(total, squares)

@@ -1,0 +1,250 @@
+"""A node's latest readings as a snapshot, for the joint search's `find_places`, which knows no past."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import entry, inline, kernel
+from vmploc.core.noise import MOST_NOISE, Tail, loss
+from vmploc.core.residuals import is_angular
+from vmploc.core.vectors import ZERO, Triple, at, distance, dot, mirrored, moved, put, square_to, towards
+from vmploc.methods.joint.cost import finest, metres, prior_cost, residual, tail_width
+from vmploc.methods.joint.effects import A_TERM, B_TERM, MOST_SCALE, OFFSET_TERM, SCALE_TERM
+from vmploc.methods.joint.model import Model, connect
+from vmploc.methods.joint.noise import USUAL_TAIL
+from vmploc.methods.joint.search.node import COST, CROSSINGS, POLISHED, node_cost
+from vmploc.tracking.state import (
+    BIAS_TERM,
+    RECENT,
+    Filter,
+    deviation,
+    motion_noise,
+    position,
+    spread,
+    stretch,
+    velocity,
+)
+from vmploc.tracking.updates import term
+
+#: A reading is stale after this many turns of the node's links.
+STALE = 3.0
+#: Nats: a mirror image that a snapshot can be expected to tell apart by less is never ruled out by one.
+_TELLING = 3.0
+#: Metres, or of the logarithm: two radios' offsets together seldom come to more.
+_MOST_OFFSET = 0.6
+
+
+class Star(NamedTuple):
+    """One node, numbered 0, and its neighbours."""
+
+    model: Model
+    points: Array
+    placed: Array
+    links: Array  # in the filter
+    blocked: Array
+    work: tuple[Array, Array, Array]
+
+    @classmethod
+    def on(cls, walls: Array) -> "Star":
+        ends = np.column_stack([np.zeros(RECENT, np.int64), np.arange(1, RECENT + 1)])
+        readings = np.ones(RECENT), np.ones(RECENT), np.zeros(RECENT, bool), USUAL_TAIL
+        priors = np.full(1, 2), np.zeros((1, 3)), np.zeros((1, 3)), walls, np.array([[0, len(walls)]])
+        work = np.zeros((POLISHED, COST + 1)), np.zeros((2 * CROSSINGS, COST + 1)), np.zeros(RECENT, np.int64)
+        model = Model(connect(ends, RECENT + 1), ends, *readings, *priors)
+        points, placed = np.zeros((RECENT + 1, 3)), np.ones(RECENT + 1, bool)
+        return cls(model, points, placed, np.zeros(RECENT, np.int64), np.zeros(RECENT, bool), work)
+
+
+@inline
+def with_tail(star: Star, tail: Tail) -> Star:
+    """With the outliers that were learned, if they are worse than the usual ones."""
+    old = star.model
+    worst = Tail(max(tail.share, old.tail.share), max(tail.width, old.tail.width))
+    links = old.graph, old.ends, old.range, old.std, old.logarithmic
+    model = Model(*links, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span, None)
+    return Star(model, star.points, star.placed, star.links, star.blocked, star.work)
+
+
+@inline
+def wander(state: Filter, node: int, seconds: float) -> float:
+    """The variance, along any one direction, of how far a node goes in that time."""
+    own = state.nodes[node]
+    if own.axes == 0 or not own.known:
+        return (own.speed * seconds) ** 2
+    speeds = velocity(state, node)
+    square = (dot(speeds, speeds) + spread(state, node, 1)) / 2
+    return seconds * seconds * (square + motion_noise(state, node, 0) * seconds / 3)
+
+
+@inline
+def calibrated(state: Filter, link: int) -> tuple[float, float]:
+    """A link's last reading as an ideal radio's range, and the variance of that or of its logarithm."""
+    own = state.links[link]
+    value, variance = own.value, deviation(state, own) ** 2 + state.sources[own.source].variance
+    for end in own.ends:
+        shift = state.nodes[end].shift
+        if shift and not (own.logarithmic or is_angular(own.kind)):
+            variance += state.covariance[shift, shift]
+    for which in range(OFFSET_TERM, BIAS_TERM):
+        value -= term(state, link, which)
+    if own.logarithmic:
+        value = math.exp(min(value / max(1 + term(state, link, SCALE_TERM), 0.3), 25.0))
+    return value / (1.0 if is_angular(own.kind) else stretch(state)), variance
+
+
+@entry
+def snapshot(state: Filter) -> tuple[Array, Array]:
+    """(links,) the latest readings, and deviations that allow for their age: 0 if they are stale."""
+    ranges, stds, now = np.zeros(len(state.links)), np.zeros(len(state.links)), -np.inf
+    for link in state.links:
+        now = max(now, link.heard)
+    for number, link in enumerate(state.links):
+        age, (a, b) = now - link.heard, link.ends
+        if age < STALE * min(state.nodes[a if state.nodes[a].axes else b].period, 1e300):
+            ranges[number], variance = calibrated(state, number)
+            variance *= ranges[number] ** 2 if link.logarithmic else 1.0
+            lever = state.nodes[a].reach if is_angular(link.kind) else 1.0
+            stds[number] = math.sqrt(
+                variance + wander(state, a, age) / lever**2 + wander(state, b, age) / lever**2
+            )
+    return ranges, stds
+
+
+@kernel
+def _gather(state: Filter, star: Star, node: int, settled: bool) -> int:
+    """Fill the star with the fresh readings to neighbours that are placed, or even settled."""
+    own, model, count = state.nodes[node], star.model, 0
+    for link in own.recent:
+        age = own.time - state.links[link].heard
+        if link < 0 or not age <= min(STALE * own.period, 1e300):
+            break
+        other = state.links[link].ends[0] + state.links[link].ends[1] - node
+        partner = state.nodes[other]
+        if partner.placed and (partner.settled or not settled):
+            length, variance = calibrated(state, link)
+            since = state.links[link].heard - partner.time
+            blur = (
+                wander(state, node, age)
+                + spread(state, other, 0) / 2
+                + spread(state, other, 1) * since**2 / 2
+            )
+            model.logarithmic[count] = state.links[link].logarithmic
+            model.range[count], star.links[count] = length, link
+            star.blocked[count] = state.links[link].blocked
+            model.std[count] = math.sqrt(variance + blur / (length**2 if model.logarithmic[count] else 1.0))
+            count += 1
+            put(star.points, count, moved(position(state, other), since, velocity(state, other)))
+    model.graph.first[1], model.axes[0] = count, own.axes
+    put(model.mean, 0, position(state, node))
+    put(model.precision, 0, ZERO)
+    return count
+
+
+@inline
+def gather_support(state: Filter, star: Star, node: int) -> int:
+    """Only settled neighbours can settle a node, so they alone are used if there are enough."""
+    own, count = state.nodes[node], _gather(state, star, node, True)
+    own.grounded = True
+    if count <= own.axes and not own.settled:
+        everyone = _gather(state, star, node, False)
+        own.grounded, count = everyone == count, everyone
+    return count
+
+
+@kernel
+def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> float:
+    """Of a snapshot at `place`, summed over the axes. No direction counts as less known than `reach`."""
+    xx = yy = zz = 1 / reach**2 + star.model.precision[0, 0]
+    xy = xz = yz = 0.0
+    for k in range(count):
+        x, y, z = towards(at(star.points, k + 1), place, star.model.axes[0])
+        length = distance(at(star.points, k + 1), place) + 1e-9
+        score, fall = residual(star.model, k, length)
+        weight = loss(score, tail_width(star.model, k), star.model.tail)[1] * (fall / length) ** 2
+        xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
+        xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
+    minors = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
+    determinant = xx * minors[0] - xy * (xy * zz - xz * yz) + xz * (xy * yz - yy * xz)
+    total = minors[0] + minors[1] + (minors[2] if star.model.axes[0] == 3 else 0.0)
+    return min(abs(total / determinant), 3 * reach**2)
+
+
+@inline
+def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tuple[float, bool]:
+    """The variance of the errors that last, over a snapshot's own; and whether they are beyond belief.
+
+    They are the biases, less the little that plain noise passes for; and offsets so large that a misplaced
+    anchor is as likely a cause. A link that stays too short is beyond belief, since no obstacle does that.
+    """
+    share, strained, short = 0.0, 0, 0
+    for k in range(count):
+        link, length = state.links[star.links[k]], distance(place, at(star.points, k + 1))
+        bias = state.sources[link.source].variance - deviation(state, link) ** 2 / 4
+        radios = term(state, star.links[k], A_TERM) + term(state, star.links[k], B_TERM)
+        lasting = max(bias, 0.0) + max(abs(radios) - _MOST_OFFSET, 0.0) ** 2
+        share += lasting / star.model.std[k] ** 2 / count
+        if not link.logarithmic:
+            most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link))
+            miss = star.model.range[k] + radios - length
+            link.short += ((miss < -most) - link.short) / 8
+            link.audits, link.failures = link.audits + 1, link.failures + (abs(miss) > most)
+            strained, short = strained + (lasting > most**2), short + (link.short > 0.5)
+    outvoted = count - short > star.model.axes[0] + 1
+    return share, 2 * strained > count or (short > 0 and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
+
+
+@inline
+def _flattest(star: Star, count: int) -> tuple[Triple, Triple]:
+    """The best line or plane of the neighbours that are not blocked, as a point and a normal."""
+    centre, axes, clear = ZERO, star.model.axes[0], 0
+    for k in range(count):
+        clear += not star.blocked[k]
+    for k in range(count):
+        star.blocked[k] &= clear >= axes
+        centre = moved(
+            centre, (not star.blocked[k]) / (clear if clear >= axes else count), at(star.points, k + 1)
+        )
+    xx = xy = xz = yy = yz = zz = 0.0
+    for k in range(count):
+        x, y, z = ZERO if star.blocked[k] else towards(centre, at(star.points, k + 1), axes)
+        xx, xy, xz, yy, yz, zz = xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z
+    zz += (xx + yy) * (axes == 2)
+    # Inverse iteration, with the adjugate for the inverse.
+    first = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
+    second = first[1], xx * zz - xz * xz, xy * xz - xx * yz
+    third = first[2], xy * xz - xx * yz, xx * yy - xy * xy
+    normal = first if first[0] >= max(second[1], third[2]) else second if second[1] >= third[2] else third
+    for _ in range(2):
+        normal = square_to((dot(first, normal), dot(second, normal), dot(third, normal)), ZERO, ZERO)
+    return centre, normal
+
+
+@kernel
+def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, float, float]:
+    """By how many nats `place` beats the best other that was `found`, and how far away that is.
+
+    Where the neighbours are all but flat, the other is its mirror image, and neither wins. If they are
+    also level, the last value is their height; else it is NaN.
+    """
+    model, places = star.model, star.work[0]
+    centre, normal = _flattest(star, count)
+    image = mirrored(place, centre, normal)
+    telling = max(prior_cost(model, 0, image, 1.0) - prior_cost(model, 0, place, 1.0), 0.0)
+    for k in range(count):
+        length = distance(place, at(star.points, k + 1))
+        off = 0.0 if star.blocked[k] else dot(towards(centre, at(star.points, k + 1), 3), normal)
+        # Near the plane, the two places are as far apart as the noise lets them be.
+        square = max(distance(place, image) ** 2, 8 * length * metres(model, k))
+        telling += square * (off / (length * metres(model, k) + 1e-300)) ** 2 / 2
+    if telling < _TELLING:
+        return 0.0, distance(place, image), centre[2] if abs(normal[2]) > 0.95 else np.nan
+    for k in range(found):
+        other = at(places, k)
+        if distance(other, place) > 3 * finest(model, 0):
+            ridge = node_cost(model, star.points, star.placed, 0, moved(place, 0.5, towards(place, other, 3)))
+            if ridge > places[k, COST]:
+                own = node_cost(model, star.points, star.placed, 0, place)
+                return places[k, COST] - own, distance(place, other), np.nan
+    return np.inf, 0.0, np.nan

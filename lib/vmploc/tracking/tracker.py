@@ -1,0 +1,338 @@
+"""`track` and `Tracker`: the ways in for nodes that move."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import repeat
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError, check_choice, check_number, check_type
+from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION
+from vmploc.core.network import Network, is_frame
+from vmploc.core.priors import FloorPlan
+from vmploc.core.problem import Heights
+from vmploc.core.readings import LONGEST, SMALLEST_STD
+from vmploc.core.solution import STATUSES, Calibration, Solution, Surveyed
+from vmploc.core.timeline import Timeline, check_time
+from vmploc.core.trajectory import Fix, Track, joined
+from vmploc.locating import locate
+from vmploc.ranging import PathLoss
+from vmploc.tracking.clock import Clock, Ticks
+from vmploc.tracking.fleet import Fleet, Schedule, schedule
+from vmploc.tracking.group import Site
+from vmploc.tracking.rows import whole_radius
+from vmploc.tracking.state import UNLOCATED
+from vmploc.tracking.surveying import survey
+
+#: Readings between two reports of progress, online.
+_BATCH = 20_000
+_FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing", "speed", "angle_std")
+#: Metres above the zero of z. Where level anchors leave the side open, a mobile is put on the side of this.
+_USUAL_HEIGHT = 1.0
+
+
+class Tracker:
+    """Follows moving nodes as their readings arrive. Its memory grows with the links, not with time.
+
+    Args:
+        anchors: positions by id, as for a `Network`.
+        height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
+        floor_plan: where the mobiles can be.
+        std: metres, for readings that have none; else it is learned. It is widened if it proves too small.
+        path_loss: the readings are signal strengths in dBm, under this model.
+        noise: "robust" (heavy tails, mostly too long) or "gaussian".
+        motion_noise: m/s, by how much a velocity typically changes in a second; else it is learned.
+        calibrate: learn the ranges' offsets and scale, and each link's passing bias.
+        anchor_stds, headings: as for a `Network`, but a heading must be given roughly.
+        every: seconds; give rows on this regular clock, as its ticks fall due, and not at the readings.
+    """
+
+    def __init__(
+        self,
+        anchors: Mapping[str, Any],
+        *,
+        height: Heights = None,
+        floor_plan: FloorPlan | None = None,
+        std: float | None = None,
+        path_loss: PathLoss | None = None,
+        noise: str = "robust",
+        motion_noise: float | None = None,
+        calibrate: bool = True,
+        every: float | None = None,
+        anchor_stds: Mapping[str, float] | None = None,
+        headings: Mapping[str, float] | None = None,
+    ) -> None:
+        network = Network(anchors, (), anchor_stds=anchor_stds, headings=headings)
+        self._headings = network.headings
+        if not network.anchors:
+            raise InputError("there are no anchors: give the position of at least one node")
+        check_choice("noise", noise, ("robust", "gaussian"))
+        check_type("floor_plan", floor_plan, FloorPlan | None, "a FloorPlan")
+        check_type("path_loss", path_loss, PathLoss | None, "a ranging.PathLoss")
+        heights = [*height.values()] if isinstance(height, Mapping) else [height]
+        for name, value, least in (
+            ("--std, in metres,", std, SMALLEST_STD),
+            ("--motion-noise, in m/s,", motion_noise, SMALLEST_STD),
+            ("--every, in seconds,", every, 1e-6),
+            *(("a height, in metres,", each, -LONGEST) for each in heights),
+        ):
+            if value is not None:
+                check_number(name, value, least, LONGEST)
+        if height is not None and network.dimension != 3:
+            raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
+        self.anchors, self._size, self._height = network.anchors, network.dimension, height
+        self._floor, self._measure = floor_plan, (std, path_loss)
+        points = np.pad([*self.anchors.values()], ((0, 0), (0, 3 - self._size)))
+        self._origin, self._clock = points.mean(axis=0), Clock(every)
+        site = Site(
+            anchors=dict(zip(self.anchors, points - self._origin)),
+            dimension=self._size,
+            height=self._centred_height,
+            walls=floor_plan.walls - self._origin[[0, 1, 0, 1]] if floor_plan else np.empty((0, 4)),
+            robust=noise == "robust",
+            calibrate=bool(calibrate),
+            usual_height=_USUAL_HEIGHT - self._origin[2],
+            motion=math.nan if motion_noise is None else motion_noise**2,
+            snapshot=self._snapshot,
+            anchor_stds=dict(network.anchor_stds),
+        )
+        self._fleet = Fleet(site)
+        self._last: dict[tuple[str, str, int], tuple[float, float]] = {}
+
+    def _centred_height(self, node: str) -> float:
+        known = self._height.get(node) if isinstance(self._height, Mapping) else self._height
+        return 0.0 if self._size == 2 else math.nan if known is None else known - self._origin[2]
+
+    def _snapshot(self, network: Network) -> Solution:
+        heights = {node: z for node in network.mobiles if not math.isnan(z := self._centred_height(node))}
+        height = heights if heights and self._size == 3 else None
+        return locate(network, "joint", self._floor and self._floor.moved(-self._origin), height=height)
+
+    def add_anchors(self, anchors: Mapping[str, Any]) -> None:
+        """Anchors that turn up later. Those that are known, or were taken for mobiles, stay as they are."""
+        known = self.anchors.keys() | self._fleet.group_of.keys()
+        if new := {name: at for name, at in anchors.items() if name not in known}:
+            self.anchors = Network({**self.anchors, **new}, ()).anchors
+            for name in new:
+                point = np.pad(self.anchors[name], (0, 3 - self._size))
+                self._fleet.site.anchors[name] = point - self._origin
+            for group in self._fleet.groups:
+                group.survey_site()
+
+    def update(self, time: float, readings: Iterable[Sequence[Any]]) -> dict[str, Fix]:
+        """Take the (a, b, metres[, std]), or other readings, of one `time`. Returns their mobiles."""
+        if isinstance(readings, str | bytes) or not isinstance(readings, Iterable):
+            raise InputError(f"readings must be a list of (a, b, metres), not {readings!r:.60}")
+        timeline = Timeline.of_links(repeat(check_time(time)), readings)
+        return self.extend(timeline.measured(*self._measure)).latest()
+
+    def predict(self, time: float) -> dict[str, Fix]:
+        """Every mobile at a time that is not before the last reading. It changes nothing."""
+        if check_time(time) < self._clock.now - 1e-6:
+            raise InputError(f"{time} is before the last reading: for the past, use vmploc.track")
+        nothing = replace(Timeline.of_links((), ()), ids=list(self._fleet.group_of))
+        times = np.array([float(time)])
+        plan = schedule(nothing, Ticks(self._clock.ours(times), times), self._fleet, online=True)
+        self._fleet.follow(nothing, plan.rows)
+        return self._track(nothing, plan, online=True).latest()
+
+    @property
+    def warnings(self) -> list[str]:
+        """About readings that came late, and a clock that started again."""
+        return self._clock.warnings
+
+    def extend(self, timeline: Timeline) -> Track:
+        """`update` for many times at once, in the order in which they came."""
+        runs = self._clock.as_they_come(timeline.part(~self._repeats(timeline)))
+        runs = [(restart, self._usable(run)) for restart, run in runs]
+        return joined([self._follow(*run) for run in runs or [(False, timeline.part(slice(0)))]])
+
+    def _repeats(self, timeline: Timeline) -> Array:
+        found = np.zeros(len(timeline), bool)
+        for i, (a, b) in enumerate(timeline.ends.tolist()):
+            kind = 0 if timeline.kind is None else timeline.kind[i]
+            link, reading = (timeline.ids[a], timeline.ids[b], kind), (timeline.seconds[i], timeline.range[i])
+            if kind == DIFFERENCE:  # repeats of those merge when they become arrivals
+                continue
+            found[i], self._last[link] = self._last.get(link) == reading, reading
+        return found
+
+    def _usable(self, timeline: Timeline) -> Timeline:
+        """For readings in the order of time."""
+        if timeline.kind is not None:
+            turns = np.array([self._headings.get(name, 0) for name in timeline.ids], dtype=float)
+            turns = np.where(timeline.kind == ANGLE, np.radians(turns[timeline.ends[:, 0]]), 0)
+            if np.isnan(turns).any():
+                raise InputError("track cannot find a heading that is wholly unknown: take it from locate")
+            if self._size == 2 and (timeline.kind == ELEVATION).any():
+                raise InputError("an elevation needs anchors with heights: give the anchors a z coordinate")
+            timeline = replace(timeline, range=timeline.range + turns).with_clocks()
+        fixed = np.array([name in self.anchors for name in timeline.ids], dtype=bool)
+        return timeline.without(
+            fixed[timeline.ends[:, 0]] & fixed[timeline.ends[:, 1]], "readings between anchors"
+        )
+
+    def _timed(self, restart: bool, timeline: Timeline) -> tuple[Timeline, Ticks]:
+        if not len(timeline):
+            return timeline, Ticks(timeline.seconds, timeline.seconds)
+        if restart:
+            self._clock.restart(timeline.seconds[0])
+        times, ticks = self._clock.advance(timeline.seconds)
+        return replace(timeline, seconds=times), ticks
+
+    def _follow(self, restart: bool, timeline: Timeline) -> Track:
+        ours, ticks = self._timed(restart, timeline)
+        if self._clock.every:
+            ours = replace(ours, ids=[*dict.fromkeys([*ours.ids, *self._fleet.group_of])])
+        plan = schedule(ours, ticks, self._fleet, True, None if self._clock.every else timeline)
+        self._fleet.follow(ours, plan.rows)
+        return self._track(ours, plan, online=True)
+
+    def _smooth(self, runs: list[Timeline], advance: Callable[[float], object]) -> Track:
+        parts, due = zip(*(self._timed(True, run) for run in runs))
+        ours, ticks = Timeline.joined(parts), Ticks(*map(np.concatenate, zip(*due)))
+        plan = schedule(ours, ticks, self._fleet, False, None if self._clock.every else Timeline.joined(runs))
+        self._fleet.smooth(ours, plan.rows, plan.own, advance)
+        return self._track(ours, plan, online=False)
+
+    def _track(self, timeline: Timeline, plan: Schedule, online: bool) -> Track:
+        rows = plan.rows if plan.shown is None else plan.rows[plan.shown]
+        rows["status"][~np.isfinite(rows["place"].sum(axis=1) + rows["radius"])] = UNLOCATED
+        blank = np.where(rows["status"] == UNLOCATED, np.nan, 0.0)
+        places = (rows["place"] + self._origin + blank[:, None])[:, : self._size]
+        if self._floor:
+            places[:, :2] = self._floor.nearest(places[:, :2])
+        return Track(
+            dict(self.anchors),
+            plan.seconds,
+            np.fromiter(timeline.ids, object, len(timeline.ids))[rows["node"]],
+            places,
+            (rows["velocity"] + blank[:, None])[:, : self._size],
+            whole_radius(rows) + blank,
+            STATUSES[rows["status"]],
+            plan.stamps,
+            online,
+            self._size if self._height is None or isinstance(self._height, Mapping) else 2,
+        )
+
+    @property
+    def calibration(self) -> Calibration:
+        """As it stands, for the set of linked nodes with the most readings."""
+        groups = sorted(self._fleet.groups, key=lambda group: -group.state.group[0]["readings"])
+        return groups[0].calibration() if groups else Calibration()
+
+    def learned(self, rows: Track) -> Track:
+        """`rows` with all that has been learned so far."""
+        motion = {name: group.motion_noise(name) for name, group in self._fleet.group_of.items()}
+        doubted = self._fleet.distrusted_anchors()
+        refined = {
+            name: Surveyed(self.anchors[name] + shift, std)
+            for name, (shift, std) in self._fleet.shifts().items()
+        }
+        return replace(
+            rows,
+            calibration=self.calibration,
+            motion_noise=motion,
+            distrusted_anchors=doubted,
+            refined=refined,
+        )
+
+
+@contextmanager
+def _bar(shown: bool) -> Iterator[Callable[[float], object]]:
+    """A function that is told each share of the work as it is done."""
+    if not shown:
+        yield lambda share: None
+        return
+    from tqdm import tqdm
+
+    form = "tracking {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.001, bar_format=form, delay=2, leave=False, disable=None) as bar:
+        yield bar.update
+
+
+def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool) -> tuple[Any, Timeline]:
+    """Takes the options for reading files out of `options`."""
+    reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+    measure = options.get("std"), options.get("path_loss")
+    if isinstance(readings, Timeline):
+        return anchors, readings
+    named = isinstance(anchors, Mapping) and all(isinstance(name, str) for name in anchors)
+    simple = named and is_frame(readings) and not reading and measure[1] is None
+    if simple and (plain := Timeline.of_plain_frame(readings)):
+        return anchors, plain.measured(*measure)
+    first = readings[0] if isinstance(readings, list | tuple) and readings else readings
+    if isinstance(first, str | PathLike) or is_frame(first):
+        from vmploc.files.journal import read_journal
+
+        journal = read_journal(
+            readings, anchors, std=measure[0], path_loss=measure[1], relative=relative, **reading
+        )
+        options |= journal.site | {name: options[name] for name in journal.site if name in options}
+        return journal.anchors, replace(journal.timeline, notes=(*journal.warnings, *journal.timeline.notes))
+    for name in reading:
+        raise InputError(f"{name} is for files and DataFrames: leave it out")
+    if not isinstance(readings, Iterable):
+        raise InputError("as readings, give a path, a DataFrame, or a list of (time, a, b, metres)")
+    return anchors, Timeline.of_rows(readings).measured(*measure)
+
+
+_OPTIONS = frozenset(Tracker.__init__.__kwdefaults__ or ())
+
+
+def track(
+    anchors: Any,
+    readings: Any,
+    *,
+    online: bool = False,
+    progress: bool = False,
+    relative: bool = False,
+    dimension: int | None = None,
+    **options: Any,
+) -> Track:
+    """The paths of all mobiles in a log. The noise, the motion and the calibration are learned from it.
+
+    Args:
+        anchors: positions by id; with files or a DataFrame, whatever `read_survey` takes.
+        readings: (time, a, b, metres[, std]) in any order; or whatever `read_survey` takes.
+        online: use only the readings up to each row's time, as a `Tracker` does. Otherwise use all.
+        progress: show a bar at a terminal if it takes long.
+        relative: first survey the fixed radios from the ranges of a tag that is carried among them.
+            `anchors` may then be None or too few, and `dimension` says if that is to be in 3D.
+        options: those of `Tracker`; and for files `anchor_ids`, `planar`, `columns`, `unit`,
+            `anchor_unit`, `missing`, `speed` and `angle_std`, as for `read_survey`.
+    """
+    for name in options.keys() - _OPTIONS - set(_FILE_OPTIONS):
+        raise InputError(f"there is no option {name!r}: see help(vmploc.track)")
+    check_type("path_loss", options.get("path_loss"), PathLoss | None, "a ranging.PathLoss")
+    if options.get("std") is not None:
+        check_number("--std, in metres,", options["std"], SMALLEST_STD, LONGEST)
+    anchors, timeline = _loaded(anchors, readings, options, relative)
+    if relative:
+        if online or options.get("floor_plan"):
+            raise InputError(
+                "--relative needs the whole log and no frame: leave out --online and --floor-plan"
+            )
+        site = survey(anchors or {}, timeline, dimension, options)
+        rest = {name: value for name, value in options.items() if name != "anchor_stds"}
+        return site.with_doubt(track(site.anchors, site.timeline, progress=progress, **rest))
+    tracker = Tracker(anchors, **options)
+    runs = [*filter(len, map(tracker._usable, timeline.in_order()))]
+    if not runs:
+        lone = "; arrivals count only if several have the same time" * (timeline.kind is not None)
+        raise InputError(f"there is no reading of a node that is not an anchor{lone}")
+    with _bar(progress) as advance:
+        if online:
+            parts = []
+            for run in runs:
+                for number, batch in enumerate(run.batches(_BATCH)):
+                    parts.append(tracker._follow(number == 0, batch))
+                    advance(len(batch) / sum(map(len, runs)))
+        else:
+            parts = [tracker._smooth(runs, advance)]
+    return replace(tracker.learned(joined(parts)), notes=runs[0].notes)

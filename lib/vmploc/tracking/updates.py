@@ -1,0 +1,213 @@
+"""A reading, a wall or a new start, as a step of the filter."""
+
+import math
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.jit import inline, kernel
+from vmploc.core.kinds import ARRIVAL
+from vmploc.core.noise import Tail
+from vmploc.core.residuals import is_angular, miss
+from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
+from vmploc.methods.joint.cost import way_to_walls
+from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
+from vmploc.methods.joint.noise import GIVEN, wildness
+from vmploc.tracking import kalman
+from vmploc.tracking.kalman import UPDATE, Tape
+from vmploc.tracking.state import (
+    BIAS_TERM,
+    Filter,
+    Record,
+    deviation,
+    position,
+    spread,
+    stretch,
+    tail_width,
+    triple,
+    velocity,
+)
+
+#: A link's bias comes from its surroundings. Until more is learned, it is forgotten once an end has moved
+#: by this share of the anchors' spread, or after this many seconds.
+_BIAS_SHARE, _BIAS_SECONDS = 0.5, 60.0
+#: The most that a run of outliers makes the next one expected.
+STAYING = 0.9
+#: The readings of a blocked link repeat one error, and so many of them count as one.
+_REPEATS = 100
+
+
+@inline
+def open_slots(state: Filter, link: int) -> None:
+    """A link that is heard for the first time brings its constants in, with their priors."""
+    group = state.group[0]
+    for slot in range(group.size, state.links[link].size):
+        pool = state.slots[slot]
+        state.covariance[slot, slot] = state.sources[pool].variance if pool >= 0 else 0.0
+        group.size = slot + 1
+
+
+@kernel
+def age_bias(state: Filter, tape: Tape, link: int, time: float, speeds: Triple, others: Triple) -> None:
+    own = state.links[link]
+    if own.terms[BIAS_TERM] >= 0 and time > own.drifted:
+        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (
+            _BIAS_SHARE * state.group[0].extent + 1e-9
+        )
+        kept = math.exp((own.drifted - time) * (pace + 1 / _BIAS_SECONDS) * state.group[0].fading)
+        own.drifted, slot = time, own.terms[BIAS_TERM]
+        kalman.fade(state, tape, slot, kept, state.sources[own.source].variance * (1 - kept**2), own.source)
+        kalman.keep_row(state, tape, slot)
+
+
+@inline
+def term(state: Filter, link: int, which: int) -> float:
+    slot = state.links[link].terms[which]
+    return state.mean[slot] if slot >= 0 else 0.0
+
+
+@inline
+def _add_slope(step: Record, slot: int, slope: float) -> None:
+    step.slots[step.count], step.slopes[step.count] = slot, slope
+    step.count += 1
+
+
+@kernel
+def linearised(
+    state: Filter, tape: Tape, link: int, places: tuple[Triple, Triple], across: float, terms: Array
+) -> Record:
+    """A link's last reading as a step, foreseen but not yet used.
+
+    It is linearised with its ends at `places` and its scale as in `terms`. `across` is the variance of
+    the ends' offset across the link, which the curvature turns into noise.
+    """
+    own, step, mean = state.links[link], kalman.note(state, tape, UPDATE, link), state.mean
+    scale, length = state.group[0].scale, distance(places[0], places[1]) + 1e-12
+    unit, slope = 1 + terms[scale] if scale >= 0 else 1.0, 1.0
+    step.count, step.source, step.error = 0, -1, own.value
+    step.level, towards_b = own.kind if np.isnan(own.std) else GIVEN, towards(places[0], places[1], 3)
+    if is_angular(own.kind):
+        step.error, slopes = miss(own.kind, own.value, places[0], places[1])
+        slope, towards_b = 1 / (unit * length), moved(ZERO, length * length, slopes)
+    elif own.kind == ARRIVAL:
+        _add_slope(step, state.nodes[own.ends[0]].clock, 1.0)
+    elif own.logarithmic:
+        measured = unit * max(length, 1e-3 * math.exp(own.value))
+        exponent = own.terms[SCALE_TERM]
+        steep = 1 + terms[exponent] if exponent >= 0 else 1.0
+        step.error, slope = own.value - math.log(measured) + steep, steep / measured
+        if exponent >= 0:
+            _add_slope(step, exponent, math.log(measured))
+    step.noise = deviation(state, own)
+    step.blur, fixed = slope * slope * min((across / length) ** 2 / 2, across), 0.0
+    for end in range(2):
+        node = state.nodes[own.ends[end]]
+        way = moved(ZERO, (2 * end - 1) * slope / length, towards_b)
+        lag, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
+        for axis in range(3 if node.shift else 0):
+            _add_slope(step, node.shift + axis, way[axis])
+        for axis in range(node.axes):
+            _add_slope(step, node.slot + axis, way[axis])
+            if lag:
+                _add_slope(step, node.slot + node.axes + axis, -lag * way[axis])
+                step.blur += way[axis] ** 2 * state.sources[node.source + axis // 2].variance * lag**3 / 3
+    if scale >= 0:
+        _add_slope(step, scale, fixed)
+    for which in range(OFFSET_TERM, len(own.terms)):
+        if own.terms[which] >= 0:
+            _add_slope(step, own.terms[which], 1.0)
+    # The slopes times the coordinates give a distance, or 0 for an angle: only known ones leave a constant.
+    step.error -= fixed
+    for k in range(step.count):
+        step.error -= step.slopes[k] * mean[step.slots[k]]
+    kalman.foresee(state, tape, step)
+    return step
+
+
+@kernel
+def reset_clock(state: Filter, tape: Tape, node: int, offset: float) -> None:
+    """Arrivals with a new offset. It is about `offset`, though so loosely that this says nothing."""
+    own = state.nodes[node]
+    kalman.fade(state, tape, own.clock, 0.0, 1e4 * (own.noise**2 + spread(state, node, 0)), -1)
+    state.mean[own.clock] = offset
+
+
+@inline
+def _lateness(state: Filter, reading: Record) -> float:
+    ends = state.links[reading.link].ends
+    gone = distance(ahead(state, ends[0], reading.time), ahead(state, ends[1], reading.time))
+    return (
+        reading.value
+        - stretch(state) * gone
+        - term(state, reading.link, B_TERM)
+        - term(state, reading.link, BIAS_TERM)
+    )
+
+
+@inline
+def ahead(state: Filter, node: int, time: float) -> Triple:
+    return moved(position(state, node), time - state.nodes[node].time, velocity(state, node))
+
+
+@kernel
+def middle_arrival(state: Filter, readings: Array) -> tuple[int, float]:
+    """Of the first readings, which share a clock: the link with the lower median of lateness, and that."""
+    count = 1
+    while count < len(readings) and readings[count].clock == readings[0].clock:
+        count += 1
+    for k in range(count):
+        own, before = _lateness(state, readings[k]), 0
+        for other in range(count):
+            theirs = _lateness(state, readings[other])
+            before += theirs < own or (theirs == own and other < k)
+        if before == (count - 1) // 2:
+            return readings[k].link, own
+    return readings[0].link, 0.0
+
+
+@inline
+def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
+    """`noise.wildness`; but an obstacle stays, so after a run of long readings another is expected."""
+    own, group = state.links[link], state.group[0]
+    tail = Tail(max(group.share, min(own.wild, STAYING)), group.width)
+    wild, width = wildness(error, doubt, tail_width(state, own), tail)
+    own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
+    settled = state.nodes[own.ends[0]].settled and state.nodes[own.ends[1]].settled
+    own.blocked = own.wild > 0.3 if own.blocked else own.wild > 0.7 and settled
+    return wild, width
+
+
+@inline
+def outlier_variance(step: Record, width: float, error: float, blocked: bool) -> float:
+    """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
+    return step.noise**2 * (width * width + error * error) / 4 * (_REPEATS if blocked and error > 0 else 1)
+
+
+@kernel
+def keep_inside(state: Filter, tape: Tape, node: int, place: Triple) -> None:
+    """If `place` is off the floor, the nearest wall is a spring, several times as stiff as a reading."""
+    own = state.nodes[node]
+    dx, dy, inside = way_to_walls(state.walls, 0, len(state.walls), place[0], place[1])
+    gap = math.hypot(dx, dy)
+    if not inside and gap > 0:
+        step = kalman.note(state, tape, UPDATE, -1)
+        step.count, step.source, step.noise = 0, -1, 0.0
+        _add_slope(step, own.slot, dx / gap)
+        _add_slope(step, own.slot + 1, dy / gap)
+        if state.group[0].scale >= 0:
+            _add_slope(step, state.group[0].scale, -dot((dx, dy, 0.0), place) / gap)
+        step.error = gap - dot((dx, dy, 0.0), towards(place, position(state, node), 2)) / gap
+        kalman.foresee(state, tape, step)
+        kalman.update(state, tape, step, own.noise**2 / 16)
+
+
+@kernel
+def start_over(state: Filter, tape: Tape, node: int, place: Triple, speeds: Triple, variance: float) -> None:
+    """Cut the link in time: the node is about `place`, and nothing else is known of it."""
+    own = state.nodes[node]
+    for axis in range(own.axes):
+        kalman.fade(state, tape, own.slot + axis, 0.0, variance, -1)
+        kalman.fade(state, tape, own.slot + own.axes + axis, 0.0, own.speed**2, -1)
+        state.mean[own.slot + axis] = stretch(state) * place[axis]
+        state.mean[own.slot + own.axes + axis] = stretch(state) * speeds[axis]
+    own.known = True
