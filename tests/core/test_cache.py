@@ -171,7 +171,7 @@ def test_a_helper_starts_only_while_kernels_are_missing_and_is_ended_with_the_wo
         assert started[0].poll() is None
         raise KeyError
     assert started[0].poll() is not None
-    (cache.FOLDER / f"{cache._stem(ahead.grow)}-0").touch()
+    (cache.FOLDER / f"{cache._stem(ahead.multilaterate)}-0").touch()
     with ahead.helper():
         assert len(started) == 1
 

@@ -14,7 +14,7 @@ from vmploc.methods.joint.calibration import Calibrator, foreseen
 from vmploc.methods.joint.effects import EFFECTS
 from vmploc.methods.joint.fit import Fit, Terms
 from vmploc.methods.joint.noise import first_guess
-from vmploc.methods.joint.search.sets import Search
+from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.stacking import stack
 
 HIGH = {name: (*point, 3 - i % 2) for i, (name, point) in enumerate(SQUARE.items())}

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from vmploc.core import atomic, cache
 from vmploc.core.errors import InputError
 from vmploc.core.jit import cores
-from vmploc.methods.joint.search.multilateration import grow
+from vmploc.methods.joint.search.multilateration import multilaterate
 
 
 def _would_help() -> bool:
@@ -21,7 +21,7 @@ def _would_help() -> bool:
         atomic.make_folder(cache.FOLDER)
     except InputError:
         return False
-    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not cache.holds(grow)
+    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not cache.holds(multilaterate)
 
 
 @contextmanager

@@ -9,11 +9,11 @@ from vmploc.core.problem import Options
 from vmploc.methods.joint.cost import scores
 from vmploc.methods.joint.covariances import spread
 from vmploc.methods.joint.fit import ROUGH, System
-from vmploc.methods.joint.model import blurred
+from vmploc.methods.joint.model import widened
 from vmploc.methods.joint.noise import USUAL_TAIL
 from vmploc.methods.joint.stacking import stack
 
-#: Nats: a rival this close has a tenth of the probability.
+#: Nats: a mode this close has a tenth of the probability.
 _CLOSE = 2.2
 
 
@@ -37,7 +37,7 @@ class SecondOpinion:
     def nearby(self) -> tuple[Array, Array]:
         """How far each mobile is from the nearest fit, and the error that this fit expects of it."""
         model, system = self._model, System(self._model, self._model.size)
-        rough = system.fit(blurred(model, 3), self._answer, steps=10, enough=ROUGH)
+        rough = system.fit(widened(model, 3), self._answer, steps=10, enough=ROUGH)
         fit = system.fit(model, rough.points, steps=30)
         variance = np.abs(np.trace(spread(system, model, fit).nodes, axis1=1, axis2=2))
         return self._by_mobile(np.linalg.norm(fit.points - self._answer, axis=1)), self._by_mobile(
@@ -51,13 +51,15 @@ class SecondOpinion:
         return found
 
     def elsewhere(self) -> Array:
-        """How far each mobile is from its place in the best fit that a search finds, or in a close rival."""
-        from vmploc.methods.joint.search.sets import Search
+        """How far each mobile is from its place in the best fit that a search finds, or in a close mode."""
+        from vmploc.methods.joint.search.components import Search
 
         search = Search(self._model, np.random.default_rng(0))
         search.again(self._model, search.points, restart=False)
-        gaps = search.points - self._answer
-        far = np.linalg.norm(gaps, axis=1)
-        for nodes, shifts, lag in search.rivals:
-            far[nodes] = np.maximum(far[nodes], np.linalg.norm(gaps[nodes] + shifts, axis=1) * (lag < _CLOSE))
+        distances = search.points - self._answer
+        far = np.linalg.norm(distances, axis=1)
+        for nodes, shifts, gap in search.modes:
+            far[nodes] = np.maximum(
+                far[nodes], np.linalg.norm(distances[nodes] + shifts, axis=1) * (gap < _CLOSE)
+            )
         return self._by_mobile(far)

@@ -20,7 +20,7 @@ from vmploc.core import atomic, cache
 from vmploc.core.errors import InputError, WorkbookError
 from vmploc.core.jit import cores
 from vmploc.datasets import downloads
-from vmploc.methods.joint.search.multilateration import grow
+from vmploc.methods.joint.search.multilateration import multilaterate
 from vmploc.workbook import execution, layout, scorecard
 
 FORMAT_VERSION = 1
@@ -104,7 +104,7 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
 @contextmanager
 def _run_all(plan: dict[Path, dict[str, Any]]) -> Iterator[dict[Path, _Result]]:
     stop = threading.Event()
-    if not cache.holds(grow):
+    if not cache.holds(multilaterate):
         cache.announce()  # the notebooks themselves keep quiet
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         pool = futures.ThreadPoolExecutor(min(cores(), 4))

@@ -189,4 +189,4 @@ def test_a_mast_that_all_hear_ends_the_spaced_starts_only_without_a_chain(chaine
     links += [(a, b, 2.0, 0.1) for a, b in pairwise(tags) if chained]
     network = Network({"mast": (0, 0)}, links)
     model = stack([(network, prepare(network, None))], None).model
-    assert bool(Starts(model, np.random.default_rng(0)).spacings) == chained
+    assert bool(Starts(model, np.random.default_rng(0)).patch_starts) == chained

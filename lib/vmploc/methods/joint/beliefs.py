@@ -1,7 +1,7 @@
 """From the best fit to a belief for each node.
 
 Most nodes get the fit's Gaussian. Those for which that is too crude are sampled, with the firm nodes
-around them held. A rival fit adds a component to every node that it moves.
+around them held. A mode fit adds a component to every node that it moves.
 """
 
 import math
@@ -18,12 +18,12 @@ from vmploc.methods.joint.cost import nearest_wall
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.model import Model, groups, part
 from vmploc.methods.joint.sampling import ladder, sample
-from vmploc.methods.joint.search.modes import RIVAL, Rival
+from vmploc.methods.joint.search.modes import LARGEST_GAP, Mode
 from vmploc.methods.joint.search.multilateration import relocate
 from vmploc.methods.joint.search.node import COST, polish
 
-#: The components of a belief: for its samples, and for rivals.
-SAMPLED, RIVALS = 9, 3
+#: The components of a belief: for its samples, and for modes.
+SAMPLED, ALTERNATIVE = 9, 3
 #: A request of at most this many mobiles is sampled whole if its noise is over this share of its ranges.
 SMALL, NOISY = 40, 0.04
 #: A link is bent if its ends' uncertainty lengthens it by this many deviations.
@@ -73,7 +73,7 @@ class Beliefs:
     def __init__(self, model: Model, points: Array, spread: Spread, rng: np.random.Generator) -> None:
         self.model, self.points, self.spread, self.rng = model, points, spread, rng
         self.variance = np.trace(spread.nodes, axis1=1, axis2=2)
-        self.rows = np.zeros((len(points), SAMPLED + RIVALS, COLUMNS))
+        self.rows = np.zeros((len(points), SAMPLED + ALTERNATIVE, COLUMNS))
         first = self.rows[:, 0]
         first[:, WEIGHT], first[:, X : Z + 1], first[:, COVARIANCE] = 1, points, spread.nodes
         free, self.peaks = model.free.nonzero()[0], np.stack([points, points], axis=1)
@@ -81,7 +81,7 @@ class Beliefs:
         self.peaks[free, 1] = np.where(np.isfinite(seconds[:, COST:]), seconds[:, :COST], points[free])
         # Which nodes need sampling; which are sampled by themselves, and which with their whole request.
         self.loose, (self.alone, self.whole) = self._bent(), np.zeros((2, len(points)), dtype=bool)
-        self.loose[free] |= seconds[:, COST] < RIVAL
+        self.loose[free] |= seconds[:, COST] < LARGEST_GAP
         if len(model.walls):
             ways, inside = walls_near(model, free, points[free])
             self.loose[free] |= ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
@@ -137,13 +137,13 @@ class Beliefs:
             rows[:, :, COVARIANCE] += self._beyond(cluster, holders, samples)[:, None]
             self.rows[cluster, :SAMPLED] = rows
 
-    def add(self, rivals: list[Rival]) -> None:
-        """All of a node's rivals together never get more weight than the fit that was preferred to them."""
+    def add(self, modes: list[Mode]) -> None:
+        """All of a node's modes together never get more weight than the fit that was preferred to them."""
         others = defaultdict(list)
-        for rival in rivals:
-            for node, shift in zip(rival.nodes.tolist(), rival.shifts):
+        for mode in modes:
+            for node, shift in zip(mode.nodes.tolist(), mode.shifts):
                 if not self.whole[node]:
-                    others[node].append((shift, math.exp(-max(rival.lag, 0.0))))
+                    others[node].append((shift, math.exp(-max(mode.gap, 0.0))))
         for node, shifts in others.items():
             rows = self.rows[node]
             first = used = int(np.count_nonzero(rows[:, WEIGHT]))

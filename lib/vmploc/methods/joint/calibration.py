@@ -19,7 +19,7 @@ from vmploc.methods.joint.cost import weights
 from vmploc.methods.joint.covariances import Spread, spread
 from vmploc.methods.joint.effects import A_TERM, EFFECTS, MOST_SCALE, OFFSET_TERM, Effect
 from vmploc.methods.joint.fit import ROUGH, SETTLED, Fit, System, Terms
-from vmploc.methods.joint.model import Model, blurred
+from vmploc.methods.joint.model import Model, widened
 from vmploc.methods.joint.noise import GIVEN, Noise
 from vmploc.methods.joint.stacking import Stack
 
@@ -110,7 +110,7 @@ class Calibrator:
             precision[span] = effects[effect] ** -2
         points, terms = start.points, system.terms._replace(precision=precision, values=values)
         while blur > 1.5:
-            points, terms, *_ = system.fit(blurred(model, blur), points, terms, 6, ROUGH)
+            points, terms, *_ = system.fit(widened(model, blur), points, terms, 6, ROUGH)
             blur /= 3
         fit = system.fit(model, points, terms, 8 if enough > SETTLED else 30, enough)
         found = spread(system, model, fit)

@@ -239,7 +239,7 @@ class System:
     def cost(self, model: Model, points: Array) -> float:
         return self.equations(model, self.terms, points)[0]
 
-    def lag(self, model: Model, points: Array, other: Array) -> float:
+    def log_posterior_gap(self, model: Model, points: Array, other: Array) -> float:
         """How many nats less probability lies near one fit than near another, by Laplace's rule.
 
         A narrow peak holds less. No node counts as wandering further than a link is long.

@@ -16,9 +16,9 @@ from vmploc.methods.joint.fit import SETTLED
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.noise import Noise, first_guess
 from vmploc.methods.joint.outliers import unseen_spread
+from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.search.headings import find_turns, turned_by
-from vmploc.methods.joint.search.modes import RIVAL, Rival
-from vmploc.methods.joint.search.sets import Search
+from vmploc.methods.joint.search.modes import LARGEST_GAP, Mode
 from vmploc.methods.joint.stacking import Stack
 
 #: The search starts again if the noise turns out to differ by this factor from what it assumed.
@@ -37,7 +37,7 @@ class Fitted(NamedTuple):
     model: Model  # calibrated; the nodes that pin a relative frame are held
     points: Array
     spread: Spread
-    rivals: list[Rival]
+    modes: list[Mode]
     calibration: Calibration
     steps: int
     converged: bool
@@ -72,9 +72,9 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
         search.again(calibrator.calibrated(state), state.fit.points, surprised)
         points = np.where(calibrator.given.free[:, None], search.points, calibrator.given.mean)
         if search.mistyped:  # or a scale or an offset would be learned to meet it
-            spoilt = np.isin(given.ends, search.mistyped).any(axis=1)
+            suspect = np.isin(given.ends, [*search.mistyped.values()]).any(axis=1)
             calibrator.given = given._replace(
-                std=np.where(spoilt, _IGNORED * np.abs(given.range).max() / given.lever, given.std)
+                std=np.where(suspect, _IGNORED * np.abs(given.range).max() / given.lever, given.std)
             )
         state = calibrator.learn(noise, points, state, near=pilot is not None)
         if not state.noise.differs(noise, _SURPRISE) and len(state.effects) <= effects:
@@ -111,7 +111,7 @@ def _best_attempt(whole: Stack, robust: bool, rng: np.random.Generator) -> _Atte
     if whole.model.kinds and first.may_be_turned:
         second = _Attempt(whole._replace(turned=~whole.model.free), robust, rng)
         before, after = (each.calibrator.miss(each.state, ANGLE) for each in (first, second))
-        better = second.state.cost < first.state.cost - RIVAL and after < EXPLAINED * before
+        better = second.state.cost < first.state.cost - LARGEST_GAP and after < EXPLAINED * before
         return second if second.sure and better else first
     return first
 
@@ -129,7 +129,7 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
 
 def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitted:
     attempt = _best_attempt(whole, options.robust, rng)
-    calibrator, noise, rivals = attempt.calibrator, attempt.state.noise, attempt.search.rivals
+    calibrator, noise, modes = attempt.calibrator, attempt.state.noise, attempt.search.modes
     enough = min(_EXACT * (whole.moment.max() + 1), SETTLED)
     final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)
     fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)
@@ -141,7 +141,7 @@ def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitte
     for frame in laid:
         axes[framing.pins(model, points, variance, frame)] = 0
     if laid:
-        rivals = framing.other_shapes(rivals, points, laid, 5 * np.median(model.metres))
+        modes = framing.other_shapes(modes, points, laid, 5 * np.median(model.metres))
     model = model._replace(axes=axes)
     spread = spread._replace(nodes=spread.nodes + unseen_spread(model, points, np.random.default_rng(0)))
     refined = {
@@ -150,5 +150,5 @@ def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitte
     }
     words = {request: frame.words for request, frame in frames.items()}
     return Fitted(
-        model, points, spread, rivals, calibration, fit.steps, fit.converged, refined, words, attempt.sure
+        model, points, spread, modes, calibration, fit.steps, fit.converged, refined, words, attempt.sure
     )

@@ -11,7 +11,7 @@ from vmploc.core.rigid import best_fit
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import Model
-from vmploc.methods.joint.search.modes import Rival
+from vmploc.methods.joint.search.modes import Mode
 
 #: A node defines a direction of the frame if it lies this share as far that way as the furthest does.
 _CLEAR = 0.2
@@ -139,19 +139,19 @@ def pins(model: Model, points: Array, variance: Array, frame: Frame) -> Array:
     return np.intersect1d(chosen, free)
 
 
-def other_shapes(rivals: list[Rival], points: Array, frames: list[Frame], apart: float) -> list[Rival]:
-    """Each rival laid over the best fit by most of its nodes. One that was merely turned is no rival."""
+def other_shapes(modes: list[Mode], points: Array, frames: list[Frame], apart: float) -> list[Mode]:
+    """Each mode laid over the best fit by most of its nodes. One that was merely turned is no mode."""
     found, frame_of = [], {node: frame for frame in frames for node in frame.nodes.tolist()}
-    for rival in rivals:
-        if len(rival.nodes) == 0 or (frame := frame_of.get(int(rival.nodes[0]))) is None:
-            found.append(rival)
+    for mode in modes:
+        if len(mode.nodes) == 0 or (frame := frame_of.get(int(mode.nodes[0]))) is None:
+            found.append(mode)
             continue
         best, kept = points[frame.nodes], np.ones(len(frame.nodes), dtype=bool)
         other = best.copy()
-        other[rival.nodes - frame.nodes[0]] += rival.shifts @ frame.turn
+        other[mode.nodes - frame.nodes[0]] += mode.shifts @ frame.turn
         for _ in range(5):
             shifts = best_fit(other[kept], best[kept])(other) - best
-            gaps = np.linalg.norm(shifts, axis=1)
-            kept = gaps <= np.quantile(gaps, 0.7, method="higher")
-        found.append(Rival(frame.nodes[gaps > apart], shifts[gaps > apart], rival.lag))
+            distances = np.linalg.norm(shifts, axis=1)
+            kept = distances <= np.quantile(distances, 0.7, method="higher")
+        found.append(Mode(frame.nodes[distances > apart], shifts[distances > apart], mode.gap))
     return found

@@ -118,6 +118,6 @@ def without_priors(model: Model, axes: int) -> Model:
     )
 
 
-def blurred(model: Model, factor: float) -> Model:
+def widened(model: Model, factor: float) -> Model:
     """With wider noise, a reading that a rough guess misses still pulls."""
     return model._replace(std=factor * model.std, tail=Tail(0.3 * (model.tail.share > 0), 3.0))

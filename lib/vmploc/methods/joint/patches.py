@@ -84,7 +84,7 @@ def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
     points, owner = model.mean.copy(), model.ends.min(axis=1)  # a request's mobiles come before its anchors
     unused, calibrated, relative = np.empty(0), np.zeros(len(owner)), np.zeros(len(owner))
     spread = Spread(np.zeros((len(points), 3, 3)), unused, unused, unused, calibrated, relative, 0.0)
-    rivals, endings = [], []
+    modes, endings = [], []
     for core, mobiles in patches:
         own, nodes, links = whole.cut(mobiles)
         fit = fit_whole(own, options, np.random.default_rng(0))
@@ -97,12 +97,12 @@ def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
             (relative, fit.spread.relative),
         ):
             into[links[owned]] = found[owned]
-        for rival in fit.rivals:
-            kept = inner[rival.nodes]
-            rivals.append(rival._replace(nodes=nodes[rival.nodes[kept]], shifts=rival.shifts[kept]))
+        for mode in fit.modes:
+            kept = inner[mode.nodes]
+            modes.append(mode._replace(nodes=nodes[mode.nodes[kept]], shifts=mode.shifts[kept]))
         endings.append((len(core), fit.calibration, fit.model.tail, fit.steps, fit.converged))
     # A stray tag is a patch too, but has no say in what is typical.
     _, calibrations, tails, steps, converged = zip(*(each for each in endings if 4 * each[0] > PATCH))
     model.std[np.isnan(model.std)] = np.nanmedian(model.std)  # between two anchors
     model = model._replace(tail=sorted(tails)[len(tails) // 2])
-    return Fitted(model, points, spread, rivals, _typical([*calibrations]), max(steps), all(converged))
+    return Fitted(model, points, spread, modes, _typical([*calibrations]), max(steps), all(converged))

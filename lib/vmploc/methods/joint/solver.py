@@ -49,7 +49,7 @@ class _Answer:
         fit = patches.fit_each(whole, cover, options) if cover else fit_whole(whole, options, rng)
         self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread, rng)
         self.beliefs.sample(whole.moment, float(options.radio_range or 0), options.prior is None)
-        self.beliefs.add(fit.rivals)
+        self.beliefs.add(fit.modes)
         self._scores = scores(fit.model, fit.points) if fit.model.kinds else None
         self._sent, self._metres = traffic(whole.model, dimension), fit.model.metres
         self._free, self._link_request = whole.model.free, whole.request[fit.model.ends[:, 0]]

@@ -5,9 +5,9 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE
 from vmploc.methods.joint.fit import ROUGH, System, Terms
-from vmploc.methods.joint.model import Model, blurred, groups, part
-from vmploc.methods.joint.search.modes import RIVAL
-from vmploc.methods.joint.search.multilateration import grow
+from vmploc.methods.joint.model import Model, groups, part, widened
+from vmploc.methods.joint.search.modes import LARGEST_GAP
+from vmploc.methods.joint.search.multilateration import multilaterate
 
 _STARTS, _MOST_MOBILES = 14, 40
 
@@ -21,7 +21,7 @@ def turned_by(model: Model, turns: Array) -> Model:
 
 def _grown(model: Model, rng: np.random.Generator) -> Array:
     points = model.mean.copy()
-    grow(model, points, ~model.free, len(points), 0.0, rng)
+    multilaterate(model, points, ~model.free, len(points), 0.0, rng)
     return points
 
 
@@ -49,10 +49,10 @@ def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Genera
         for blur in (max(0.3 / model.std[own].mean(), 1), 1) if own.any() else ():
             turned = turned_by(model, turns[radio])
             fit = system.fit(
-                blurred(turned, blur), _grown(blurred(turned, blur), rng), steps=20, enough=ROUGH / 10
+                widened(turned, blur), _grown(widened(turned, blur), rng), steps=20, enough=ROUGH / 10
             )
             turns = turns - fit.terms.values
         found.append((round(fit.cost, 2) if own.any() else 0.0, turns))
     least, best = min(found, key=lambda each: each[0])
-    close = [turns for cost, turns in found if cost < least + RIVAL / 2]
+    close = [turns for cost, turns in found if cost < least + LARGEST_GAP / 2]
     return best, bool(np.cos(np.array(close) - best).min() > np.cos(0.5))

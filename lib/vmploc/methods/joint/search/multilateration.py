@@ -13,7 +13,7 @@ from vmploc.methods.joint.search.node import COST, CROSSINGS, POLISHED, find_pla
 
 #: Nats by which a place leads the next best, when there is no other.
 SURE = 20.0
-AUDIT = -1.0
+IN_PLACE = -1.0
 
 
 @inline
@@ -46,13 +46,13 @@ def _lead_of(place: Triple, cost: float, others: Array, noise: float) -> float:
 
 
 @entry
-def grow(
-    model: Model, points: Array, placed: Array, most: int, daring: float, rng: np.random.Generator
+def multilaterate(
+    model: Model, points: Array, placed: Array, most: int, temperature: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Place up to `most` more nodes. Returns them in order, and by how many nats each one's place led.
 
-    A node takes its second place instead if that trails by less than a random share of `daring`.
-    With AUDIT for that, nothing moves: the leads are those of the places that the nodes have.
+    A node takes its second place instead if that trails by less than a random share of `temperature`.
+    With IN_PLACE for that, nothing moves: the leads are those of the places that the nodes have.
     """
     graph, work, nodes = model.graph, workspace(model), len(placed)
     heard, stamp, queue = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), [(0, 0, 0)][:0]
@@ -73,9 +73,11 @@ def grow(
         _, node, when = heapq.heappop(queue)
         if placed[node] or when != stamp[node]:
             continue
-        found = work[0][: find_places(model, points, placed, node, 1.0 * (daring != AUDIT), work, rng)]
+        found = work[0][
+            : find_places(model, points, placed, node, 1.0 * (temperature != IN_PLACE), work, rng)
+        ]
         place, cost = at(found, 0), found[0, COST]
-        if daring == AUDIT:
+        if temperature == IN_PLACE:
             place = polish(model, points, placed, node, at(points, node), 2)
             cost = node_cost(model, points, placed, node, place)
         lead = min(_lead_of(place, cost, found, finest(model, node)), _hope(model, node, heard))
@@ -83,14 +85,14 @@ def grow(
             stamp[node] += 1
             heapq.heappush(queue, (_rank(lead, heard[node]), node, stamp[node]))
             continue
-        if daring != AUDIT:
-            put(points, node, at(found, int(len(found) > 1 and lead < daring * rng.random())))
+        if temperature != IN_PLACE:
+            put(points, node, at(found, int(len(found) > 1 and lead < temperature * rng.random())))
         placed[node], order[done], leads[done], done = True, node, lead, done + 1
         for edge in range(graph.first[node], graph.first[node + 1]):
             other = graph.neighbour[edge]
             if not placed[other]:
                 pending.append(other)
-            elif model.axes[other] and daring != AUDIT:
+            elif model.axes[other] and temperature != IN_PLACE:
                 put(points, other, polish(model, points, placed, other, at(points, other), 1))
     return order[:done], leads[:done]
 
@@ -105,11 +107,11 @@ def relocate(model: Model, points: Array, nodes: Array, rng: np.random.Generator
         cost = node_cost(model, points, placed, node, here)
         noise = finest(model, node)
         for k in range(find_places(model, points, placed, node, 0.0, work, rng)):
-            place, lag = at(found, k), found[k, COST] - cost
-            if distance(place, here) > 3 * noise and lag < seconds[i, COST] - 1e-9:
-                if lag < -0.1:
+            place, gap = at(found, k), found[k, COST] - cost
+            if distance(place, here) > 3 * noise and gap < seconds[i, COST] - 1e-9:
+                if gap < -0.1:
                     put(points, node, place)
-                    here, place, cost, lag, jumps = place, here, cost + lag, -lag, jumps + 1
+                    here, place, cost, gap, jumps = place, here, cost + gap, -gap, jumps + 1
                 put(seconds, i, place)
-                seconds[i, COST] = lag
+                seconds[i, COST] = gap
     return jumps, seconds

@@ -1,7 +1,7 @@
 """Ways to a first guess of a whole network, and from a guess down to the fit nearest to it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import count, product
 
@@ -12,17 +12,17 @@ from scipy.sparse import csgraph
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, ELEVATION, RANGE
 from vmploc.core.rigid import best_fit
-from vmploc.methods.joint.cost import scores
 from vmploc.methods.joint.fit import ROUGH, Fit, System
-from vmploc.methods.joint.model import Model, blurred, groups, part, path_lengths, without_priors
+from vmploc.methods.joint.model import Model, groups, part, path_lengths, widened, without_priors
 from vmploc.methods.joint.search.mds import Springs, classical_scaling, stitched
-from vmploc.methods.joint.search.multilateration import grow, relocate
+from vmploc.methods.joint.search.multilateration import multilaterate, relocate
 
 _LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
 #: Nodes in a patch. Small ones follow a narrow corridor, and large ones bridge holes.
 _PATCHES = 70, 30, 130
 #: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
 _COMPACT, _TWISTING = 20, 200
+_SMALL = 40
 #: Nor does one whose every link has an end that hears this share of all nodes: it has no chain to fold.
 _NEARLY_ALL = 0.9
 #: Anchors: among more, a mistyped one is simply outvoted.
@@ -37,7 +37,7 @@ class Starts:
         self.rng, self.axes, self.size = rng, int(model.axes.max()), model.size
         self.system = System(model, self.size)
         self.use(model)
-        self._stitchings = count()
+        self._stitchings, self._restarts = count(), count()
         hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
         #: With anchors all over a large network, growth from them is the best start, and every fold is local.
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
@@ -47,8 +47,8 @@ class Starts:
         self.foldable = not model.kinds and len(model.axes) > _COMPACT
         hubs = np.diff(model.graph.first) >= _NEARLY_ALL * len(model.axes)
         strung_out = self.foldable and not hubs[model.ends].any(axis=1).all()
-        #: How many spaced starts it gets at a time.
-        self.spacings = 0 if not strung_out else 3 if len(model.axes) > _TWISTING else 1
+        #: How many from_patches starts it gets at a time.
+        self.patch_starts = 0 if not strung_out else 3 if len(model.axes) > _TWISTING else 1
 
     def use(self, model: Model) -> None:
         """Take the same network with another calibration."""
@@ -60,11 +60,11 @@ class Starts:
         vars(self).pop("_springs", None)
 
     @cached_property
-    def loose_system(self) -> System:
+    def shape_system(self) -> System:
         return System(self.shape, self.size)
 
     def system_of(self, model: Model) -> System:
-        return self.loose_system if model.free.all() else self.system
+        return self.shape_system if model.free.all() else self.system
 
     def rough(self, points: Array) -> Fit:
         return self.system.fit(self.model, points, steps=10, enough=ROUGH)
@@ -79,10 +79,10 @@ class Starts:
             fit = self.system.fit(self.model, points, steps=25, enough=ROUGH / 20)
         return fit
 
-    def grown(self, model: Model, points: Array, placed: Array, daring: float) -> Array:
+    def multilaterated(self, model: Model, points: Array, placed: Array, temperature: float = 0.0) -> Array:
         """Place the remaining nodes, with a fit now and then so that errors do not pile up."""
         system, points = self.system_of(model), points.copy()
-        while len(grow(model, points, placed, max(25, placed.sum() // 2), daring, self.rng)[0]):
+        while len(multilaterate(model, points, placed, max(25, placed.sum() // 2), temperature, self.rng)[0]):
             if placed.all():
                 break
             so_far = model._replace(std=np.where(placed[model.ends].all(axis=1), model.std, np.inf))
@@ -120,9 +120,9 @@ class Starts:
         model, axes, guess = self.model, self.axes, self.model.mean.copy()
         guess[:, :axes] = self._springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
         guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
-        return self.system.fit(blurred(model, 2), guess, steps=8, enough=ROUGH).points
+        return self.system.fit(widened(model, 2), guess, steps=8, enough=ROUGH).points
 
-    def spaced(self) -> Iterator[Array]:
+    def from_patches(self) -> Iterator[Array]:
         """Stitched from patches and spread out between the anchors. Each call cuts the patches anew."""
         end = next(self._stitchings)
         patch = _PATCHES[end % len(_PATCHES)]
@@ -136,11 +136,11 @@ class Starts:
         for aligned, weights, _ in self._alignments(shape):
             yield self._spread_out(aligned, weights)
 
-    def respaced(self, points: Array) -> Array:
+    def majorised(self, points: Array) -> Array:
         """A fit after its unlinked nodes have been pushed apart."""
         return self._spread_out(points, self._ties)
 
-    def scaled(self) -> Array:
+    def _by_mds_map(self) -> Array:
         """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
 
         With room to turn over, a twisted part can untwist; a growing prior then flattens the whole.
@@ -148,7 +148,7 @@ class Starts:
         size = self.axes + 1
         points = classical_scaling(*self.landmarks, size)
         points += self.rng.normal(0, 0.02 * self.length, points.shape)
-        lifted = blurred(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
+        lifted = widened(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
             range=self._flat_ranges, mean=np.zeros_like(points), axes=np.full(len(points), size)
         )
         system = System(lifted, size)
@@ -161,8 +161,8 @@ class Starts:
         shape = self.model.mean.copy()
         shape[:, : self.axes] = points[:, :-1]
         for factor in (4, 2):
-            shape = self.loose_system.fit(blurred(self.shape, factor), shape, steps=10, enough=ROUGH).points
-        return self.loose_system.fit(self.shape, shape, steps=10, enough=ROUGH).points
+            shape = self.shape_system.fit(widened(self.shape, factor), shape, steps=10, enough=ROUGH).points
+        return self.shape_system.fit(self.shape, shape, steps=10, enough=ROUGH).points
 
     @property
     def _ties(self) -> Array:
@@ -195,80 +195,63 @@ class Starts:
                 precision = np.where(model.free[:, None], model.precision, weights[:, None] / slack**2)
                 springs = self.shape._replace(precision=precision)
                 if slack > 10 * self.noise:  # stiff links would allow only tiny turns about a hinge
-                    springs = blurred(springs, min(slack / 5 / self.noise, 6))
-                points = self.loose_system.fit(springs, points, steps=20, enough=ROUGH).points
+                    springs = widened(springs, min(slack / 5 / self.noise, 6))
+                points = self.shape_system.fit(springs, points, steps=20, enough=ROUGH).points
             points[~model.free] = model.mean[~model.free]
             yield points
 
-    def healed(self, shapes: list[Array]) -> Array:
-        """The ranges, with each outlier replaced by its length in the shape that fits best around it.
-
-        Every start goes wrong somewhere, but seldom in the same place.
-        """
-        model, (a, b) = self.model, self.model.ends.T
-        found = np.array([scores(model, shape) for shape in shapes])
-        around = np.minimum(found**2, np.where(found > 0, 12, 24))
-        for _ in range(2):
-            at_nodes = [np.bincount(model.ends.ravel(), np.repeat(row, 2)) for row in around]
-            around = np.array([row[a] + row[b] for row in at_nodes])
-        best, links = np.argmin(np.round(around, 3), axis=0), np.arange(len(a))
-        lengths = np.linalg.norm(np.array(shapes)[best, a] - np.array(shapes)[best, b], axis=1)
-        return np.where(np.abs(found[best, links]) > 3.5, lengths + 1e-9, model.range)
-
-    def _shapes(self, seeds: Array) -> list[Array]:
-        """By scaling, and by growing from each seed with no regard to where the anchors are."""
-        nodes = np.arange(len(self.model.axes))
-        shapes = [
-            self.scaled(),
-            *(self.grown(self.shape, self.model.mean, nodes == seed, 0.0) for seed in seeds),
-        ]
-        return [self.loose_system.fit(self.shape, shape, steps=4, enough=ROUGH).points for shape in shapes]
+    def _from_shapes(self, seeds: Array, scaled: bool) -> Iterator[Array]:
+        """Shapes that are found with no regard to where the anchors are, and then laid over them."""
+        nodes, shapes = np.arange(len(self.model.axes)), [self._by_mds_map()] if scaled else []
+        shapes += [self.multilaterated(self.shape, self.model.mean, nodes == seed) for seed in seeds]
+        for shape in shapes:
+            yield from self.anchored(self.shape_system.fit(self.shape, shape, steps=4, enough=ROUGH).points)
 
     def _mixed_guesses(self) -> Iterator[Array]:
         """Grown from the anchors, taking some chances; along the rays; and from the ranges by themselves."""
         model, held = self.model, ~self.model.free
         first = held if held.any() else np.arange(len(held)) == self.seeds(1)[0]
-        yield from (self.grown(model, model.mean, first.copy(), daring) for daring in (0.0, 4.0, 8.0))
+        yield from (
+            self.multilaterated(model, model.mean, first.copy(), temperature)
+            for temperature in (0.0, 4.0, 8.0)
+        )
         if (model.kind == ANGLE).any():
-            yield self.grown(model, *along_rays(model), 0.0)
+            yield self.multilaterated(model, *along_rays(model), 0.0)
         ranged = max(groups(model.ends[model.kind == RANGE], model.free), key=len)
         if len(ranged) > self.axes + 1:
             own, members, _ = part(model, ranged, only_ranges=True)
-            for fit in Starts(own, self.rng).fits(model.mean[members])[:3]:
+            starts = Starts(own, self.rng)
+            fits = map(starts.rough, [*starts.first(), *starts.more()])
+            for fit in sorted(fits, key=lambda fit: round(fit.cost, 2))[:3]:
                 points = model.mean.copy()
                 points[members] = fit.points
-                yield self.grown(model, points, held | np.isin(np.arange(len(held)), ranged), 0.0)
+                yield self.multilaterated(model, points, held | np.isin(np.arange(len(held)), ranged), 0.0)
 
     def _softened(self, points: Array) -> Array:
         for factor in (30, 5):
-            points = self.system.fit(blurred(self.model, factor), points, steps=15, enough=ROUGH).points
+            points = self.system.fit(widened(self.model, factor), points, steps=15, enough=ROUGH).points
         return points
 
-    def _ranked(self, guesses: Iterable[Array]) -> list[Fit]:
-        return sorted(map(self.rough, guesses), key=lambda fit: round(fit.cost, 2))
-
-    def first_fits(self) -> list[Fit]:
-        """Rough fits from the starts that are most often right at this size, the best first."""
-        if len(self.model.axes) > _TWISTING:
-            return self._ranked(self.spaced())
-        return self._ranked(guess for shape in self._shapes(self.seeds(1)) for guess in self.anchored(shape))
-
-    def fits(self, known: Array) -> list[Fit]:
-        """A rough fit from every start, the best first. `known` is a fit that was found before."""
-        if self.model.kinds:
-            guesses = self._mixed_guesses()
-            return self._ranked(each for guess in guesses for each in (guess, self._softened(guess)))
+    def first(self) -> list[Array]:
+        """The starts that are most often right for such a network. A small one can afford them all."""
+        model, nodes = self.model, len(self.model.axes)
+        if model.kinds:
+            return [each for guess in self._mixed_guesses() for each in (guess, self._softened(guess))]
         if self.well_anchored:
-            return [self.rough(self.grown(self.model, self.model.mean, ~self.model.free, 0.0))]
-        model, seeds = self.model, self.seeds(1 if self.huge else _SEEDS)
-        shapes = self._shapes(seeds[::2])
-        healed = self.healed([known, *shapes])
-        if (healed != model.range).any():
-            self.use(model._replace(range=healed))
-            shapes += self._shapes(seeds[1::2])
-            self.use(model)
-        spaced = [guess for _ in range(self.spacings) for guess in self.spaced()]
-        return self._ranked([*spaced, *(guess for shape in shapes for guess in self.anchored(shape))])
+            return [self.multilaterated(model, model.mean, ~model.free)]
+        if nodes > _TWISTING:
+            return [*self.from_patches()]
+        return [*self._from_shapes(self.seeds(1), scaled=True), *(self.more() if nodes <= _SMALL else ())]
+
+    def more(self) -> list[Array]:
+        """Other starts at each call: the patches are cut anew, and multilateration has other seeds."""
+        turn, large = next(self._restarts), len(self.model.axes) > _TWISTING
+        patches = [*self.from_patches()] if self.patch_starts else []
+        if self.model.kinds or self.well_anchored:
+            return patches
+        patches += [guess for _ in range(self.patch_starts - 1) for guess in self.from_patches()]
+        seeds = self.seeds(1 if self.huge else _SEEDS)[turn % 2 :: 2]
+        return [*patches, *self._from_shapes(seeds, scaled=large and turn == 0)]
 
 
 #: The weight of a guess at a link's length beside that of its direction.

@@ -1,0 +1,106 @@
+"""The search over a whole model. Each connected set of mobiles is a problem of its own."""
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.core.kinds import ARRIVAL
+from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.model import Model, groups, part
+from vmploc.methods.joint.search.local import LARGE_RESIDUAL, LocalSearch
+from vmploc.methods.joint.search.modes import Mode
+from vmploc.methods.joint.search.multilateration import multilaterate, relocate
+from vmploc.methods.joint.search.starts import MOST_DOUBTED, Starts
+
+#: Nats: multilateration whose every step led by this much, 3,000 to one, needs no search.
+CERTAIN = 8.0
+#: Nats: one anchor in a hundred is mistyped, and could then be anywhere on the site.
+TYPO = 15.0
+
+
+def _with_anchor_freed(starts: Starts, anchor: int) -> LocalSearch:
+    model = starts.model
+    axes, precision = model.axes.copy(), model.precision.copy()
+    axes[anchor], precision[anchor] = starts.axes, precision[model.free].min()
+    own = Starts(model._replace(axes=axes, precision=precision), starts.rng)
+    fits = map(own.rough, [*own.from_patches(), *own.from_patches(), *own.first()])
+    search = LocalSearch(own, min(fits, key=lambda fit: round(fit.cost, 2)).points, restarts=0)
+    search.improve()
+    return search
+
+
+def _mistyped_anchor(search: LocalSearch) -> int | None:
+    """The anchor without which the fit is best, if any. It stays where it was said to be, and misfits.
+
+    A mistyped anchor is one mistake, but the fit pays for each of its links. So the cheapest fit may fold
+    the network to meet that anchor, and overstretch a few good links elsewhere. Here each anchor in turn is
+    set free, at the price of one mistake.
+    """
+    starts, model, best, found = search.starts, search.model, search.modes.cost, None
+    anchors = np.flatnonzero(~model.free).tolist()
+    rest_fix_the_frame = starts.axes + 1 < len(anchors) <= MOST_DOUBTED
+    if not (starts.foldable and model.tail.share and rest_fix_the_frame and search.is_overstretched):
+        return None
+    others = {anchor: _with_anchor_freed(starts, anchor).modes for anchor in anchors}
+    for anchor in sorted(others, key=lambda anchor: round(others[anchor].cost, 2)):
+        points, cost = others[anchor].points, others[anchor].cost + TYPO
+        if search.modes.offer(np.where(model.free[:, None], points, model.mean), cost - best):
+            best, found = cost, anchor
+    return found
+
+
+class Search:
+    """All sets are multilaterated from their anchors at once. Most need no more than that."""
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.rng, self.points = rng, model.mean.copy()
+        self._sets, placed = groups(model.ends, model.free), ~model.free
+        self._leads = np.zeros(len(placed))
+        self._searches: dict[int, tuple[LocalSearch, Array]] = {}
+        #: By its set: an anchor that seems not to be where it was said to be.
+        self.mistyped: dict[int, int] = {}
+        for _ in range(2):
+            order, leads = multilaterate(model, self.points, placed, len(placed), 0.0, rng)
+            self._leads[order] = leads
+            for nodes in () if placed.all() else self._sets:  # with no anchor in reach, the best prior leads
+                placed[nodes[np.argmax(model.precision[nodes, 0])]] = True
+        self._search(model, restart=True, improve=False)
+
+    def again(self, model: Model, points: Array, restart: bool) -> None:
+        """Go on under a better calibration, and look at every fold."""
+        lone = [nodes[0] for nodes in self._sets if len(nodes) == 1]
+        self.points = np.where(model.free[:, None], points, model.mean)
+        if restart:
+            relocate(model, self.points, np.array(lone, dtype=np.int64), self.rng)
+        self._search(model, restart, improve=True)
+
+    def _search(self, model: Model, restart: bool, improve: bool) -> None:
+        doubted = (np.abs(scores(model, self.points)) > LARGE_RESIDUAL) | (model.kind == ARRIVAL)
+        self._leads[model.ends[doubted]] = 0
+        for number, nodes in enumerate(self._sets):
+            # After a typo, a new search would lose the modes in which another anchor is at fault.
+            if len(nodes) == 1 or self._leads[nodes].min() >= CERTAIN or number in self.mistyped:
+                continue
+            own, members, _ = part(model, nodes)
+            if fresh := number not in self._searches:
+                starts = Starts(own, self.rng)
+                search = LocalSearch(starts, starts.rough(self.points[members]).points)
+                self._searches[number] = search, members
+            else:
+                search = self._searches[number][0]
+                search.starts.use(own)
+                search.modes.points = self.points[members]
+            if restart or fresh:
+                search.start()
+            if improve:
+                search.improve()
+                if (anchor := _mistyped_anchor(search)) is not None:
+                    self.mistyped[number] = members[anchor]
+            self.points[nodes] = search.points[: len(nodes)]
+
+    @property
+    def modes(self) -> list[Mode]:
+        return [
+            mode._replace(nodes=members[mode.nodes])
+            for search, members in self._searches.values()
+            for mode in search.modes.alternatives
+        ]

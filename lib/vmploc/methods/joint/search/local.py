@@ -1,0 +1,196 @@
+"""The search for the best mode of one connected set of mobiles.
+
+It is a large-neighbourhood search (Shaw 1998): choose a part that is weakly attached, reflect it or embed
+it afresh, refit, and accept the result if the evidence favours it. When no part gives a gain and the fit is
+still in doubt, the whole is embedded afresh, as often as a budget of restarts allows.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import combinations, islice
+
+import numpy as np
+
+from vmploc.core.arrays import Array
+from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.fit import ROUGH, System
+from vmploc.methods.joint.model import Model, groups, part, widened
+from vmploc.methods.joint.search import parts
+from vmploc.methods.joint.search.modes import LARGEST_GAP, Modes
+from vmploc.methods.joint.search.starts import Starts
+
+#: The budget: passes over the weak parts, each time that the calibration changes; and restarts, in all.
+SWEEPS, RESTARTS = 10, 3
+#: A part is fitted again together with this many rings of nodes around it.
+RINGS = 2
+#: Nodes: so few are quickly multilaterated afresh.
+FEW_NODES = 40
+#: How many of the smallest cuts are followed up.
+CUTS = 6
+#: A part is large from this share of its set, and this many nodes.
+LARGE_PART, LARGE_NODES = 0.15, 20
+#: Deviations: a residual beyond this is large. And the share of links that may have one without a doubt.
+LARGE_RESIDUAL, FEW_LARGE = 4, 0.02
+
+#: Fits, each with its log-posterior gap to the best.
+Candidates = Iterator[tuple[Array, float]]
+
+
+class LocalSearch:
+    def __init__(self, starts: Starts, points: Array, restarts: int = RESTARTS) -> None:
+        self.starts, self.rng, self.modes = starts, starts.rng, Modes(starts, points)
+        self._restarts = min(restarts, 1) if starts.huge else restarts
+        self._tried: dict[int, list[tuple[Array, Array]]] = defaultdict(list)  # by size
+        self._cuts: list[Array] = []
+
+    @property
+    def points(self) -> Array:
+        return self.modes.points
+
+    @property
+    def model(self) -> Model:
+        return self.starts.model
+
+    def start(self) -> None:
+        """Begin with the best of the first starts. Alternatives that were found before are forgotten."""
+        self.modes = Modes(self.starts, self.points)
+        self._offer(self._of_whole(self.starts.first()))
+
+    def improve(self) -> None:
+        self._tried.clear()
+        restart_failed = False
+        for _ in range(SWEEPS):
+            self.modes.points = self.starts.settle(self.points).points
+            fresh = filter(self._is_new, self._weak_parts())
+            if sum(any(self.modes.offer(*each) for each in self._of_part(nodes)) for nodes in fresh):
+                continue
+            if not self._restarts or not (self._is_strained() if restart_failed else self._is_in_doubt()):
+                break
+            self._restarts -= 1
+            restart_failed = not self._offer(self._restarted())
+
+    def _offer(self, candidates: Candidates) -> bool:
+        return sum(self.modes.offer(*candidate) for candidate in candidates) > 0
+
+    def _differs(self, points: Array, nodes: Array | slice = slice(None)) -> bool:
+        return np.abs(points - self.points[nodes]).max(initial=0) > self.starts.apart
+
+    # Whether to go on.
+
+    @property
+    def is_overstretched(self) -> bool:
+        """Whether links are far longer than their ranges. An obstacle cannot do that, but a fold does."""
+        return bool(np.log1p(np.maximum(-scores(self.model, self.points) - LARGE_RESIDUAL, 0)).sum() >= 2)
+
+    def _is_strained(self) -> bool:
+        """Whether the fit is overstretched, or bent to meet the anchors more than noise explains."""
+        starts = self.starts
+        free = starts.shape_system.fit(starts.shape, self.points, steps=8, enough=ROUGH)
+        held = starts.axes * int(np.sum(~self.model.free))
+        return self.is_overstretched or self.modes.cost - free.cost > held
+
+    def _is_in_doubt(self) -> bool:
+        """Whether a better mode may hide: outliers mask one, and a large part on a hinge has several."""
+        large = max(LARGE_PART * len(self.points), LARGE_NODES)
+        return bool(
+            self.starts.well_anchored
+            or np.mean(np.abs(scores(self.model, self.points)) > LARGE_RESIDUAL) > FEW_LARGE
+            or any(len(mode.nodes) > large for mode in self.modes.alternatives)
+            or any(cut.sum() > large and parts.is_hinged(self.model, cut) for cut in self._cuts)
+            or self._is_strained()
+        )
+
+    # What to change.
+
+    def _weak_parts(self) -> list[Array]:
+        """As masks: those far from the anchors, and those on either side of a small cut, or between two."""
+        starts, nodes, free, sides = self.starts, len(self.points), self.model.free, []
+        found = parts.weakly_attached(self.model, self.points, ~free, self.rng)
+        found = [each for each in found if each.sum() <= FEW_NODES]
+        for seed in () if starts.well_anchored else starts.seeds(2):
+            for side in parts.weakly_attached(starts.shape, self.points, np.arange(nodes) == seed, self.rng):
+                if nodes - side.sum() > starts.axes + 1:
+                    sides.append(side if 2 * side.sum() < nodes else ~side)
+                    found += sides[-1], sides[-1] & free
+        self._cuts = parts.smallest_cuts(self.model, sides)[:CUTS]
+        found += [free & parts.between(*pair) for pair in combinations(self._cuts, 2)]
+        found += [free & ~cut for cut in self._cuts]  # with the anchors held, either side may be at fault
+        # Of parts that are nearly the same only the first is tried, so it should have the cleanest cut.
+        return sorted(
+            (each for each in found if each.sum() > 1), key=lambda each: len(parts.across(self.model, each))
+        )
+
+    def _is_new(self, nodes: Array) -> bool:
+        """Whether nothing much like this part has been tried since it last moved."""
+        size = int(nodes.sum())
+        for other_size in range(size - size // 8, size + size // 8 + 1):
+            for other, then in self._tried[other_size]:
+                if np.count_nonzero(nodes ^ other) <= size // 8 and not self._differs(then, other):
+                    return False
+        self._tried[size].append((nodes, self.points[nodes]))
+        return True
+
+    # How to change it.
+
+    def _of_part(self, nodes: Array) -> Candidates:
+        """The part reflected, and multilaterated afresh. One with anchors in it moves as a shape alone."""
+        starts = self.starts
+        model = self.model if self.model.free[nodes].all() else starts.shape
+        # A long stretch that is held at both ends must bend to fit its mirror image.
+        lenient = widened(model, 3 if model is starts.shape else max(3, nodes.sum() ** 0.7))
+        guesses = [*islice(parts.reflections(lenient, self.points, nodes, starts.apart, self.rng), 2)]
+        failing = np.abs(scores(model, self.points)[parts.across(model, nodes)]) > 3
+        if nodes.sum() <= FEW_NODES or failing.mean() > 0.3:
+            guesses.append(starts.multilaterated(model, self.points, ~nodes))
+        held = ~self.model.free
+        for guess in filter(self._differs, guesses):
+            points, gap = self._refit(model, guess)
+            if model is self.model:
+                yield points, gap
+            elif gap < LARGEST_GAP and self._differs(points[held], held):
+                yield from (self._refit(self.model, bent) for bent in starts.anchored(points))
+            elif gap < LARGEST_GAP:
+                yield self._refit(self.model, np.where(held[:, None], self.points, points))
+
+    def _restarted(self) -> Candidates:
+        """Stress majorisation from the fit, and then new starts."""
+        if self.starts.patch_starts:
+            yield from self._of_whole([self.starts.majorised(self.points)])
+        yield from self._of_whole(self.starts.more())
+
+    def _of_whole(self, guesses: Iterable[Array]) -> Candidates:
+        """Each guess that is near enough to the best in cost, and then each separate part that it moves.
+
+        Every start goes wrong somewhere, but seldom in the same place.
+        """
+        starts, links = self.starts, len(self.model.ends)
+        for fit in sorted(map(starts.rough, guesses), key=lambda fit: round(fit.cost, 2)):
+            if fit.cost > self.modes.cost + 5 * LARGEST_GAP + 0.02 * links and not starts.well_anchored:
+                break
+            points, before = starts.settle(fit.points).points, self.points
+            yield points, self.modes.gap_of(points)
+            loser = before if self.points is points else points
+            moved = groups(self.model.ends, np.linalg.norm(loser - self.points, axis=1) > starts.apart)
+            for nodes in moved if len(moved) > 1 else ():
+                guess = self.points.copy()
+                guess[nodes] = loser[nodes]
+                yield self._refit(self.model, guess)
+
+    def _refit(self, model: Model, guess: Array) -> tuple[Array, float]:
+        """The fit nearest to a guess, by graduated non-convexity, and its gap; infinite if it is of no use.
+
+        Only the region that has changed is fitted, unless that is most of the network.
+        """
+        system, members = self.starts.system_of(model), np.arange(len(guess))
+        region = parts.around(model, (guess != self.points).any(axis=1).nonzero()[0], RINGS)
+        if len(guess) > (1 if model is self.starts.shape else 2) * len(region) + FEW_NODES:
+            model, members, _ = part(model, region[model.free[region]])
+            system = System(model, self.starts.size)
+        points, before = guess[members], self.points[members]
+        for factor in (15, 3) if len(region) > FEW_NODES else (3,):
+            points = system.fit(widened(model, factor), points, steps=3, enough=ROUGH).points
+        fit = system.fit(model, points, steps=6, enough=ROUGH)
+        if fit.cost > system.cost(model, before) + 4 * LARGEST_GAP or not self._differs(fit.points, members):
+            return guess, np.inf
+        guess[members] = system.fit(model, fit.points, steps=30, enough=ROUGH / 10).points
+        return guess, system.log_posterior_gap(model, guess[members], before)
