@@ -1,31 +1,67 @@
-"""What a method hands over."""
+"""What a method hands over, for `diagnostics` to turn into a Solution."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from vmploc.core.arrays import Array
+from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.core.problem import Problem
 from vmploc.core.solution import Calibration
-from vmploc.thesis.loop import Run
+
+
+class Rounds(NamedTuple):
+    """How the rounds of a message-passing method ended."""
+
+    cycling: Array  # (mobiles,) whether the belief keeps alternating
+    drift: Array  # (mobiles,) metres that the mean moved at the end or has yet to, if neighbours can move it
+    history: Array  # (iterations + 1, mobiles, rows, 10), or empty
 
 
 class Outcome(NamedTuple):
     problem: Problem
-    run: Run
-    link_stds: Array
-    #: Whether a neighbour's variance excuses a link's error; not for a fit that should match the ranges.
-    spread: bool = True
+    beliefs: Array  # (nodes, rows, 10), laid out as in `mixture`
+    link_stds: Array  # (links,) metres
+    iterations: int = 1
+    converged: bool = True
+    #: (mobiles, 2) the messages and real numbers that each sent, if the method counts them.
+    sent: Array | None = None
+    #: None for a method that passes no messages.
+    rounds: Rounds | None = None
     #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.
     sharpen: Callable[[int, Array, Array], None] | None = None
     #: (nodes, 3) given by a method that has one best fit of all nodes: the links are judged by that.
     fitted: Array | None = None
     #: None if nothing was learned.
     calibration: Calibration | None = None
-    #: (links,) given by a method that judges the readings that are not ranges.
-    scores: Array | None = None
+    #: (links,) standardised residuals, given by a method that judges the readings that are not ranges.
+    residuals: Array | None = None
     #: By an inexact anchor's node: how far the readings moved it, and the deviation that is left.
     refined: Mapping[int, tuple[Array, float]] = {}
     #: How a network that no anchors fix was laid, in words.
     frame: str = ""
     #: False if anchors of unknown heading may face quite another way.
     headings_sure: bool = True
+
+
+class Points(NamedTuple):
+    """The answer of a method that has no beliefs, only a point for each mobile."""
+
+    positions: Array  # (mobiles, dimension)
+    covariances: Array  # (mobiles, dimension, dimension)
+    iterations: int = 1
+    converged: bool = True
+
+    def outcome(self, problem: Problem, link_stds: Array) -> Outcome:
+        beliefs, mobiles, size = point_beliefs(problem.points), problem.mobiles, problem.dimension
+        beliefs[:mobiles, 0, X : X + size] = self.positions
+        beliefs[:mobiles, 0, COVARIANCE[:size, :size]] = self.covariances
+        return Outcome(problem, beliefs, link_stds, self.iterations, self.converged)
+
+
+def point_beliefs(points: Array, rows: int = 1) -> Array:
+    """(nodes, rows, 10) beliefs with all their weight at `points`, (nodes, 3), and no width."""
+    beliefs = np.zeros((len(points), rows, COLUMNS))
+    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, points
+    return beliefs

@@ -6,9 +6,9 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ECHO, RANGE
-from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
+from vmploc.core.mixture import COVARIANCE, WEIGHT, X, Z
 from vmploc.core.network import Network
-from vmploc.core.outcome import Outcome
+from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import ASSUMED_STD, Options
 from vmploc.core.runtime import share
 from vmploc.core.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution, Surveyed
@@ -47,7 +47,7 @@ class _Alternatives:
 
 
 def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
-    beliefs = outcome.run.beliefs[nodes]
+    beliefs = outcome.beliefs[nodes]
     weights, places, axes = find_modes(beliefs)
     if outcome.sharpen:
         axes[weights < FAINTEST_ALTERNATIVE] = 0
@@ -62,7 +62,7 @@ def _other_scores(
     network: Network, options: Options, outcome: Outcome, places: Array, of_ranges: Array
 ) -> tuple[Array, Array]:
     """The scores of all links, and each mobile's worst miss in metres. An echo may be mere clutter."""
-    problem, found = outcome.problem, outcome.scores
+    problem, found = outcome.problem, outcome.residuals
     assert problem.kinds
     if found is None:
         from vmploc.diagnostics.refit import SecondOpinion
@@ -75,22 +75,23 @@ def _other_scores(
 
 
 def report(network: Network, options: Options, outcome: Outcome) -> Solution:
-    problem, run, stds = outcome.problem, outcome.run, outcome.link_stds
+    problem, rounds, stds = outcome.problem, outcome.rounds, outcome.link_stds
     mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
-    beliefs, size = run.beliefs[:mobiles], network.dimension
+    beliefs, size = outcome.beliefs[:mobiles], network.dimension
     parts = share(lambda nodes: _summarise(outcome, nodes), mobiles)
     weights, places, radii = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
     links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
-    judged, at = run.beliefs, places
+    judged, at = outcome.beliefs, places
     if outcome.fitted is not None:
-        judged, at = np.zeros((len(judged), 1, COLUMNS)), outcome.fitted[:mobiles, None]
-        judged[:, 0, WEIGHT], judged[:, 0, X : Z + 1] = 1, outcome.fitted
-    scores, misfit = score_links(judged, at, problem.heights, graph, links, outcome.spread)
+        judged, at = point_beliefs(outcome.fitted), outcome.fitted[:mobiles, None]
+    # A neighbour's variance excuses the error of a message, but not that of a fit to the ranges.
+    scores, misfit = score_links(judged, at, problem.heights, graph, links, rounds is not None)
     if problem.kinds:
         scores, misfit = _other_scores(network, options, outcome, places, scores)
     reasons = judge(network, options, outcome, Modes(weights, places, radii), scores)
 
-    sent = run.sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
+    sent = np.zeros((mobiles, 2), int) if outcome.sent is None else outcome.sent
+    sent = sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
     shift = np.empty((mobiles, 3))
     shift[:] = problem.origin
     shift[:, 2] += problem.lift
@@ -103,6 +104,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     }
     if problem.kinds:
         stds = np.divide(np.degrees(stds), problem.range, out=stds.copy(), where=problem.kinds.angular)
+    history = rounds.history if rounds else ()
     return Solution(
         network,
         options.method,
@@ -116,12 +118,12 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         beliefs=ByNode(network, _Beliefs(beliefs, problem.origin, dimension)),
         link_scores=scores,
         link_stds=stds,
-        iterations=run.iterations,
-        converged=run.converged,
-        alternating=tuple(network.mobiles[node] for node in run.cycling.nonzero()[0]),
+        iterations=outcome.iterations,
+        converged=outcome.converged,
+        alternating=tuple(network.mobiles[node] for node in rounds.cycling.nonzero()[0]) if rounds else (),
         messages_sent=ByNode(network, sent[:, 0]),
         numbers_sent=ByNode(network, sent[:, 1]),
-        history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in run.history),
+        history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in history),
         calibration=outcome.calibration or Calibration(ASSUMED_STD if unstated else None),
         refined=refined,
         frame=outcome.frame,

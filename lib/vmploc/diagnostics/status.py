@@ -102,7 +102,7 @@ def _swinging(outcome: Outcome, modes: Modes, sets: Sets) -> Array:
 
 def _unsettled(outcome: Outcome, modes: Modes) -> Array:
     """Which mobiles are on their way to another place, or take most of their messages from such."""
-    graph, moving = outcome.problem.graph, outcome.run.drift > modes.radii
+    graph, moving = outcome.problem.graph, (outcome.rounds.drift if outcome.rounds else 0) > modes.radii
     if not moving.any():
         return moving
     senders = np.concatenate([moving, np.zeros(len(outcome.problem.points) - len(moving), dtype=bool)])

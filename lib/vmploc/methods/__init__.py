@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Method(NamedTuple):
-    #: The module under `solvers` whose `solve(requests, options)` yields an Outcome for each request.
+    #: The module whose `solve(requests, options)` yields an Outcome for each request.
     home: str
     #: What it can use beyond plain ranges. Asking for what it lacks is an error, except that
     #: without "slant ranges", known heights turn the ranges into horizontal ones, and without
@@ -13,9 +13,19 @@ class Method(NamedTuple):
 
 
 _KINDS = ("angles", "arrivals and differences")
-
+_VARIATIONAL = Method("thesis.vmp", ("loss", "random search"))
+_CENTRALISED, _ALONE = Method("methods.baselines.centralised"), Method("methods.baselines.noncooperative")
 
 TABLE = {
+    "mbp": Method("methods.mbp.solver", ("loss", "absent links", "slant ranges", *_KINDS, "echoes")),
+    "vmp": _VARIATIONAL,
+    "bvmp": _VARIATIONAL,
+    "ac": _ALONE,
+    "ls": _CENTRALISED,
+    "wls": _CENTRALISED,
+    "sdp": _CENTRALISED,
+    "ml": _ALONE,
+    "rgpa": _ALONE,
     "joint": Method(
         "methods.joint.solver",
         (
@@ -30,11 +40,5 @@ TABLE = {
             "merged requests",
         ),
     ),
-    "mbp": Method("methods.mbp.solver", ("loss", "absent links", "slant ranges", *_KINDS, "echoes")),
-    "vmp": Method("thesis.vmp", ("loss", "random search")),
-    "bvmp": Method("thesis.vmp", ("loss", "random search")),
-    **dict.fromkeys(("ac", "ls", "wls", "sdp", "ml", "rgpa"), Method("methods.baselines.centralised")),
 }
-
-
-METHODS = ("mbp", "vmp", "bvmp", "ac", "ls", "wls", "sdp", "ml", "rgpa", "joint")
+METHODS = tuple(TABLE)

@@ -16,7 +16,7 @@ from vmploc.methods import TABLE
 
 def _require(feature: str, method: str, refusal: str) -> None:
     if feature not in TABLE[method].accepts:
-        able = ", ".join(name for name, other in TABLE.items() if feature in other.accepts)
+        able = ", ".join(sorted(name for name, other in TABLE.items() if feature in other.accepts))
         raise InputError(f"{method} {refusal}: use one of {able}")
 
 

@@ -14,7 +14,8 @@ from vmploc.core.errors import InputError
 from vmploc.core.jit import entry, inline, kernel, lean_entry, overload
 from vmploc.core.mixture import XX, copy_rows, moments, movement
 from vmploc.core.network import Network
-from vmploc.core.problem import Graph
+from vmploc.core.outcome import Outcome, Rounds
+from vmploc.core.problem import Graph, Problem
 from vmploc.core.protocol import Protocol
 from vmploc.core.runtime import in_team, share
 from vmploc.thesis.cycles import LONGEST_CYCLE, moved_since, repeats, still_to_go, swings
@@ -85,15 +86,11 @@ class Run(NamedTuple):
     history: Array
     inbox: Array
     heard: Array
-    drift: Array  # (mobiles,) metres that the mean moved at the end or has yet to, if neighbours can move it
+    drift: Array  # (mobiles,) as in Rounds
 
-    @classmethod
-    def of_fit(cls, beliefs: Array, mobiles: int, iterations: int, converged: bool) -> "Run":
-        """For a method that passes no messages."""
-        cycling, sent, nothing = np.zeros(mobiles, dtype=bool), np.zeros((mobiles, 2), dtype=int), np.empty(0)
-        return cls(
-            beliefs, iterations, converged, cycling, sent, nothing, nothing, nothing, np.zeros(mobiles)
-        )
+    def outcome(self, problem: Problem, link_stds: Array) -> Outcome:
+        rounds = Rounds(self.cycling, self.drift, self.history)
+        return Outcome(problem, self.beliefs, link_stds, self.iterations, self.converged, self.sent, rounds)
 
 
 def _dispatch(position: int, allocates: bool = False) -> Callable[..., Any]:

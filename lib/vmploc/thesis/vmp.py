@@ -136,4 +136,4 @@ def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
         model = Variational(dimension, components, effort, points, variance, problem.range, problem.std, seed)
         start = starting_beliefs(dimension, points, variance, problem.graph, components)
         rules = loop.make_rules(network, options.protocol, options.iterations, "parallel")
-        yield Outcome(problem, loop.run(model, problem.graph, rules, start, options.history), problem.std)
+        yield loop.run(model, problem.graph, rules, start, options.history).outcome(problem, problem.std)

@@ -1,4 +1,7 @@
-"""The semidefinite relaxation of Biswas et al. (2006)."""
+"""The centralised baselines: semidefinite relaxation (sdp), and least squares from there (ls, wls).
+
+The relaxation is that of Biswas et al. (2006); wls weighs a range d by 1/d².
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -8,16 +11,13 @@ from scipy import sparse
 
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError
-from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.core.network import Network
-from vmploc.core.outcome import Outcome
+from vmploc.core.outcome import Outcome, Points
 from vmploc.core.problem import Options, Problem, Requests, owners
-from vmploc.methods.baselines.noncooperative import _alone, _anchors_only
 from vmploc.methods.joint.covariances import spread_at
 from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.stacking import Stack, stack
-from vmploc.thesis.loop import Run
 
 MOST_MOBILES = 300
 _INTERIOR_POINT = 40  # mobiles: beyond this only a first-order solver is quick enough
@@ -98,29 +98,16 @@ def covariances(whole: Stack, problem: Problem, positions: Array) -> Array:
     return found
 
 
-def _solve(method: str, network: Network, problem: Problem) -> Outcome:
-    """A point's covariance is that of the ranges linearised there. The prior only places unlinked nodes."""
-    iterations, converged, size = 1, True, problem.dimension
-    if method in ("ac", "ml", "rgpa"):
-        problem = _anchors_only(problem)
-        positions, spreads = _alone(method, problem)
-    else:
-        positions, whole = relax(problem), stack([(network, problem)], None)
-        if method != "sdp":
-            # 1/d² has no limit at zero, where a range says no more than "within the noise".
-            weights = np.maximum(problem.range, problem.std) ** (-2.0 if method == "wls" else 0.0)
-            positions, iterations, converged = fit(whole, problem, positions, weights)
-        spreads = covariances(whole, problem, positions)
-    beliefs, mobiles = np.zeros((len(problem.points), 1, COLUMNS)), problem.mobiles
-    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
-    beliefs[:mobiles, 0, X : X + size] = positions
-    beliefs[:mobiles, 0, COVARIANCE[:size, :size]] = spreads
-    run = Run.of_fit(beliefs, mobiles, iterations, converged)
-    stds = problem.std.copy()
-    if method == "ac":  # it makes no attempt to fit the ranges, so it is not blamed for missing them
-        stds[problem.graph.link] += np.sqrt(spreads[owners(problem.graph), 0, 0])
-    return Outcome(problem, run, stds, spread=False)
+def _points(method: str, network: Network, problem: Problem) -> Points:
+    """The prior only places the nodes that have no link."""
+    positions, whole, iterations, converged = relax(problem), stack([(network, problem)], None), 1, True
+    if method != "sdp":
+        # 1/d² has no limit at zero, where a range says no more than "within the noise".
+        weights = np.maximum(problem.range, problem.std) ** (-2.0 if method == "wls" else 0.0)
+        positions, iterations, converged = fit(whole, problem, positions, weights)
+    return Points(positions, covariances(whole, problem, positions), iterations, converged)
 
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
-    return (_solve(options.method, *request) for request in requests)
+    for network, problem in requests:
+        yield _points(options.method, network, problem).outcome(problem, problem.std)

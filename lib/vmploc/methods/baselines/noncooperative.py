@@ -1,12 +1,18 @@
-"""RGPA, the geometric method of the ICC paper: the centre of gravity of the rings' intersection."""
+"""The baselines in which each mobile uses its own anchors alone: ac, ml and rgpa.
 
+They are the anchors' centroid, maximum likelihood, and the centre of gravity of the rings' intersection,
+as in the ICC paper that is Appendix C of Koldsgaard (2013).
+"""
+
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 from scipy import optimize
 
 from vmploc.core.arrays import Array
-from vmploc.core.problem import Graph, Problem, owners
+from vmploc.core.outcome import Outcome, Points
+from vmploc.core.problem import Graph, Options, Problem, Requests, owners
 
 _MOST_BOXES = 2000
 _LEVELS = 24
@@ -53,7 +59,7 @@ def _anchors_only(problem: Problem) -> Problem:
     )
 
 
-def _alone(method: str, problem: Problem) -> tuple[Array, Array]:
+def _alone(method: str, problem: Problem) -> Points:
     """Each node from its own anchors. One that hears none keeps its prior."""
     size, graph = problem.dimension, problem.graph
     positions = problem.points[: problem.mobiles, :size].copy()
@@ -80,4 +86,15 @@ def _alone(method: str, problem: Problem) -> tuple[Array, Array]:
         rows = offsets / (np.linalg.norm(offsets, axis=1) * stds + 1e-12)[:, None]
         vague = 1 / problem.prior_variance[node] + 1e-13 * (rows**2).sum()
         spreads[node] = np.linalg.inv(rows.T @ rows + vague * np.eye(size))
-    return positions, spreads
+    return Points(positions, spreads)
+
+
+def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
+    for _, whole in requests:
+        problem = _anchors_only(whole)
+        points, stds = _alone(options.method, problem), problem.std.copy()
+        if (
+            options.method == "ac"
+        ):  # it makes no attempt to fit the ranges, so it is not blamed for missing them
+            stds[problem.graph.link] += np.sqrt(points.covariances[owners(problem.graph), 0, 0])
+        yield points.outcome(problem, stds)

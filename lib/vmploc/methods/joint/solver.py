@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.core.arrays import Array
-from vmploc.core.mixture import COLUMNS, WEIGHT, XX, ZZ, X, Z
-from vmploc.core.outcome import Outcome
+from vmploc.core.mixture import XX, ZZ, Z
+from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import Options, Problem, Requests
 from vmploc.methods.joint import patches
 from vmploc.methods.joint.beliefs import Beliefs
@@ -17,13 +17,11 @@ from vmploc.methods.joint.cost import scores
 from vmploc.methods.joint.fitting import fit_whole
 from vmploc.methods.joint.model import Model, groups
 from vmploc.methods.joint.stacking import Stack, stack
-from vmploc.thesis.loop import Run
 
 
 def _priors(problem: Problem, rows: int) -> Array:
     """Every node's belief before any reading."""
-    beliefs = np.zeros((len(problem.points), rows, COLUMNS))
-    beliefs[:, 0, WEIGHT], beliefs[:, 0, X : Z + 1] = 1, problem.points
+    beliefs = point_beliefs(problem.points, rows)
     beliefs[: problem.mobiles, 0, XX : ZZ + 1] = problem.prior_variance[:, None] * (
         np.arange(3) < problem.axes[:, None]
     )
@@ -68,8 +66,8 @@ class _Answer:
             rows[:, :, Z] = 0
         else:  # a Belief in 3D needs some width, also at a known height
             rows[: problem.mobiles, :, ZZ] += 1e-9 * rows[: problem.mobiles, :, XX]
-        run = Run.of_fit(rows, problem.mobiles, fit.steps, fit.converged)
-        run.sent[mobiles] = self._sent[nodes]
+        sent = np.zeros((problem.mobiles, 2), int)
+        sent[mobiles] = self._sent[nodes]
 
         ranges, stds, fitted = problem.range.copy(), problem.std.copy(), problem.points.copy()
         ranges[own_links], stds[own_links] = fit.model.range[links], self._metres[links]
@@ -81,11 +79,20 @@ class _Answer:
             own_scores[own_links] = self._scores[links]
         place_of = np.full(problem.mobiles, -1)
         place_of[mobiles] = nodes
-        sharpen = partial(_sharpen, self.beliefs, place_of, problem.heights)
-        found = Outcome(problem._replace(range=ranges), run, stds, False, sharpen, fitted, fit.calibration)
-        frame = fit.frames.get(number, "")
-        return found._replace(
-            scores=own_scores, refined=refined, frame=frame, headings_sure=fit.headings_sure
+        return Outcome(
+            problem._replace(range=ranges),
+            rows,
+            stds,
+            fit.steps,
+            fit.converged,
+            sent,
+            sharpen=partial(_sharpen, self.beliefs, place_of, problem.heights),
+            fitted=fitted,
+            calibration=fit.calibration,
+            residuals=own_scores,
+            refined=refined,
+            frame=fit.frames.get(number, ""),
+            headings_sure=fit.headings_sure,
         )
 
 
@@ -97,7 +104,7 @@ def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
         if answer:
             yield answer.outcome(number, problem)
         else:
-            yield Outcome(problem, Run.of_fit(_priors(problem, 1), problem.mobiles, 0, True), problem.std)
+            yield Outcome(problem, _priors(problem, 1), problem.std, iterations=0)
 
 
 #: A range travels with the ids of its ends, and a position or an anchor with its own id.

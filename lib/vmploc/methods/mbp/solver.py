@@ -8,10 +8,10 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, ARRIVAL, ECHO, ELEVATION
-from vmploc.core.mixture import COLUMNS, WEIGHT, XX, X, Z
+from vmploc.core.mixture import COLUMNS, XX
 from vmploc.core.network import Network
 from vmploc.core.noise import TYPICAL_ANGLE
-from vmploc.core.outcome import Outcome
+from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import ASSUMED_STD, Graph, Options, Problem, Requests, floors, owners
 from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.mbp import routes
@@ -95,8 +95,7 @@ class Solver:
             flood.beliefs if flood else np.zeros((nodes, 0, COLUMNS)),
             np.zeros((len(self._graph.link), 1 if rules.sequential else 2, options.components, COLUMNS)),
         )
-        start = np.zeros((nodes, options.components + 1, COLUMNS))
-        start[:, 0, WEIGHT], start[:, 0, X : Z + 1] = 1, problem.points
+        start = point_beliefs(problem.points, options.components + 1)
         start[:mobiles, 0, XX : XX + problem.dimension] = problem.prior_variance[:, None]
         start[:mobiles, -1, SCALE] = ASSUMED_STD**2
         start[:mobiles, -1, OUTLIER_TAIL] = options.robust * ROBUST_TAIL
@@ -140,4 +139,6 @@ def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     for network, problem in requests:
         solver = Solver(network, problem, options)
         stds = solver.link_stds()
-        yield Outcome(problem, solver.run, stds, sharpen=solver.sharpen, calibration=solver.calibration(stds))
+        yield solver.run.outcome(problem, stds)._replace(
+            sharpen=solver.sharpen, calibration=solver.calibration(stds)
+        )

@@ -116,9 +116,8 @@ class LocalSearch:
         found += [free & parts.between(*pair) for pair in combinations(self._cuts, 2)]
         found += [free & ~cut for cut in self._cuts]  # with the anchors held, either side may be at fault
         # Of parts that are nearly the same only the first is tried, so it should have the cleanest cut.
-        return sorted(
-            (each for each in found if each.sum() > 1), key=lambda each: len(parts.across(self.model, each))
-        )
+        found.sort(key=lambda each: len(parts.across(self.model, each)))
+        return [each for each in found if each.sum() > 1]
 
     def _is_new(self, nodes: Array) -> bool:
         """Whether nothing much like this part has been tried since it last moved."""
