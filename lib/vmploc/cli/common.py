@@ -10,6 +10,7 @@ from vmploc.cli import terminal
 from vmploc.core import atomic
 from vmploc.core.errors import InputError
 from vmploc.core.solution import Surveyed
+from vmploc.files.options import ReadOptions
 from vmploc.files.results import anchors_as_csv
 from vmploc.files.source import Source, agree_on_code_page
 from vmploc.ranging import PathLoss
@@ -57,22 +58,9 @@ def open_sources(
     return sources[:-3], sources[-3], sources[-2], sources[-1]
 
 
-def reading_options(given: Namespace) -> dict[str, Any]:
-    options = {
-        name: getattr(given, name)
-        for name in (
-            "std",
-            "anchor_ids",
-            "planar",
-            "unit",
-            "anchor_unit",
-            "missing",
-            "speed",
-            "angle_std",
-            "relative",
-        )
-    }
-    return options | {"path_loss": PathLoss.parse(given.path_loss), "columns": ",".join(given.columns)}
+def read_options(given: Namespace) -> ReadOptions:
+    flags = ReadOptions(*(getattr(given, name) for name in ReadOptions._fields))
+    return flags._replace(path_loss=PathLoss.parse(given.path_loss), columns=",".join(given.columns))
 
 
 def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from vmploc.cli import terminal
-from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options, save_anchors
+from vmploc.cli.common import check_outputs, deliver, draw, open_sources, read_options, save_anchors
 from vmploc.cli.precompile import helper
 from vmploc.core.errors import InputError
 from vmploc.core.priors import FloorPlan
@@ -49,7 +49,7 @@ def run(given: Namespace) -> None:
         static=given.static,
         window=given.window,
         dimension=given.dimension,
-        **reading_options(given),
+        **read_options(given)._asdict(),
     )
     if given.save_anchors and given.relative and len(survey.networks) > 1:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vmploc.cli import terminal
-from vmploc.cli.common import check_outputs, deliver, draw, open_sources, reading_options, save_anchors
+from vmploc.cli.common import check_outputs, deliver, draw, open_sources, read_options, save_anchors
 from vmploc.core.solution import Surveyed
 from vmploc.core.timeline import Timeline
 from vmploc.core.trajectory import Track
@@ -61,12 +61,12 @@ def _whole_times(stream: Stream) -> Iterator[Timeline]:
 def _live(given: Namespace) -> None:
     """Print each time's rows as soon as its readings are in."""
     _, anchors, outline, _ = open_sources(given, ranges=[])
-    options = reading_options(given)
+    options = read_options(given)
 
     def read(source: Source) -> tuple[Inputs, Timeline]:
-        inputs = open_inputs(source, anchors and replace(anchors, warnings=[]), **options)
+        inputs = open_inputs(source, anchors and replace(anchors, warnings=[]), options)
         carried.update(inputs.anchors)
-        return inputs, timeline_of(inputs, given.std, options["path_loss"])
+        return inputs, timeline_of(inputs)
 
     carried: dict[str, Any] = {}
     stream = Stream(Source("standard input", b"", given.encoding, given.decimal), read, _warn)
@@ -76,7 +76,7 @@ def _live(given: Namespace) -> None:
         assert stream.first is not None
         frame = stream.first.points.frame if stream.first.points else None
         if not checked and (tracker is None or stream.is_sampled):
-            journal, checked = read_journal(stream.sample(), anchors, **options), stream.is_sampled
+            journal, checked = read_journal(stream.sample(), anchors, options), stream.is_sampled
             for warning in dict.fromkeys(journal.warnings) if checked else ():
                 _warn(warning)
         if tracker is None:
@@ -102,7 +102,7 @@ def run(given: Namespace) -> None:
     if given.online and given.ranges == ["-"] and form == "csv" and not whole:
         return _live(given)
     ranges, anchors, outline, true = open_sources(given)
-    journal = read_journal(ranges, anchors, **reading_options(given))
+    journal = read_journal(ranges, anchors, read_options(given))
     floor = read_floor_plan(outline, journal.frame, journal.sample) if outline else None
     mobiles = [name for name in journal.timeline.ids if name not in journal.anchors]
     tags = carried_nodes(journal.timeline, journal.anchors) if given.relative and true else mobiles

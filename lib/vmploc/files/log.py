@@ -12,7 +12,8 @@ from vmploc.core.arrays import Array, numbered, pair_numbers
 from vmploc.core.kinds import ANGLE, ARRIVAL, ELEVATION, RANGE
 from vmploc.core.readings import LATEST_ARRIVAL, LONGEST, STEEPEST
 from vmploc.core.text import some
-from vmploc.files.readings import PER_READING, Hints, Readings, read_readings
+from vmploc.files.options import ReadOptions
+from vmploc.files.readings import PER_READING, Log, read_readings
 from vmploc.files.source import Source
 from vmploc.files.tables.cells import is_plain_number
 from vmploc.files.tables.headings import KnownIds
@@ -76,134 +77,124 @@ def signal_fillers(values: Array) -> list[float]:
 Places = Mapping[str, Array]
 
 
-def _respell(readings: Readings, known: KnownIds) -> None:
+def _respell(log: Log, known: KnownIds) -> None:
     """A file that never spells an anchor as the anchors' file does may have its own way, as 0x7a01 or 3."""
-    if known.ids.keys() & (ids := {*readings.a, *readings.b, *filter(None, readings.c)}):
+    if known.ids.keys() & (ids := {*log.a, *log.b, *filter(None, log.c)}):
         return
     found = {name: anchor for name in sorted(ids) if (anchor := known.find(name))}
-    by_number = {name: anchor for name in sorted(set(readings.b)) if (anchor := known.by_number(name))}
+    by_number = {name: anchor for name in sorted(set(log.b)) if (anchor := known.by_number(name))}
     # Only if they pair off: ids from 0 against ids from 1 would agree in all but one.
-    complete = len(by_number) == len(set(by_number.values())) == len(set(readings.b)) > 2
-    if found := found or (by_number if complete and not by_number.keys() & set(readings.a) else {}):
-        readings.a, readings.b, readings.c = (
-            [found.get(name, name) for name in ends] for ends in (readings.a, readings.b, readings.c)
-        )
-        readings.notes.append(
+    complete = len(by_number) == len(set(by_number.values())) == len(set(log.b)) > 2
+    if found := found or (by_number if complete and not by_number.keys() & set(log.a) else {}):
+        log.a, log.b, log.c = ([found.get(name, name) for name in ends] for ends in (log.a, log.b, log.c))
+        log.notes.append(
             f"Ids taken for anchors: {some(f'{name!r} for {anchor!r}' for name, anchor in found.items())}."
         )
 
 
-def _on_an_anchor(readings: Readings, anchors: Places) -> Array:
+def _on_an_anchor(log: Log, anchors: Places) -> Array:
     """The zeros that are true: the node's other ranges, at that time, are the anchor's own distances."""
-    true, heard = np.zeros(len(readings.a), dtype=bool), defaultdict(list)
-    keys = list(zip(readings.labels or [""] * len(true), readings.a, readings.b))
-    with_zeros = {keys[i][0] for i in (readings.values == 0).nonzero()[0]}
+    true, heard = np.zeros(len(log.a), dtype=bool), defaultdict(list)
+    keys = list(zip(log.labels or [""] * len(true), log.a, log.b))
+    with_zeros = {keys[i][0] for i in (log.values == 0).nonzero()[0]}
     for i, (label, a, b) in enumerate(keys):
-        ranged = label in with_zeros and readings.values[i] >= 0 and readings.kinds[i] == RANGE
+        ranged = label in with_zeros and log.values[i] >= 0 and log.kinds[i] == RANGE
         if ranged and (a in anchors) != (b in anchors):
             heard[label, b if a in anchors else a].append((i, a if a in anchors else b))
     for links in heard.values():
-        zeros = {anchor for i, anchor in links if readings.values[i] == 0}
+        zeros = {anchor for i, anchor in links if log.values[i] == 0}
         others = [
-            (readings.values[i] * readings.metres[i], anchors[anchor])
-            for i, anchor in links
-            if readings.values[i] > 0
+            (log.values[i] * log.metres[i], anchors[anchor]) for i, anchor in links if log.values[i] > 0
         ]
         if len(zeros) == 1 and len(others) >= 2:
             here = anchors[zeros.pop()]
             true[[i for i, _ in links]] = all(
                 abs(d - np.linalg.norm(at - here)) < 0.2 + 0.01 * d for d, at in others
             )
-    return true & (readings.values == 0)
+    return true & (log.values == 0)
 
 
-def _discard_fillers(readings: Readings, anchors: Places, hints: Hints) -> None:
-    found = [float(word.replace("−", "-")) for word in hints.missing if is_plain_number(word)]
+def _discard_fillers(log: Log, anchors: Places, options: ReadOptions) -> None:
+    found = [float(word.replace("−", "-")) for word in options.missing if is_plain_number(word)]
     # Any value can be a true angle or difference, unless the user says otherwise.
-    true = (readings.kinds != RANGE) & ~np.isin(readings.values, found)
-    if "none" in hints.missing or true.all():
+    true = (log.kinds != RANGE) & ~np.isin(log.values, found)
+    if "none" in options.missing or true.all():
         pass
-    elif hints.signal:
-        found += signal_fillers(readings.values[~true])
+    elif options.signal:
+        found += signal_fillers(log.values[~true])
     else:
         span = np.linalg.norm(np.ptp([*anchors.values()], axis=0)) if len(anchors) > 2 else np.inf
-        links = pair_numbers(numbered(readings.a)[1], numbered(readings.b)[1])
-        values = np.where(np.isin(readings.values, found) | true, np.nan, readings.values)
-        true |= _on_an_anchor(readings, anchors) if (values == 0).any() else False
-        found += range_fillers(values, links, span / readings.metres[0])
-    present = set(np.intersect1d(readings.values, found).tolist())
+        links = pair_numbers(numbered(log.a)[1], numbered(log.b)[1])
+        values = np.where(np.isin(log.values, found) | true, np.nan, log.values)
+        true |= _on_an_anchor(log, anchors) if (values == 0).any() else False
+        found += range_fillers(values, links, span / log.metres[0])
+    present = set(np.intersect1d(log.values, found).tolist())
     for value in sorted(present)[:50]:
-        readings.discard(
-            (readings.values == value) & ~true, f"of the value {value:.10g}, taken to mean no reading"
-        )
-    readings.discard(np.isin(readings.values, found) & ~true, "out of any radio's range")
+        log.discard((log.values == value) & ~true, f"of the value {value:.10g}, taken to mean no reading")
+    log.discard(np.isin(log.values, found) & ~true, "out of any radio's range")
 
 
-def _carried_anchors(readings: Readings, wanted: Sequence[str]) -> dict[str, Array]:
-    if readings.places is None:
+def _carried_anchors(log: Log, wanted: Sequence[str]) -> dict[str, Array]:
+    if log.places is None:
         return {}
     if wanted:
-        readings.places[[name not in wanted for name in readings.b]] = np.nan
-    placed = np.flatnonzero(np.isfinite(readings.places).all(axis=1)).tolist()
-    return {readings.b[i]: readings.places[i] for i in placed}
+        log.places[[name not in wanted for name in log.b]] = np.nan
+    placed = np.flatnonzero(np.isfinite(log.places).all(axis=1)).tolist()
+    return {log.b[i]: log.places[i] for i in placed}
 
 
-def _orient(readings: Readings, anchors: Places) -> None:
+def _orient(log: Log, anchors: Places) -> None:
     """Where the headings do not say which end is `a`: an anchor reads an angle, and a mobile is timed."""
-    if readings.compass:
-        readings.values[readings.kinds == ANGLE] = 90 - readings.values[readings.kinds == ANGLE]
-    if readings.directed or not readings.kinds.any():
+    if log.compass:
+        log.values[log.kinds == ANGLE] = 90 - log.values[log.kinds == ANGLE]
+    if log.directed or not log.kinds.any():
         return
-    for i, angular in zip(readings.kinds.nonzero()[0].tolist(), readings.angular[readings.kinds != RANGE]):
-        a, b = readings.a[i], readings.b[i]
+    for i, angular in zip(log.kinds.nonzero()[0].tolist(), log.angular[log.kinds != RANGE]):
+        a, b = log.a[i], log.b[i]
         if (a in anchors) != (b in anchors) and (b in anchors) == angular:
-            readings.a[i], readings.b[i] = b, a
-    if readings.angular.any():
-        readings.notes.append("Angles are taken to be read at the anchors; --columns a=…,b=… says otherwise.")
+            log.a[i], log.b[i] = b, a
+    if log.angular.any():
+        log.notes.append("Angles are taken to be read at the anchors; --columns a=…,b=… says otherwise.")
 
 
-def _one_file(
-    source: Source, anchors: Places, known: KnownIds, wanted: Sequence[str], hints: Hints
-) -> tuple[Readings, Places]:
+def _one_file(source: Source, anchors: Places, known: KnownIds, options: ReadOptions) -> tuple[Log, Places]:
     """Also the anchors: those given, or else those that it carries."""
-    readings, both_ends = read_readings(source, anchors, known, hints)
-    _respell(readings, known)
-    anchors = anchors or _carried_anchors(readings, wanted)
-    if not (both_ends or hints.unanchored) and (
-        strangers := [name for name in dict.fromkeys(readings.b) if name not in anchors]
+    log, both_ends = read_readings(source, anchors, known, options)
+    _respell(log, known)
+    anchors = anchors or _carried_anchors(log, options.anchor_ids)
+    if not (both_ends or options.relative) and (
+        strangers := [name for name in dict.fromkeys(log.b) if name not in anchors]
     ):
         # A lone tag cannot locate the radios that it hears.
         source.warnings.append(f"{source.name}: no position is known for {some(map(repr, strangers))}")
-        unknown = np.array([name not in anchors for name in readings.b])
-        readings.discard(unknown, "to radios of unknown position")
-        readings.left_out += int(unknown.sum())
-        readings.keep(~unknown)
-    _discard_fillers(readings, anchors, hints)
-    readings.values *= readings.metres
-    _orient(readings, anchors)
-    if (late := (readings.kinds == ARRIVAL) & (np.abs(readings.values) > LATEST_ARRIVAL)).any():
+        unknown = np.array([name not in anchors for name in log.b])
+        log.discard(unknown, "to radios of unknown position")
+        log.left_out += int(unknown.sum())
+        log.keep(~unknown)
+    _discard_fillers(log, anchors, options)
+    log.values *= log.metres
+    _orient(log, anchors)
+    if (late := (log.kinds == ARRIVAL) & (np.abs(log.values) > LATEST_ARRIVAL)).any():
         remedy = "check its unit and --speed, or count from the start of each request"
+        raise source.error(int(log.rows[late.argmax()]), "the arrival is too large to be precise", remedy)
+    most = np.select([log.kinds == ARRIVAL, log.kinds == ELEVATION], [np.inf, STEEPEST], LONGEST)
+    if (absurd := np.abs(log.values) > most).any():
         raise source.error(
-            int(readings.rows[late.argmax()]), "the arrival is too large to be precise", remedy
-        )
-    most = np.select([readings.kinds == ARRIVAL, readings.kinds == ELEVATION], [np.inf, STEEPEST], LONGEST)
-    if (absurd := np.abs(readings.values) > most).any():
-        raise source.error(
-            int(readings.rows[absurd.argmax()]),
+            int(log.rows[absurd.argmax()]),
             "the reading is beyond all reason",
             "correct it, or name it with --missing",
         )
-    return readings, anchors
+    return log, anchors
 
 
-def check_anchors_stay(readings: Readings, anchors: Places, source: Source) -> None:
+def check_anchors_stay(log: Log, anchors: Places, source: Source) -> None:
     """Only requests of plain ranges can each have their own anchors."""
-    if readings.places is None:
+    if log.places is None:
         return
-    names = [b if b in anchors else a for a, b in zip(readings.a, readings.b)]
-    stated = [anchors.get(name, place) for name, place in zip(names, readings.places)]
-    if (wrong := (np.abs(readings.places - stated) > 0).any(axis=1)).any():
-        row, name = int(readings.rows[wrong.argmax()]), names[wrong.argmax()]
+    names = [b if b in anchors else a for a, b in zip(log.a, log.b)]
+    stated = [anchors.get(name, place) for name, place in zip(names, log.places)]
+    if (wrong := (np.abs(log.places - stated) > 0).any(axis=1)).any():
+        row, name = int(log.rows[wrong.argmax()]), names[wrong.argmax()]
         raise source.error(
             row, f"anchor {name!r} is later put somewhere else", "split the log, or give --anchors"
         )
@@ -215,8 +206,8 @@ def _end_to_end(columns: list[Any]) -> Any:
     return [*chain(*columns)] if isinstance(columns[0], list) else np.concatenate(columns)
 
 
-def _joined(parts: list[Readings], sources: Sequence[Source]) -> Readings:
-    def has(part: Readings) -> dict[str, bool]:
+def _joined(parts: list[Log], sources: Sequence[Source]) -> Log:
+    def has(part: Log) -> dict[str, bool]:
         return {
             "times": part.labels is not None,
             "heights": part.places is not None and part.places.shape[1] == 3,
@@ -232,7 +223,7 @@ def _joined(parts: list[Readings], sources: Sequence[Source]) -> Readings:
     whole = {name: _end_to_end([getattr(part, name) for part in parts]) for name in PER_READING}
     # Files that are laid out alike are described once.
     notes = {note.partition(": ")[2] or note: note for part in reversed(parts) for note in part.notes}
-    return Readings(
+    return Log(
         **whole,
         grouped=all(part.grouped for part in parts),
         counted=all(part.counted for part in parts),
@@ -245,24 +236,20 @@ def _joined(parts: list[Readings], sources: Sequence[Source]) -> Readings:
 
 
 def read_log(
-    sources: Sequence[Source],
-    anchors: Places,
-    aliases: Mapping[str, str],
-    wanted: Sequence[str],
-    hints: Hints,
-) -> tuple[Readings, dict[str, Array]]:
-    """The readings, and the anchors: those given, or else the `wanted` ones that the log carries."""
+    sources: Sequence[Source], anchors: Places, aliases: Mapping[str, str], options: ReadOptions
+) -> tuple[Log, dict[str, Array]]:
+    """The readings, and the anchors: those given, or else those that the log carries."""
     known = KnownIds(anchors, aliases)
-    parts, sites = zip(*(_one_file(source, anchors, known, wanted, hints) for source in sources))
-    readings = parts[0] if len(parts) == 1 else _joined([*parts], sources)
-    if np.isnan(readings.values).all():
-        strange = " and the anchors' ids" * bool(readings.left_out)
+    parts, sites = zip(*(_one_file(source, anchors, known, options) for source in sources))
+    log = parts[0] if len(parts) == 1 else _joined([*parts], sources)
+    if np.isnan(log.values).all():
+        strange = " and the anchors' ids" * bool(log.left_out)
         raise sources[0].error(
             None, "there is no usable reading", f"check the column of measurements{strange}"
         )
     found = {name: place for site in sites for name, place in site.items()}
-    if readings.kinds.any():
+    if log.kinds.any():
         for part, source in zip(parts, sources):
             check_anchors_stay(part, found, source)
-        readings.places = None
-    return readings, found
+        log.places = None
+    return log, found

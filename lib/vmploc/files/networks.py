@@ -16,16 +16,23 @@ from vmploc.core.network import Network, at_site
 from vmploc.core.readings import Link, LinkArrays
 from vmploc.core.text import some
 from vmploc.files import limits
-from vmploc.files.readings import Readings
+from vmploc.files.inputs import Inputs
+from vmploc.files.readings import Log
 from vmploc.files.repeats import comparable
 from vmploc.files.requests import Grouping, group
 from vmploc.ranging import RSSI_ROUNDING, PathLoss, combine_groups
 
+#: Metres: readings that change by less are of a node that stands still.
+_STILL, _STILL_DEGREES = 0.5, 20.0
+_RECORDS: dict[int, Any] = {kind: record for record, kind in KIND_OF.items()}
+#: Beyond this many requests times anchors, a request gets only the anchors that it mentions.
+_ALL_ANCHORS = 50_000
 
-def suits(grouping: Grouping) -> bool:
+
+def _are_plain_ranges(grouping: Grouping) -> bool:
     """Only ranges will do, from anchors that stay put. A self-link is left for `Network` to refuse."""
-    readings = grouping.readings
-    return not readings.kinds.any() and readings.places is None and bool(np.diff(grouping.ends).all())
+    log = grouping.log
+    return not log.kinds.any() and log.places is None and bool(np.diff(grouping.ends).all())
 
 
 def _by_mention(grouping: Grouping, request: Array, nodes: Array) -> tuple[list[tuple[str, ...]], Array]:
@@ -37,7 +44,7 @@ def _by_mention(grouping: Grouping, request: Array, nodes: Array) -> tuple[list[
     return [names[begin:end] for begin, end in pairwise(starts.tolist())], places
 
 
-def networks(
+def _from_table(
     grouping: Grouping, request: Array, columns: LinkArrays, site_of: Callable[..., Network], every: bool
 ) -> Iterator[Network]:
     """The links are in the order of their `request`, and have their ends as in `grouping`.
@@ -60,76 +67,51 @@ def networks(
         yield at_site(site_of(*held), own, columns.part(slice(begin, end)))
 
 
-#: Metres: readings that change by less are of a node that stands still.
-_STILL, _STILL_DEGREES = 0.5, 20.0
-_RECORDS: dict[int, Any] = {kind: record for record, kind in KIND_OF.items()}
-#: Beyond this many requests times anchors, a request gets only the anchors that it mentions.
-_ALL_ANCHORS = 50_000
-
-
 class Requests(NamedTuple):
     networks: dict[str | None, Network]
-    wild: int  # readings that were discarded for disagreeing with their repeats
+    outlying: int  # readings that were discarded for disagreeing with their repeats
     moving: set[tuple[str | None, str]]
     notes: list[str]
     warnings: list[str]
 
 
-def _own_anchors(
-    readings: Readings, members: Array, anchors: Mapping[str, Array], every: bool
-) -> Mapping[str, Array]:
-    if readings.places is not None:  # a log may move its anchors, or hear different ones
+def _own_anchors(log: Log, members: Array, anchors: Mapping[str, Array], every: bool) -> Mapping[str, Array]:
+    if log.places is not None:  # a log may move its anchors, or hear different ones
         return {
-            readings.b[i]: readings.places[i]
-            for i in members.tolist()
-            if np.isfinite(readings.places[i]).all()
+            log.b[i]: log.places[i] for i in members.tolist() if np.isfinite(log.places[i]).all()
         } or anchors
     if every:
         return anchors
-    ends = [
-        end
-        for i in members.tolist()
-        for end in (readings.a[i], readings.b[i], readings.c[i])
-        if end in anchors
-    ]
+    ends = [end for i in members.tolist() for end in (log.a[i], log.b[i], log.c[i]) if end in anchors]
     return {end: anchors[end] for end in ends or [next(iter(anchors))]}
 
 
 def _check_places(name: str, grouping: Grouping) -> None:
-    if (places := grouping.readings.places) is None:
+    if (places := grouping.log.places) is None:
         return
     placed = np.flatnonzero(np.isfinite(places).all(axis=1))
     key = pair_numbers(grouping.request, grouping.ends[:, 1])[placed]
     _, first, own = np.unique(key, return_index=True, return_inverse=True)
     if (wrong := (places[placed] != places[placed[first[own]]]).any(axis=1)).any():
         raise InputError(
-            f"{name}: the anchor {grouping.readings.b[placed[wrong.argmax()]]!r} moves within one request: "
+            f"{name}: the anchor {grouping.log.b[placed[wrong.argmax()]]!r} moves within one request: "
             "leave out --static and --window, or name the anchors' column with --columns b=HEADING"
         )
 
 
-def _reading(readings: Readings, i: int, value: float, std: float | None, model: PathLoss | None) -> Any:
-    a, b, kind = readings.a[i], readings.b[i], readings.kinds[i]
+def _reading(log: Log, i: int, value: float, std: float | None, model: PathLoss | None) -> Any:
+    a, b, kind = log.a[i], log.b[i], log.kinds[i]
     if kind == RANGE:
         return model.link(a, b, value) if model else Link(a, b, value, std)
-    return (
-        Difference(a, b, readings.c[i], value, std)
-        if kind == DIFFERENCE
-        else _RECORDS[kind](a, b, value, std)
-    )
+    return Difference(a, b, log.c[i], value, std) if kind == DIFFERENCE else _RECORDS[kind](a, b, value, std)
 
 
 def _networks(
-    grouping: Grouping,
-    values: Array,
-    stds: Array,
-    anchors: Mapping[str, Array],
-    model: PathLoss | None,
-    site: Mapping[str, Any],
-    dimension: int | None,
+    inputs: Inputs, grouping: Grouping, values: Array, stds: Array, dimension: int | None
 ) -> Iterator[Network]:
     """One for each request, from each link's value and deviation."""
-    readings, first, request = grouping.readings, grouping.first, grouping.request[grouping.first]
+    log, first, request = grouping.log, grouping.first, grouping.request[grouping.first]
+    anchors, model, site = inputs.anchors, inputs.options.path_loss, inputs.site
     every = len(grouping.labels) * len(anchors) <= max(_ALL_ANCHORS, len(anchors))
     points: dict[str, Any] = {anchor: tuple(point.tolist()) for anchor, point in anchors.items()}
 
@@ -142,19 +124,19 @@ def _networks(
         return network(points if every else {name: points[name] for name in heard or [*points][:1]}, (), ())
 
     order = np.lexsort((first, request))
-    if model is None and suits(grouping):
+    if model is None and _are_plain_ranges(grouping):
         columns = LinkArrays(grouping.ends[first], values, stds, np.zeros(len(first), dtype=bool))
-        yield from networks(grouping, request[order], columns.part(order), site_of, every)
+        yield from _from_table(grouping, request[order], columns.part(order), site_of, every)
         return
     for members in np.split(order, np.cumsum(np.bincount(request))[:-1]):
         leaders = first[members].tolist()
         links = [
-            _reading(readings, i, value, None if math.isnan(std) else std, model)
+            _reading(log, i, value, None if math.isnan(std) else std, model)
             for i, value, std in zip(leaders, values[members].tolist(), stds[members].tolist())
             if not math.isnan(value)
         ]
-        named = [end for i in leaders for end in (readings.a[i], readings.b[i])]
-        yield network(_own_anchors(readings, first[members], points, every), links, named)
+        named = [end for i in leaders for end in (log.a[i], log.b[i])]
+        yield network(_own_anchors(log, first[members], points, every), links, named)
 
 
 def _check_size(name: str, network: Network) -> None:
@@ -165,34 +147,31 @@ def _check_size(name: str, network: Network) -> None:
 
 
 def build_requests(
-    name: str,
-    readings: Readings,
-    anchors: Mapping[str, Array],
-    std: float | None,
-    model: PathLoss | None,
-    static: bool,
-    window: float | None,
-    site: Mapping[str, Any],
-    dimension: int | None = None,
+    inputs: Inputs, *, static: bool = False, window: float | None = None, dimension: int | None = None
 ) -> Requests:
-    """`site` is that of `Inputs`."""
-    stds = np.where(np.isnan(readings.stds) & ~readings.angular, std or np.nan, readings.stds)
-    least = np.fmax(np.where(readings.angular, _STILL_DEGREES, _STILL), 4 * stds)
-    least = np.where(readings.kinds == RANGE, 3 * model.sigma, least) if model else least
-    grouping = Grouping(readings := replace(readings), anchors)
-    readings.values = comparable(readings, grouping.ends[:, 0], grouping.pair)
+    name, log, std, model = (
+        inputs.files.ranges,
+        replace(inputs.log),
+        inputs.options.std,
+        inputs.options.path_loss,
+    )
+    stds = np.where(np.isnan(log.stds) & ~log.angular, std or np.nan, log.stds)
+    least = np.fmax(np.where(log.angular, _STILL_DEGREES, _STILL), 4 * stds)
+    least = np.where(log.kinds == RANGE, 3 * model.sigma, least) if model else least
+    grouping = Grouping(log, inputs.anchors)
+    log.values = comparable(log, grouping.ends[:, 0], grouping.pair)
     notes = group(name, grouping, static, window, least)
-    readings.values = comparable(readings, grouping.ends[:, 0], grouping.link)
+    log.values = comparable(log, grouping.ends[:, 0], grouping.link)
     link, request = grouping.link, grouping.request[grouping.first]
     _check_places(name, grouping)
-    combined = combine_groups(readings.values, link, RSSI_ROUNDING if model else 0.01)
+    combined = combine_groups(log.values, link, RSSI_ROUNDING if model else 0.01)
     drift = grouping.drift(least)
     if not combined.kept.any():
         raise InputError(f"{name}: there is no usable reading: check the column of measurements")
     link_stds, sizes = np.fmax(combine_groups(stds, link).value, drift.spreads), np.bincount(request)
     limits.check(name, "links in one request", int(sizes.max()), limits.LINKS)
 
-    made = _networks(grouping, combined.value, link_stds, anchors, model, site, dimension)
+    made = _networks(inputs, grouping, combined.value, link_stds, dimension)
     networks = dict(zip(grouping.labels, made))
     for each in networks.values():
         _check_size(name, each)
@@ -201,7 +180,7 @@ def build_requests(
     warnings = []
     if moving:
         who, far = some(sorted({repr(node) for _, node in moving})), max(drift.moving.values())
-        untangle = "use a shorter --window" if readings.labels else "add a column of times"
+        untangle = "use a shorter --window" if log.labels else "add a column of times"
         warnings.append(
             f"the readings of {who} drift by up to {far:.1f} {'dB' if model else 'm'} within a request, "
             f"as if it moved: {'leave out --static' if static else untangle}, or use `vmploc track`"
@@ -210,5 +189,5 @@ def build_requests(
         notes.append(
             f"The readings of {scattered} links scatter widely, and count for less. Did something move?"
         )
-    wild = int(combined.discarded.sum() - np.isnan(readings.values).sum())
-    return Requests(networks, wild, moving, notes, warnings)
+    outlying = int(combined.discarded.sum() - np.isnan(log.values).sum())
+    return Requests(networks, outlying, moving, notes, warnings)

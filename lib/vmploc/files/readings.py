@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
 from vmploc.core.readings import LONGEST, SMALLEST_STD
 from vmploc.files import limits
+from vmploc.files.options import ReadOptions
 from vmploc.files.roles import measures
-from vmploc.files.roles.columns import RANGING, Channel, Columns, Layout, Wanted
+from vmploc.files.roles.columns import RANGING, Channel, Layout, Wanted
 from vmploc.files.roles.layouts import find_layout
 from vmploc.files.roles.points import carried_places, take_carried_axes
 from vmploc.files.source import Source
@@ -28,21 +29,8 @@ TAG = "tag"
 _FAILED = re.compile("fail|err|time.?out|invalid|lost|bad|nok|^no|false|^-[0-9]", re.IGNORECASE)
 
 
-class Hints(NamedTuple):
-    """What the user says about the files."""
-
-    columns: Columns
-    unit: str | None
-    anchor_unit: str | None
-    missing: Collection[str]
-    signal: bool
-    speed: float | None = None
-    #: No anchor need be known, and none is looked for in the log.
-    unanchored: bool = False
-
-
 @dataclass
-class Readings:
+class Log:
     """Lists and arrays have an entry for each reading."""
 
     a: list[str]
@@ -124,11 +112,11 @@ def _failures(table: Table, status: Heading) -> Array:
     return np.array([code in bad - {"no error"} for code in codes])
 
 
-def _stds(table: Table, channel: Channel, unit: str, hints: Hints, ranges: Array) -> Array:
+def _stds(table: Table, channel: Channel, unit: str, options: ReadOptions, ranges: Array) -> Array:
     """In metres, with 0 where the file's value cannot be a deviation."""
     if (spread := channel.spread) is None:
         return np.full(len(table.rows), np.nan)
-    own = table.unit(spread, hints.unit, channel.power)
+    own = table.unit(spread, options.unit, channel.power)
     values = np.maximum(table.numbers(spread, own or "m"), 0) ** (1 / channel.power)
     if not own and LENGTHS.get(unit, 1) != 1:
         # Unless it would be absurd in metres, there is no telling whether it shares the ranges' unit.
@@ -164,25 +152,25 @@ def _is_called(taken: Mapping[str, Heading], role: str, name: str) -> bool:
 
 
 def _column(
-    table: Table, layout: Layout, channel: Channel, hints: Hints, gaps: list[str]
+    table: Table, layout: Layout, channel: Channel, options: ReadOptions, gaps: list[str]
 ) -> tuple[str, float, Array, Array]:
     """Its unit if one is stated, what a value of 1 is, its values, and their deviations."""
     if channel.kind == RANGE:
         unit = (
-            "dbm" if layout.signal else table.unit(channel.value, hints.unit) or table.suffix(channel.value)
+            "dbm" if layout.signal else table.unit(channel.value, options.unit) or table.suffix(channel.value)
         )
         values = table.numbers(channel.value, unit or "m", gaps)
-        return unit, LENGTHS.get(unit, 1.0), values, _stds(table, channel, unit, hints, values)
-    unit, factor = measures.unit_of(table, channel.value, channel.kind, hints.unit, hints.speed)
+        return unit, LENGTHS.get(unit, 1.0), values, _stds(table, channel, unit, options, values)
+    unit, factor = measures.unit_of(table, channel.value, channel.kind, options.unit, options.speed)
     values = table.numbers(channel.value, unit, gaps)
-    return unit, factor, values, measures.deviations(table, channel, hints.unit, hints.speed)
+    return unit, factor, values, measures.deviations(table, channel, options.unit, options.speed)
 
 
-def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -> Readings:
+def _collect(table: Table, layout: Layout, options: ReadOptions, places: Array | None) -> Log:
     """In the file's order. An empty cell of a wide table is left out, unless its whole row is empty."""
-    taken, words = layout.roles.taken, [word.casefold() for word in hints.missing]
+    taken, words = layout.roles.taken, [word.casefold() for word in options.missing]
     units, factors, columns, spreads = zip(
-        *(_column(table, layout, c, hints, words) for c in layout.channels)
+        *(_column(table, layout, c, options, words) for c in layout.channels)
     )
     values, stds = np.column_stack(columns), np.column_stack(spreads)
     present = ~np.isnan(values)
@@ -196,7 +184,7 @@ def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -
     def each(column: Any) -> Any:
         return column if column is None or len(row) == len(column) else [column[i] for i in row.tolist()]
 
-    readings = Readings(
+    log = Log(
         each(table.texts(taken["a"])) if "a" in taken else [TAG] * len(row),
         [end if isinstance(end := ends[c], str) else end[i] for i, c in zip(row.tolist(), channel.tolist())],
         values[present],
@@ -216,54 +204,54 @@ def _collect(table: Table, layout: Layout, hints: Hints, places: Array | None) -
         and not (layout.wide or "date" in taken or _is_called(taken, "round", "line")),
         unit_stated=all(units),
     )
-    readings.discarded["empty"] = int(np.isnan(readings.values).sum())
-    readings.compass = "bearing" in taken
-    readings.directed = layout.directed
+    log.discarded["empty"] = int(np.isnan(log.values).sum())
+    log.compass = "bearing" in taken
+    log.directed = layout.directed
     if "status" in taken:
-        readings.discard(_failures(table, taken["status"])[row], f"failed by {taken['status'].text!r}")
-    kept = _whole_rows(table, layout, readings)
+        log.discard(_failures(table, taken["status"])[row], f"failed by {taken['status'].text!r}")
+    kept = _whole_rows(table, layout, log)
     if stamps:
         stamps = list(compress(each(stamps), kept))
-    elif not readings.grouped:
-        stamps = readings.labels
+    elif not log.grouped:
+        stamps = log.labels
     if stamps:
-        readings.seconds, readings.stamps = times.as_seconds(stamps, taken.get("time")), stamps
-    return readings
+        log.seconds, log.stamps = times.as_seconds(stamps, taken.get("time")), stamps
+    return log
 
 
-def _whole_rows(table: Table, layout: Layout, readings: Readings) -> Array:
+def _whole_rows(table: Table, layout: Layout, log: Log) -> Array:
     """Leave out the rows that have neither a reading nor all their names. A reading must have them."""
-    taken, kept, empty = layout.roles.taken, np.ones(len(readings.a), dtype=bool), np.isnan(readings.values)
+    taken, kept, empty = layout.roles.taken, np.ones(len(log.a), dtype=bool), np.isnan(log.values)
     first = layout.channels[0].b
     when = next((taken[role].text for role in ("request", "time", "date", "round") if role in taken), "")
     columns = [
-        ("a" in taken and taken["a"].text, readings.a),
-        (getattr(first, "text", ""), readings.b),
-        (when, readings.labels),
+        ("a" in taken and taken["a"].text, log.a),
+        (getattr(first, "text", ""), log.b),
+        (when, log.labels),
     ]
     for name, cells in columns:
         if cells and "" in cells:
             blank = np.array([not cell for cell in cells])
-            if (wrong := blank & ~empty & (readings.values != 0)).any():
+            if (wrong := blank & ~empty & (log.values != 0)).any():
                 raise table.source.error(
-                    int(readings.rows[wrong.argmax()]), f"{name!r} is empty", "fill it in or delete the row"
+                    int(log.rows[wrong.argmax()]), f"{name!r} is empty", "fill it in or delete the row"
                 )
             kept &= ~blank
-    itself = kept & np.fromiter(map(str.__eq__, readings.a, readings.b), bool, len(kept))
-    if (wrong := itself & (readings.values > 0)).any() and not layout.signal:
+    itself = kept & np.fromiter(map(str.__eq__, log.a, log.b), bool, len(kept))
+    if (wrong := itself & (log.values > 0)).any() and not layout.signal:
         raise table.source.error(
-            int(readings.rows[wrong.argmax()]),
+            int(log.rows[wrong.argmax()]),
             "a node is linked to itself",
             "delete the row, or check the order",
         )
-    for i in np.flatnonzero((readings.kinds == DIFFERENCE) & kept & ~empty).tolist():
-        if readings.c[i] in ("", readings.a[i], readings.b[i]):
-            raise table.source.error(int(readings.rows[i]), "a difference needs three nodes", "correct its c")
-    readings.discard(~kept, "empty")
-    readings.discarded["empty"] -= int((itself & empty).sum())  # a matrix's diagonal is no reading at all
-    readings.left_out += int((~kept).sum())
+    for i in np.flatnonzero((log.kinds == DIFFERENCE) & kept & ~empty).tolist():
+        if log.c[i] in ("", log.a[i], log.b[i]):
+            raise table.source.error(int(log.rows[i]), "a difference needs three nodes", "correct its c")
+    log.discard(~kept, "empty")
+    log.discarded["empty"] -= int((itself & empty).sum())  # a matrix's diagonal is no reading at all
+    log.left_out += int((~kept).sum())
     if not (kept := kept & ~itself).all():
-        readings.keep(kept)
+        log.keep(kept)
     return kept
 
 
@@ -287,17 +275,17 @@ def _described(layout: Layout) -> str:
 
 
 def read_readings(
-    source: Source, anchors: Mapping[str, Array], known: KnownIds, hints: Hints
-) -> tuple[Readings, bool]:
+    source: Source, anchors: Mapping[str, Array], known: KnownIds, options: ReadOptions
+) -> tuple[Log, bool]:
     """Also whether the file names both ends of its links. With no `anchors`, it must carry their places."""
-    layout = find_layout(source, Wanted(known, hints.columns, hints.signal))
+    layout = find_layout(source, Wanted(known, options.columns, options.signal))
     roles, table = layout.roles, layout.roles.table
-    if layout.signal != hints.signal:
+    if layout.signal != options.signal:
         cause = "signal strength needs a path-loss model" if layout.signal else "there is no rssi column"
         raise source.error(
             None, cause, "give --path-loss P0,N,SIGMA" if layout.signal else "leave out --path-loss"
         )
-    carried = not anchors and not hints.unanchored
+    carried = not anchors and not options.relative
     axes = take_carried_axes(roles) if carried else []
     numeric = [heading for channel in layout.channels for heading in (channel.value, channel.spread)] + axes
     table.load(roles.taken.values(), numeric, anchors)
@@ -306,18 +294,18 @@ def read_readings(
     if "kind" in roles.taken and len(layout.channels) == 1 and not layout.wide:
         _drop_other_sensors(table, roles.taken["kind"], layout.channels[0])
     table.check_rows()
-    places = carried_places(table, roles, hints.anchor_unit) if carried else None
-    readings = _collect(table, layout, hints, places)
-    unusable = readings.stds < SMALLEST_STD
-    readings.stds[unusable] = np.nan
-    readings.skipped_lines = table.skipped + table.sheet.skipped
+    places = carried_places(table, roles, options.anchor_unit) if carried else None
+    log = _collect(table, layout, options, places)
+    unusable = log.stds < SMALLEST_STD
+    log.stds[unusable] = np.nan
+    log.skipped_lines = table.skipped + table.sheet.skipped
     name = re.split(r"[/\\]", source.name)[-1]
-    readings.notes.append(
+    log.notes.append(
         f"{name} is a {table.sheet.title}."
         if table.sheet.title.endswith(" log")
         else f"Columns of {name}: {_described(layout)}."
     )
-    if count := int((unusable & ~np.isnan(readings.values)).sum()):
-        readings.notes.append(f"{count} of its deviations are 0 or less, and count as not given.")
+    if count := int((unusable & ~np.isnan(log.values)).sum()):
+        log.notes.append(f"{count} of its deviations are 0 or less, and count as not given.")
     source.warnings += [f"{source.name}: {note}" for note in layout.notes]
-    return readings, "a" in roles.taken
+    return log, "a" in roles.taken

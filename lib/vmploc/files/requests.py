@@ -10,7 +10,7 @@ from vmploc.core.arrays import Array, components, numbered, pair_numbers
 from vmploc.core.errors import InputError
 from vmploc.core.kinds import RANGE
 from vmploc.core.timeline import restarts
-from vmploc.files.readings import Readings
+from vmploc.files.readings import Log
 from vmploc.files.repeats import Drift, find_drift
 
 #: A pause ends a round if it is over this share of the time between two polls of one link.
@@ -78,15 +78,15 @@ def first_of_round(
 class Grouping:
     """Readings by number: their nodes, their request, and their link within it."""
 
-    def __init__(self, readings: Readings, anchors: Mapping[str, Array]) -> None:
-        self.readings = readings
-        self.ids, ends = numbered([end for pair in zip(readings.a, readings.b) for end in pair])
+    def __init__(self, log: Log, anchors: Mapping[str, Array]) -> None:
+        self.log = log
+        self.ids, ends = numbered([end for pair in zip(log.a, log.b) for end in pair])
         self.ends, self.mobile = ends.reshape(-1, 2), np.array([name not in anchors for name in self.ids])
         self.pair = pair_numbers(*np.sort(self.ends, axis=1).T)
-        if readings.kinds.any():  # they have a direction
-            sort = 2 * readings.kinds + (readings.kinds != RANGE) * (self.ends[:, 0] > self.ends[:, 1])
-            self.pair = pair_numbers(self.pair, pair_numbers(sort.astype(int), numbered(readings.c)[1]))
-        self.heard = ~np.isnan(readings.values)
+        if log.kinds.any():  # they have a direction
+            sort = 2 * log.kinds + (log.kinds != RANGE) * (self.ends[:, 0] > self.ends[:, 1])
+            self.pair = pair_numbers(self.pair, pair_numbers(sort.astype(int), numbered(log.c)[1]))
+        self.heard = ~np.isnan(log.values)
         self.runs = np.zeros(len(self.pair), dtype=np.int64)
         self.use([None], self.runs)
 
@@ -109,7 +109,7 @@ class Grouping:
 
     @property
     def is_thin(self) -> bool:
-        least = 2 if self.readings.kinds.any() else 3  # two rays or two differences can cross
+        least = 2 if self.log.kinds.any() else 3  # two rays or two differences can cross
         return is_thin(self.request[self.heard], self.ends[self.heard], self.mobile, least)
 
     def in_rounds(self, labels: list[str], seconds: Array, window: float | None) -> None:
@@ -128,38 +128,34 @@ class Grouping:
         return not useless
 
     def drift(self, least: Array) -> Drift:
-        seconds, ends = self.readings.seconds, self.ends[self.first]
+        seconds, ends = self.log.seconds, self.ends[self.first]
         order = np.arange(len(self.link)) if seconds is None else np.lexsort((seconds, self.runs))
         owners = np.column_stack([self.request[self.first], np.where(self.mobile[ends], ends, -1)])
-        return find_drift(self.readings.values[order], self.link[order], owners, least[self.first])
+        return find_drift(self.log.values[order], self.link[order], owners, least[self.first])
 
 
 def group(name: str, grouping: Grouping, static: bool, window: float | None, least: Array) -> list[str]:
     """Returns a note on how the requests came about, if they are not the file's own."""
-    readings, labels, seconds = grouping.readings, grouping.readings.labels, grouping.readings.seconds
+    log, labels, seconds = grouping.log, grouping.log.labels, grouping.log.seconds
     if window and seconds is None:
         raise InputError(
             f"{name}: --window needs a time on every row: name its column with --columns time=HEADING"
         )
-    if seconds is not None and (window or not readings.grouped):
-        grouping.runs = restarts(seconds, grouping.pair, readings.values)
+    if seconds is not None and (window or not log.grouped):
+        grouping.runs = restarts(seconds, grouping.pair, log.values)
     if static:
         return []
     notes = ["The clock starts again; the parts of the log are kept apart."] if grouping.runs.any() else []
-    if readings.counted and np.isnan(grouping.drift(least).spreads).all():
+    if log.counted and np.isnan(grouping.drift(least).spreads).all():
         return []
     if labels:
         grouping.by_label(labels, np.arange(len(labels)))
     stamps = len(grouping.labels)
-    if labels and seconds is not None and (window or (not readings.grouped and grouping.is_thin)):
+    if labels and seconds is not None and (window or (not log.grouped and grouping.is_thin)):
         grouping.in_rounds(labels, seconds, window)
         how = f"windows of {window:g} s" if window else "rounds of polling (--window sets their length)"
         if len(grouping.labels) < stamps:
             notes.append(f"The {stamps} time stamps are grouped into {len(grouping.labels)} {how}.")
-    elif (
-        not readings.grouped
-        and grouping.drift(least).moving
-        and grouping.split(labels or [*map(str, readings.rows)])
-    ):
+    elif not log.grouped and grouping.drift(least).moving and grouping.split(labels or [*map(str, log.rows)]):
         notes.append("The readings drift, and no time tells them apart: each round of polling is a request.")
     return notes

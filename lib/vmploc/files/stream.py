@@ -71,19 +71,17 @@ class Stream:
 
     def _new(self, inputs: Inputs, timeline: Timeline, known: int, passed: int) -> Timeline:
         """The readings below the first `known` lines, which came after `passed` lines of the stream."""
-        readings = inputs.readings
-        new = (readings.rows > known) & ~np.isnan(timeline.range)
+        log = inputs.log
+        new = (log.rows > known) & ~np.isnan(timeline.range)
         timeline = timeline.part(new)
-        if readings.by_row:
-            timeline = replace(
-                timeline, stamps=(readings.rows[new] - known + passed).astype(str).astype(object)
-            )
-        if readings.seconds is None and timeline.stamps is not None and len(timeline):
+        if log.by_row:
+            timeline = replace(timeline, stamps=(log.rows[new] - known + passed).astype(str).astype(object))
+        if log.seconds is None and timeline.stamps is not None and len(timeline):
             changes = timeline.stamps != np.append(np.array([self._last_label]), timeline.stamps[:-1])
             timeline = replace(timeline, seconds=self._requests + np.cumsum(changes, dtype=float))
             self._last_label, self._requests = timeline.stamps[-1], timeline.seconds[-1]  # type: ignore[index]
-        elif readings.by_row:
-            timeline = replace(timeline, seconds=(readings.rows[new] - known + passed).astype(float))
+        elif log.by_row:
+            timeline = replace(timeline, seconds=(log.rows[new] - known + passed).astype(float))
         return timeline
 
     def _later(self, lines: list[bytes], passed: int) -> Iterator[Timeline]:

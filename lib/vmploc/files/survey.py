@@ -13,6 +13,7 @@ from vmploc.core.runtime import uncollected
 from vmploc.core.solution import REASONS, ByNode, Solution
 from vmploc.files.inputs import open_inputs
 from vmploc.files.networks import build_requests
+from vmploc.files.options import ReadOptions
 from vmploc.files.roles.columns import Columns
 from vmploc.files.roles.points import Frame
 from vmploc.locating import locate_all
@@ -103,25 +104,21 @@ def read_survey(
         check_number("--window, in seconds,", window, 1e-9, 1e12)
         if static:
             raise InputError("--static and --window contradict each other: give one")
-    inputs = open_inputs(
-        ranges,
-        anchors,
-        std,
-        path_loss,
-        anchor_ids,
-        planar,
-        columns,
-        unit,
-        anchor_unit,
-        missing,
-        speed,
-        angle_std,
-        relative,
+    options = ReadOptions(
+        std=std,
+        path_loss=path_loss,
+        anchor_ids=anchor_ids,
+        planar=planar,
+        columns=columns,
+        unit=unit,
+        anchor_unit=anchor_unit,
+        missing=missing,
+        speed=speed,
+        angle_std=angle_std,
+        relative=relative,
     )
-    readings = inputs.readings
-    requests = build_requests(
-        inputs.files.ranges, readings, inputs.anchors, std, path_loss, static, window, inputs.site, dimension
-    )
+    inputs = open_inputs(ranges, anchors, options)
+    log, requests = inputs.log, build_requests(inputs, static=static, window=window, dimension=dimension)
     networks = requests.networks.values()
     warnings = inputs.check(networks) + requests.warnings
     if len(networks) > 1 and np.median([len(network.columns.ends) for network in networks]) <= 1:
@@ -129,13 +126,13 @@ def read_survey(
             "most requests hold a single range: use `vmploc track` if something moved, "
             "or group them with --window or --static"
         )
-    causes = +(readings.discarded + Counter({"far from the link's other readings": requests.wild}))
+    causes = +(log.discarded + Counter({"far from the link's other readings": requests.outlying}))
     return Survey(
         requests.networks,
         inputs.points.frame if inputs.points else None,
-        len(readings.a) + readings.left_out,
+        len(log.a) + log.left_out,
         causes.total(),
-        readings.skipped_lines,
+        log.skipped_lines,
         warnings,
         inputs.notes(requests.notes, causes),
         requests.moving,

@@ -16,8 +16,9 @@ from vmploc.methods import TABLE
 
 def _require(feature: str, method: str, refusal: str) -> None:
     if feature not in TABLE[method].accepts:
-        able = ", ".join(sorted(name for name, other in TABLE.items() if feature in other.accepts))
-        raise InputError(f"{method} {refusal}: use one of {able}")
+        able = [name for name, other in TABLE.items() if feature in other.accepts]
+        able.sort(key=lambda name: name != "joint")  # the default first
+        raise InputError(f"{method} {refusal}: use one of {', '.join(able)}")
 
 
 def needs(network: Network) -> Iterator[str]:

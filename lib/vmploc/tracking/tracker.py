@@ -269,10 +269,9 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool
     first = readings[0] if isinstance(readings, list | tuple) and readings else readings
     if isinstance(first, str | PathLike) or is_frame(first):
         from vmploc.files.journal import read_journal
+        from vmploc.files.options import ReadOptions
 
-        journal = read_journal(
-            readings, anchors, std=measure[0], path_loss=measure[1], relative=relative, **reading
-        )
+        journal = read_journal(readings, anchors, ReadOptions(*measure, relative=relative, **reading))
         options |= journal.site | {name: options[name] for name in journal.site if name in options}
         return journal.anchors, replace(journal.timeline, notes=(*journal.warnings, *journal.timeline.notes))
     for name in reading:
