@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError, check_choice
+from vmploc.core.kinds import ANGLE, ELEVATION, RANGE
 from vmploc.core.network import Network, as_point
 from vmploc.core.priors import Priors
 from vmploc.core.problem import prepare
+from vmploc.core.residuals import jacobians
 from vmploc.core.solution import ByNode
 from vmploc.methods.dispatch import needs
 from vmploc.methods.joint.calibration import Calibrator
@@ -24,7 +26,7 @@ _FLAT = 1e12
 def cramer_rao(network: Network, positions: Mapping[str, ArrayLike], prior: Priors = None) -> ByNode:
     """√trace of each mobile's block of the inverse Fisher information, in metres.
 
-    A reading adds uuᵀ/σ² for its slopes u. Clocks, inexact anchors and unknown headings count as unknowns.
+    A reading adds uuᵀ/σ² for its Jacobian u. Clocks, inexact anchors and unknown headings count as unknowns.
     The bound is local: it knows nothing of mirror images.
     It is infinite for a node that the links leave free to move, unless a prior holds it.
     """
@@ -41,9 +43,8 @@ def cramer_rao(network: Network, positions: Mapping[str, ArrayLike], prior: Prio
     places[model.free, :size] = np.array(points) - problem.origin[:size]
     std = problem.std[whole.link] / model.lever
     lengths = np.linalg.norm(np.subtract(*places[model.ends.T]), axis=1) + 1e-9
-    model = model._replace(
-        std=std, range=np.where(model.logarithmic, lengths, model.range), wall_span=0 * model.wall_span
-    )
+    model = model.with_range(np.where(model.readings.logarithmic, lengths, model.range))
+    model = model.with_columns(std=std)._replace(wall_span=0 * model.wall_span)
     flat = _FLAT * model.metres.max(initial=1e-9) ** 2
     precision = np.zeros_like(places)
     precision[model.free] = 1 / (problem.prior_variance[:, None] if prior is not None else flat)
@@ -63,17 +64,14 @@ def bound_map(anchors: ArrayLike, points: ArrayLike, std: float, kind: str = "ra
     """
     check_choice("kind", kind, ("range", "arrival", "difference", "angle"))
     offsets = np.asarray(points, dtype=float)[..., None, :] - np.asarray(anchors, dtype=float)
-    lengths = np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True), 1e-12)
-    slopes = offsets / lengths
     if kind == "angle":
-        flat = np.maximum((offsets[..., :2] ** 2).sum(axis=-1, keepdims=True), 1e-24)
-        left = np.zeros_like(offsets)
-        left[..., 0], left[..., 1] = -offsets[..., 1], offsets[..., 0]
-        up = [np.cross(slopes, left / np.sqrt(flat)) / lengths] if offsets.shape[-1] == 3 else []
-        slopes = np.degrees(np.concatenate([left / flat, *up], axis=-2))
-    elif kind != "range":  # the unknown offset takes what all slopes share
-        slopes = (slopes - slopes.mean(axis=-2, keepdims=True)) * (2**0.5 if kind == "difference" else 1)
-    eigenvalues = np.linalg.eigvalsh(np.einsum("...ai,...aj->...ij", slopes, slopes))
+        kinds = (ANGLE, ELEVATION)[: offsets.shape[-1] - 1]
+        rows = np.degrees(np.concatenate([jacobians(each, offsets) for each in kinds], axis=-2))
+    else:
+        rows = jacobians(RANGE, offsets)
+        if kind != "range":  # the unknown offset takes what all rows share
+            rows = (rows - rows.mean(axis=-2, keepdims=True)) * (2**0.5 if kind == "difference" else 1)
+    eigenvalues = np.linalg.eigvalsh(np.einsum("...ai,...aj->...ij", rows, rows))
     with np.errstate(divide="ignore"):
         return std * np.sqrt(
             (1 / np.where(eigenvalues > 1e-12 * eigenvalues[..., -1:], eigenvalues, 0)).sum(axis=-1)

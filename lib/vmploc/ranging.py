@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ from scipy import constants
 
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError, check_choice, check_number
+from vmploc.core.kinds import RANGE
 from vmploc.core.readings import Link
+from vmploc.core.timeline import Timeline
 
 #: Metres: the ICC paper's deviations for a round-trip delay with and without line of sight.
 RTD_STD_LOS, RTD_STD_NLOS = 0.25, 1.5
@@ -189,3 +191,17 @@ def fuse(links: Iterable[Link]) -> Link:
     if logarithmic:
         mean, std = math.exp(mean), math.exp(mean) * std
     return Link(parts[0].a, parts[0].b, float(mean), std, logarithmic)
+
+
+def measured(timeline: Timeline, std: float | None, path_loss: PathLoss | None) -> Timeline:
+    """With `std` where a length has none; or, with `path_loss`, from dBm in place of ranges."""
+    given = timeline.readings
+    stds = np.where(np.isnan(given.std) & ~given.angular, std or np.nan, given.std)
+    if path_loss is None:
+        return replace(timeline, readings=given._replace(std=stds))
+    signal = given.kind == RANGE
+    if (wrong := signal & (np.abs(given.value - path_loss.p0) > 90 * path_loss.exponent)).any():
+        raise InputError(f"a signal strength of {given.value[wrong][0]:g} dBm is beyond all reason")
+    values = np.where(signal, path_loss.range(np.where(signal, given.value, 0)), given.value)
+    stds = np.where(signal, values * path_loss.log_std, stds)
+    return replace(timeline, readings=given._replace(value=values, std=stds, logarithmic=signal))

@@ -12,7 +12,7 @@ from vmploc.core.errors import InputError, check_choice, check_count, check_numb
 from vmploc.core.kinds import Angle, Arrival, Difference, Echo, Elevation
 from vmploc.core.network import Network, of_columns
 from vmploc.core.priors import FloorPlan, GaussianPrior
-from vmploc.core.readings import LONGEST, SMALLEST_STD, Link, LinkArrays
+from vmploc.core.readings import LONGEST, SMALLEST_STD, Link, Readings
 from vmploc.core.scenario import Request, Scenario
 
 Seed = int | Sequence[int]
@@ -61,7 +61,7 @@ def _measure(points: Array, anchors: int, pairs: Array, noise: Array, std: float
             "the scenario's places and noise must be finite, and its deviation a nanometre or more"
         )
     ends = np.ascontiguousarray((pairs - anchors) % len(points), np.int64)  # a Network has its mobiles first
-    links = LinkArrays(ends, ranges, np.full(len(ends), float(std or np.nan)), np.zeros(len(ends), bool))
+    links = Readings.of_ranges(ends, ranges, np.full(len(ends), float(std or np.nan)))
     places = dict(zip(names, map(tuple, points[:anchors].tolist())))
     network = of_columns(places, names[anchors:], links, points.shape[1])
     return Request(network, dict(zip(names[anchors:], points[anchors:])))

@@ -11,7 +11,7 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.network import Network, of_columns
 from vmploc.core.problem import Options
-from vmploc.core.readings import LinkArrays
+from vmploc.core.readings import Readings
 from vmploc.core.runtime import uncollected
 from vmploc.core.solution import ByNode, Solution
 
@@ -49,13 +49,14 @@ def can_merge(networks: list[Network], options: Options) -> bool:
 def merge(networks: list[Network]) -> Merged:
     mobiles = [name for each in networks for name in each.mobiles]
     points = dict(enumerate(chain.from_iterable(each.anchors.values() for each in networks)))
-    ends, *readings = map(np.concatenate, zip(*(each.columns for each in networks)))
+    readings = Readings.joined([each.columns for each in networks])
+    ends = readings.ends
     sizes = np.array([(len(each.mobiles), len(each.anchors), each.range_count) for each in networks])
     own, before = (np.repeat(rows, sizes[:, 2], axis=0) for rows in (sizes, np.cumsum(sizes, axis=0) - sizes))
     ends += np.where(ends < own[:, :1], before[:, :1], len(mobiles) + before[:, 1:2] - own[:, :1])
     merged = object.__new__(Merged)
     vars(merged).update(
-        vars(of_columns(points, mobiles, LinkArrays(ends, *readings), networks[0].dimension)),
+        vars(of_columns(points, mobiles, readings, networks[0].dimension)),
         request=np.repeat(np.tile(np.arange(len(networks)), 2), sizes[:, :2].T.ravel()),
         radios=mobiles + [name for each in networks for name in each.anchors],
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from vmploc.core.errors import InputError
 from vmploc.core.kinds import Elevation, Other, nodes_of
-from vmploc.core.readings import LONGEST, SMALLEST_STD, Kinds, Link, LinkArrays, tabulate, with_others
+from vmploc.core.readings import LONGEST, SMALLEST_STD, Link, Readings, tabulate, with_others
 
 
 def is_frame(value: object) -> bool:
@@ -102,10 +102,9 @@ class Network:
     anchor_stds: Mapping[str, float]
     headings: Mapping[str, float | None]
     dimension: int
-    #: The links as arrays. The first `range_count` are the ranges.
-    columns: LinkArrays
+    #: The links as a table. The first `range_count` are the ranges.
+    columns: Readings
     range_count: int
-    kinds: Kinds | None
 
     def __init__(
         self,
@@ -147,7 +146,7 @@ class Network:
         self,
         anchors: Mapping[Any, Any],
         mobiles: tuple[Any, ...],
-        columns: LinkArrays,
+        columns: Readings,
         dimension: int,
         others: tuple[Other, ...] = (),
         anchor_stds: Mapping[str, float] | None = None,
@@ -156,11 +155,11 @@ class Network:
         own = vars(self)
         own.update(anchors=MappingProxyType(anchors), mobiles=mobiles, others=others, dimension=dimension)
         own.update(anchor_stds=MappingProxyType(anchor_stds or {}), headings=MappingProxyType(headings or {}))
-        own.update(range_count=len(columns.range), _added=(), columns=columns, kinds=None)
+        own.update(range_count=len(columns.range), _added=(), columns=columns)
         if others:
-            added, columns, kinds = with_others(columns, others, self.index, anchors, self.headings)
-            own.update(_added=added, columns=columns, kinds=kinds)
-        for column in columns:
+            added, columns = with_others(columns, others, self.index, anchors, self.headings)
+            own.update(_added=added, columns=columns)
+        for column in columns[:-1]:
             column.setflags(write=False)
 
     @cached_property
@@ -209,7 +208,7 @@ class Network:
 
 
 def of_columns(
-    anchors: Mapping[Any, tuple[float, ...]], mobiles: Iterable[Any], ranges: LinkArrays, dimension: int
+    anchors: Mapping[Any, tuple[float, ...]], mobiles: Iterable[Any], ranges: Readings, dimension: int
 ) -> Network:
     """A network of ranges that the library has made or checked itself. Nothing is checked again."""
     network = object.__new__(Network)
@@ -217,7 +216,7 @@ def of_columns(
     return network
 
 
-def at_site(site: Network, mobiles: Iterable[str], ranges: LinkArrays) -> Network:
+def at_site(site: Network, mobiles: Iterable[str], ranges: Readings) -> Network:
     """As `of_columns`, sharing all that `site` knows of its anchors."""
     network = of_columns({}, mobiles, ranges, site.dimension)
     vars(network).update(anchors=site.anchors, anchor_stds=site.anchor_stds, headings=site.headings)

@@ -15,7 +15,7 @@ from vmploc.core.network import Network
 from vmploc.core.noise import TYPICAL_ANGLE
 from vmploc.core.priors import FloorPlan, GaussianPrior, Prior, Priors
 from vmploc.core.protocol import Protocol
-from vmploc.core.readings import LONGEST, Kinds
+from vmploc.core.readings import LONGEST, Kinds, Readings
 
 #: Metres: the deviation of a link that has none, for the methods that cannot learn it.
 ASSUMED_STD = 0.3
@@ -42,15 +42,26 @@ class Problem(NamedTuple):
     heights: Array  # (nodes,) the heights that the ranges still include, else zeros
     graph: Graph
     anchored: Array  # (mobiles,) whether a chain of links reaches an anchor
-    range: Array  # (links,)
-    std: Array  # (links,)
+    readings: Readings  # with a deviation assumed where none was given
     usable: Array  # (links,) False where an end declines
     axes: Array  # (mobiles,) each one's unknown coordinates: 2 at a known height, even if others have 3
-    kinds: Kinds | None = None
 
     @property
     def mobiles(self) -> int:
         return len(self.prior_variance)
+
+    @property
+    def range(self) -> Array:
+        return self.readings.range
+
+    @property
+    def std(self) -> Array:
+        """In metres, also for an angle."""
+        return self.readings.metres
+
+    @property
+    def kinds(self) -> Kinds | None:
+        return self.readings.kinds
 
 
 class Options(NamedTuple):
@@ -199,11 +210,7 @@ def prepare(
         anchored = (label == np.bincount(label).argmax())[:mobiles]
         usable &= np.append(anchored, np.zeros(len(network.anchors), bool))[columns.ends[:, 0]]
         graph = _connect(columns.ends, usable, mobiles, True)[:3]  # type: ignore[assignment]
-    assumed = (
-        ASSUMED_STD
-        if network.kinds is None
-        else np.where(network.kinds.angular, TYPICAL_ANGLE * columns.range, ASSUMED_STD)
-    )
+    assumed = np.where(columns.angular, TYPICAL_ANGLE, ASSUMED_STD) if columns.kinds else ASSUMED_STD
     std = np.where(np.isnan(columns.std), assumed, columns.std)
     return Problem(
         dimension,
@@ -214,11 +221,9 @@ def prepare(
         heights,
         Graph(*graph),
         anchored,
-        columns.range.copy(),
-        std,
+        columns._replace(value=columns.value.copy(), std=std),
         usable,
         axes,
-        network.kinds,
     )
 
 
@@ -232,9 +237,9 @@ def floors(network: Network, prior: Priors, origin: Array) -> Floors:
     return Floors(np.concatenate(walls), span)
 
 
-def levelled(problem: Problem, network: Network) -> Problem:
+def levelled(problem: Problem) -> Problem:
     """Slant ranges turned into horizontal ones, for the methods that know only the plane."""
-    a, b = problem.heights[network.columns.ends.T]
+    a, b = problem.heights[problem.readings.ends.T]
 
     def level(slant: Array) -> Array:
         return np.sqrt(np.maximum(np.maximum(slant, 0) ** 2 - (a - b) ** 2, 0))
@@ -242,7 +247,8 @@ def levelled(problem: Problem, network: Network) -> Problem:
     # A secant, not the derivative, which is infinite right below an anchor.
     std = (level(problem.range + problem.std) - level(problem.range - problem.std)) / 2
     flat = np.zeros_like(problem.heights)
-    return problem._replace(range=level(problem.range), std=np.maximum(std, problem.std), heights=flat)
+    readings = problem.readings._replace(value=level(problem.range), std=np.maximum(std, problem.std))
+    return problem._replace(readings=readings, heights=flat)
 
 
 def owners(graph: Graph) -> Array:

@@ -1,4 +1,7 @@
-"""Readings one by one, checked; and all of a network's readings as columns."""
+"""The one table of readings, which files fill and every solver and the tracker read.
+
+Also a single reading as a user gives it, and its checks.
+"""
 
 import math
 from array import array
@@ -12,6 +15,7 @@ from vmploc.core.errors import InputError
 from vmploc.core.kinds import (
     ANGLE,
     ARRIVAL,
+    DIFFERENCE,
     ELEVATION,
     KIND_NAMES,
     KIND_OF,
@@ -49,40 +53,86 @@ class Link(NamedTuple):
     logarithmic: bool = False
 
 
-class LinkArrays(NamedTuple):
-    """The links as columns. Where a link is no range, `range` is a typical length, and `std` is across it."""
-
-    ends: Array  # (links, 2) indices into Network.nodes
-    range: Array  # (links,)
-    std: Array  # (links,), NaN where unknown
-    logarithmic: Array  # (links,)
-
-    def part(self, links: Array | slice) -> "LinkArrays":
-        return LinkArrays(*(column[links] for column in self))
-
-    def records(self, nodes: Sequence[str]) -> Iterator[Link]:
-        for a, b, distance, std, logarithmic in zip(*(each.tolist() for each in (*self.ends.T, *self[1:]))):
-            yield Link(nodes[a], nodes[b], distance, None if math.isnan(std) else std, logarithmic)
-
-
 class Kinds(NamedTuple):
-    """More columns, for a network that has readings other than ranges."""
+    """More columns of `Readings`, if some of them are not ranges."""
 
-    kind: Array  # (links,) as in `kinds`
-    value: Array  # (links,) metres, or radians from +x
-    clock: Array  # (links, 2) the first link that shares its offset, and the last plus one
+    kind: Array  # (readings,) as in `core.kinds`
+    third: Array  # (readings,) a difference's node `c`, else 0
+    #: (readings,) arrivals with one label share an offset. A Network's labels ascend, and its other readings
+    #: have one each, so that a clock's arrivals are neighbours.
+    clock: Array
+    length: Array  # (readings,) about how many metres long a link is that is no range; 0 in a Timeline
+
+    @property
+    def starts_clock(self) -> Array:
+        return (self.kind == ARRIVAL) & (np.diff(self.clock, prepend=-1) != 0)
+
+
+class Readings(NamedTuple):
+    """A row for each reading. Whoever holds the table knows the nodes' ids."""
+
+    ends: Array  # (readings, 2) the numbers of the nodes a and b
+    value: Array  # (readings,) metres, or radians from +x
+    std: Array  # (readings,) in the same unit; NaN where unknown
+    logarithmic: Array  # (readings,) as in a Link
+    #: None if all are ranges. Kernels are then compiled without the code for the other kinds.
+    kinds: Kinds | None = None
+
+    @classmethod
+    def of_ranges(cls, ends: Array, metres: Array, std: Array) -> "Readings":
+        return cls(ends, metres, std, np.zeros(len(ends), bool))
+
+    @property
+    def kind(self) -> Array:
+        return self.kinds.kind if self.kinds else np.zeros(len(self.ends), np.int64)
 
     @property
     def angular(self) -> Array:
         return (self.kind == ANGLE) | (self.kind == ELEVATION)
 
     @property
-    def starts_clock(self) -> Array:
-        return (self.kind == ARRIVAL) & (self.clock[:, 0] == np.arange(len(self.kind)))
+    def range(self) -> Array:
+        """Each link's length in metres: as measured, or else a guess."""
+        return np.where(self.kind == RANGE, self.value, self.kinds.length) if self.kinds else self.value
 
-    def part(self, links: Array) -> "Kinds":
-        """`links` are in order."""
-        return Kinds(self.kind[links], self.value[links], np.searchsorted(links, self.clock[links]))
+    @property
+    def metres(self) -> Array:
+        """Each deviation as a length: an angle's is that across its link."""
+        return np.where(self.angular, self.std * self.kinds.length, self.std) if self.kinds else self.std
+
+    def with_range(self, metres: Array) -> "Readings":
+        if self.kinds is None:
+            return self._replace(value=metres)
+        value = np.where(self.kind == RANGE, metres, self.value)
+        return self._replace(value=value, kinds=self.kinds._replace(length=metres))
+
+    def with_kinds(self) -> "Readings":
+        zeros = np.zeros(len(self.ends), np.int64)
+        return self._replace(kinds=self.kinds or Kinds(zeros, zeros, np.arange(len(zeros)), 0.0 * zeros))
+
+    def renumbered(self, numbers: Array) -> "Readings":
+        """`numbers` has each node's new number."""
+        kinds = self.kinds and self.kinds._replace(
+            third=numbers[self.kinds.third] * (self.kind == DIFFERENCE)
+        )
+        return self._replace(ends=numbers[self.ends], kinds=kinds)
+
+    def part(self, rows: Array | slice) -> "Readings":
+        kinds = self.kinds and Kinds(*(column[rows] for column in self.kinds))
+        return Readings(self.ends[rows], self.value[rows], self.std[rows], self.logarithmic[rows], kinds)
+
+    @staticmethod
+    def joined(parts: Sequence["Readings"]) -> "Readings":
+        kinds = None
+        if any(part.kinds for part in parts):
+            kinds = Kinds(*map(np.concatenate, zip(*(part.with_kinds().kinds or () for part in parts))))
+        return Readings._make([*map(np.concatenate, zip(*(part[:-1] for part in parts))), kinds])
+
+    def records(self, nodes: Sequence[str]) -> Iterator[Link]:
+        """Of a table of ranges."""
+        columns = (*self.ends.T, self.value, self.std, self.logarithmic)
+        for a, b, distance, std, logarithmic in zip(*(column.tolist() for column in columns)):
+            yield Link(nodes[a], nodes[b], distance, None if math.isnan(std) else std, logarithmic)
 
 
 def _link_fields(
@@ -137,19 +187,6 @@ def _grouped(others: Sequence[Other], index: Mapping[str, int]) -> list[list[Any
     return [*([each] for each in alone), *by_clock(timed)]
 
 
-def _kinds(count: int, groups: list[list[Any]], headings: Mapping[str, float | None]) -> Kinds:
-    """For `count` ranges, and then the groups."""
-    rows = [(RANGE, 0.0, i, i + 1) for i in range(count)]
-    for group in groups:
-        kind, first = KIND_OF[type(group[0])], len(rows)
-        for a, _, value, *_ in group:
-            value += (headings.get(a) or 0) if kind == ANGLE else -group[0][2] if kind == ARRIVAL else 0
-            value = math.radians(value) if kind in (ANGLE, ELEVATION) else value
-            rows.append((kind, value, first, first + len(group)))
-    kinds, values, *clock = map(np.array, zip(*rows))
-    return Kinds(kinds, values, np.column_stack(clock))
-
-
 class _Numbers(dict):
     """Gives each new mobile the next number. Anchors count down from −1, until the mobiles are all known."""
 
@@ -162,7 +199,7 @@ class _Numbers(dict):
 
 def tabulate(
     readings: Iterable[Any], anchors: Iterable[str], mobiles: Iterable[str]
-) -> tuple[tuple[str, ...], LinkArrays, tuple[Other, ...]]:
+) -> tuple[tuple[str, ...], Readings, tuple[Other, ...]]:
     """The mobiles in the order of their first mention, the ranges as columns, and the other readings.
 
     No object is kept for a range, so `readings` can be millions long.
@@ -186,27 +223,33 @@ def tabulate(
         logarithms.append(logarithmic)
     found, pairs = tuple(numbers)[numbers.anchors :], np.frombuffer(ends, np.int64).reshape(-1, 2)
     np.subtract(len(found) - 1, pairs, out=pairs, where=pairs < 0)
-    columns = LinkArrays(pairs, np.frombuffer(ranges), np.frombuffer(stds), np.frombuffer(logarithms, bool))
+    columns = Readings(pairs, np.frombuffer(ranges), np.frombuffer(stds), np.frombuffer(logarithms, bool))
     return found, columns, tuple(others)
 
 
 def with_others(
-    ranges: LinkArrays,
+    ranges: Readings,
     others: Sequence[Other],
     index: Mapping[str, int],
     anchors: Mapping[str, tuple[float, ...]],
     headings: Mapping[str, float | None],
-) -> tuple[tuple[Any, ...], LinkArrays, Kinds]:
+) -> tuple[tuple[Any, ...], Readings]:
     """The links that the other readings become, and the columns of the ranges followed by those."""
-    groups, count = _grouped(others, index), len(ranges.range)
-    added, kinds = tuple(each for group in groups for each in group), _kinds(count, groups, headings)
     half_span = np.linalg.norm(np.ptp([*anchors.values()], axis=0)) / 2 if anchors else 0
-    length = float(half_span or (count and np.abs(ranges.range).mean()) or _ROOM)
-    levers = np.where(kinds.angular[count:], math.radians(length), 1)
-    more = LinkArrays(
-        np.array([(index[each.a], index[each.b]) for each in added], np.int64),
-        np.full(len(added), length),
-        np.array([each.std or math.nan for each in added]) * levers,
-        np.zeros(len(added), bool),
+    length = float(half_span or (len(ranges.ends) and np.abs(ranges.value).mean()) or _ROOM)
+    groups, rows = _grouped(others, index), list[tuple[Any, ...]]()
+    for group in groups:
+        kind, clock = KIND_OF[type(group[0])], len(ranges.ends) + len(rows)
+        unit = math.radians(1) if kind in (ANGLE, ELEVATION) else 1.0
+        for a, b, value, std, *_ in group:
+            value += (headings.get(a) or 0) if kind == ANGLE else -group[0][2] if kind == ARRIVAL else 0
+            rows.append(((index[a], index[b]), unit * value, unit * (std or math.nan), kind, clock))
+    ends, values, stds, kinds, clocks = map(np.array, zip(*rows))
+    more = Readings(
+        ends,
+        values,
+        stds,
+        np.zeros(len(rows), bool),
+        Kinds(kinds, 0 * kinds, clocks, np.full(len(rows), length)),
     )
-    return added, LinkArrays(*map(np.concatenate, zip(ranges, more))), kinds
+    return tuple(each for group in groups for each in group), Readings.joined([ranges, more])

@@ -24,37 +24,30 @@ from vmploc.core.kinds import (
     by_clock,
     nodes_of,
 )
-from vmploc.core.readings import LONGEST, SMALLEST_STD, Link, as_reading
-from vmploc.ranging import PathLoss
+from vmploc.core.readings import LONGEST, SMALLEST_STD, Kinds, Link, Readings, as_reading
 
 #: Seconds: the largest time, which still has a resolution of a millisecond.
 LATEST = 1e12
-_COLUMNS = ("seconds", "ends", "range", "std", "logarithmic", "stamps", "kind", "third", "clock")
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Arrays have an entry for each reading."""
-
-    ids: Sequence[str]
-    seconds: Array
-    ends: Array  # (readings, 2) into `ids`
-    range: Array  # the reading, in metres or radians
-    std: Array  # the same; NaN for none
-    logarithmic: Array
-    stamps: Array | None = None  # each time as its file spells it
+    ids: Sequence[str]  # of the nodes that `readings` numbers
+    seconds: Array  # (readings,)
+    readings: Readings
+    stamps: Array | None = None  # (readings,) each time as its file spells it
     notes: tuple[str, ...] = ()
-    #: None if all readings are ranges. `third` is a difference's `c`, else 0; `clock` labels an arrival's.
-    kind: Array | None = None
-    third: Array | None = None
-    clock: Array | None = None
+
+    @property
+    def ends(self) -> Array:
+        return self.readings.ends
 
     def __len__(self) -> int:
         return len(self.seconds)
 
     def part(self, chosen: Array | slice) -> "Timeline":
-        present = [name for name in _COLUMNS if getattr(self, name) is not None]
-        return replace(self, **{name: getattr(self, name)[chosen] for name in present})
+        stamps = None if self.stamps is None else self.stamps[chosen]
+        return Timeline(self.ids, self.seconds[chosen], self.readings.part(chosen), stamps, self.notes)
 
     def without(self, unwanted: Array, why: str) -> "Timeline":
         if not unwanted.any():
@@ -64,24 +57,20 @@ class Timeline:
     @property
     def link(self) -> Array:
         """A number for each ordered pair of nodes and kind of reading."""
-        pair = (self.ends[:, 0] * len(self.ids) + self.ends[:, 1]) * 2 + self.logarithmic
-        return (
-            pair if self.kind is None else (pair * len(self.ids) + self.third) * (DIFFERENCE + 1) + self.kind
-        )
-
-    def _with_kinds(self) -> "Timeline":
-        zeros = np.zeros(len(self), np.int64)
-        return self if self.kind is not None else replace(self, kind=zeros, third=zeros, clock=zeros)
+        ends, _, _, logarithmic, kinds = self.readings
+        pair = (ends[:, 0] * len(self.ids) + ends[:, 1]) * 2 + logarithmic
+        return (pair * len(self.ids) + kinds.third) * (DIFFERENCE + 1) + kinds.kind if kinds else pair
 
     def with_clocks(self) -> "Timeline":
         """Differences become arrivals. Those that share an offset follow each other, and `clock` counts them.
 
         The readings must be in the order of time.
         """
-        if self.kind is None or self.third is None or self.clock is None:
+        ends, values, stds, _, kinds = self.readings
+        if kinds is None:
             return self
-        timed, rows = np.isin(self.kind, (ARRIVAL, DIFFERENCE)), []
-        columns = self.seconds, self.kind, *self.ends.T, self.third, self.range, self.std, self.clock
+        timed, rows = np.isin(kinds.kind, (ARRIVAL, DIFFERENCE)), []
+        columns = self.seconds, kinds.kind, *ends.T, kinds.third, values, stds, kinds.clock
         table, count = zip(timed.nonzero()[0].tolist(), *(column[timed].tolist() for column in columns)), 0
         for _, moment in groupby(table, key=itemgetter(1)):
             own = [*moment]
@@ -97,17 +86,11 @@ class Timeline:
                     (own[0][0], a, b, value - arrivals[0].arrival, std, count)
                     for a, b, value, std, _ in arrivals
                 ]
-        first, *ends, values, stds, clocks = np.array(rows, dtype=float).reshape(-1, 6).T
-        arrived = replace(
-            self.part(first.astype(int)),
-            ends=np.column_stack(ends).astype(np.int64),
-            range=values,
-            std=stds,
-            kind=np.full(len(rows), ARRIVAL),
-            third=np.zeros(len(rows), np.int64),
-            clock=clocks.astype(np.int64),
-        )
-        both = Timeline.joined([replace(self, clock=0 * self.clock).part(~timed), arrived])
+        found = np.array(rows, dtype=float).reshape(-1, 6)
+        (first, *pairs, clocks), (values, stds) = found[:, [0, 1, 2, 5]].T.astype(np.int64), found[:, 3:5].T
+        kinds = Kinds(np.full(len(rows), ARRIVAL), 0 * clocks, clocks, np.zeros(len(rows)))
+        arrived = Readings(np.column_stack(pairs), values, stds, np.zeros(len(rows), bool), kinds)
+        both = Timeline.joined([self.part(~timed), replace(self.part(first), readings=arrived)])
         return both.part(np.argsort(both.seconds, kind="stable"))
 
     def in_order(self) -> list["Timeline"]:
@@ -116,8 +99,8 @@ class Timeline:
             return [self] * len(self)
         if (np.diff(self.seconds) > 0).all():
             return [self]
-        link, notes = self.link, []
-        run = restarts(self.seconds, link, self.range)
+        link, values, notes = self.link, self.readings.value, []
+        run = restarts(self.seconds, link, values)
         if starts := np.diff(run).nonzero()[0].tolist():
             last = (self.seconds if self.stamps is None else self.stamps)[starts[0]]
             more = f" and {len(starts) - 1} more times" * (len(starts) > 1)
@@ -128,9 +111,9 @@ class Timeline:
         alike = (np.diff(link[by_link]) == 0) & (np.diff(run[by_link]) == 0)
         if backwards := np.count_nonzero(alike & (np.diff(self.seconds[by_link]) < 0)):
             notes.append(f"{backwards} readings are out of order, and were sorted.")
-        by_value = np.lexsort((self.range, link, self.seconds, run))
+        by_value = np.lexsort((values, link, self.seconds, run))
         same = np.logical_and.reduce(
-            [np.diff(own[by_value]) == 0 for own in (self.range, link, self.seconds, run)]
+            [np.diff(own[by_value]) == 0 for own in (values, link, self.seconds, run)]
         )
         repeated = np.zeros(len(self), bool)
         repeated[by_value[1:][same]] = True
@@ -144,43 +127,30 @@ class Timeline:
         cuts = np.unique([0, *np.searchsorted(self.seconds, self.seconds[size::size] - 1e-6), len(self)])
         return [self.part(slice(first, last)) for first, last in pairwise(cuts)]
 
-    def _renumbered(self, index: Mapping[str, int]) -> "Timeline":
-        numbers = np.array([index[name] for name in self.ids], dtype=np.int64)
-        third = None if self.third is None else numbers[self.third] * (self.kind == DIFFERENCE)
-        return replace(self, ends=numbers[self.ends], third=third)
-
     @staticmethod
     def joined(parts: Sequence["Timeline"]) -> "Timeline":
         if len(parts) == 1:
             return parts[0]
         index = {name: i for i, name in enumerate(dict.fromkeys(name for part in parts for name in part.ids))}
-        mixed = any(part.kind is not None for part in parts)
-        parts = [(part._with_kinds() if mixed else part)._renumbered(index) for part in parts]
-        kept = [name for name in _COLUMNS if getattr(parts[0], name) is not None]
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in kept
-        }
-        return replace(parts[0], ids=list(index), **columns)
-
-    def measured(self, std: float | None, path_loss: PathLoss | None) -> "Timeline":
-        """With `std` where a length has none; or, with `path_loss`, from dBm in place of ranges."""
-        kind = RANGE if self.kind is None else self.kind
-        usual = np.where(np.isin(kind, (ANGLE, ELEVATION)), np.nan, std or np.nan)
-        own, signal = np.where(np.isnan(self.std), usual, self.std), np.full(len(self), kind == RANGE)
-        if path_loss is None:
-            return replace(self, std=own)
-        if (wrong := signal & (np.abs(self.range - path_loss.p0) > 90 * path_loss.exponent)).any():
-            raise InputError(f"a signal strength of {self.range[wrong][0]:g} dBm is beyond all reason")
-        ranges = np.where(signal, path_loss.range(np.where(signal, self.range, 0)), self.range)
-        stds = ranges * path_loss.log_std
-        return replace(self, range=ranges, std=np.where(signal, stds, own), logarithmic=signal)
+        tables = [
+            part.readings.renumbered(np.array([index[name] for name in part.ids], np.int64)) for part in parts
+        ]
+        seconds = np.concatenate([part.seconds for part in parts])
+        stamps = [part.stamps for part in parts if part.stamps is not None]
+        return Timeline(
+            list(index),
+            seconds,
+            Readings.joined(tables),
+            np.concatenate(stamps) if stamps else None,
+            parts[0].notes,
+        )
 
     @classmethod
     def of_links(cls, times: Iterable[Any], links: Iterable[Sequence[Any]]) -> "Timeline":
         checked, index = [as_reading(link) for link in links], dict[str, int]()
         ends = [index.setdefault(end, len(index)) for link in checked for end in link[:2]]
         kind = np.array([KIND_OF.get(type(link), RANGE) for link in checked], dtype=np.int64)
-        more = dict[str, Any]()
+        kinds = None
         if (kind == ECHO).any():
             raise InputError("track cannot use echoes: use locate")
         if kind.any():
@@ -189,17 +159,17 @@ class Timeline:
             ]
             clocks = dict[Any, int]()
             clock = [clocks.setdefault(getattr(link, "clock", 0), len(clocks)) for link in checked]
-            more = {"kind": kind, "third": np.array(third), "clock": np.array(clock)}
+            kinds = Kinds(kind, np.array(third), np.array(clock), np.zeros(len(kind)))
         unit = np.where((kind == ANGLE) | (kind == ELEVATION), np.radians(1), 1)
-        return cls(
-            list(index),
-            np.array([check_time(time) for time, _ in zip(times, checked)], dtype=float),
+        seconds = np.array([check_time(time) for time, _ in zip(times, checked)], dtype=float)
+        readings = Readings(
             np.array(ends, dtype=np.int64).reshape(-1, 2),
             unit * [link[len(nodes_of(link))] for link in checked],
             unit * [np.nan if link.std is None else link.std for link in checked],
             np.array([type(link) is Link and link.logarithmic for link in checked], dtype=bool),
-            **more,
+            kinds,
         )
+        return cls(list(index), seconds, readings)
 
     @classmethod
     def of_rows(cls, rows: Iterable[Any]) -> "Timeline":
@@ -230,7 +200,7 @@ class Timeline:
         usable &= ~((std < SMALLEST_STD) | (std > LONGEST)) & (ends >= 0).all(axis=1)
         if not usable.all() or not all(isinstance(name, str) for name in ids):
             return None
-        return cls(list(ids), seconds, ends, ranges, std, np.zeros(len(ranges), bool))
+        return cls(list(ids), seconds, Readings.of_ranges(ends, ranges, std))
 
 
 def restarts(seconds: Array, link: Array, values: Array) -> Array:

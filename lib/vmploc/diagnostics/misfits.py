@@ -8,6 +8,7 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, kernel
 from vmploc.core.mixture import COLUMNS, WEIGHT, X, separation
 from vmploc.core.problem import Graph, owners
+from vmploc.core.residuals import distance_residual
 
 
 @kernel
@@ -15,10 +16,9 @@ def _score(here: Array, there: Array, link: tuple[float, ...], spread: bool) -> 
     """A link's error in deviations and in metres, between a point and a component."""
     measured, std, rise, logarithmic = link
     distance, _, variance = separation(here, there, rise)
-    error, variance = measured - distance, variance * spread
-    if logarithmic:
-        error, variance = measured * math.log(measured / distance), variance * (measured / distance) ** 2
-    return error / math.sqrt(std * std + variance), abs(measured - distance)
+    error, derivative = distance_residual(measured, logarithmic > 0, distance)
+    std /= measured if logarithmic else 1.0
+    return error / math.sqrt(std * std + spread * variance * derivative**2), abs(measured - distance)
 
 
 @entry

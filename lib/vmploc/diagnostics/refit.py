@@ -21,11 +21,12 @@ class SecondOpinion:
     def __init__(self, network: Network, options: Options, outcome: Outcome, points: Array) -> None:
         whole = stack([(network, outcome.problem)], options.prior)
         ranges = outcome.problem.range[whole.link]
-        logarithmic = whole.model.logarithmic & (ranges > 0)
+        logarithmic = whole.model.readings.logarithmic & (ranges > 0)
         std = outcome.link_stds[whole.link] / np.where(
-            logarithmic, ranges, np.where(whole.model.logarithmic, 1, whole.model.lever)
+            logarithmic, ranges, np.where(whole.model.readings.logarithmic, 1, whole.model.lever)
         )
-        self._model = whole.model._replace(range=ranges, std=std, logarithmic=logarithmic, tail=USUAL_TAIL)
+        model = whole.model.with_range(ranges).with_columns(std=std, logarithmic=logarithmic)
+        self._model = model._replace(tail=USUAL_TAIL)
         self._nodes, self._answer, self._mobiles = whole.node, points[whole.node], outcome.problem.mobiles
         self._links = whole.link
 

@@ -103,7 +103,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         for node, (moved, std) in outcome.refined.items()
     }
     if problem.kinds:
-        stds = np.divide(np.degrees(stds), problem.range, out=stds.copy(), where=problem.kinds.angular)
+        stds = np.divide(np.degrees(stds), problem.range, out=stds.copy(), where=problem.readings.angular)
     history = rounds.history if rounds else ()
     return Solution(
         network,

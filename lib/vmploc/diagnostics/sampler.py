@@ -26,9 +26,8 @@ def draw(network: Network, prior: Priors, radio_range: float, sweeps: int, seed:
         if isinstance(known, FloorPlan):  # its centroid may lie in a hole, and on the floor it is flat
             start[nodes, :2] += np.subtract(known.shape.representative_point().coords[0], known.gaussian.mean)
             precision[nodes, :2] *= 1e-6
-    model = model._replace(
-        std=np.where(np.isnan(model.std), problem.std / model.lever, model.std), precision=precision
-    )
+    std = np.where(np.isnan(model.std), problem.std / model.lever, model.std)
+    model = model.with_columns(std=std)._replace(precision=precision)
     if not network.mobiles:
         return np.empty((sweeps, 0, problem.dimension))
     drawn = sample(model, start, ladder(model, _MOST_CHAINS), sweeps, radio_range, rng, prior is None)

@@ -18,6 +18,7 @@ from vmploc.files.options import ReadOptions
 from vmploc.files.roles.points import Frame, read_truth
 from vmploc.files.source import Source
 from vmploc.files.tables import times
+from vmploc.ranging import measured
 
 #: The first readings of a log are made into networks, to check its units and its floor plan.
 _SAMPLE = 2000
@@ -56,19 +57,9 @@ def timeline_of(inputs: Inputs) -> Timeline:
     if (wrong := np.abs(seconds) > LATEST).any():
         raise source.error(int(log.rows[wrong.argmax()]), "the time is beyond all reason", "correct it")
     check_anchors_stay(log, inputs.anchors, source)
-    thirds = [*filter(None, log.c)]
-    ids, ends = numbered([end for pair in zip(log.a, log.b) for end in pair] + thirds)
-    stamps = log.labels if log.seconds is None else log.stamps
-    plain = np.zeros(len(seconds), bool)
-    pairs, unit = ends[: 2 * len(seconds)].reshape(-1, 2), np.where(log.angular, np.radians(1), 1)
-    timeline = Timeline(
-        ids, seconds, pairs, unit * log.values, unit * log.stds, plain, np.array(stamps, object)
-    )
-    if log.kinds.any():
-        third = np.zeros(len(seconds), np.int64)
-        third[[bool(name) for name in log.c]] = ends[2 * len(seconds) :]
-        timeline = replace(timeline, kind=log.kinds.astype(np.int64), third=third, clock=0 * third)
-    return timeline.measured(inputs.options.std, inputs.options.path_loss)
+    (ids, readings), stamps = log.table(), log.labels if log.seconds is None else log.stamps
+    timeline = Timeline(ids, seconds, readings, np.array(stamps, object))
+    return measured(timeline, inputs.options.std, inputs.options.path_loss)
 
 
 def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:

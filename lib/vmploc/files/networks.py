@@ -13,7 +13,7 @@ from vmploc.core.arrays import Array, pair_numbers
 from vmploc.core.errors import InputError
 from vmploc.core.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
 from vmploc.core.network import Network, at_site
-from vmploc.core.readings import Link, LinkArrays
+from vmploc.core.readings import Link, Readings
 from vmploc.core.text import some
 from vmploc.files import limits
 from vmploc.files.inputs import Inputs
@@ -45,7 +45,7 @@ def _by_mention(grouping: Grouping, request: Array, nodes: Array) -> tuple[list[
 
 
 def _from_table(
-    grouping: Grouping, request: Array, columns: LinkArrays, site_of: Callable[..., Network], every: bool
+    grouping: Grouping, request: Array, columns: Readings, site_of: Callable[..., Network], every: bool
 ) -> Iterator[Network]:
     """The links are in the order of their `request`, and have their ends as in `grouping`.
 
@@ -125,7 +125,7 @@ def _networks(
 
     order = np.lexsort((first, request))
     if model is None and _are_plain_ranges(grouping):
-        columns = LinkArrays(grouping.ends[first], values, stds, np.zeros(len(first), dtype=bool))
+        columns = Readings.of_ranges(grouping.ends[first], values, stds)
         yield from _from_table(grouping, request[order], columns.part(order), site_of, every)
         return
     for members in np.split(order, np.cumsum(np.bincount(request))[:-1]):

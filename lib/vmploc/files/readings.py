@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.core.arrays import Array
+from vmploc.core.arrays import Array, numbered
 from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
-from vmploc.core.readings import LONGEST, SMALLEST_STD
+from vmploc.core.readings import LONGEST, SMALLEST_STD, Kinds, Readings
 from vmploc.files import limits
 from vmploc.files.options import ReadOptions
 from vmploc.files.roles import measures
@@ -31,7 +31,10 @@ _FAILED = re.compile("fail|err|time.?out|invalid|lost|bad|nok|^no|false|^-[0-9]"
 
 @dataclass
 class Log:
-    """Lists and arrays have an entry for each reading."""
+    """A file's readings while they are being tidied: with its own ids, units and rows. `table` ends that.
+
+    Lists and arrays have an entry for each reading.
+    """
 
     a: list[str]
     b: list[str]
@@ -61,6 +64,22 @@ class Log:
     @property
     def angular(self) -> Array:
         return (self.kinds == ANGLE) | (self.kinds == ELEVATION)
+
+    def table(self) -> tuple[list[str], Readings]:
+        """The nodes' ids, and the readings by their numbers."""
+        count, thirds = len(self.a), [*filter(None, self.c)]
+        ids, ends = numbered([end for pair in zip(self.a, self.b) for end in pair] + thirds)
+        unit, kinds = np.where(self.angular, np.radians(1), 1), None
+        if self.kinds.any():
+            kinds = Kinds(
+                self.kinds.astype(np.int64),
+                np.zeros(count, np.int64),
+                np.zeros(count, np.int64),
+                np.zeros(count),
+            )
+            kinds.third[[bool(name) for name in self.c]] = ends[2 * count :]
+        pairs = ends[: 2 * count].reshape(-1, 2)
+        return ids, Readings(pairs, unit * self.values, unit * self.stds, np.zeros(count, bool), kinds)
 
     def keep(self, kept: Array) -> None:
         for name in PER_READING:

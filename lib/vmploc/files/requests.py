@@ -76,16 +76,15 @@ def first_of_round(
 
 
 class Grouping:
-    """Readings by number: their nodes, their request, and their link within it."""
+    """For each row of a log's table: its request, and its link within that."""
 
     def __init__(self, log: Log, anchors: Mapping[str, Array]) -> None:
-        self.log = log
-        self.ids, ends = numbered([end for pair in zip(log.a, log.b) for end in pair])
-        self.ends, self.mobile = ends.reshape(-1, 2), np.array([name not in anchors for name in self.ids])
+        self.log, (self.ids, table) = log, log.table()
+        self.ends, self.mobile = table.ends, np.array([name not in anchors for name in self.ids])
         self.pair = pair_numbers(*np.sort(self.ends, axis=1).T)
-        if log.kinds.any():  # they have a direction
-            sort = 2 * log.kinds + (log.kinds != RANGE) * (self.ends[:, 0] > self.ends[:, 1])
-            self.pair = pair_numbers(self.pair, pair_numbers(sort.astype(int), numbered(log.c)[1]))
+        if table.kinds:  # they have a direction
+            sort = 2 * table.kind + (table.kind != RANGE) * (self.ends[:, 0] > self.ends[:, 1])
+            self.pair = pair_numbers(self.pair, pair_numbers(sort, table.kinds.third))
         self.heard = ~np.isnan(log.values)
         self.runs = np.zeros(len(self.pair), dtype=np.int64)
         self.use([None], self.runs)

@@ -72,7 +72,7 @@ class Stream:
     def _new(self, inputs: Inputs, timeline: Timeline, known: int, passed: int) -> Timeline:
         """The readings below the first `known` lines, which came after `passed` lines of the stream."""
         log = inputs.log
-        new = (log.rows > known) & ~np.isnan(timeline.range)
+        new = (log.rows > known) & ~np.isnan(timeline.readings.value)
         timeline = timeline.part(new)
         if log.by_row:
             timeline = replace(timeline, stamps=(log.rows[new] - known + passed).astype(str).astype(object))

@@ -80,7 +80,7 @@ def _prepared(network: Network, options: Options) -> Problem:
         _require("some heights", options.method, f"needs a height for every mobile, and {unknown!r} has none")
     if options.height is None or "slant ranges" in TABLE[options.method].accepts:
         return problem
-    return levelled(problem, network)
+    return levelled(problem)
 
 
 def solve(networks: Iterable[Network], options: Options) -> Iterator[Outcome]:

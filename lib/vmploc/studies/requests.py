@@ -33,6 +33,6 @@ def covered(scenario: Scenario, solutions: list[Solution]) -> Array:
 def range_errors(scenario: Scenario) -> tuple[Array, Array]:
     """Every link's error in metres, and in its reported deviations."""
     metres = np.concatenate([request.range_errors() for request in scenario.requests])
-    stds = np.concatenate([request.network.columns.std for request in scenario.requests])
+    stds = np.concatenate([request.network.columns.metres for request in scenario.requests])
     known = ~np.isnan(metres)
     return metres[known], metres[known] / stds[known]

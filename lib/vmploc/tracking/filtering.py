@@ -191,7 +191,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
-    length = math.exp(link.value) if link.logarithmic else abs(link.value)
+    length = abs(link.value)
     if link.kind != RANGE:
         placed = state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed
         length = distance(position(state, link.ends[0]), position(state, link.ends[1])) if placed else 0.0

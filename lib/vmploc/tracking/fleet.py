@@ -7,6 +7,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array, by_key
 from vmploc.core.errors import InputError
+from vmploc.core.kinds import ARRIVAL
 from vmploc.core.timeline import Timeline
 from vmploc.methods.joint.model import groups
 from vmploc.tracking.clock import Ticks
@@ -27,20 +28,19 @@ def _as_they_come(keys: Array) -> list[Array]:
 
 
 def _readings(group: Group, timeline: Timeline) -> Array:
-    readings, signal = np.zeros(len(timeline), READING), timeline.logarithmic
-    readings["time"], readings["value"], readings["std"] = timeline.seconds, timeline.range, timeline.std
-    readings["value"][signal] = np.log(timeline.range[signal])
-    readings["std"][signal] /= timeline.range[signal]
+    """The table as records that the filter can write its verdicts into, on the group's links."""
+    records, table, kind = np.zeros(len(timeline), READING), timeline.readings, timeline.readings.kind
+    records["time"], records["value"], records["std"] = timeline.seconds, table.value, table.std
+    records["std"][table.logarithmic] /= table.value[table.logarithmic]
     for members in _as_they_come(timeline.link):
-        a, b = timeline.ends[members[0]]
-        kind = 0 if timeline.kind is None else int(timeline.kind[members[0]])
-        readings["link"][members] = group.link(
-            timeline.ids[a], timeline.ids[b], kind, bool(signal[members[0]])
-        )
-    if timeline.clock is not None and (timed := timeline.clock > 0).any():
-        readings["clock"][timed] = group.clocks + 1 + timeline.clock[timed] - timeline.clock[timed].min()
-        group.clocks = int(readings["clock"].max())
-    return readings
+        first = members[0]
+        a, b = (timeline.ids[end] for end in table.ends[first])
+        records["link"][members] = group.link(a, b, int(kind[first]), bool(table.logarithmic[first]))
+    if table.kinds and (timed := kind == ARRIVAL).any():
+        clocks = table.kinds.clock[timed]
+        records["clock"][timed] = group.clocks + 1 + clocks - clocks.min()
+        group.clocks = int(records["clock"].max())
+    return records
 
 
 def _numbers(group: Group, ids: Sequence[str]) -> Array:

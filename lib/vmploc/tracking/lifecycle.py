@@ -11,7 +11,7 @@ import numpy as np
 from vmploc.core.jit import inline, kernel
 from vmploc.core.noise import loss
 from vmploc.core.vectors import ZERO, Triple, at, distance, moved, put
-from vmploc.methods.joint.cost import metres, residual, tail_width
+from vmploc.methods.joint.cost import metres, standardised, tail_width
 from vmploc.methods.joint.search.node import COST, find_places, node_cost, polish
 from vmploc.tracking import kalman
 from vmploc.tracking.kalman import Tape
@@ -47,9 +47,9 @@ def _absorb(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
             age_bias(state, tape, star.links[k], link.heard, velocity(state, node), velocity(state, other))
             places = (place, neighbour) if link.ends[0] == node else (neighbour, place)
             step = linearised(state, tape, star.links[k], places, across, state.mean)
-            score = residual(star.model, k, distance(place, neighbour))[0]
+            score = standardised(star.model, k, distance(place, neighbour))[0]
             weight = loss(score, tail_width(star.model, k), star.model.tail)[1]
-            extra = star.model.std[k] ** 2 * (1 / weight - 1) if weight < 0.8 else 0.0
+            extra = star.model.readings.std[k] ** 2 * (1 / weight - 1) if weight < 0.8 else 0.0
             kalman.update(state, tape, step, step.noise**2 + step.blur + extra)
     own.placed, own.guess_variance, own.due, own.supported = True, 0.0, count, own.time
 
@@ -155,7 +155,7 @@ def _missed(state: Filter, star: Star, node: int, count: int) -> int:
     """The readings that its state misses. One alone may be off by any amount, if others are to spare."""
     here, missed = position(state, node), 0
     for k in range(count):
-        missed += abs(residual(star.model, k, distance(here, at(star.points, k + 1)))[0]) > 2.5
+        missed += abs(standardised(star.model, k, distance(here, at(star.points, k + 1)))[0]) > 2.5
     return missed if missed > (count > state.nodes[node].axes) else 0
 
 

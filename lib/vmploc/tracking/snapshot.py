@@ -8,9 +8,10 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.noise import MOST_NOISE, Tail, loss
+from vmploc.core.readings import Readings
 from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import ZERO, Triple, at, distance, dot, mirrored, moved, put, square_to, towards
-from vmploc.methods.joint.cost import finest, metres, prior_cost, residual, tail_width
+from vmploc.methods.joint.cost import finest, metres, prior_cost, standardised, tail_width
 from vmploc.methods.joint.effects import A_TERM, B_TERM, MOST_SCALE, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.model import Model, connect
 from vmploc.methods.joint.noise import USUAL_TAIL
@@ -49,10 +50,10 @@ class Star(NamedTuple):
     @classmethod
     def on(cls, walls: Array) -> "Star":
         ends = np.column_stack([np.zeros(RECENT, np.int64), np.arange(1, RECENT + 1)])
-        readings = np.ones(RECENT), np.ones(RECENT), np.zeros(RECENT, bool), USUAL_TAIL
+        readings = Readings.of_ranges(ends, np.ones(RECENT), np.ones(RECENT))
         priors = np.full(1, 2), np.zeros((1, 3)), np.zeros((1, 3)), walls, np.array([[0, len(walls)]])
         work = np.zeros((POLISHED, COST + 1)), np.zeros((2 * CROSSINGS, COST + 1)), np.zeros(RECENT, np.int64)
-        model = Model(connect(ends, RECENT + 1), ends, *readings, *priors)
+        model = Model(connect(ends, RECENT + 1), readings, USUAL_TAIL, *priors)
         points, placed = np.zeros((RECENT + 1, 3)), np.ones(RECENT + 1, bool)
         return cls(model, points, placed, np.zeros(RECENT, np.int64), np.zeros(RECENT, bool), work)
 
@@ -62,8 +63,7 @@ def with_tail(star: Star, tail: Tail) -> Star:
     """With the outliers that were learned, if they are worse than the usual ones."""
     old = star.model
     worst = Tail(max(tail.share, old.tail.share), max(tail.width, old.tail.width))
-    links = old.graph, old.ends, old.range, old.std, old.logarithmic
-    model = Model(*links, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span, None)
+    model = Model(old.graph, old.readings, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span)
     return Star(model, star.points, star.placed, star.links, star.blocked, star.work)
 
 
@@ -82,7 +82,8 @@ def wander(state: Filter, node: int, seconds: float) -> float:
 def calibrated(state: Filter, link: int) -> tuple[float, float]:
     """A link's last reading as an ideal radio's range, and the variance of that or of its logarithm."""
     own = state.links[link]
-    value, variance = own.value, deviation(state, own) ** 2 + state.sources[own.source].variance
+    value = math.log(own.value) if own.logarithmic else own.value
+    variance = deviation(state, own) ** 2 + state.sources[own.source].variance
     for end in own.ends:
         shift = state.nodes[end].shift
         if shift and not (own.logarithmic or is_angular(own.kind)):
@@ -130,10 +131,12 @@ def _gather(state: Filter, star: Star, node: int, settled: bool) -> int:
                 + spread(state, other, 0) / 2
                 + spread(state, other, 1) * since**2 / 2
             )
-            model.logarithmic[count] = state.links[link].logarithmic
-            model.range[count], star.links[count] = length, link
+            model.readings.logarithmic[count] = state.links[link].logarithmic
+            model.readings.value[count], star.links[count] = length, link
             star.blocked[count] = state.links[link].blocked
-            model.std[count] = math.sqrt(variance + blur / (length**2 if model.logarithmic[count] else 1.0))
+            model.readings.std[count] = math.sqrt(
+                variance + blur / (length**2 if model.readings.logarithmic[count] else 1.0)
+            )
             count += 1
             put(star.points, count, moved(position(state, other), since, velocity(state, other)))
     model.graph.first[1], model.axes[0] = count, own.axes
@@ -161,7 +164,7 @@ def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> fl
     for k in range(count):
         x, y, z = towards(at(star.points, k + 1), place, star.model.axes[0])
         length = distance(at(star.points, k + 1), place) + 1e-9
-        score, fall = residual(star.model, k, length)
+        score, fall = standardised(star.model, k, length)
         weight = loss(score, tail_width(star.model, k), star.model.tail)[1] * (fall / length) ** 2
         xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
         xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
@@ -184,10 +187,10 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
         bias = state.sources[link.source].variance - deviation(state, link) ** 2 / 4
         radios = term(state, star.links[k], A_TERM) + term(state, star.links[k], B_TERM)
         lasting = max(bias, 0.0) + max(abs(radios) - _MOST_OFFSET, 0.0) ** 2
-        share += lasting / star.model.std[k] ** 2 / count
+        share += lasting / star.model.readings.std[k] ** 2 / count
         if not link.logarithmic:
             most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link))
-            miss = star.model.range[k] + radios - length
+            miss = star.model.readings.value[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
             link.audits, link.failures = link.audits + 1, link.failures + (abs(miss) > most)
             strained, short = strained + (lasting > most**2), short + (link.short > 0.5)

@@ -59,8 +59,8 @@ def carried_nodes(timeline: Timeline, anchors: Mapping[str, Any]) -> list[str]:
         for run in timeline.in_order()
         for a, b, own in _links(run)
         if len(own) > 2
-        and np.ptp(np.quantile(own.range, (0.05, 0.95)))
-        > 3 * max(_STILL * np.median(np.abs(np.diff(own.range))), _STILL_METRES)
+        and np.ptp(np.quantile(own.readings.value, (0.05, 0.95)))
+        > 3 * max(_STILL * np.median(np.abs(np.diff(own.readings.value))), _STILL_METRES)
     }
     tags = []
     while names := [
@@ -80,7 +80,7 @@ def _at(own: Timeline, times: Array) -> Array:
     step = np.diff(np.unique(own.seconds))
     after = np.searchsorted(own.seconds, times)
     near = np.clip(after - _AROUND, 0, len(own) - 2 * _AROUND)[:, None] + np.arange(2 * _AROUND)
-    lags, values = own.seconds[near] - times[:, None], own.range[near]
+    lags, values = own.seconds[near] - times[:, None], own.readings.value[near]
     slopes = (values[:, _AROUND:] - values[:, :_AROUND]) / (lags[:, _AROUND:] - lags[:, :_AROUND] + 1e-9)
     levels = np.sort(values - np.median(slopes, axis=1)[:, None] * lags, axis=1)[:, 1:-1].mean(axis=1)
     return np.where(
@@ -117,7 +117,7 @@ def _check_walk(solution: Solution, moments: list[Any]) -> None:
 
 def survey(anchors: Any, timeline: Timeline, dimension: int | None, options: Mapping[str, Any]) -> Site:
     known = Network(anchors, (), anchor_stds=options.get("anchor_stds"), dimension=dimension)
-    if timeline.logarithmic.any() or (timeline.kind is not None and timeline.kind.any()):
+    if timeline.readings.logarithmic.any() or timeline.readings.kind.any():
         raise InputError("track --relative can survey from ranges only: leave the other readings out")
     runs = [(run, [*_links(run)]) for run in timeline.in_order()]
     tags = carried_nodes(timeline, known.anchors)
@@ -127,7 +127,11 @@ def survey(anchors: Any, timeline: Timeline, dimension: int | None, options: Map
         )
     radios, ranges = [name for name in timeline.ids if name not in tags], list[Link]()
     for run, links in runs:
-        ranges += [Link(a, b, float(combine(own.range).value)) for a, b, own in links if not {a, b} & {*tags}]
+        ranges += [
+            Link(a, b, float(combine(own.readings.value).value))
+            for a, b, own in links
+            if not {a, b} & {*tags}
+        ]
         for tag in tags:
             own = [link for link in links if {*link[:2]} & {*tags} == {tag}]
             count = _MOMENTS * len(run) // (len(timeline) * len(tags)) + 1

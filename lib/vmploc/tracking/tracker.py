@@ -21,7 +21,7 @@ from vmploc.core.solution import STATUSES, Calibration, Solution, Surveyed
 from vmploc.core.timeline import Timeline, check_time
 from vmploc.core.trajectory import Fix, Track, joined
 from vmploc.locating import locate
-from vmploc.ranging import PathLoss
+from vmploc.ranging import PathLoss, measured
 from vmploc.tracking.clock import Clock, Ticks
 from vmploc.tracking.fleet import Fleet, Schedule, schedule
 from vmploc.tracking.group import Site
@@ -129,7 +129,7 @@ class Tracker:
         if isinstance(readings, str | bytes) or not isinstance(readings, Iterable):
             raise InputError(f"readings must be a list of (a, b, metres), not {readings!r:.60}")
         timeline = Timeline.of_links(repeat(check_time(time)), readings)
-        return self.extend(timeline.measured(*self._measure)).latest()
+        return self.extend(measured(timeline, *self._measure)).latest()
 
     def predict(self, time: float) -> dict[str, Fix]:
         """Every mobile at a time that is not before the last reading. It changes nothing."""
@@ -153,10 +153,9 @@ class Tracker:
         return joined([self._follow(*run) for run in runs or [(False, timeline.part(slice(0)))]])
 
     def _repeats(self, timeline: Timeline) -> Array:
-        found = np.zeros(len(timeline), bool)
-        for i, (a, b) in enumerate(timeline.ends.tolist()):
-            kind = 0 if timeline.kind is None else timeline.kind[i]
-            link, reading = (timeline.ids[a], timeline.ids[b], kind), (timeline.seconds[i], timeline.range[i])
+        found, values = np.zeros(len(timeline), bool), timeline.readings.value
+        for i, ((a, b), kind) in enumerate(zip(timeline.ends.tolist(), timeline.readings.kind.tolist())):
+            link, reading = (timeline.ids[a], timeline.ids[b], kind), (timeline.seconds[i], values[i])
             if kind == DIFFERENCE:  # repeats of those merge when they become arrivals
                 continue
             found[i], self._last[link] = self._last.get(link) == reading, reading
@@ -164,14 +163,14 @@ class Tracker:
 
     def _usable(self, timeline: Timeline) -> Timeline:
         """For readings in the order of time."""
-        if timeline.kind is not None:
+        if (given := timeline.readings).kinds:
             turns = np.array([self._headings.get(name, 0) for name in timeline.ids], dtype=float)
-            turns = np.where(timeline.kind == ANGLE, np.radians(turns[timeline.ends[:, 0]]), 0)
+            turns = np.where(given.kind == ANGLE, np.radians(turns[timeline.ends[:, 0]]), 0)
             if np.isnan(turns).any():
                 raise InputError("track cannot find a heading that is wholly unknown: take it from locate")
-            if self._size == 2 and (timeline.kind == ELEVATION).any():
+            if self._size == 2 and (given.kind == ELEVATION).any():
                 raise InputError("an elevation needs anchors with heights: give the anchors a z coordinate")
-            timeline = replace(timeline, range=timeline.range + turns).with_clocks()
+            timeline = replace(timeline, readings=given._replace(value=given.value + turns)).with_clocks()
         fixed = np.array([name in self.anchors for name in timeline.ids], dtype=bool)
         return timeline.without(
             fixed[timeline.ends[:, 0]] & fixed[timeline.ends[:, 1]], "readings between anchors"
@@ -265,7 +264,7 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool
     named = isinstance(anchors, Mapping) and all(isinstance(name, str) for name in anchors)
     simple = named and is_frame(readings) and not reading and measure[1] is None
     if simple and (plain := Timeline.of_plain_frame(readings)):
-        return anchors, plain.measured(*measure)
+        return anchors, measured(plain, *measure)
     first = readings[0] if isinstance(readings, list | tuple) and readings else readings
     if isinstance(first, str | PathLike) or is_frame(first):
         from vmploc.files.journal import read_journal
@@ -278,7 +277,7 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool
         raise InputError(f"{name} is for files and DataFrames: leave it out")
     if not isinstance(readings, Iterable):
         raise InputError("as readings, give a path, a DataFrame, or a list of (time, a, b, metres)")
-    return anchors, Timeline.of_rows(readings).measured(*measure)
+    return anchors, measured(Timeline.of_rows(readings), *measure)
 
 
 _OPTIONS = frozenset(Tracker.__init__.__kwdefaults__ or ())
@@ -323,7 +322,7 @@ def track(
     tracker = Tracker(anchors, **options)
     runs = [*filter(len, map(tracker._usable, timeline.in_order()))]
     if not runs:
-        lone = "; arrivals count only if several have the same time" * (timeline.kind is not None)
+        lone = "; arrivals count only if several have the same time" * bool(timeline.readings.kinds)
         raise InputError(f"there is no reading of a node that is not an anchor{lone}")
     with _bar(progress) as advance:
         if online:

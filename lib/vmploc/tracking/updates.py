@@ -8,7 +8,7 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ARRIVAL
 from vmploc.core.noise import Tail
-from vmploc.core.residuals import is_angular, miss
+from vmploc.core.residuals import residual
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.joint.cost import way_to_walls
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
@@ -82,27 +82,23 @@ def linearised(
     the ends' offset across the link, which the curvature turns into noise.
     """
     own, step, mean = state.links[link], kalman.note(state, tape, UPDATE, link), state.mean
-    scale, length = state.group[0].scale, distance(places[0], places[1]) + 1e-12
-    unit, slope = 1 + terms[scale] if scale >= 0 else 1.0, 1.0
-    step.count, step.source, step.error = 0, -1, own.value
-    step.level, towards_b = own.kind if np.isnan(own.std) else GIVEN, towards(places[0], places[1], 3)
-    if is_angular(own.kind):
-        step.error, slopes = miss(own.kind, own.value, places[0], places[1])
-        slope, towards_b = 1 / (unit * length), moved(ZERO, length * length, slopes)
-    elif own.kind == ARRIVAL:
+    scale, exponent = state.group[0].scale, own.terms[SCALE_TERM] if own.logarithmic else -1
+    unit, steep = 1 + terms[scale] if scale >= 0 else 1.0, 1 + terms[exponent] if exponent >= 0 else 1.0
+    length = distance(places[0], places[1]) + 1e-12
+    offset = moved(ZERO, unit, towards(places[0], places[1], 3))  # as the slots have it
+    error, jacobian = residual(own.kind, own.value, own.logarithmic, ZERO, offset)
+    jacobian = moved(ZERO, steep, jacobian)
+    # Near x₀, the prediction is h(x₀) − J·x₀ + J·x. The last term is taken off below.
+    step.count, step.source, step.error = 0, -1, error + dot(jacobian, offset)
+    step.level, step.noise = own.kind if np.isnan(own.std) else GIVEN, deviation(state, own)
+    if own.kind == ARRIVAL:
         _add_slope(step, state.nodes[own.ends[0]].clock, 1.0)
-    elif own.logarithmic:
-        measured = unit * max(length, 1e-3 * math.exp(own.value))
-        exponent = own.terms[SCALE_TERM]
-        steep = 1 + terms[exponent] if exponent >= 0 else 1.0
-        step.error, slope = own.value - math.log(measured) + steep, steep / measured
-        if exponent >= 0:
-            _add_slope(step, exponent, math.log(measured))
-    step.noise = deviation(state, own)
-    step.blur, fixed = slope * slope * min((across / length) ** 2 / 2, across), 0.0
+    if exponent >= 0:
+        _add_slope(step, exponent, math.log(own.value) - error)
+    step.blur, fixed = dot(jacobian, jacobian) * min((across / length) ** 2 / 2, across), 0.0
     for end in range(2):
         node = state.nodes[own.ends[end]]
-        way = moved(ZERO, (2 * end - 1) * slope / length, towards_b)
+        way = moved(ZERO, 2.0 * end - 1, jacobian)
         lag, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
         for axis in range(3 if node.shift else 0):
             _add_slope(step, node.shift + axis, way[axis])
@@ -116,7 +112,6 @@ def linearised(
     for which in range(OFFSET_TERM, len(own.terms)):
         if own.terms[which] >= 0:
             _add_slope(step, own.terms[which], 1.0)
-    # The slopes times the coordinates give a distance, or 0 for an angle: only known ones leave a constant.
     step.error -= fixed
     for k in range(step.count):
         step.error -= step.slopes[k] * mean[step.slots[k]]

@@ -1,26 +1,33 @@
 """The mathematics of readings that are not ranges, against differences, SciPy and a grid."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 import kind_cases as cases
 from vmploc import Angle, Difference, Network, bounds, cramer_rao, locate, sample_posterior, scenarios
-from vmploc.core.kinds import ANGLE, ARRIVAL, ELEVATION, by_clock
+from vmploc.core.kinds import ANGLE, ARRIVAL, ELEVATION, RANGE, by_clock
 from vmploc.core.noise import Tail
 from vmploc.core.problem import prepare
-from vmploc.core.residuals import miss
-from vmploc.methods.joint import cost as mixed
+from vmploc.core.residuals import residual
 from vmploc.methods.joint.calibration import Calibrator
+from vmploc.methods.joint.cost import EVERY
 from vmploc.methods.joint.effects import EFFECTS
+from vmploc.methods.joint.search.node import local_system
 from vmploc.methods.joint.stacking import stack
 
 
-@pytest.mark.parametrize("kind", [ARRIVAL, ANGLE, ELEVATION])
-def test_each_kinds_slopes_are_its_differences(kind):
+@pytest.mark.parametrize(
+    ("kind", "logarithmic"),
+    [(RANGE, False), (RANGE, True), (ARRIVAL, False), (ANGLE, False), (ELEVATION, False)],
+)
+def test_each_kinds_jacobian_is_its_finite_differences(kind, logarithmic):
     for a, b in np.random.default_rng(kind).normal(0, 5, (30, 2, 3)):
-        slopes = optimize.approx_fprime(b, lambda moved, a=a: -miss(kind, 0.3, tuple(a), tuple(moved))[0])
-        assert miss(kind, 0.3, tuple(a), tuple(b))[1] == pytest.approx(slopes, abs=1e-5)
+        at = partial(residual, kind, 0.3, logarithmic, tuple(a))
+        differences = optimize.approx_fprime(b, lambda moved, at=at: -at(tuple(moved))[0])
+        assert at(tuple(b))[1] == pytest.approx(differences, abs=1e-5)
 
 
 def everything(seed):
@@ -61,7 +68,7 @@ def test_one_nodes_system_has_the_gradient_of_its_cost():
 
     def local(place):
         placed = np.ones(len(points), bool)
-        return mixed.local_system(model, model.kinds, points, placed, 0, tuple(place), mixed.EVERY)
+        return local_system(model, model.kinds, points, placed, 0, tuple(place), EVERY)
 
     slopes = [(local(points[0] + step)[0] - local(points[0] - step)[0]) / 2e-5 for step in 1e-5 * np.eye(3)]
     assert -np.array(local(points[0])[1]) == pytest.approx(slopes, rel=2e-3, abs=0.01)

@@ -66,8 +66,8 @@ def relax(problem: Problem) -> Array:
 def _in_metres(whole: Stack, problem: Problem, std: Array) -> tuple[Model, Array]:
     """The joint model with Gaussian noise on the problem's ranges, and which mobiles its free nodes are."""
     links = whole.link
-    model = whole.model._replace(
-        range=problem.range[links], std=std[links], logarithmic=np.zeros(len(links), bool)
+    model = whole.model.with_columns(
+        value=problem.range[links], std=std[links], logarithmic=np.zeros(len(links), bool)
     )
     return model, whole.node[model.free]
 

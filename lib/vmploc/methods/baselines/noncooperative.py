@@ -11,8 +11,10 @@ import numpy as np
 from scipy import optimize
 
 from vmploc.core.arrays import Array
+from vmploc.core.kinds import RANGE
 from vmploc.core.outcome import Outcome, Points
 from vmploc.core.problem import Graph, Options, Problem, Requests, owners
+from vmploc.core.residuals import jacobians
 
 _MOST_BOXES = 2000
 _LEVELS = 24
@@ -82,8 +84,7 @@ def _alone(method: str, problem: Problem) -> Points:
             positions[node] = maximum_likelihood(anchors, ranges, stds, start)
         else:
             positions[node] = intersect(anchors, ranges, stds)
-        offsets = positions[node] - anchors
-        rows = offsets / (np.linalg.norm(offsets, axis=1) * stds + 1e-12)[:, None]
+        rows = jacobians(RANGE, positions[node] - anchors) / stds[:, None]
         vague = 1 / problem.prior_variance[node] + 1e-13 * (rows**2).sum()
         spreads[node] = np.linalg.inv(rows.T @ rows + vague * np.eye(size))
     return Points(positions, spreads)
@@ -93,8 +94,6 @@ def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     for _, whole in requests:
         problem = _anchors_only(whole)
         points, stds = _alone(options.method, problem), problem.std.copy()
-        if (
-            options.method == "ac"
-        ):  # it makes no attempt to fit the ranges, so it is not blamed for missing them
+        if options.method == "ac":  # it does not try to fit the ranges, so it is not blamed for missing them
             stds[problem.graph.link] += np.sqrt(points.covariances[owners(problem.graph), 0, 0])
         yield points.outcome(problem, stds)

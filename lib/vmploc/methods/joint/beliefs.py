@@ -129,7 +129,7 @@ class Beliefs:
             silent = (request == request[cluster[0]]).nonzero()[0] if radio_range else None
             own, members, links = part(model, cluster, silent)
             give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
-            own = own._replace(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
+            own = own.with_columns(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
             widths = _LONE_LADDER if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
             samples = sample(own, self.points[members], widths, sweeps, radio_range, self.rng, open_site)
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)

@@ -66,7 +66,7 @@ class Calibrator:
 
     def _links(self, effect: Effect) -> Array:
         """Those that it acts on. Only an anchor keeps its direction from one request to the next."""
-        own = (self.given.logarithmic == effect.logarithmic) & (self.given.kind == effect.kind)
+        own = (self.given.readings.logarithmic == effect.logarithmic) & (self.given.kind == effect.kind)
         if is_angular(effect.kind):
             own &= ~self.given.free[self.given.ends[:, 0]]
             own[self._turned] = False
@@ -219,8 +219,7 @@ class Calibrator:
         """The spread to report."""
         model = state.noise.on(self.given)
         weights = noises.honest_weights(model, state.spread.scores, state.spread.predicted)
-        gaussian = model._replace(std=model.std / np.sqrt(weights), tail=model.tail._replace(share=0.0))
-        found = spread(state.system, gaussian, state.fit)
+        found = spread(state.system, model.reweighted(weights), state.fit)
         return found._replace(calibrated=found.calibrated / weights)
 
     def calibrated(self, state: State) -> Model:
@@ -229,7 +228,7 @@ class Calibrator:
         if model.kinds:
             lengths = np.linalg.norm(np.subtract(*state.fit.points[model.ends.T]), axis=1)
             lengths = np.clip(lengths, model.range / 20, 20 * model.range)
-            model = model._replace(range=np.where(model.kind == RANGE, model.range, lengths))
+            model = model.with_range(np.where(model.kind == RANGE, model.range, lengths))
         variance = np.trace(state.spread.nodes, axis1=1, axis2=2) / self.stack.dimension
         return self.loosened(model._replace(mean=terms.shifted(model.mean)), variance)
 
@@ -238,7 +237,7 @@ class Calibrator:
         if self._shifts is None:
             return model
         added = np.where(model.free, 0, variance)[model.ends].sum(axis=1)
-        return model._replace(std=np.sqrt(model.std**2 + added / model.lever**2))
+        return model.with_columns(std=np.sqrt(model.std**2 + added / model.lever**2))
 
     def record(self, state: State, turns: Mapping[str, float]) -> Calibration:
         """`turns` has the radians that were added to each anchor's angles beforehand."""
@@ -277,18 +276,17 @@ def foreseen(
 
     `slopes`, (terms, links), has what each adds to each range or its logarithm. `prior` is their deviation.
     """
-    root = np.sqrt(weights(model, scores))
-    gaussian = model._replace(std=model.std / root, tail=model.tail._replace(share=0.0))
+    gaussian = model.reweighted(weights(model, scores))
     _, data, pull = system.equations(gaussian, fit.terms, fit.points)
     factor, rows = system.factorise(data), slopes / gaussian.std
     # The pull is linear in the readings, so its change says how far the positions could absorb a term.
     changed = np.where(
-        model.logarithmic, model.range * np.exp(slopes * model.logarithmic), model.range + slopes
+        model.readings.logarithmic,
+        model.range * np.exp(slopes * model.readings.logarithmic),
+        model.range + slopes,
     )
-    pulls = np.array(
-        [system.equations(gaussian._replace(range=r), fit.terms, fit.points)[2] for r in changed]
-    )
+    pulls = np.array([system.equations(gaussian.with_range(r), fit.terms, fit.points)[2] for r in changed])
     moves = np.array([factor.solve(each) for each in pulls - pull])
     information = rows @ rows.T - moves @ (pulls - pull).T + np.eye(len(slopes)) / prior**2
-    slope = rows @ (root * scores) - moves @ pull
+    slope = rows @ (scores * model.std / gaussian.std) - moves @ pull
     return slope @ np.linalg.solve(information, slope) / 2, np.linalg.slogdet(information * prior**2)[1] / 2

@@ -9,9 +9,9 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.kinds import ARRIVAL, RANGE
 from vmploc.core.noise import Tail, even_tail, loss
-from vmploc.core.readings import Kinds
-from vmploc.core.residuals import is_angular, miss
-from vmploc.core.vectors import ZERO, Triple, at, distance, moved, towards
+from vmploc.core.readings import Kinds, Readings
+from vmploc.core.residuals import distance_residual, is_angular, residual
+from vmploc.core.vectors import ZERO, Triple, at, distance, moved
 from vmploc.methods.joint.model import FLOOR_PRECISION, Model
 
 
@@ -23,30 +23,55 @@ def kind_of(kinds: Kinds | None, link: int) -> int:
 
 
 @inline
-def tail_width(model: Model, link: int) -> float:
-    return even_tail(kind_of(model.kinds, link), model.logarithmic[link], model.std[link])
+def _length(readings: Readings, kinds: Kinds | None, link: int) -> float:
+    if kinds is None:
+        return readings.value[link]
+    return readings.value[link] if kinds.kind[link] == RANGE else kinds.length[link]
 
 
 @inline
-def residual(model: Model, link: int, length: float) -> tuple[float, float]:
-    """How many deviations too long a reading is if its nodes are `length` apart, and the fall per metre."""
-    inverse = 1 / model.std[link]
-    if model.logarithmic[link]:
-        length = max(length, 1e-6 * model.range[link])
-        return math.log(model.range[link] / length) * inverse, inverse / length
-    return (model.range[link] - length) * inverse, inverse
+def link_length(model: Model, link: int) -> float:
+    """One entry of `Readings.range`."""
+    return _length(model.readings, model.readings.kinds, link)
+
+
+@inline
+def clock_span(kinds: Kinds, link: int) -> tuple[int, int]:
+    """The first reading that shares this one's clock, and the last plus one."""
+    first, last = link, link + 1
+    while first > 0 and kinds.clock[first - 1] == kinds.clock[link]:
+        first -= 1
+    while last < len(kinds.clock) and kinds.clock[last] == kinds.clock[link]:
+        last += 1
+    return first, last
+
+
+@inline
+def tail_width(model: Model, link: int) -> float:
+    return even_tail(
+        kind_of(model.readings.kinds, link), model.readings.logarithmic[link], model.readings.std[link]
+    )
+
+
+@inline
+def standardised(model: Model, link: int, length: float) -> tuple[float, float]:
+    """A range's residual in deviations if its nodes are `length` apart, and its fall per metre."""
+    readings = model.readings
+    error, derivative = distance_residual(readings.value[link], readings.logarithmic[link], length)
+    inverse = 1 / readings.std[link]
+    return error * inverse, derivative * inverse
 
 
 @inline
 def link_cost(model: Model, link: int, length: float) -> float:
-    return loss(residual(model, link, length)[0], tail_width(model, link), model.tail)[0]
+    return loss(standardised(model, link, length)[0], tail_width(model, link), model.tail)[0]
 
 
 @inline
 def metres(model: Model, link: int) -> float:
     """A reading's deviation as a length."""
-    relative = model.logarithmic[link] or is_angular(kind_of(model.kinds, link))
-    return model.std[link] * (model.range[link] if relative else 1.0)
+    relative = model.readings.logarithmic[link] or is_angular(kind_of(model.readings.kinds, link))
+    return model.readings.std[link] * (link_length(model, link) if relative else 1.0)
 
 
 @inline
@@ -103,10 +128,10 @@ def prior_cost(model: Model, node: int, place: Triple, stiffness: float) -> floa
 
 @entry
 def _range_scores(model: Model, points: Array) -> Array:
-    found = np.empty(len(model.ends))
+    found = np.empty(len(model.readings.ends))
     for link in range(len(found)):
-        length = distance(at(points, model.ends[link, 0]), at(points, model.ends[link, 1]))
-        found[link] = residual(model, link, length)[0]
+        length = distance(at(points, model.readings.ends[link, 0]), at(points, model.readings.ends[link, 1]))
+        found[link] = standardised(model, link, length)[0]
     return found
 
 
@@ -131,21 +156,18 @@ def _scored(
     model: Model, kinds: Kinds, points: Array, link: int, node: int, place: Triple
 ) -> tuple[float, Triple]:
     """A reading's score with `node` at `place`, and how fast it falls as that node moves."""
-    first, second = model.ends[link, 0], model.ends[link, 1]
+    readings = model.readings
+    first, second = readings.ends[link, 0], readings.ends[link, 1]
     a, b = place if first == node else at(points, first), place if second == node else at(points, second)
     sign = 1.0 * (second == node) - 1.0 * (first == node)
-    if kinds.kind[link] == RANGE:
-        length = distance(a, b) + 1e-12
-        score, fall = residual(model, link, length)
-        return score, moved(ZERO, sign * fall / length, towards(a, b, 3))
-    error, slopes = miss(kinds.kind[link], kinds.value[link], a, b)
-    return error / model.std[link], moved(ZERO, sign / model.std[link], slopes)
+    error, jacobian = residual(kinds.kind[link], readings.value[link], readings.logarithmic[link], a, b)
+    return error / readings.std[link], moved(ZERO, sign / readings.std[link], jacobian)
 
 
 @inline
 def _counts(model: Model, placed: Array, link: int, node: int, choice: Choice) -> bool:
-    a, b = model.ends[link, 0], model.ends[link, 1]
-    if not ((a == node or placed[a]) and (b == node or placed[b]) and model.std[link] < np.inf):
+    a, b = model.readings.ends[link, 0], model.readings.ends[link, 1]
+    if not ((a == node or placed[a]) and (b == node or placed[b]) and model.readings.std[link] < np.inf):
         return False
     if choice[1] >= 1:
         return True
@@ -164,16 +186,19 @@ def clock_offset(
 ) -> float:
     """Metres: what the arrivals that share this one's clock have in common. Outliers lose their say."""
     (node, place, choice), offset = at_node, 0.0
-    tail = _tail(model, choice)
+    tail, (first, last) = _tail(model, choice), clock_span(kinds, link)
     for turn in range(30 if tail.share else 1):
         total = pull = 0.0
-        for own in range(kinds.clock[link, 0], kinds.clock[link, 1]):
+        for own in range(first, last):
             if _counts(model, placed, own, node, choice):
-                score = _scored(model, kinds, points, own, node, place)[0] - offset / model.std[own]
+                score = _scored(model, kinds, points, own, node, place)[0] - offset / model.readings.std[own]
                 weight = loss(score, 0.0, tail)[1] if turn else 1.0
-                total, pull = total + weight / model.std[own] ** 2, pull + weight * score / model.std[own]
+                total, pull = (
+                    total + weight / model.readings.std[own] ** 2,
+                    pull + weight * score / model.readings.std[own],
+                )
         offset += pull / (total + 1e-300)
-        if turn and abs(pull) <= 1e-4 * total * model.std[link]:
+        if turn and abs(pull) <= 1e-4 * total * model.readings.std[link]:
             break
     return offset
 
@@ -185,8 +210,9 @@ def group_cost(model: Model, kinds: Kinds, points: Array, placed: Array, link: i
     offset = total = 0.0
     if kinds.kind[link] == ARRIVAL:
         offset = clock_offset(model, kinds, points, placed, link, (node, place, EVERY))
-    for own in range(kinds.clock[link, 0], kinds.clock[link, 1]):
-        score = _scored(model, kinds, points, own, node, place)[0] - offset / model.std[own]
+    first, last = clock_span(kinds, link)
+    for own in range(first, last):
+        score = _scored(model, kinds, points, own, node, place)[0] - offset / model.readings.std[own]
         total += loss(score * cooling, tail_width(model, own), model.tail)[0]
     return total
 
@@ -194,14 +220,17 @@ def group_cost(model: Model, kinds: Kinds, points: Array, placed: Array, link: i
 @entry
 def offsets_and_scores(model: Model, kinds: Kinds, points: Array) -> tuple[Array, Array]:
     """(links,) each arrival's clock offset, and every reading's score."""
-    offsets, scores = np.zeros(len(model.ends)), np.empty(len(model.ends))
+    offsets, scores = np.zeros(len(model.readings.ends)), np.empty(len(model.readings.ends))
     placed = np.ones(len(points), np.bool_)
     for link in range(len(scores)):
-        if kinds.kind[link] == ARRIVAL and kinds.clock[link, 0] == link:
+        first, last = clock_span(kinds, link)
+        if kinds.kind[link] == ARRIVAL and first == link:
             offset = clock_offset(model, kinds, points, placed, link, (NOBODY, ZERO, EVERY))
-            for own in range(link, kinds.clock[link, 1]):
+            for own in range(first, last):
                 offsets[own] = offset
-        scores[link] = _scored(model, kinds, points, link, NOBODY, ZERO)[0] - offsets[link] / model.std[link]
+        scores[link] = (
+            _scored(model, kinds, points, link, NOBODY, ZERO)[0] - offsets[link] / model.readings.std[link]
+        )
     return offsets, scores
 
 
@@ -209,6 +238,4 @@ def scores(model: Model, points: Array) -> Array:
     """(links,) how many deviations too large each reading is."""
     if model.kinds is None:
         return _range_scores(model, points)
-    pass
-
     return offsets_and_scores(model, model.kinds, points)[1]

@@ -68,14 +68,14 @@ def _gather(
     model: Model, terms: Terms, layout: Layout, points: Array, selected: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     (nodes, size), slopes = points.shape, np.zeros(layout.link_columns.shape[1])
-    blocks, links = np.zeros((nodes, 3, 3)), np.zeros((4, len(model.ends)))
+    blocks, links = np.zeros((nodes, 3, 3)), np.zeros((4, len(model.readings.ends)))
     for node in range(nodes):
         for i in range(size):
             for j in range(size):
                 blocks[node, i, j] = _entry(
                     selected, layout.node_columns[node, i], layout.node_columns[node, j]
                 )
-    for link in range(len(model.ends)):
+    for link in range(len(model.readings.ends)):
         links[0, link] = linearise(model, terms, points, link, slopes)
         for i in range(len(slopes)):
             for j in range(i + 1):

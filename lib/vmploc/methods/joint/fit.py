@@ -1,6 +1,6 @@
 """Robust Gauss–Newton on a sparse system.
 
-A reading is one row: a residual, and its slopes by a few unknowns. The unknowns are the free
+A reading is one row: a residual, and its Jacobian by a few unknowns. The unknowns are the free
 coordinates, the arrivals' clocks and then the calibration's terms. qdldl factorises the normal equations.
 """
 
@@ -13,16 +13,14 @@ from scipy import sparse
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline
-from vmploc.core.kinds import ARRIVAL, RANGE
+from vmploc.core.kinds import ARRIVAL
 from vmploc.core.noise import loss
-from vmploc.core.readings import Kinds
-from vmploc.core.residuals import miss
-from vmploc.core.vectors import at, distance
+from vmploc.core.residuals import distance_residual, is_angular, residual
+from vmploc.core.vectors import at
 from vmploc.methods.joint.cost import (
     kind_of,
     nearest_wall,
     offsets_and_scores,
-    residual,
     tail_width,
     wall_precision,
 )
@@ -59,14 +57,10 @@ class Terms(NamedTuple):
         """With the readings as ideal radios would have had them."""
         if not self.used.size:
             return model
-        values, logarithmic = np.append(self.values, 0.0)[self.used], model.logarithmic
-        offsets, scale = values[:, 1:].sum(axis=1), 1 + values[:, 0]
-        ranges = (np.log(model.range, out=model.range.copy(), where=logarithmic) - offsets) / scale
-        np.exp(ranges, out=ranges, where=logarithmic)
-        if model.kinds is None:
-            return model._replace(range=ranges)
-        kinds = model.kinds._replace(value=(model.kinds.value - offsets) / scale)
-        return model._replace(range=np.where(kinds.kind == RANGE, ranges, model.range), kinds=kinds)
+        terms, (_, read, _, logarithmic, _) = np.append(self.values, 0.0)[self.used], model.readings
+        offsets, scale = terms[:, 1:].sum(axis=1), 1 + terms[:, 0]
+        values = (np.log(read, out=read.copy(), where=logarithmic) - offsets) / scale
+        return model.with_columns(value=np.exp(values, out=values, where=logarithmic))
 
 
 class Layout(NamedTuple):
@@ -79,47 +73,36 @@ class Layout(NamedTuple):
 
 
 @inline
-def _linearise_other(
-    model: Model, kinds: Kinds | None, terms: Terms, points: Array, link: int, slopes: Array
-) -> float:
-    if kinds is None:
-        return 0.0
-    a, b, inverse = at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), 1 / model.std[link]
-    value, fall = kinds.value[link], inverse
-    for slot in range(terms.used.shape[1]):
-        term, slope = terms.used[link, slot], 1.0 if slot else distance(a, b)
-        slopes[6 + slot] = slope * inverse
-        if term >= 0:
-            value -= slope * terms.values[term]
-            fall *= 1.0 if slot else 1 + terms.values[term]
-    error, way = miss(kinds.kind[link], value, a, b)
-    for axis in range(3):
-        slopes[axis], slopes[3 + axis] = -fall * way[axis], fall * way[axis]
-    slopes[-1] = inverse
-    return error * inverse
+def linearise(model: Model, terms: Terms, points: Array, link: int, jacobian: Array) -> float:
+    """A reading's standardised residual, (z − (1 + scale)·h − offsets) / σ.
 
-
-@inline
-def linearise(model: Model, terms: Terms, points: Array, link: int, slopes: Array) -> float:
-    """A reading's score. `slopes` gets how fast it falls with the unknown in each slot."""
-    if kind_of(model.kinds, link) != RANGE:
-        return _linearise_other(model, model.kinds, terms, points, link, slopes)
-    a, b, size, square = model.ends[link, 0], model.ends[link, 1], points.shape[1], 1e-300
+    `jacobian` gets the derivative of the prediction, over σ, by the unknown in each of the reading's slots.
+    `points` have two to four coordinates: a start may pass through one dimension more.
+    """
+    readings, size, square = model.readings, points.shape[1], 1e-300
+    a, b, kind = readings.ends[link, 0], readings.ends[link, 1], kind_of(readings.kinds, link)
     for axis in range(size):
         square += (points[a, axis] - points[b, axis]) ** 2
-    length = math.sqrt(square)
-    score, fall = residual(model, link, length)
+    length, inverse, added, scale = math.sqrt(square), 1 / readings.std[link], 0.0, 1.0
     for slot in range(terms.used.shape[1]):
-        term, slope = terms.used[link, slot], 1 / model.std[link]
-        if slot == 0:
-            slope *= math.log(length) if model.logarithmic[link] else length
-            fall *= 1 + terms.values[term] if term >= 0 else 1.0
-        slopes[2 * size + slot] = slope
-        score -= slope * terms.values[term] if term >= 0 else 0.0
+        derivative = 1.0 if slot else math.log(length) if readings.logarithmic[link] else length
+        jacobian[2 * size + slot] = derivative * inverse
+        if terms.used[link, slot] >= 0:
+            added += derivative * terms.values[terms.used[link, slot]]
+            scale += 0.0 if slot else terms.values[terms.used[link, slot]]
+    if is_angular(kind):
+        error, by_b = residual(kind, readings.value[link] - added, False, at(points, a), at(points, b))
+        for axis in range(3):
+            jacobian[axis], jacobian[3 + axis] = -inverse * by_b[axis], inverse * by_b[axis]
+        return error * inverse
+    error, derivative = distance_residual(readings.value[link], readings.logarithmic[link], length)
+    derivative *= scale * inverse / length
     for axis in range(size):
-        slopes[axis] = fall * (points[a, axis] - points[b, axis]) / length
-        slopes[size + axis] = -slopes[axis]
-    return score
+        jacobian[axis] = derivative * (points[a, axis] - points[b, axis])
+        jacobian[size + axis] = -jacobian[axis]
+    if kind == ARRIVAL:
+        jacobian[-1] = inverse
+    return (error - added) * inverse
 
 
 @entry
@@ -130,7 +113,7 @@ def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix:
         matrix[i] = 0.0
     for i in range(len(pull)):
         pull[i] = 0.0
-    for link in range(len(model.ends)):
+    for link in range(len(model.readings.ends)):
         score = linearise(model, terms, points, link, slopes)
         own, weight = loss(score, tail_width(model, link), model.tail)
         cost += own
@@ -213,9 +196,9 @@ class System:
         points = np.ascontiguousarray(terms.shifted(points)[:, : self.size])
         if model.kinds and self._first_term > self._coordinates:
             scale = 1 + np.append(terms.values, 0.0)[terms.used[:, :1]].sum(axis=1)
-            ideal = terms.corrected(model)._replace(std=model.std / scale)
+            ideal = terms.corrected(model).with_columns(std=model.std / scale)
             offsets = offsets_and_scores(ideal, ideal.kinds, points)[0]  # type: ignore[arg-type]
-            model = model._replace(kinds=model.kinds._replace(value=model.kinds.value - scale * offsets))
+            model = model.with_columns(value=model.readings.value - scale * offsets)
         return model, Terms(*terms[:3]), self.layout, points
 
     def equations(self, model: Model, terms: Terms, points: Array) -> tuple[float, Array, Array]:

@@ -73,7 +73,7 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
         points = np.where(calibrator.given.free[:, None], search.points, calibrator.given.mean)
         if search.mistyped:  # or a scale or an offset would be learned to meet it
             suspect = np.isin(given.ends, [*search.mistyped.values()]).any(axis=1)
-            calibrator.given = given._replace(
+            calibrator.given = given.with_columns(
                 std=np.where(suspect, _IGNORED * np.abs(given.range).max() / given.lever, given.std)
             )
         state = calibrator.learn(noise, points, state, near=pilot is not None)

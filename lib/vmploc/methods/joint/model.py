@@ -1,6 +1,6 @@
 """What the joint fit knows: nodes that are free or held, their priors, the readings and their noise."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +9,7 @@ from vmploc.core.arrays import Array, by_key, components
 from vmploc.core.kinds import RANGE
 from vmploc.core.noise import Tail
 from vmploc.core.problem import Graph
-from vmploc.core.readings import Kinds
+from vmploc.core.readings import Kinds, Readings
 
 #: Beside its walls, a floor plan keeps this share of its Gaussian's precision, to hold what no link does.
 FLOOR_PRECISION = 0.01
@@ -19,18 +19,29 @@ class Model(NamedTuple):
     """Any number of requests side by side. A mobile has a node in each request that it is in."""
 
     graph: Graph  # of all nodes, held ones too
-    ends: Array  # (links, 2)
-    range: Array  # (links,) for another kind of reading, about how long the link is
-    std: Array  # (links,) of the reading, or of its logarithm
-    logarithmic: Array  # (links,)
+    readings: Readings  # a logarithmic one's `std` is that of its logarithm
     tail: Tail
     axes: Array  # (nodes,) how many coordinates are unknown: 0 if held, 2 in the plane or at a known height
     mean: Array  # (nodes, 3) of the prior; a known coordinate has its value here
     precision: Array  # (nodes, 3) of the prior
     walls: Array  # (walls, 4)
     wall_span: Array  # (nodes, 2)
-    #: None if all readings are ranges. The kernels are then compiled without any of `mixed`.
-    kinds: Kinds | None = None
+
+    @property
+    def ends(self) -> Array:
+        return self.readings.ends
+
+    @property
+    def range(self) -> Array:
+        return self.readings.range
+
+    @property
+    def std(self) -> Array:
+        return self.readings.std
+
+    @property
+    def kinds(self) -> Kinds | None:
+        return self.readings.kinds
 
     @property
     def free(self) -> Array:
@@ -43,25 +54,37 @@ class Model(NamedTuple):
 
     @property
     def kind(self) -> Array:
-        return self.kinds.kind if self.kinds else np.zeros(len(self.ends), np.int64)
+        return self.readings.kind
 
     @property
     def lever(self) -> Array:
         """(links,) the metres by which an end must move to change a reading by one."""
-        return np.where(self.logarithmic | (self.kinds.angular if self.kinds else False), self.range, 1)
+        return np.where(
+            self.readings.logarithmic | (self.readings.angular if self.kinds else False), self.range, 1
+        )
 
     @property
     def metres(self) -> Array:
         """(links,) each reading's deviation as a length."""
         return self.std * self.lever
 
+    def with_columns(self, **columns: Any) -> "Model":
+        return self._replace(readings=self.readings._replace(**columns))
+
+    def with_range(self, metres: Array) -> "Model":
+        return self._replace(readings=self.readings.with_range(metres))
+
+    def reweighted(self, weights: Array) -> "Model":
+        """The Gaussian model that weighs each reading so, as in iteratively reweighted least squares."""
+        return self.with_columns(std=self.std / np.sqrt(weights))._replace(tail=self.tail._replace(share=0.0))
+
     def among(self, nodes: Array, links: Array) -> "Model":
-        """Those nodes in that order, and those links between them, all taken as ranges."""
+        """Those nodes in that order, and those links between them."""
         order = np.argsort(nodes)
         ends = order[np.searchsorted(nodes, self.ends[links], sorter=order)]
-        readings = self.range[links], self.std[links], self.logarithmic[links], self.tail
+        readings = self.readings.part(links)._replace(ends=ends)
         priors = self.mean[nodes], self.precision[nodes], self.walls, self.wall_span[nodes]
-        return Model(connect(ends, len(nodes)), ends, *readings, self.axes[nodes], *priors)
+        return Model(connect(ends, len(nodes)), readings, self.tail, self.axes[nodes], *priors)
 
 
 def connect(ends: Array, nodes: int) -> Graph:
@@ -89,13 +112,16 @@ def part(
     """`nodes`, then their neighbours and `also` held. Also its nodes and links in the whole."""
     links, kinds = np.unique(model.graph.link[edges_of(model.graph, nodes)]), model.kinds
     if kinds and only_ranges:
-        links, kinds = links[kinds.kind[links] == RANGE], None
+        links = links[kinds.kind[links] == RANGE]
     elif kinds:  # a clock's arrivals stay together
-        links = np.array(sorted({k for span in kinds.clock[links].tolist() for k in range(*span)}), np.int64)
-        kinds = kinds.part(links)
+        spans = (
+            np.searchsorted(kinds.clock, kinds.clock[links], side).tolist() for side in ("left", "right")
+        )
+        links = np.array(sorted({link for span in zip(*spans) for link in range(*span)}), np.int64)
     around = model.ends[links] if also is None else np.append(model.ends[links], also)
     members = np.concatenate([nodes, np.setdiff1d(around, nodes)])
-    own = model.among(members, links)._replace(kinds=kinds)
+    own = model.among(members, links)
+    own = own.with_columns(kinds=None) if only_ranges else own
     own.axes[len(nodes) :] = 0
     return own, members, links
 
@@ -120,4 +146,4 @@ def without_priors(model: Model, axes: int) -> Model:
 
 def widened(model: Model, factor: float) -> Model:
     """With wider noise, a reading that a rough guess misses still pulls."""
-    return model._replace(std=factor * model.std, tail=Tail(0.3 * (model.tail.share > 0), 3.0))
+    return model.with_columns(std=factor * model.std)._replace(tail=Tail(0.3 * (model.tail.share > 0), 3.0))

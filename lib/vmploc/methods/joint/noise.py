@@ -44,9 +44,8 @@ class Noise(NamedTuple):
 
     def on(self, model: Model) -> Model:
         """`model` has the deviations as given, with NaN for none."""
-        return model._replace(
-            std=np.where(np.isnan(model.std), self.std[model.kind], self.factor * model.std), tail=self.tail
-        )
+        std = np.where(np.isnan(model.std), self.std[model.kind], self.factor * model.std)
+        return model.with_columns(std=std)._replace(tail=self.tail)
 
     def differs(self, other: "Noise", by: float) -> bool:
         """The outliers count for less: they enter the costs through a logarithm."""
@@ -138,7 +137,7 @@ def _tally(model: Model, scores: Array, predicted: Array, given: Array) -> tuple
     """Spare readings and squares, for each kind and for GIVEN; and four sums about the outliers."""
     core, outliers = np.zeros((GIVEN + 1, 2)), np.zeros(4)
     for link in range(len(scores)):
-        even, row = tail_width(model, link), GIVEN if given[link] else kind_of(model.kinds, link)
+        even, row = tail_width(model, link), GIVEN if given[link] else kind_of(model.readings.kinds, link)
         error, doubt, wild, width = _left_out(scores[link], predicted[link], even, model.tail)
         count_reading(core[row], outliers, error, doubt, wild, width, even)
     return core, outliers
@@ -191,7 +190,7 @@ def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
         limits = (*ANGLE_NOISES, TYPICAL_ANGLE) if is_angular(kind) else limits
         std[kind], margin[kind] = _likeliest_std(core[kind, 0], core[kind, 1] * std[kind] ** 2, *limits)
     if widen and given.any():
-        lengths = np.where(model.logarithmic, 5, np.abs(model.range / model.lever))[given]
+        lengths = np.where(model.readings.logarithmic, 5, np.abs(model.range / model.lever))[given]
         most, (spare, squares) = MOST_NOISE * lengths.mean() / np.median(model.std[given]), core[GIVEN]
         factor = max(min(math.sqrt((squares * noise.factor**2 + 2) / (spare + 2)), most), 1.0)
     tail = likeliest_tail(outliers) if tail.share else tail

@@ -12,6 +12,7 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry
 from vmploc.core.kinds import RANGE
+from vmploc.core.residuals import jacobians
 from vmploc.methods.joint.cost import weights
 from vmploc.methods.joint.covariances import spread_at
 from vmploc.methods.joint.fit import System
@@ -74,7 +75,7 @@ def sample_roles(
 def _slopes(system: System, model: Model, points: Array, links: Array) -> Array:
     """(links, unknowns) how fast each fitted reading grows, in deviations."""
     offsets = (points[model.ends[links, 0]] - points[model.ends[links, 1]])[:, : system.size]
-    units = offsets / ((np.linalg.norm(offsets, axis=1) + 1e-300) * model.std[links])[:, None]
+    units = jacobians(RANGE, offsets) / model.std[links, None]
     slopes = np.zeros((len(links), system.matrix.shape[0] + 1))  # the last column takes what is held
     np.put_along_axis(
         slopes, system.layout.link_columns[links, : 2 * system.size], np.hstack([units, -units]), axis=1
@@ -88,7 +89,9 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     found = spread_at(system, model, points)
     trust = weights(model, found.scores)
     doubt = found.predicted / np.maximum(1 - found.predicted * trust, 1e-6)
-    doubt[model.logarithmic | (model.kind != RANGE) | (np.abs(found.scores) > _GROSS * tail.width)] = 0
+    doubt[
+        model.readings.logarithmic | (model.kind != RANGE) | (np.abs(found.scores) > _GROSS * tail.width)
+    ] = 0
     most = min(_MOST_READINGS, _MOST_ENTRIES // system.matrix.shape[0], int(np.sum(doubt > _DOUBT)))
     if most == 0:
         return np.zeros((1, len(points), 3))
@@ -98,7 +101,7 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     kinds = np.vstack([(math.log(1 - tail.share), 0, 1), np.transpose(outlying)])
     roles = np.where(trust[links] > 0.3, 0, np.where(found.scores[links] > 0, 1, 2))
     trust[links] = 1 / kinds[roles, 2]
-    gaussian = model._replace(std=model.std / np.sqrt(trust), tail=tail._replace(share=0.0))
+    gaussian = model.reweighted(trust)
     factor = system.factorise(system.equations(gaussian, system.terms, points)[1])
     slopes = _slopes(system, model, points, links)
     responses = np.array([factor.solve(row) for row in slopes])

@@ -80,7 +80,7 @@ def _typical(found: list[Calibration]) -> Calibration:
 
 
 def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
-    model = whole.model._replace(range=whole.model.range.copy(), std=whole.model.std.copy())
+    model = whole.model.with_columns(value=whole.model.range.copy(), std=whole.model.std.copy())
     points, owner = model.mean.copy(), model.ends.min(axis=1)  # a request's mobiles come before its anchors
     unused, calibrated, relative = np.empty(0), np.zeros(len(owner)), np.zeros(len(owner))
     spread = Spread(np.zeros((len(points), 3, 3)), unused, unused, unused, calibrated, relative, 0.0)

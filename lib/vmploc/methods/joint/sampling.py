@@ -15,7 +15,16 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.noise import SHADOWED, loss, remoteness
 from vmploc.core.readings import Kinds
 from vmploc.core.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
-from vmploc.methods.joint.cost import NOBODY, group_cost, metres, prior_cost, residual, tail_width
+from vmploc.methods.joint.cost import (
+    NOBODY,
+    clock_span,
+    group_cost,
+    link_length,
+    metres,
+    prior_cost,
+    standardised,
+    tail_width,
+)
 from vmploc.methods.joint.model import FLOOR_PRECISION, Model
 from vmploc.methods.joint.proposals import jump, peaks, stretch
 from vmploc.methods.joint.search.node import surroundings
@@ -65,7 +74,10 @@ class _Chain(NamedTuple):
 @inline
 def _cost(chain: _Chain, link: int, a: Triple, b: Triple, cooling: float) -> float:
     model = chain.model
-    score, logarithmic = residual(model, link, distance(a, b))[0] * cooling, model.logarithmic[link]
+    score, logarithmic = (
+        standardised(model, link, distance(a, b))[0] * cooling,
+        model.readings.logarithmic[link],
+    )
     if not abs(score) < _TABLE_REACH:
         return loss(score, tail_width(model, link), model.tail)[0]
     place = (score + _TABLE_REACH) * _TABLE_STEPS
@@ -137,7 +149,7 @@ def _nearby(chain: _Chain, node: int, rng: np.random.Generator) -> Triple:
     if model.graph.first[node + 1] > model.graph.first[node]:
         link = model.graph.link[_any_edge(model, node, rng)]
         scale = min(scale, metres(model, link) / chain.cooling * (0.4 + 4 * size**3))
-        scale = max(scale, abs(model.range[link]) * (size > 0.93))  # now and then a leap
+        scale = max(scale, abs(link_length(model, link)) * (size > 0.93))  # now and then a leap
     way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
     return moved(at(chain.points, node), scale, way)
 
@@ -224,14 +236,14 @@ def _mixed_move(chain: _Chain, more: _Mixed, node: int, rng: np.random.Generator
         chain.role[node] = _STAYS
     done, trial = -1, (node, place, chain.cooling)
     for edge in edges:
-        link = more.kinds.clock[model.graph.link[edge], 0]
+        link = clock_span(more.kinds, model.graph.link[edge])[0]
         if link != done:
             chain.tried_costs[link] = group_cost(model, more.kinds, chain.points, more.placed, link, trial)
             rise, done = rise + chain.tried_costs[link] - chain.costs[link], link
     if rise < rng.standard_exponential():
         put(chain.points, node, place)
         for edge in edges:
-            link = more.kinds.clock[model.graph.link[edge], 0]
+            link = clock_span(more.kinds, model.graph.link[edge])[0]
             chain.costs[link] = chain.tried_costs[link]
 
 
@@ -250,9 +262,15 @@ def _move(chain: _Chain, more: _Mixed | None, node: int, free: int, rng: np.rand
 def _link_cost(chain: _Chain, more: _Mixed | None, points: Array, link: int, cooling: float) -> float:
     model = chain.model
     if more is not None:
-        leading, trial = more.kinds.clock[link, 0] == link, (NOBODY, ZERO, cooling)
+        leading, trial = clock_span(more.kinds, link)[0] == link, (NOBODY, ZERO, cooling)
         return group_cost(model, more.kinds, points, more.placed, link, trial) if leading else 0.0
-    return _cost(chain, link, at(points, model.ends[link, 0]), at(points, model.ends[link, 1]), cooling)
+    return _cost(
+        chain,
+        link,
+        at(points, model.readings.ends[link, 0]),
+        at(points, model.readings.ends[link, 1]),
+        cooling,
+    )
 
 
 @inline
@@ -302,7 +320,7 @@ def _temper(
     samples: Array,
     rng: np.random.Generator,
 ) -> None:
-    (levels, nodes, _), links = points.shape, len(model.ends)
+    (levels, nodes, _), links = points.shape, len(model.readings.ends)
     costs, spare = np.empty((levels, links)), np.empty((2, links))
     work = (
         np.empty((nodes, 3)),

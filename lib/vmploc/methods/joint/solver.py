@@ -80,7 +80,7 @@ class _Answer:
         place_of = np.full(problem.mobiles, -1)
         place_of[mobiles] = nodes
         return Outcome(
-            problem._replace(range=ranges),
+            problem._replace(readings=problem.readings.with_range(ranges)),
             rows,
             stds,
             fit.steps,

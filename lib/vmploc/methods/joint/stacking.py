@@ -11,7 +11,7 @@ from vmploc.core.network import Network
 from vmploc.core.noise import Tail
 from vmploc.core.priors import Priors
 from vmploc.core.problem import Problem, floors
-from vmploc.core.readings import Kinds
+from vmploc.core.readings import Readings
 from vmploc.methods.joint.model import FLOOR_PRECISION, Model, connect, edges_of
 
 
@@ -50,7 +50,9 @@ class Stack(NamedTuple):
         return own, nodes, links
 
 
-def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyone: bool) -> dict[str, Array]:
+def _one(
+    network: Network, problem: Problem, prior: Priors, silent: bool, everyone: bool
+) -> tuple[Readings, dict[str, Array]]:
     columns, mobiles = network.columns, problem.mobiles
     linked = np.append(
         np.diff(problem.graph.first) >= 1 - everyone, np.ones(len(network.anchors), dtype=bool)
@@ -65,24 +67,19 @@ def _one(network: Network, problem: Problem, prior: Priors, silent: bool, everyo
     axes[: len(own)], wall_span[: len(own)] = problem.axes[own], span[own]
     weight = np.where(span[own, 1] > span[own, 0], FLOOR_PRECISION, 1)
     precision[: len(own)] = (weight / problem.prior_variance[own])[:, None]
-    logarithmic, ranges = columns.logarithmic[links], columns.range[links]
-    kinds = problem.kinds and problem.kinds.part(links)
-    kinds = kinds or Kinds(0 * links, 0.0 * links, np.arange(len(links))[:, None] + (0, 1))
+    readings = columns.part(links)
+    stds = readings.std / np.where(readings.logarithmic, readings.value, 1)
+    readings = readings._replace(ends=np.searchsorted(nodes, readings.ends), std=stds)
     anchor_std, turned = np.zeros(len(problem.points)), np.zeros(len(problem.points), dtype=bool)
     for name, std in network.anchor_stds.items():
         anchor_std[network.index[name]] = std
     for name, heading in network.headings.items():
         turned[network.index[name]] = heading is None
-    return {
-        **kinds._asdict(),
+    return readings, {
         "anchor_std": anchor_std[nodes],
         "turned": turned[nodes],
         "node": nodes,
         "link": links,
-        "ends": np.searchsorted(nodes, columns.ends[links]),
-        "range": ranges,
-        "std": columns.std[links] / np.where(logarithmic | kinds.angular, ranges, 1),
-        "logarithmic": logarithmic,
         "axes": axes,
         "mean": mean,
         "precision": precision,
@@ -98,14 +95,20 @@ def stack(
 
     Nodes without links are left out, but for the anchors with `silent`, and all with `everyone`.
     """
-    parts, nodes, walls = [_one(*request, prior, silent, everyone) for request in requests], 0, 0
-    radios, links = dict[str, int](), 0
+    tables, parts = map(list, zip(*(_one(*request, prior, silent, everyone) for request in requests)))
+    mixed, radios = any(table.kind.any() for table in tables if table.kinds), dict[str, int]()
+    nodes = walls = clocks = 0
     for number, (own, (network, _)) in enumerate(zip(parts, requests)):
-        own["ends"] += nodes
+        tables[number] = tables[number].with_kinds() if mixed else tables[number]._replace(kinds=None)
+        tables[number].ends[:] += nodes
+        if mixed:
+            tables[number].kinds.clock[:] += clocks
         own["wall_span"] += walls
-        own["clock"] += links
-        links += len(own["link"])
-        nodes, walls = nodes + len(own["node"]), walls + len(own["walls"])
+        nodes, walls, clocks = (
+            nodes + len(own["node"]),
+            walls + len(own["walls"]),
+            clocks + len(network.columns.ends),
+        )
         own["request"] = own["moment"] = np.full(len(own["node"]), number)
         names: Sequence[str] = network.nodes
         if isinstance(network, Merged):
@@ -113,13 +116,8 @@ def stack(
         own["radio"] = np.array([radios.setdefault(names[i], len(radios)) for i in own["node"].tolist()], int)
     whole = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
     places = {name: whole.pop(name) for name in Stack._fields if name in whole}
-    kinds = Kinds(*(whole.pop(name) for name in Kinds._fields))
-    model = Model(
-        graph=connect(whole["ends"], nodes),
-        tail=Tail(0.0, 1.0),
-        kinds=kinds if kinds.kind.any() else None,
-        **whole,
-    )
+    readings = Readings.joined(tables)
+    model = Model(connect(readings.ends, nodes), readings, Tail(0.0, 1.0), **whole)
     return Stack(
         model, radios=list(radios), dimension=max(network.dimension for network, _ in requests), **places
     )

@@ -8,7 +8,7 @@ from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ANGLE, ELEVATION
 from vmploc.core.mixture import WEIGHT, X, Y, Z, covariance_times, used_rows
 from vmploc.core.noise import TOO_LONG, TOO_SHORT, remoteness
-from vmploc.core.residuals import miss
+from vmploc.core.residuals import residual
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.mbp import echoes
 from vmploc.methods.mbp.messages import BEARING, KIND, POWER, RANGE, RISE, TAIL, TIMED, VARIANCE
@@ -42,7 +42,7 @@ def multiply_angle(
     for i in range(count):
         total = 1e-36
         for row in belief[: used_rows(belief)]:
-            error, slopes = miss(kind, link[RANGE], _sender(row, link), _point(points, i, origin))
+            error, slopes = residual(kind, link[RANGE], False, _sender(row, link), _point(points, i, origin))
             spread = covariance_times(row, slopes[0], slopes[1], slopes[2])
             variance = link[VARIANCE] + dot(slopes, spread) + blur * dot(slopes, slopes)
             core = math.exp(-error * error / (2 * variance)) / math.sqrt(min(variance, _ANY_ANGLE))

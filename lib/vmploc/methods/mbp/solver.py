@@ -52,16 +52,17 @@ def with_absent_links(problem: Problem) -> Graph:
 
 
 def _others(network: Network) -> Array:
-    if network.kinds is None:
+    ends, value, _, _, kinds = network.columns
+    if kinds is None:
         return np.empty((0, 4))
-    (kind, value, clock), reader = network.kinds, network.columns.ends[:, 0]
-    group = np.where(kind == ECHO, len(kind) + network.columns.ends.max(axis=1), clock[:, 0])
+    kind, reader = kinds.kind, ends[:, 0]
+    group = np.where(kind == ECHO, len(kind) + ends.max(axis=1), kinds.clock)
     return np.column_stack([np.array([METRES, TIMED, BEARING, RISING, ECHOED])[kind], value, group, reader])
 
 
 def _assumed(network: Network) -> dict[str, Any]:
     """The fields of Calibration for other readings without a deviation. Their noise is not learned."""
-    kinds = network.kinds.kind[np.isnan(network.columns.std)] if network.kinds else ()
+    kinds = network.columns.kind[np.isnan(network.columns.std)]
     usual = {ARRIVAL: ASSUMED_STD} | dict.fromkeys((ANGLE, ELEVATION), math.degrees(TYPICAL_ANGLE))
     return {NOISE_FIELDS[kind]: std for kind, std in usual.items() if kind in kinds}
 

@@ -14,9 +14,8 @@ _STARTS, _MOST_MOBILES = 14, 40
 
 def turned_by(model: Model, turns: Array) -> Model:
     """`turns`, (nodes,), are added to the angles that each node reads."""
-    assert model.kinds
-    added = turns[model.ends[:, 0]] * (model.kinds.kind == ANGLE)
-    return model._replace(kinds=model.kinds._replace(value=model.kinds.value + added))
+    added = turns[model.ends[:, 0]] * (model.kind == ANGLE)
+    return model.with_columns(value=model.readings.value + added)
 
 
 def _grown(model: Model, rng: np.random.Generator) -> Array:
@@ -33,16 +32,15 @@ def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Genera
     sets = groups(whole.ends, whole.free)
     chosen = np.concatenate(sets[:: max(int(whole.free.sum()) // _MOST_MOBILES, 1)])
     model, members, _ = part(whole, np.sort(chosen))
-    assert model.kinds
     radio, count = radio[members], radio.max() + 1
-    own = (model.kinds.kind == ANGLE) & unknown[members][model.ends[:, 0]]
+    own = (model.kind == ANGLE) & unknown[members][model.ends[:, 0]]
     used = np.column_stack([np.full(len(own), -1), np.where(own, radio[model.ends[:, 0]], -1)])
     system = System(model, 3, Terms(used, np.full(count, 0.1), np.zeros(count)))
 
-    points = _grown(model._replace(std=np.where(own, np.inf, model.std)), rng)
+    points = _grown(model.with_columns(std=np.where(own, np.inf, model.std)), rng)
     ways = (points[model.ends[own, 1]] - points[model.ends[own, 0]]) @ (1, 1j, 0)
     facing = np.zeros(count, complex)
-    np.add.at(facing, used[own, 1], ways / (np.abs(ways) + 1e-12) * np.exp(-1j * model.kinds.value[own]))
+    np.add.at(facing, used[own, 1], ways / (np.abs(ways) + 1e-12) * np.exp(-1j * model.readings.value[own]))
     found = []
     for start in range(_STARTS):
         turns = (np.angle(facing) + rng.normal(0, 0.12 * start, count)) * np.isin(range(count), used)

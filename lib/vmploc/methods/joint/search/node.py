@@ -30,11 +30,13 @@ from vmploc.methods.joint.cost import (
     _scored,
     _tail,
     clock_offset,
+    clock_span,
     finest,
     link_cost,
+    link_length,
     metres,
     prior_cost,
-    residual,
+    standardised,
     tail_width,
 )
 from vmploc.methods.joint.model import Model
@@ -79,7 +81,7 @@ def local_system(
     pull = precision[0] * way[0], precision[1] * way[1], precision[2] * way[2]
     system, cost, done = (0.0, pull, precision, ZERO), prior_cost(model, node, place, 1.0), -1
     for edge in range(model.graph.first[node], model.graph.first[node + 1]):
-        first, last = kinds.clock[model.graph.link[edge], 0], kinds.clock[model.graph.link[edge], 1]
+        first, last = clock_span(kinds, model.graph.link[edge])
         if first == done:
             continue
         done, offset, total, mean = first, 0.0, 1e-300, ZERO
@@ -88,11 +90,11 @@ def local_system(
         for link in range(first, last):
             if _counts(model, placed, link, node, choice):
                 score, slopes = _scored(model, kinds, points, link, node, place)
-                score -= offset / model.std[link]
+                score -= offset / model.readings.std[link]
                 own, weight = loss(score, tail_width(model, link), _tail(model, choice))
                 cost, system = cost + own, _with_outer(system, weight, score, slopes)
-                total += weight / model.std[link] ** 2
-                mean = moved(mean, weight / model.std[link], slopes)
+                total += weight / model.readings.std[link] ** 2
+                mean = moved(mean, weight / model.readings.std[link], slopes)
         if kinds.kind[first] == ARRIVAL:
             system = _with_outer(system, -1 / total, 0.0, mean)
     return cost, system[1], system[2], system[3]
@@ -107,7 +109,7 @@ def surroundings(model: Model, points: Array, placed: Array, node: int) -> tuple
             there, count = at(points, model.graph.neighbour[edge]), count + 1
             square += (count - 1) / count * distance(there, centre) ** 2
             centre = moved(centre, 1 / count, towards(centre, there, 3))
-            length += (abs(model.range[model.graph.link[edge]]) - length) / count
+            length += (abs(link_length(model, model.graph.link[edge])) - length) / count
     return centre, math.sqrt(square / max(count, 1)) or length + 1e-9, count
 
 
@@ -168,12 +170,12 @@ def _cost(model: Model, kinds: Kinds | None, points: Array, placed: Array, node:
 
 @inline
 def node_cost(model: Model, points: Array, placed: Array, node: int, place: Triple) -> float:
-    return _cost(model, model.kinds, points, placed, node, place)
+    return _cost(model, model.readings.kinds, points, placed, node, place)
 
 
 @inline
 def polish(model: Model, points: Array, placed: Array, node: int, place: Triple, steps: int) -> Triple:
-    return _polish(model, model.kinds, points, placed, node, place, steps)
+    return _polish(model, model.readings.kinds, points, placed, node, place, steps)
 
 
 @kernel
@@ -193,7 +195,7 @@ def _polish(
             other, link = model.graph.neighbour[edge], model.graph.link[edge]
             if placed[other]:
                 length = distance(place, at(points, other)) + 1e-6 * metres(model, link)
-                score, fall = residual(model, link, length)
+                score, fall = standardised(model, link, length)
                 weight = loss(score, tail_width(model, link), model.tail)[1]
                 x, y, z = way = towards(at(points, other), place, axes)
                 pull = moved(pull, weight * score * fall / length, way)
@@ -213,7 +215,7 @@ def _polish(
 def _ball(model: Model, points: Array, node: int, edge: int) -> tuple[Triple, float]:
     """The centre and squared radius of a link's sphere; at a known height, of the circle where it cuts."""
     x, y, z = at(points, model.graph.neighbour[edge])
-    square = max(model.range[model.graph.link[edge]], 0.0) ** 2
+    square = max(model.readings.value[model.graph.link[edge]], 0.0) ** 2
     if model.axes[node] == 3:
         return (x, y, z), square
     return (x, y, model.mean[node, 2]), max(square - (z - model.mean[node, 2]) ** 2, 0.0)
@@ -246,7 +248,7 @@ def _crowding(model: Model, points: Array, placed: Array, node: int, place: Trip
     """Radios that are close together tend to have a link, so a fold shows as neighbours without one."""
     graph, reach, total = model.graph, 0.0, 0.0
     for edge in range(graph.first[node], graph.first[node + 1]):
-        reach += 1.5 * model.range[graph.link[edge]] / (graph.first[node + 1] - graph.first[node])
+        reach += 1.5 * link_length(model, graph.link[edge]) / (graph.first[node + 1] - graph.first[node])
     for edge in range(graph.first[node], graph.first[node + 1]):
         between = graph.neighbour[edge]
         for far in range(graph.first[between], min(graph.first[between + 1], graph.first[between] + 30)):
@@ -309,7 +311,7 @@ def find_places(
     `unfolding` weighs the preference for room to itself, which only a guess should use.
     """
     (found, raw, _), noise = work, finest(model, node)
-    attempts, steps = _attempts(model, model.kinds, points, placed, node, unfolding, work, rng)
+    attempts, steps = _attempts(model, model.readings.kinds, points, placed, node, unfolding, work, rng)
     kept = 0
     for _ in range(POLISHED):
         best, least = -1, np.inf

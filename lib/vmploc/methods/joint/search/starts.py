@@ -85,7 +85,7 @@ class Starts:
         while len(multilaterate(model, points, placed, max(25, placed.sum() // 2), temperature, self.rng)[0]):
             if placed.all():
                 break
-            so_far = model._replace(std=np.where(placed[model.ends].all(axis=1), model.std, np.inf))
+            so_far = model.with_columns(std=np.where(placed[model.ends].all(axis=1), model.std, np.inf))
             points = system.fit(so_far, points, steps=3, enough=ROUGH).points
         return points
 
@@ -114,7 +114,7 @@ class Starts:
 
     @cached_property
     def _springs(self) -> Springs:
-        return Springs(self.model._replace(range=self._flat_ranges))
+        return Springs(self.model.with_range(self._flat_ranges))
 
     def _spread_out(self, points: Array, held: Array) -> Array:
         model, axes, guess = self.model, self.axes, self.model.mean.copy()
@@ -126,7 +126,7 @@ class Starts:
         """Stitched from patches and spread out between the anchors. Each call cuts the patches anew."""
         end = next(self._stitchings)
         patch = _PATCHES[end % len(_PATCHES)]
-        model, axes, paths = self.model._replace(range=self._flat_ranges), self.axes, self.landmarks[1]
+        model, axes, paths = self.model.with_range(self._flat_ranges), self.axes, self.landmarks[1]
         order = np.argsort(np.round(paths[end % len(paths)] / self.length, 6), kind="stable")
         points = stitched(model, order, patch, axes) + self.rng.normal(
             0, 0.02 * self.length, (len(order), axes)
@@ -148,9 +148,8 @@ class Starts:
         size = self.axes + 1
         points = classical_scaling(*self.landmarks, size)
         points += self.rng.normal(0, 0.02 * self.length, points.shape)
-        lifted = widened(self.shape, max(0.05 * self.length / self.noise, 1))._replace(
-            range=self._flat_ranges, mean=np.zeros_like(points), axes=np.full(len(points), size)
-        )
+        lifted = widened(self.shape, max(0.05 * self.length / self.noise, 1)).with_range(self._flat_ranges)
+        lifted = lifted._replace(mean=np.zeros_like(points), axes=np.full(len(points), size))
         system = System(lifted, size)
         for room in (3, 0.6, 0.12):
             precision = np.zeros_like(points)
@@ -260,18 +259,17 @@ _GUESSED = 1e-3
 
 def along_rays(model: Model) -> tuple[Array, Array]:
     """Points, and which nodes they are meant for. Each link's offset should lie along its ray."""
-    assert model.kinds
-    (kind, value, _), nodes = model.kinds, len(model.axes)
+    kind, value, metres, nodes = model.kind, model.readings.value, model.range, len(model.axes)
     pairs = [*map(tuple, model.ends.tolist())]
     rise = {pairs[k]: value[k] for k in np.flatnonzero(kind == ELEVATION)}
-    ranged = {frozenset(pairs[k]): model.range[k] for k in np.flatnonzero(kind == RANGE)}
+    ranged = {frozenset(pairs[k]): metres[k] for k in np.flatnonzero(kind == RANGE)}
     links = np.flatnonzero(kind == ANGLE)
     turn, up = value[links], np.array([rise.get(pairs[k], 0.0) for k in links])
     length = np.array([ranged.get(frozenset(pairs[k]), np.nan) for k in links])
     along = np.column_stack([np.cos(up) * np.cos(turn), np.cos(up) * np.sin(turn), np.sin(up)])
     left = np.column_stack([-np.sin(turn), np.cos(turn), 0 * turn])
     ways, ends = np.vstack([along, left, np.cross(along, left)]), np.tile(model.ends[links], (3, 1))
-    wanted = np.append(np.where(np.isnan(length), model.range[links], length), np.zeros(2 * len(links)))
+    wanted = np.append(np.where(np.isnan(length), metres[links], length), np.zeros(2 * len(links)))
     raised = [1.0 if pairs[k] in rise else _GUESSED for k in links]
     trust = np.concatenate([np.where(np.isnan(length), _GUESSED, 1), np.ones(len(links)), raised])
 
