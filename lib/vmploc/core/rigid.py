@@ -25,16 +25,6 @@ def best_fit(
     return lambda moved: (moved - centre) @ (factor * left @ right) + target
 
 
-def flattest_direction(cloud: Array) -> Array:
-    """The normal of the line or plane that the rows of `cloud` lie nearest to."""
-    offsets = cloud - cloud.mean(axis=0)
-    return np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
-
-
-def reflected(points: Array, pivot: Array, normal: Array) -> Array:
-    return points - 2 * np.outer((points - pivot) @ normal, normal)
-
-
 def aligned(
     points: Mapping[str, ArrayLike], onto: Mapping[str, ArrayLike], scale: bool = False
 ) -> dict[str, Array]:

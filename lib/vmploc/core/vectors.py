@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline
 
@@ -49,27 +47,6 @@ def square_to(way: Triple, first: Triple, second: Triple) -> Triple:
     rest = moved(moved(way, -dot(way, first), first), -dot(way, second), second)
     square = dot(rest, rest)
     return moved(ZERO, 1 / math.sqrt(square), rest) if square > 1e-12 * dot(way, way) + 1e-300 else ZERO
-
-
-@inline
-def span(a: Triple, b: Triple, c: Triple, axes: int) -> tuple[Triple, Triple]:
-    """Unit vectors along the line through a and b and, with three axes, the plane that also holds c."""
-    first = square_to(towards(a, b, axes), ZERO, ZERO)
-    return first, square_to(towards(a, c, axes), first, ZERO) if axes == 3 else ZERO
-
-
-@inline
-def any_normal(first: Triple, second: Triple, axes: int, rng: np.random.Generator | None) -> Triple:
-    """Without `rng` it comes from one fixed direction, along which nobody lines up anchors."""
-    if rng is None:
-        return square_to((0.5773, 0.3141, 0.7539 if axes == 3 else 0.0), first, second)
-    way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
-    return square_to(way, first, second)
-
-
-@inline
-def mirrored(place: Triple, pivot: Triple, normal: Triple) -> Triple:
-    return moved(place, -2 * dot(towards(pivot, place, 3), normal), normal)
 
 
 @inline

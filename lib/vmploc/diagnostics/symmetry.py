@@ -5,26 +5,10 @@ import math
 import numpy as np
 
 from vmploc.core.arrays import Array
-from vmploc.core.jit import entry, kernel
+from vmploc.core.jit import entry
+from vmploc.core.mirrors import affine_span
 from vmploc.core.problem import Graph
-from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved, put, square_to, towards
-
-
-@kernel
-def _flat(points: Array, nodes: Array, axes: int, slack: float) -> tuple[int, Triple, Triple]:
-    """How many directions these nodes spread in by more than `slack`, and the first two."""
-    base, first, second = at(points, nodes[0]), ZERO, ZERO
-    for rank in range(axes):
-        widest, found = slack, ZERO
-        for node in nodes:
-            way = towards(base, at(points, node), axes)
-            unit = square_to(way, first, second)
-            if dot(way, unit) > widest:
-                widest, found = dot(way, unit), unit
-        if widest == slack:
-            return rank, first, second
-        first, second = (found, ZERO) if rank == 0 else (first, found)
-    return axes, first, second
+from vmploc.core.vectors import at, distance, dot, moved, put, square_to, towards
 
 
 @entry
@@ -49,14 +33,14 @@ def symmetries(
                     finest = min(finest, stds[graph.link[edge]])
         if count == 0:
             continue
-        frame = _flat(points, anchors[:count], free, finest / 4)
+        frame = affine_span(points, anchors[:count], free, finest / 4)
         for node in order[starts[k] : starts[k + 1]]:
             neighbours, place = graph.neighbour[graph.first[node] : graph.first[node + 1]], at(points, node)
             noise, link = np.inf, graph.link[graph.first[node]]
             for each in graph.link[graph.first[node] : graph.first[node + 1]]:
                 noise = min(noise, stds[each])
             for (rank, first, second), pivot, size, images in (
-                (_flat(points, neighbours, axes[node], noise / 4), neighbours[0], axes[node], own),
+                (affine_span(points, neighbours, axes[node], noise / 4), neighbours[0], axes[node], own),
                 (frame, anchors[0], free, shared),
             ):
                 way = towards(at(points, pivot), place, size)

@@ -12,9 +12,17 @@ from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import distance, towards
 from vmploc.methods.joint.noise import ROUGH_ANGLE, rough_std
 from vmploc.tracking import kalman
+from vmploc.tracking.integrity import audit, keep_usual_side
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.learning import forget_later_readings, learn, rewind
-from vmploc.tracking.lifecycle import audit, keep_usual_side
+from vmploc.tracking.lifecycle import (
+    DOUBT,
+    FIX,
+    VAGUE,
+    advance,
+    is_followed,
+    is_unambiguous,
+)
 from vmploc.tracking.rows import filter_row
 from vmploc.tracking.snapshot import Star, with_tail
 from vmploc.tracking.state import (
@@ -169,7 +177,8 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
 def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
     """In place of the audit, which knows only ranges: ask for a joint fit when in doubt, and now and then."""
     own, group, lasting, count = state.nodes[node], state.group[0], 0.0, 0
-    own.settled &= own.placed
+    if not is_followed(own):
+        advance(own, DOUBT)
     if own.due <= 0:
         for number in own.recent:
             if number >= 0:
@@ -177,10 +186,10 @@ def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
                 bias = max(state.sources[link.source].variance - deviation(state, link) ** 2 / 4, 0.0)
                 lasting += bias * (own.reach**2 if link.logarithmic or is_angular(link.kind) else 1.0)
         own.due, own.lasting = count, lasting * (own.axes / count) ** 2  # as if they came from all sides
-        if own.placed and not own.settled and np.isfinite(own.plane):
+        if is_followed(own) and not is_unambiguous(own) and np.isfinite(own.plane):
             keep_usual_side(state, tape, node)
             own.apart = 2 * abs(position(state, node)[2] - own.plane) + math.sqrt(spread(state, node, 0))
-    doubtful = not own.settled or own.misfit > _STRAYED or own.lost > 0
+    doubtful = not is_unambiguous(own) or own.misfit > _STRAYED or own.lost > 0
     group.stuck |= again and group.readings >= group.help + (0 if doubtful else _ROUTINE * group.links)
 
 
@@ -193,7 +202,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
     length = abs(link.value)
     if link.kind != RANGE:
-        placed = state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed
+        placed = is_followed(state.nodes[link.ends[0]]) and is_followed(state.nodes[link.ends[1]])
         length = distance(position(state, link.ends[0]), position(state, link.ends[1])) if placed else 0.0
         length = length or 1.5 * group.extent or 1.0
     open_slots(state, reading.link)
@@ -203,15 +212,17 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
         node = state.nodes[end]
         if node.suggested:
             start_over(state, tape, end, triple(node.guess), triple(node.guess_velocity), node.guess_variance)
-            node.placed, node.suggested, node.guess_variance, node.misfit = True, False, 0.0, 0.0
+            advance(node, FIX)
+            node.suggested, node.guess_variance, node.misfit = False, 0.0, 0.0
             node.lost, node.due = 0.0, RECENT
         kalman.move(state, tape, end, reading.time)
         _hear(state, end, reading.link, since, length)
         # The curvature would add more error than the noise does.
         widest = node.reach * (node.reach / 2 if node.aided else 4 * node.noise)
-        node.placed &= spread(state, end, 0) <= widest or node.axes == 0
+        if node.axes and not spread(state, end, 0) <= widest:
+            advance(node, VAGUE)
     reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
-    if state.nodes[link.ends[0]].placed and state.nodes[link.ends[1]].placed:
+    if is_followed(state.nodes[link.ends[0]]) and is_followed(state.nodes[link.ends[1]]):
         _use(state, tape, readings)
     reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + _MOST_SURPRISE)
     for end in link.ends:
@@ -219,11 +230,11 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
         node.due -= 1
         if node.axes and node.aided:
             _watch(state, tape, end, since < np.inf)
-        elif node.axes and (node.due <= 0 or not node.placed):
+        elif node.axes and (node.due <= 0 or not is_followed(node)):
             audit(state, tape, with_tail(star, tail_of(state)), end, again)
-        if node.axes and node.placed and len(state.walls):
+        if node.axes and is_followed(node) and len(state.walls):
             keep_inside(state, tape, end, position(state, end))
-        if node.settled or (node.grounded and node.placed):
+        if is_unambiguous(node) or (node.grounded and is_followed(node)):
             node.helpless = np.nan
         elif np.isnan(node.helpless):
             node.helpless = reading.time

@@ -12,6 +12,7 @@ from vmploc.core.timeline import Timeline
 from vmploc.methods.joint.model import groups
 from vmploc.tracking.clock import Ticks
 from vmploc.tracking.group import Group, Site
+from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.smoothing import smooth
 from vmploc.tracking.state import READING, ROW
 
@@ -90,7 +91,7 @@ class Fleet:
             group, cut = self.groups[owners[members[0]]], np.searchsorted(members, len(timeline))
             readings, own = _readings(group, timeline.part(members[:cut])), members[cut:] - len(timeline)
             found = empty_rows(rows["time"][own], _numbers(group, timeline.ids)[rows["node"][own]])
-            group.follow(readings, found)
+            follow(group, readings, found)
             found["node"] = rows["node"][own]
             rows[own] = found
 

@@ -7,17 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
-from vmploc.core.kinds import ARRIVAL, RANGE
+from vmploc.core.kinds import ARRIVAL
 from vmploc.core.network import Network
 from vmploc.core.residuals import is_angular
 from vmploc.core.solution import NOISE_FIELDS, Calibration, Solution
-from vmploc.methods.joint.effects import A_TERM, EFFECTS
+from vmploc.methods.joint.effects import A_TERM, EFFECTS, NAMED, Effect, as_calibration
 from vmploc.methods.joint.noise import GIVEN, USUAL_TAIL
 from vmploc.tracking import state as layout
 from vmploc.tracking.filtering import ROOM, follow
 from vmploc.tracking.kalman import STEP, Tape
-from vmploc.tracking.learning import DORMANT, USUAL
-from vmploc.tracking.reinitialise import Rescuer
+from vmploc.tracking.learning import DORMANT, USUAL, is_awake, pool_of
+from vmploc.tracking.lifecycle import (
+    ACQUIRING,
+    CONFIRM,
+    CONFIRMED,
+    DOUBT,
+    advance,
+    is_unambiguous,
+)
 from vmploc.tracking.snapshot import Star
 from vmploc.tracking.state import BIAS, FIRST_EFFECT, POOLS, SIDEWAYS, SIGNAL_BIAS, UPWARDS, Filter
 
@@ -62,8 +69,9 @@ class Group:
         self.site, self.star = site, Star.on(site.walls)
         self.nodes: dict[str, int] = {}
         self.links: dict[tuple[int, int, int, bool], int] = {}
-        self._terms: dict[tuple[int, str | None], int] = {}  # by effect and radio
-        self._rescuer, self._slots, self.clocks = Rescuer(), list[int](), 0
+        self._terms: dict[tuple[Effect, str | None], int] = {}  # the slots, by effect and radio
+        self._slots, self.clocks = list[int](), 0
+        self.patience = 1  # turns of all links, from one joint fit to the next
         self._clock_slots: dict[int, int] = {}  # by node
         #: The last readings, since a link's own last one does not say which others share its clock.
         self.latest = np.zeros(0, layout.READING)
@@ -79,7 +87,7 @@ class Group:
         self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "sources": []}
         self.survey_site()
         if site.calibrate:  # first of all, since it is the unit of every position
-            group["scale"] = self._term([effect.name for effect in EFFECTS].index("scale"), None)
+            group["scale"] = self._term(NAMED["scale"], None)
         elif site.anchor_stds:  # slot 0 means that an anchor is exact
             self._slot()
 
@@ -112,22 +120,21 @@ class Group:
                 own["shift"], *_ = [
                     self._slot(self._add("sources", pool=-1, variance=each**2)) for each in stds
                 ]
-            self.nodes[name] = self._add("nodes", **own, placed=fixed, settled=fixed, **_UNHEARD)
+            self.nodes[name] = self._add("nodes", **own, stage=CONFIRMED if fixed else ACQUIRING, **_UNHEARD)
         return self.nodes[name]
 
-    def _term(self, effect: int, radio: str | None) -> int:
+    def _term(self, effect: Effect, radio: str | None) -> int:
         if (effect, radio) not in self._terms and (radio is None or len(self._terms) < MOST_OFFSETS):
-            self._terms[effect, radio] = self._slot(FIRST_EFFECT + effect)
+            self._terms[effect, radio] = self._slot(pool_of(effect))
         return self._terms.get((effect, radio), -1)
 
     def _calibration(self, a: str, b: str, kind: int, logarithmic: bool) -> list[int]:
-        """Arrivals share the ranges' scale, and only an anchor keeps its direction."""
+        """Arrivals share the ranges' scale, which is the unit of every slot."""
         terms = [-1] * layout.BIAS_TERM
-        for number, effect in enumerate(EFFECTS if self.site.calibrate else ()):
-            own = effect.of_radios and (kind == ARRIVAL or a in self.site.anchors)
-            if (effect.logarithmic, effect.kind) == (logarithmic, kind) and (own or kind == RANGE):
+        for effect in EFFECTS if self.site.calibrate else ():
+            if effect.acts_on(kind, logarithmic, a in self.site.anchors) and effect.name != "delay_scale":
                 for which in effect.slots:
-                    terms[which] = self._term(number, (a, b)[which - A_TERM] if effect.of_radios else None)
+                    terms[which] = self._term(effect, (a, b)[which - A_TERM] if effect.of_radios else None)
         return terms
 
     def link(self, a: str, b: str, kind: int, logarithmic: bool) -> int:
@@ -168,22 +175,20 @@ class Group:
             wider[:, -1] = vectors[:, -1]
             self.tape = empty_tape(0, 0, size)._replace(steps=steps, vectors=wider)
 
-    def follow(self, readings: Array, rows: Array) -> None:
+    def follow_until_stuck(self, readings: Array, rows: Array) -> tuple[int, int]:
+        """How many readings were used, and how many rows filled in."""
         self.grow()
-        while len(readings) or len(rows):
-            used, filled = follow(self.state, self.tape, self.star, readings, rows)
-            if self._clock_slots:
-                most = 4 * len(self.links)
-                self.latest = np.concatenate([self.latest, readings[:used][-most:]])[-most:]
-            readings, rows = readings[used:], rows[filled:]
-            if self.state.group[0]["stuck"]:
-                self._rescuer.rescue(self)
+        used, filled = follow(self.state, self.tape, self.star, readings, rows)
+        if self._clock_slots:
+            most = 4 * len(self.links)
+            self.latest = np.concatenate([self.latest, readings[:used][-most:]])[-most:]
+        return used, filled
 
     def now(self, name: str, time: float) -> Any:
         """A mobile's row."""
         row = np.zeros(1, layout.ROW)
         row["time"], row["node"] = time, self.nodes[name]
-        self.follow(np.zeros(0, layout.READING), row)
+        self.follow_until_stuck(np.zeros(0, layout.READING), row)
         return row[0]
 
     def suggest(self, node: int, place: Array, velocity: Array, variance: float) -> None:
@@ -200,7 +205,8 @@ class Group:
             if old["known"] or old["suggested"]:
                 row = other.now(name, old["time"])
                 self.suggest(node, row["place"], row["velocity"], row["variance"])
-                for habit in ("time", "period", "settled", "odds", "apart", "supported", "speed"):
+                advance(new, CONFIRM if is_unambiguous(old) else DOUBT)
+                for habit in ("time", "period", "odds", "apart", "supported", "speed"):
                     new[habit] = old[habit]
 
     def failures(self) -> Iterator[tuple[str, Array]]:
@@ -216,25 +222,18 @@ class Group:
     def calibration(self) -> Calibration:
         """Its noise includes a typical link's bias: one that fades quickly cannot be told from noise."""
         state, group = self.state, self.state.group[0]
-        found, level = dict[str, Any](), group["level"]
-        for kind in level[:GIVEN].nonzero()[0]:
+        stds, level = {}, group["level"]
+        for kind in level[:GIVEN].nonzero()[0].tolist():
             bias = state.sources[SIGNAL_BIAS if is_angular(kind) else BIAS]["variance"]
-            noise = math.sqrt(level[kind] ** 2 + bias)
-            found[NOISE_FIELDS[kind]] = math.degrees(noise) if is_angular(kind) else noise
-        learned = [*found] + ["std_factor"] * bool(level[GIVEN] > 1.1)
+            stds[kind] = math.sqrt(level[kind] ** 2 + bias)
+        learned = [NOISE_FIELDS[kind] for kind in stds] + ["std_factor"] * bool(level[GIVEN] > 1.1)
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
+        terms = {}
         for (effect, radio), slot in self._terms.items():
-            name, value = EFFECTS[effect].name, float(state.mean[slot])
-            if state.sources[FIRST_EFFECT + effect]["variance"] > 2 * DORMANT * USUAL[effect]:
-                learned += [name] * bool(value**2 > 4 * state.covariance[slot, slot])
-                value = -math.degrees(value) if is_angular(EFFECTS[effect].kind) else value
-                found[name] = value if radio is None else found.get(name, {}) | {radio: value}
-        return Calibration(
-            std_factor=float(level[GIVEN]),
-            outlier_share=float(group["share"]),
-            learned=tuple(dict.fromkeys(learned)),
-            **found,
-        )
+            if is_awake(state, pool_of(effect)):
+                terms[effect, radio] = state.mean[slot]
+                learned += [effect.name] * bool(state.mean[slot] ** 2 > 4 * state.covariance[slot, slot])
+        return as_calibration(stds, level[GIVEN], group["share"], terms, learned)
 
     def shifts(self) -> Iterator[tuple[str, Array, float]]:
         """Each inexact anchor, how far it was found to be off, and the deviation that is left."""

@@ -13,7 +13,7 @@ from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ANGLE, ARRIVAL
 from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, Tail, even_tail
 from vmploc.core.residuals import is_angular
-from vmploc.methods.joint.effects import EFFECTS
+from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect, radio_variance
 from vmploc.methods.joint.noise import ANGLE_NOISES, GIVEN, count_reading, likeliest_tail, wildness
 from vmploc.tracking import kalman
 from vmploc.tracking.kalman import FADE, MARK, MOVE, Tape
@@ -39,7 +39,7 @@ DORMANT = 1e-6
 _MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
 #: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
 _LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
-_DELAYS = FIRST_EFFECT + [effect.name for effect in EFFECTS].index("radio_delays")
+_DELAYS = FIRST_EFFECT + EFFECTS.index(NAMED["radio_delays"])
 #: The share of a radio that the prior on the offsets' spread is worth.
 _IMAGINED_RADIOS = 0.1
 #: Squared deviations from zero, beyond those of chance. It is high since it is tested so often.
@@ -48,9 +48,13 @@ _STANDING_OUT = 11.0
 _SURVEYED = 0.05
 
 
+def pool_of(effect: Effect) -> int:
+    return FIRST_EFFECT + EFFECTS.index(effect)
+
+
 @inline
 def is_awake(state: Filter, pool: int) -> bool:
-    return state.sources[pool].variance > 2 * DORMANT * USUAL[pool - FIRST_EFFECT]
+    return state.sources[pool]["variance"] > 2 * DORMANT * USUAL[pool - FIRST_EFFECT]
 
 
 @inline
@@ -102,7 +106,7 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
             _change_prior(state, tape, pool, DORMANT * usual)
             changed = True
         elif count > 1:
-            likeliest = (squares + _IMAGINED_RADIOS * usual) / (fixed + _IMAGINED_RADIOS)
+            likeliest = radio_variance(squares, fixed, usual, _IMAGINED_RADIOS)
             if abs(math.log(likeliest / variance)) > 0.2:
                 _change_prior(state, tape, pool, likeliest)
     if woken >= 0:

@@ -1,226 +1,60 @@
-"""Keeping a node from getting lost.
+"""A tracked node's life cycle, as one state machine. Nothing else changes a node's `stage`.
 
-A filter only ever improves the place that it has. So a snapshot of the node's latest readings is held
-against its state, and shows a mirror image, a ring, or that the node was carried away.
+                    FIX                      CONFIRM
+    ACQUIRING ─────────────▶ TENTATIVE ─────────────────▶ CONFIRMED
+              ◀─────────────           ◀─────────────────   │    ▲
+      ▲    │       VAGUE                      DOUBT         │    │
+      │    │ CONFIRM                                  VAGUE │    │ FIX
+      │    └───────────────▶ COASTING ◀─────────────────────┘    │
+      └─────────────────────          ───────────────────────────┘
+              DOUBT
+
+A mobile begins ACQUIRING, and an anchor is always CONFIRMED. The stages are those of track management in
+radar (Bar-Shalom, Willett and Tian 2011). `integrity` and `reinitialise` raise most of the events.
 """
-
-import math
 
 import numpy as np
 
-from vmploc.core.jit import inline, kernel
-from vmploc.core.noise import loss
-from vmploc.core.vectors import ZERO, Triple, at, distance, moved, put
-from vmploc.methods.joint.cost import metres, standardised, tail_width
-from vmploc.methods.joint.search.node import COST, find_places, node_cost, polish
-from vmploc.tracking import kalman
-from vmploc.tracking.kalman import Tape
-from vmploc.tracking.snapshot import (
-    STALE,
-    Star,
-    gather_support,
-    lasting_errors,
-    rival,
-    snapshot_variance,
-    wander,
+from vmploc.core.jit import inline
+from vmploc.tracking.state import Record
+
+#: Its readings wait until they agree on a place.
+ACQUIRING = 0
+#: The filter follows it, but another place fits about as well: a mirror image, or the rest of a ring.
+TENTATIVE = 1
+#: The filter follows it, and no other place competes. Only such a node can confirm a neighbour.
+CONFIRMED = 2
+#: No other place competes, but it is too vague to linearise about, so its readings wait.
+COASTING = 3
+
+#: Its waiting readings, or a joint fit, have given the filter a place to start from.
+FIX = 0
+#: Its uncertainty has outgrown the linearisation, or nearly all its readings are outliers.
+VAGUE = 1
+#: The evidence has ruled out every other place; or it no longer does.
+CONFIRM, DOUBT = 2, 3
+
+_NEXT = np.array(
+    [  # after FIX, VAGUE, CONFIRM, DOUBT
+        [TENTATIVE, ACQUIRING, COASTING, ACQUIRING],  # from ACQUIRING
+        [TENTATIVE, ACQUIRING, CONFIRMED, TENTATIVE],  # from TENTATIVE
+        [CONFIRMED, COASTING, CONFIRMED, TENTATIVE],  # from CONFIRMED
+        [CONFIRMED, COASTING, COASTING, ACQUIRING],  # from COASTING
+    ]
 )
-from vmploc.tracking.state import Filter, position, spread, store, stretch, triple, velocity
-from vmploc.tracking.updates import age_bias, linearised, start_over
-
-#: Nats that one snapshot may gain by chance or by a passing bias; and the totals that settle or move a node.
-_CHANCE, _SETTLING, _MOVING = 1.5, 3.5, 10.0
-#: Nats: the most that a forecast counts against a place, since the node may have been carried there.
-_CARRIED = 4.0
-#: A node that may have gone this share of its reach without support can be anywhere on its ring.
-_ADRIFT = 0.3
 
 
 @inline
-def _absorb(state: Filter, tape: Tape, star: Star, node: int, count: int, place: Triple, every: bool) -> None:
-    """Use the star's readings that are waiting, or `every` one, linearised about `place`."""
-    own, across = state.nodes[node], snapshot_variance(star, count, place, state.nodes[node].reach) / 2
-    for k in range(count):
-        link, neighbour = state.links[star.links[k]], at(star.points, k + 1)
-        if link.waiting or every:
-            link.waiting, other = False, link.ends[0] + link.ends[1] - node
-            kalman.move(state, tape, other, max(link.heard, state.nodes[other].time))
-            age_bias(state, tape, star.links[k], link.heard, velocity(state, node), velocity(state, other))
-            places = (place, neighbour) if link.ends[0] == node else (neighbour, place)
-            step = linearised(state, tape, star.links[k], places, across, state.mean)
-            score = standardised(star.model, k, distance(place, neighbour))[0]
-            weight = loss(score, tail_width(star.model, k), star.model.tail)[1]
-            extra = star.model.readings.std[k] ** 2 * (1 / weight - 1) if weight < 0.8 else 0.0
-            kalman.update(state, tape, step, step.noise**2 + step.blur + extra)
-    own.placed, own.guess_variance, own.due, own.supported = True, 0.0, count, own.time
+def advance(node: Record, event: int) -> None:
+    node["stage"] = _NEXT[node["stage"], event]
 
 
 @inline
-def _doubt_habits(state: Filter, node: int, place: Triple) -> None:
-    """A node that was lost may be more agile than was learned; one that is lost again, faster too."""
-    own, gone = state.nodes[node], distance(place, position(state, node))
-    if own.time - own.jumped < 10 * own.period:
-        own.speed = min(2 * own.speed, max(own.speed, own.reach / own.period))
-    own.jumped = own.time
-    for source in state.sources[own.source : own.source + (own.axes - 1) * np.isnan(state.group[0].motion)]:
-        source.variance, source.memory = max(source.variance, min(own.speed, gone) ** 2 / 4), 0.0
-
-
-@kernel
-def _commit(state: Filter, tape: Tape, star: Star, node: int, count: int, place: Triple, anew: bool) -> None:
-    own = state.nodes[node]
-    if anew:
-        if own.known:
-            _doubt_habits(state, node, place)
-        start_over(state, tape, node, place, ZERO, own.reach**2)
-        own.lost = own.misfit = 0.0
-        for k in range(count):
-            state.links[star.links[k]].blocked = False
-    _absorb(state, tape, star, node, count, place, anew)
+def is_followed(node: Record) -> bool:
+    """Whether the filter uses its readings as they come."""
+    return (node["stage"] == TENTATIVE) | (node["stage"] == CONFIRMED)
 
 
 @inline
-def _weigh(state: Filter, node: int, gain: float, apart: float) -> None:
-    """`gain` is by how many nats the node's place beats another, `apart` metres away."""
-    own = state.nodes[node]
-    own.odds += min(math.copysign(max(abs(gain) - _CHANCE, 0.0), gain), 2 * _SETTLING)
-    own.odds = own.odds if own.grounded else min(own.odds, 0.0)
-    own.settled = own.odds > _SETTLING
-    # The other place is as uncertain as this one, and moves on until the next audit.
-    slack = 0.05 * apart + 2 * math.sqrt(wander(state, node, min(own.period, 1.0)))
-    own.apart = 2 * own.reach if not own.grounded else apart + slack * (apart > 0)
-
-
-@inline
-def _usual_side(state: Filter, place: Triple, plane: float) -> Triple:
-    """Of a place and its image in a level plane, the one towards the height at which things tend to be."""
-    wrong = (place[2] - plane) * (state.group[0].usual_height - plane) < 0
-    return place[0], place[1], 2 * plane - place[2] if wrong else place[2]
-
-
-@inline
-def _guess_on_ring(state: Filter, star: Star, node: int, count: int, expected: Triple, doubt: float) -> None:
-    own = state.nodes[node]
-    put(star.model.mean, 0, expected)
-    put(star.model.precision, 0, (1 / doubt, 1 / doubt, 1 / doubt))
-    nudged = moved(expected, 1e-3 * own.reach, (0.6, 0.8, -0.5 * (own.axes == 3)))
-    store(own.guess, polish(star.model, star.points, star.placed, 0, nudged, 12))
-    own.guess_variance = snapshot_variance(star, count, triple(own.guess), own.reach)
-    own.settled &= 9 * doubt < own.reach**2
-    own.apart, own.odds = 2 * own.reach, 0.0
-    own.guess_variance = own.guess_variance if own.settled else min(own.guess_variance, own.reach**2 / 4)
-
-
-@inline
-def _place(state: Filter, tape: Tape, star: Star, node: int, count: int, found: int, again: bool) -> None:
-    """A node that is new, or too vague to linearise about. Its readings wait until they agree on a place,
-    or until one of them comes `again`."""
-    own, centre, places = state.nodes[node], state.group[0].centre, star.work[0]
-    expected, doubt = position(state, node), spread(state, node, 0) / own.axes
-    if not own.known:
-        expected = centre[0], centre[1], centre[2] if own.axes == 3 else own.place[2]
-        doubt = state.group[0].extent ** 2 + own.reach**2 / 4
-    if count < own.axes:
-        _guess_on_ring(state, star, node, count, expected, doubt)
-        return
-    place, least = at(places, 0), np.inf
-    for k in range(found):
-        cost = places[k, COST] + min(distance(at(places, k), expected) ** 2 / (2 * doubt), _CARRIED)
-        if cost < least:
-            place, least = at(places, k), cost
-    gain, apart, own.plane = rival(star, count, found, place)
-    carried = distance(place, expected) ** 2 > 16 * doubt
-    if own.settled and not carried:
-        gain += min(max(apart - distance(place, expected), 0.0) ** 2 / (2 * doubt), 2 * _CARRIED)
-    own.odds = 0.0
-    _weigh(state, node, gain, apart)
-    place = place if own.settled else _usual_side(state, place, own.plane)
-    store(own.guess, place)
-    own.guess_variance = snapshot_variance(star, count, place, own.reach)
-    if again or (count > own.axes and own.settled):
-        _commit(state, tape, star, node, count, place, carried or not own.known)
-
-
-@inline
-def _anchors_heard(state: Filter, node: int) -> int:
-    own, count = state.nodes[node], 0
-    for other in state.nodes:
-        if other.axes == 0 and other.reach and count < own.axes:
-            age = max(own.time - other.time - STALE * own.period, 0.0)
-            count += wander(state, node, age) < (_ADRIFT * own.reach) ** 2
-    return count
-
-
-@inline
-def _missed(state: Filter, star: Star, node: int, count: int) -> int:
-    """The readings that its state misses. One alone may be off by any amount, if others are to spare."""
-    here, missed = position(state, node), 0
-    for k in range(count):
-        missed += abs(standardised(star.model, k, distance(here, at(star.points, k + 1)))[0]) > 2.5
-    return missed if missed > (count > state.nodes[node].axes) else 0
-
-
-@inline
-def _is_lost(state: Filter, star: Star, node: int, count: int, missed: int) -> bool:
-    """Whether some other place has been fitting better: for three turns, or for one if nothing fits here."""
-    own, better = state.nodes[node], -_MOVING / 2
-    if missed:
-        better = node_cost(star.model, star.points, star.placed, 0, position(state, node))
-        better -= star.work[0][0, COST] + _CHANCE * own.axes
-    own.lost = max(own.lost + (better if missed == count > own.axes else min(better, 0.45 * _MOVING)), 0.0)
-    return own.lost > _MOVING
-
-
-@kernel
-def keep_usual_side(state: Filter, tape: Tape, node: int) -> None:
-    own, here = state.nodes[node], position(state, node)
-    if _usual_side(state, here, own.plane)[2] != here[2]:
-        for slot in (own.slot + 2, own.slot + 5):
-            kalman.fade(state, tape, slot, -1.0, 0.0, -1)
-        state.mean[own.slot + 2] = stretch(state) * (2 * own.plane - here[2])
-
-
-@inline
-def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: int, missed: int) -> None:
-    """Once in each turn of its links, a placed node may be settled, unsettled or moved."""
-    own, here = state.nodes[node], position(state, node)
-    own.due, own.supported = count, own.time if count >= own.axes else own.supported
-    adrift = wander(state, node, own.time - own.supported) > (_ADRIFT * own.reach) ** 2
-    if adrift or _anchors_heard(state, node) < own.axes - (len(state.walls) > 0):
-        own.settled, own.odds, own.apart, own.plane = False, 0.0, 2 * own.reach, np.nan
-        return
-    if count < own.axes:
-        own.placed = own.misfit < 0.9
-        return
-    lasting, own.strained = lasting_errors(state, star, count, here)
-    lasting *= snapshot_variance(star, count, here, own.reach) if lasting else 0.0
-    own.lasting += (min(lasting, 4 * own.lasting + own.noise**2) - own.lasting) / 3
-    home = here if own.settled else polish(star.model, star.points, star.placed, 0, here, 8)
-    gain, apart, own.plane = rival(star, count, found, home)
-    if _is_lost(state, star, node, count, missed) or (
-        not own.settled and own.odds + gain + _CHANCE < -_SETTLING
-    ):
-        best, own.odds = at(star.work[0], 0), 0.0
-        gain, apart, own.plane = rival(star, count, found, best)
-        _weigh(state, node, gain, apart)
-        _commit(state, tape, star, node, count, _usual_side(state, best, own.plane), True)
-        return
-    # Where a path meets its mirror image, the node may go on along either.
-    near = spread(state, node, 0) + wander(state, node, own.period) + metres(star.model, 0) ** 2
-    if own.settled and gain == 0 and apart < 5 * math.sqrt(near):
-        own.settled, own.odds = False, 0.0
-    if not own.settled:
-        _weigh(state, node, gain, apart + distance(here, home) * (apart > 0))
-        keep_usual_side(state, tape, node)
-
-
-@kernel
-def audit(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> None:
-    """`again`: the node's latest reading replaced one that was still waiting."""
-    own, count = state.nodes[node], gather_support(state, star, node)
-    missed, found = _missed(state, star, node, count), 0
-    if count >= own.axes and (missed or not own.settled or not own.placed):
-        found = find_places(star.model, star.points, star.placed, 0, 0.0, star.work, None)
-    if own.placed:
-        _check(state, tape, star, node, count, found, missed)
-    elif count:
-        _place(state, tape, star, node, count, found, again)
+def is_unambiguous(node: Record) -> bool:
+    return (node["stage"] == CONFIRMED) | (node["stage"] == COASTING)

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, ELEVATION, RANGE, Angle, Arrival, Elevation
+from vmploc.core.mirrors import best_mirror, level_of
 from vmploc.core.network import Network
 from vmploc.core.readings import Link
+from vmploc.tracking.group import Group
+from vmploc.tracking.lifecycle import (
+    CONFIRM,
+    DOUBT,
+    advance,
+    is_followed,
+    is_unambiguous,
+)
 from vmploc.tracking.snapshot import snapshot
 from vmploc.tracking.state import Record
-
-if TYPE_CHECKING:
-    from vmploc.tracking.group import Group
 
 #: The most turns of all links between two joint fits.
 _MOST_PATIENCE = 256
@@ -24,7 +30,7 @@ _CONVINCING = 3
 _FLAT = 0.15
 
 
-def _latest(group: "Group") -> Iterator[Any]:
+def _latest(group: Group) -> Iterator[Any]:
     """Each link's last reading, unless it is stale; an arrival together with those of its clock."""
     (values, stds), names, links = snapshot(group.state), list(group.nodes), group.state.links
     ends = [(names[a], names[b]) for a, b in links["ends"].tolist()]
@@ -47,45 +53,51 @@ def _latest(group: "Group") -> Iterator[Any]:
 
 def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
     """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
-    fixed = nodes["place"][nodes["axes"] == 0, : own["axes"]]
-    if len(fixed) >= own["axes"]:
-        _, widths, ways = np.linalg.svd(fixed - fixed.mean(axis=0), full_matrices=False)
-        if widths[-1] < _FLAT * widths[0]:
-            own["settled"] &= abs((place[: own["axes"]] - fixed.mean(axis=0)) @ ways[-1]) > radius
-            own["plane"] = fixed[:, 2].mean() if own["axes"] == 3 and abs(ways[-1, 2]) > 0.95 else np.nan
-            own["apart"] = max(radius, 2 * own["reach"])
+    fixed, axes = nodes["place"][nodes["axes"] == 0], own["axes"]
+    if len(fixed) < axes:
+        return
+    pivot, normal = best_mirror(fixed, np.zeros(len(fixed), bool), axes)
+    if np.linalg.norm((fixed - pivot) @ normal) < _FLAT * np.linalg.norm((fixed - pivot)[:, :axes], 2):
+        if abs((place - pivot[: len(place)]) @ normal[: len(place)]) <= radius:
+            advance(own, DOUBT)
+        own["plane"], own["apart"] = level_of(pivot, normal), max(radius, 2 * own["reach"])
 
 
-def _heed(group: "Group", name: str, place: Array, radius: float, ok: bool) -> None:
+def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> None:
     own = group.state.nodes[group.nodes[name]]
     row = group.now(name, own["time"])
     blur = radius if ok else min(radius, max(3 * own["noise"], own["reach"] / 10))
     elsewhere = np.linalg.norm(row["place"][: len(place)] - place) > blur + row["radius"]
-    if own["aided"] and own["settled"]:  # one snapshot can be spoilt by outliers
+    if own["aided"] and is_unambiguous(own):  # one snapshot can be spoilt by outliers
         own["lost"] = (own["lost"] + 1) * elsewhere
         elsewhere = own["lost"] >= _CONVINCING
-    if not own["placed"] or elsewhere:
+    if not is_followed(own) or elsewhere:
         group.suggest(group.nodes[name], place, np.zeros(3), blur**2 / 2)
-    own["settled"], own["apart"], own["odds"] = ok, radius, 0.0
+    advance(own, CONFIRM if ok else DOUBT)
+    own["apart"], own["odds"] = radius, 0.0
     if own["aided"] and not np.isin(group.state.links["kind"], (ANGLE, ELEVATION)).any():
         _doubt_side(group.state.nodes, own, place, radius)
 
 
-class Rescuer:
-    """While the fits leave doubt, they come ever more seldom."""
+def _reinitialise(group: Group) -> None:
+    """While the fits leave doubt, they come ever more seldom: an exponential back-off."""
+    site, whole, links = group.site, group.state.group[0], [*_latest(group)]
+    anchors = {name: point[: site.dimension] for name, point in site.anchors.items()}
+    whole["stuck"], solved = False, True
+    found = site.snapshot(Network(anchors, links, anchor_stds=site.anchor_stds))
+    for name, status in found.status.items():
+        own = group.state.nodes[group.nodes[name]]
+        if status == "ok" or not (status == "unlocated" or is_unambiguous(own)):
+            _heed(group, name, found.positions[name], found.radius95[name], status == "ok")
+        solved &= status == "ok" and bool(is_unambiguous(own))
+    group.patience = 1 if solved else min(2 * group.patience, _MOST_PATIENCE)
+    whole["help"] = whole["readings"] + group.patience * max(len(links), 4)
 
-    def __init__(self) -> None:
-        self._patience = 1
 
-    def rescue(self, group: "Group") -> None:
-        site, whole, links = group.site, group.state.group[0], [*_latest(group)]
-        anchors = {name: point[: site.dimension] for name, point in site.anchors.items()}
-        whole["stuck"], solved = False, True
-        found = site.snapshot(Network(anchors, links, anchor_stds=site.anchor_stds))
-        for name, status in found.status.items():
-            own = group.state.nodes[group.nodes[name]]
-            if status == "ok" or not (status == "unlocated" or own["settled"]):
-                _heed(group, name, found.positions[name], found.radius95[name], status == "ok")
-            solved &= status == "ok" and bool(own["settled"])
-        self._patience = 1 if solved else min(2 * self._patience, _MOST_PATIENCE)
-        whole["help"] = whole["readings"] + self._patience * max(len(links), 4)
+def follow(group: Group, readings: Array, rows: Array) -> None:
+    """Run the filter over the readings and fill in the rows, with a joint fit whenever it asks for one."""
+    while len(readings) or len(rows):
+        used, filled = group.follow_until_stuck(readings, rows)
+        readings, rows = readings[used:], rows[filled:]
+        if group.state.group[0]["stuck"]:
+            _reinitialise(group)

@@ -10,6 +10,10 @@ from vmploc.core.mixture import gaussian_radius95
 from vmploc.core.vectors import Triple, moved
 from vmploc.tracking import kalman
 from vmploc.tracking.kalman import MARK, Tape
+from vmploc.tracking.lifecycle import (
+    is_followed,
+    is_unambiguous,
+)
 from vmploc.tracking.state import (
     AMBIGUOUS,
     INCONSISTENT,
@@ -72,9 +76,9 @@ def filter_row(state: Filter, row: Record) -> None:
         row.radius, row.status = 10 * (state.group[0].extent + own.reach), UNLOCATED
         row.variance = row.radius**2
         return
-    row.apart, row.plane = (0.0, np.nan) if own.settled else (own.apart, own.plane)
+    row.apart, row.plane = (0.0, np.nan) if is_unambiguous(own) else (own.apart, own.plane)
     row.status, row.lasting = OK, own.lasting
-    if row.apart > row.radius or (own.aided and not own.placed):
+    if row.apart > row.radius or (own.aided and not is_followed(own)):
         row.status = AMBIGUOUS
     elif own.misfit > _CONTRADICTED or own.strained:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT

@@ -15,6 +15,7 @@ from vmploc.core.vectors import ZERO, Triple, distance
 from vmploc.tracking import kalman, learning
 from vmploc.tracking.group import Group, empty_tape
 from vmploc.tracking.kalman import STEP, Tape
+from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.rows import mark_row
 from vmploc.tracking.state import AMBIGUOUS, OK, UNLOCATED, Filter, Record, position, stretch, triple
 from vmploc.tracking.updates import age_bias, keep_inside, linearised, open_slots, reset_clock, start_over
@@ -47,7 +48,7 @@ def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array
     readings, rows = readings[::-1].copy(), rows[::-1].copy()
     readings["time"] *= -1
     rows["time"] *= -1
-    group.follow(readings, rows)
+    follow(group, readings, rows)
     rows["time"] *= -1
     rows["velocity"] *= -1
     return rows[::-1], readings[::-1]
@@ -203,7 +204,7 @@ class _Sweeper:
 
 
 def _start(group: Group, readings: Array, rows: Array) -> None:
-    group.follow(readings, rows)
+    follow(group, readings, rows)
     backward, reread = _backwards(group, readings, rows)
     costs = np.zeros((2, len(rows) + 1))  # an anchor's row, −1, is the spare one
     for total, cost in zip(costs, (readings["cost"], reread["cost"])):

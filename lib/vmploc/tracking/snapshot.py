@@ -7,15 +7,20 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
+from vmploc.core.mirrors import best_mirror, level_of, mirrored
 from vmploc.core.noise import MOST_NOISE, Tail, loss
 from vmploc.core.readings import Readings
 from vmploc.core.residuals import is_angular
-from vmploc.core.vectors import ZERO, Triple, at, distance, dot, mirrored, moved, put, square_to, towards
+from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved, put, towards
 from vmploc.methods.joint.cost import finest, metres, prior_cost, standardised, tail_width
 from vmploc.methods.joint.effects import A_TERM, B_TERM, MOST_SCALE, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.model import Model, connect
 from vmploc.methods.joint.noise import USUAL_TAIL
 from vmploc.methods.joint.search.node import COST, CROSSINGS, POLISHED, node_cost
+from vmploc.tracking.lifecycle import (
+    is_followed,
+    is_unambiguous,
+)
 from vmploc.tracking.state import (
     BIAS_TERM,
     RECENT,
@@ -123,7 +128,7 @@ def _gather(state: Filter, star: Star, node: int, settled: bool) -> int:
             break
         other = state.links[link].ends[0] + state.links[link].ends[1] - node
         partner = state.nodes[other]
-        if partner.placed and (partner.settled or not settled):
+        if is_followed(partner) and (is_unambiguous(partner) or not settled):
             length, variance = calibrated(state, link)
             since = state.links[link].heard - partner.time
             blur = (
@@ -150,7 +155,7 @@ def gather_support(state: Filter, star: Star, node: int) -> int:
     """Only settled neighbours can settle a node, so they alone are used if there are enough."""
     own, count = state.nodes[node], _gather(state, star, node, True)
     own.grounded = True
-    if count <= own.axes and not own.settled:
+    if count <= own.axes and not is_unambiguous(own):
         everyone = _gather(state, star, node, False)
         own.grounded, count = everyone == count, everyone
     return count
@@ -198,32 +203,6 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
     return share, 2 * strained > count or (short > 0 and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
 
 
-@inline
-def _flattest(star: Star, count: int) -> tuple[Triple, Triple]:
-    """The best line or plane of the neighbours that are not blocked, as a point and a normal."""
-    centre, axes, clear = ZERO, star.model.axes[0], 0
-    for k in range(count):
-        clear += not star.blocked[k]
-    for k in range(count):
-        star.blocked[k] &= clear >= axes
-        centre = moved(
-            centre, (not star.blocked[k]) / (clear if clear >= axes else count), at(star.points, k + 1)
-        )
-    xx = xy = xz = yy = yz = zz = 0.0
-    for k in range(count):
-        x, y, z = ZERO if star.blocked[k] else towards(centre, at(star.points, k + 1), axes)
-        xx, xy, xz, yy, yz, zz = xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z
-    zz += (xx + yy) * (axes == 2)
-    # Inverse iteration, with the adjugate for the inverse.
-    first = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-    second = first[1], xx * zz - xz * xz, xy * xz - xx * yz
-    third = first[2], xy * xz - xx * yz, xx * yy - xy * xy
-    normal = first if first[0] >= max(second[1], third[2]) else second if second[1] >= third[2] else third
-    for _ in range(2):
-        normal = square_to((dot(first, normal), dot(second, normal), dot(third, normal)), ZERO, ZERO)
-    return centre, normal
-
-
 @kernel
 def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, float, float]:
     """By how many nats `place` beats the best other that was `found`, and how far away that is.
@@ -232,7 +211,12 @@ def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, flo
     also level, the last value is their height; else it is NaN.
     """
     model, places = star.model, star.work[0]
-    centre, normal = _flattest(star, count)
+    clear = 0
+    for k in range(count):
+        clear += not star.blocked[k]
+    for k in range(count):  # a blocked link says nothing of the side, unless too few others are left
+        star.blocked[k] &= clear >= model.axes[0]
+    centre, normal = best_mirror(star.points[1 : count + 1], star.blocked, model.axes[0])
     image = mirrored(place, centre, normal)
     telling = max(prior_cost(model, 0, image, 1.0) - prior_cost(model, 0, place, 1.0), 0.0)
     for k in range(count):
@@ -242,7 +226,7 @@ def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, flo
         square = max(distance(place, image) ** 2, 8 * length * metres(model, k))
         telling += square * (off / (length * metres(model, k) + 1e-300)) ** 2 / 2
     if telling < _TELLING:
-        return 0.0, distance(place, image), centre[2] if abs(normal[2]) > 0.95 else np.nan
+        return 0.0, distance(place, image), level_of(centre, normal)
     for k in range(found):
         other = at(places, k)
         if distance(other, place) > 3 * finest(model, 0):

@@ -15,6 +15,9 @@ from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.noise import GIVEN, wildness
 from vmploc.tracking import kalman
 from vmploc.tracking.kalman import UPDATE, Tape
+from vmploc.tracking.lifecycle import (
+    is_unambiguous,
+)
 from vmploc.tracking.state import (
     BIAS_TERM,
     Filter,
@@ -167,7 +170,7 @@ def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float,
     tail = Tail(max(group.share, min(own.wild, STAYING)), group.width)
     wild, width = wildness(error, doubt, tail_width(state, own), tail)
     own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
-    settled = state.nodes[own.ends[0]].settled and state.nodes[own.ends[1]].settled
+    settled = is_unambiguous(state.nodes[own.ends[0]]) and is_unambiguous(state.nodes[own.ends[1]])
     own.blocked = own.wild > 0.3 if own.blocked else own.wild > 0.7 and settled
     return wild, width
 

@@ -6,18 +6,27 @@ more probable, with the positions integrated out by Laplace's approximation.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, RANGE
-from vmploc.core.residuals import is_angular, wrapped
+from vmploc.core.residuals import wrapped
 from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.joint import noise as noises
 from vmploc.methods.joint.cost import weights
 from vmploc.methods.joint.covariances import Spread, spread
-from vmploc.methods.joint.effects import A_TERM, EFFECTS, MOST_SCALE, OFFSET_TERM, Effect
+from vmploc.methods.joint.effects import (
+    A_TERM,
+    EFFECTS,
+    MOST_SCALE,
+    NAMED,
+    OFFSET_TERM,
+    Effect,
+    as_calibration,
+    radio_variance,
+)
 from vmploc.methods.joint.fit import ROUGH, SETTLED, Fit, System, Terms
 from vmploc.methods.joint.model import Model, widened
 from vmploc.methods.joint.noise import GIVEN, Noise
@@ -65,11 +74,10 @@ class Calibrator:
         self._standing = np.concatenate(stds) ** -2.0
 
     def _links(self, effect: Effect) -> Array:
-        """Those that it acts on. Only an anchor keeps its direction from one request to the next."""
-        own = (self.given.readings.logarithmic == effect.logarithmic) & (self.given.kind == effect.kind)
-        if is_angular(effect.kind):
-            own &= ~self.given.free[self.given.ends[:, 0]]
-            own[self._turned] = False
+        """Those that it acts on. An unknown heading has a term already."""
+        given = self.given
+        own = effect.acts_on(given.kind, given.readings.logarithmic, ~given.free[given.ends[:, 0]])
+        own[self._turned] = False
         return own.nonzero()[0]
 
     def _radios(self, effect: Effect) -> Array:
@@ -122,10 +130,10 @@ class Calibrator:
             noise = noises.improved(state.noise, self.given, state.spread, widen)
             effects = dict(state.effects)
             for effect, span in self._spans(effects).items():
-                if effect.of_radios:  # MacKay's update, with one imaginary radio as before
-                    known = (1 - state.spread.terms[span] / effects[effect] ** 2).sum()
-                    squares = (state.fit.terms.values[span] ** 2).sum() + effects[effect] ** 2
-                    effects[effect] = math.sqrt(squares / (max(known, 0) + 1))
+                if effect.of_radios:
+                    prior, squares = effects[effect] ** 2, (state.fit.terms.values[span] ** 2).sum()
+                    determined = max((1 - state.spread.terms[span] / prior).sum(), 0)
+                    effects[effect] = math.sqrt(radio_variance(squares, determined, prior, 1))
             moving = noise.differs(state.noise, 1.02) or any(
                 abs(math.log(effects[e] / state.effects[e])) > 0.05 for e in effects
             )
@@ -242,31 +250,20 @@ class Calibrator:
     def record(self, state: State, turns: Mapping[str, float]) -> Calibration:
         """`turns` has the radians that were added to each anchor's angles beforehand."""
         noise, values, names = state.noise, state.fit.terms.values, self.stack.radios
-        found: dict = {}
+        terms, stds, learned = dict[tuple[Effect, str | None], float](), dict[int, float](), list[str]()
         for effect, span in self._spans(state.effects).items():
-            own = values[span] * (-math.degrees(1) if is_angular(effect.kind) else 1)
-            radios = np.unique(self._radios(effect)) if effect.of_radios else None
-            found[effect.name] = (
-                float(own[0]) if radios is None else {names[i]: float(own[i]) for i in radios}
-            )
+            for i in np.unique(self._radios(effect)).tolist() if effect.of_radios else (0,):
+                terms[effect, names[i] if effect.of_radios else None] = values[span][i]
         for radio, rest in zip(self._turning, values[len(self._standing) - len(self._turning) :]):
-            heading = math.degrees(wrapped(turns.get(names[radio], 0.0) - rest))
-            found["headings"] = found.get("headings", {}) | {names[radio]: heading}
-        learned, stds = list[str](), dict[str, Any]()
+            terms[NAMED["headings"], names[radio]] = -wrapped(turns.get(names[radio], 0.0) - rest)
         for kind in np.unique(self.given.kind[np.isnan(self.given.std)]).tolist():
-            name, known = NOISE_FIELDS[kind], noise.spare[kind] > FEW_SPARE
-            std = float((noise if known else noise.cautious).std[kind])
-            stds[name] = math.degrees(std) if is_angular(kind) else std
-            learned += [name] * bool(known)
+            known = noise.spare[kind] > FEW_SPARE
+            stds[kind] = (noise if known else noise.cautious).std[kind]
+            learned += [NOISE_FIELDS[kind]] * bool(known)
         learned += ["std_factor"] * bool(noise.factor > 1)
         learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > _MANY_SPARE)
-        return Calibration(
-            std_factor=noise.factor,
-            outlier_share=noise.tail.share,
-            learned=(*learned, *found),
-            **stds,
-            **found,
-        )
+        learned += [effect.name for effect, _ in terms]
+        return as_calibration(stds, noise.factor, noise.tail.share, terms, learned)
 
 
 def foreseen(

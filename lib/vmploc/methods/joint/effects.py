@@ -1,8 +1,17 @@
-"""TODO"""
+"""The calibration that `locate` and `track` share: which effects there are, and how they are reported.
 
-from typing import NamedTuple
+A reading is z = (1 + scale)·h + offset + offset of a + offset of b + noise, with h as in `core.residuals`.
+Each effect is one of those terms for one kind of reading, and has a zero-mean Gaussian prior.
+"""
 
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from vmploc.core.jit import inline
 from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
+from vmploc.core.residuals import is_angular
+from vmploc.core.solution import NOISE_FIELDS, Calibration
 
 #: A scale that is further off is a wrong unit, and must stay a misfit.
 MOST_SCALE = 0.4
@@ -28,6 +37,11 @@ class Effect(NamedTuple):
     def is_scale(self) -> bool:
         return self.slots == (SCALE_TERM,)
 
+    def acts_on(self, kind: Any, logarithmic: Any, read_at_anchor: Any) -> Any:
+        """For one reading, or arrays of them. Only an anchor keeps its direction over time."""
+        keeps = read_at_anchor if is_angular(self.kind) else True
+        return (kind == self.kind) & (logarithmic == self.logarithmic) & keeps
+
 
 EFFECTS = (
     Effect("offset", False, (OFFSET_TERM,), 0.3),
@@ -40,3 +54,37 @@ EFFECTS = (
     Effect("headings", False, (A_TERM,), 0.7, kind=ANGLE),
     Effect("delay_scale", False, (SCALE_TERM,), 0.03, evidence=6.0, kind=ARRIVAL),  # a wrong speed of sound
 )
+NAMED = {effect.name: effect for effect in EFFECTS}
+
+
+@inline
+def radio_variance(squares: float, determined: float, prior: float, imagined: float) -> float:
+    """How much the radios' terms differ, by the evidence update of MacKay (1992): Σ term² / γ.
+
+    γ counts the terms that the readings have `determined`, each by 1 − posterior / prior variance. So many
+    `imagined` radios with the `prior` variance are added to both sums.
+    """
+    return (squares + imagined * prior) / (determined + imagined)
+
+
+def as_calibration(
+    noises: Mapping[int, float],
+    factor: float,
+    share: float,
+    terms: Mapping[tuple[Effect, str | None], float],
+    learned: Iterable[str],
+) -> Calibration:
+    """The public record. `noises` are by kind, and `terms` by effect and radio, in metres or radians."""
+    fields: dict[str, Any] = {
+        NOISE_FIELDS[kind]: math.degrees(std) if is_angular(kind) else float(std)
+        for kind, std in noises.items()
+    }
+    for (effect, radio), term in terms.items():
+        value = -math.degrees(term) if is_angular(effect.kind) else float(term)  # a heading undoes an offset
+        if radio is None:
+            fields[effect.name] = value
+        else:
+            fields.setdefault(effect.name, {})[radio] = value
+    return Calibration(
+        std_factor=float(factor), outlier_share=float(share), learned=tuple(dict.fromkeys(learned)), **fields
+    )

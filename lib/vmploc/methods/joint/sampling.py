@@ -12,9 +12,10 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.kinds import RANGE
+from vmploc.core.mirrors import any_normal, mirrored, span
 from vmploc.core.noise import SHADOWED, loss, remoteness
 from vmploc.core.readings import Kinds
-from vmploc.core.vectors import ZERO, Triple, any_normal, at, distance, mirrored, moved, put, span
+from vmploc.core.vectors import ZERO, Triple, at, distance, moved, put
 from vmploc.methods.joint.cost import (
     NOBODY,
     clock_span,

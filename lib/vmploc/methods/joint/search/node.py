@@ -7,22 +7,10 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ARRIVAL
+from vmploc.core.mirrors import any_normal, span
 from vmploc.core.noise import loss
 from vmploc.core.readings import Kinds
-from vmploc.core.vectors import (
-    ZERO,
-    Triple,
-    any_normal,
-    at,
-    distance,
-    dot,
-    moved,
-    put,
-    solved,
-    span,
-    square_to,
-    towards,
-)
+from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved, put, solved, square_to, towards
 from vmploc.methods.joint.cost import (
     EVERY,
     Choice,

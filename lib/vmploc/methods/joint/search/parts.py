@@ -6,9 +6,9 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry
+from vmploc.core.mirrors import any_normal, mirrored, reflected, span
 from vmploc.core.problem import Graph
-from vmploc.core.rigid import reflected
-from vmploc.core.vectors import any_normal, at, distance, mirrored, put, span
+from vmploc.core.vectors import at, distance, put
 from vmploc.methods.joint.cost import link_cost
 from vmploc.methods.joint.model import Model, edges_of
 from vmploc.methods.joint.search.multilateration import IN_PLACE, multilaterate
