@@ -33,7 +33,7 @@ MOST_BIASES = MOST_OFFSETS = 96
 #: Readings that the tape holds online.
 _TAPE = 600
 #: The fields of a new node that do not start at zero.
-_UNHEARD = {"recent": -1, "period": np.inf, "jumped": -np.inf, "helpless": np.nan, "plane": np.nan}
+_UNHEARD = {"recent": -1, "period": np.inf, "helpless": np.nan, "plane": np.nan}
 
 
 class Site(NamedTuple):

@@ -64,23 +64,10 @@ def _absorb(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
     own.guess_variance, own.due, own.supported = 0.0, count, own.time
 
 
-@inline
-def _doubt_habits(state: Filter, node: int, place: Triple) -> None:
-    """A node that was lost may be more agile than was learned; one that is lost again, faster too."""
-    own, gone = state.nodes[node], distance(place, position(state, node))
-    if own.time - own.jumped < 10 * own.period:
-        own.speed = min(2 * own.speed, max(own.speed, own.reach / own.period))
-    own.jumped = own.time
-    for source in state.sources[own.source : own.source + (own.axes - 1) * np.isnan(state.group[0].motion)]:
-        source.variance, source.memory = max(source.variance, min(own.speed, gone) ** 2 / 4), 0.0
-
-
 @kernel
 def _commit(state: Filter, tape: Tape, star: Star, node: int, count: int, place: Triple, anew: bool) -> None:
     own = state.nodes[node]
     if anew:
-        if own.known:
-            _doubt_habits(state, node, place)
         start_over(state, tape, node, place, ZERO, own.reach**2)
         own.lost = own.misfit = 0.0
         for k in range(count):

@@ -39,7 +39,7 @@ def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array
         state.covariance[speeds] *= -1
         state.covariance[:, speeds] *= -1
     state.nodes["time"] *= -1
-    state.nodes["supported"], state.nodes["jumped"], state.nodes["recent"] = state.nodes["time"], -np.inf, -1
+    state.nodes["supported"], state.nodes["recent"] = state.nodes["time"], -1
     state.nodes["helpless"], state.nodes["tick"] = np.nan, 0
     group.latest = readings[:0]
     state.links["heard"], state.links["waiting"] = -np.inf, False

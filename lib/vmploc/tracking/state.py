@@ -62,7 +62,6 @@ NODE = record(
     plane=float,  # the height of its neighbours if they are level, else NaN
     supported=float,  # when it last had enough neighbours
     helpless=float,  # since when it has needed a joint fit; NaN if it does not
-    jumped=float,  # when it was last put elsewhere
     guess=(float, 3),  # where its waiting readings put it, while it is not placed
     guess_variance=float,  # 0 if there is no guess
     guess_velocity=(float, 3),
