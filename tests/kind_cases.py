@@ -31,7 +31,7 @@ def tags(anchors, kind, std, count, seed, within=(0.1, 0.9), stated=True):
     return places, [Network(anchors, readings) for readings in heard]
 
 
-def spoilt(network, field, low, high, seed):
+def contaminated(network, field, low, high, seed):
     """One reading in ten gets that much added."""
     rng = np.random.default_rng(seed)
     return network.with_readings(

@@ -48,8 +48,8 @@ def test_a_lone_tag_is_near_the_bound_and_within_its_radius(method, anchors, kin
 def test_late_arrivals_and_reflected_angles_are_outvoted(method, kind, std, added):
     anchors = PLANE | {"F": (-2, 7), "G": (22, 7), "H": (11, -3)}
     places, networks = cases.tags(anchors, kind, std, 80, seed=6)
-    spoilt = [cases.spoilt(network, kind, *added, k) for k, network in enumerate(networks)]
-    errors, radii, ok = cases.of_tag(locate_all(spoilt, method), places)
+    contaminated = [cases.contaminated(network, kind, *added, k) for k, network in enumerate(networks)]
+    errors, radii, ok = cases.of_tag(locate_all(contaminated, method), places)
     assert np.median(errors) < 1.2 * np.median(bounds.bound_map([*anchors.values()], places, std, kind))
     assert np.mean(errors <= radii) > 0.88 and ok.mean() > 0.85
 

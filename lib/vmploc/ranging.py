@@ -51,8 +51,8 @@ def combine_groups(readings: ArrayLike, groups: ArrayLike, resolution: float = 0
     values, group = values[np.isfinite(values)], group[np.isfinite(values)]
     low, high = _medians(values, group, count)
     # Where half the readings are far from the other half, their midpoint is a value that none supports.
-    torn = high - low > np.minimum(np.abs(low), np.abs(high)) + 100 * resolution
-    centre = np.where(torn, np.where(np.abs(low) < np.abs(high), low, high), (low + high) / 2)
+    apart = high - low > np.minimum(np.abs(low), np.abs(high)) + 100 * resolution
+    centre = np.where(apart, np.where(np.abs(low) < np.abs(high), low, high), (low + high) / 2)
     deviations = np.abs(values - centre[group])
     spread = _MAD_TO_STD * _medians(deviations, group, count)[0]
     kept = deviations <= 5 * np.maximum(spread, 10 * resolution)[group]

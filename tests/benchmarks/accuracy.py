@@ -111,11 +111,11 @@ def harder():
         (f"13 anchors, 100 mobiles, {name}: mean error", large.errors(name).mean(), ideal, 1.25)
         for name in plan
     ]
-    spoilt = study(["mbp"], radio_range=15, variance=1, outliers=(0, 0.1), trials=TRIALS, seed=SEED)
+    contaminated = study(["mbp"], radio_range=15, variance=1, outliers=(0, 0.1), trials=TRIALS, seed=SEED)
     rows.append(
         (
             "10 % of ranges too long: median error",
-            *(np.median(spoilt.errors("mbp", outliers=o)) for o in (0.1, 0)),
+            *(np.median(contaminated.errors("mbp", outliers=o)) for o in (0.1, 0)),
             1.3,
         )
     )

@@ -11,7 +11,7 @@ from vmploc import locate, scenarios
 SIZES = (30, 100, 300, 1000)
 #: The search was developed on draws of the other benchmarks' seed, so these have their own.
 SEED = 4051
-#: The first draws are also spoilt, and also given to mbp.
+#: The first draws are also contaminated, and also given to mbp.
 _FIRST = 40
 
 
@@ -28,13 +28,13 @@ def _draws(shape, nodes):
 
 def _one_draw(shape, nodes, trial):
     clean = scenarios.many_hops(shape, nodes, (SEED, trial))
-    spoilt = scenarios.many_hops(shape, nodes, (SEED, trial), outliers=0.1, std_known=False)
+    contaminated = scenarios.many_hops(shape, nodes, (SEED, trial), outliers=0.1, std_known=False)
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
     slow = (shape, nodes) == ("cube", 1000)  # mbp takes over a minute there, and calls no node ok
     mbp = _scored(clean, "mbp") if trial < (4 if slow else _FIRST) else np.nan * joint
-    worse = _scored(spoilt, "joint") if trial < _FIRST else np.nan * joint
+    worse = _scored(contaminated, "joint") if trial < _FIRST else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
 
 
@@ -46,9 +46,9 @@ def _row(shape, nodes):
     drawn = np.hstack(
         in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(_draws(shape, nodes))], chunk=1)
     )
-    (ideal, seconds), clean, spoilt, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
+    (ideal, seconds), clean, contaminated, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
     (held, wrong), median = _honesty(*clean), np.median(clean[0])
-    both, heard = ~np.isnan(spoilt[0]), ~np.isnan(mbp[0])
+    both, heard = ~np.isnan(contaminated[0]), ~np.isnan(mbp[0])
     row = (
         f"{shape}, {nodes:,}",
         f"{np.median(seconds):.1f}",
@@ -57,9 +57,9 @@ def _row(shape, nodes):
         against(held, 0.98, 0.92, PERCENT),
         f"{clean[2].mean():.0%}",
         against(wrong, 0.005, form="{:.2%}"),
-        against(np.median(spoilt[0, both]) / np.median(clean[0, both]), 1.5),
-        against(_honesty(*spoilt[:, both])[0], least=0.9, form=PERCENT),
-        f"{_honesty(*spoilt[:, both])[1]:.2%}",
+        against(np.median(contaminated[0, both]) / np.median(clean[0, both]), 1.5),
+        against(_honesty(*contaminated[:, both])[0], least=0.9, form=PERCENT),
+        f"{_honesty(*contaminated[:, both])[1]:.2%}",
         against(_honesty(*mbp[:, heard])[1], 0.02, form=PERCENT),
     )
     print(*row, sep=" | ", flush=True)
@@ -70,5 +70,10 @@ def hops():
     headings = "Network", "Time (s)", "Median error (m)", "Over ideal", "Holds", "`ok`", "Wrong `ok`"
     rows = [_row(shape, nodes) for nodes in SIZES for shape in scenarios.SHAPES]
     return markdown(
-        rows, *headings, "Spoilt: over clean", "Spoilt: holds", "Spoilt: wrong `ok`", "mbp: wrong `ok`"
+        rows,
+        *headings,
+        "Contaminated: over clean",
+        "Contaminated: holds",
+        "Contaminated: wrong `ok`",
+        "mbp: wrong `ok`",
     )

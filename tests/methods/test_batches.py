@@ -10,7 +10,7 @@ from vmploc import FloorPlan, InputError, Link, Network, locate, locate_all, sce
 from vmploc.core import batches
 from vmploc.core.problem import prepare
 from vmploc.methods.joint import fitting, patches
-from vmploc.methods.joint.calibration import Calibrator, foreseen
+from vmploc.methods.joint.calibration import Calibrator, score_test
 from vmploc.methods.joint.effects import EFFECTS
 from vmploc.methods.joint.fit import Fit, Terms
 from vmploc.methods.joint.noise import first_guess
@@ -156,9 +156,9 @@ def test_an_effects_gain_is_foreseen_without_fitting_it(offsets):
     noise = first_guess(model, True)._replace(std=np.full(4, 0.05))
     points = Search(noise.on(model), np.random.default_rng(0)).points
     state = calibrator.fitted({}, noise, Fit(points, Terms.none(0), 0.0, 0, False), enough=1e-6)
-    at = state.system, noise.on(model), state.fit, state.spread.scores
+    at = state.system, noise.on(model), state.fit, state.spread.residuals
     for effect in EFFECTS[:3]:
-        gain, price = foreseen(*at, calibrator._slopes(effect, state), 0.03)
+        gain, price = score_test(*at, calibrator._slopes(effect, state), 0.03)
         real = state.cost - calibrator.fitted({effect: 0.03}, noise, state.fit, enough=1e-6).cost
         assert gain - price == pytest.approx(real, rel=0.15, abs=1)
         assert calibrator._is_hopeless(effect, 0.03, state) == (real < 0) or abs(real) < 3

@@ -134,10 +134,10 @@ def test_the_noise_is_learned_when_none_is_given(std, method):
 def test_an_obstructed_link_is_named_and_ignored(method):
     solve = partial(locate, method=method)
     network = exact({**SQUARE, "E": (5, 12)}, {"m": (3, 5)})
-    spoilt = Network(network.anchors, [network.ranges[0]._replace(range=9), *network.ranges[1:]])
-    solution = solve(spoilt)
+    contaminated = Network(network.anchors, [network.ranges[0]._replace(range=9), *network.ranges[1:]])
+    solution = solve(contaminated)
     assert solution.positions["m"] == pytest.approx((3, 5), abs=0.02)
-    assert (solution.status["m"], solution.distrusted_links) == ("ok", spoilt.ranges[:1])
+    assert (solution.status["m"], solution.distrusted_links) == ("ok", contaminated.ranges[:1])
 
 
 @both

@@ -125,12 +125,12 @@ def test_errors_that_persist_widen_the_radius(online, seconds):
     kept, biases = np.exp(-0.2 / seconds), rng.normal(0, 0.2, (len(journey.readings) // 5, 5))
     for i in range(1, len(biases)):
         biases[i] = kept * biases[i - 1] + np.sqrt(1 - kept**2) * biases[i]
-    spoilt = replace(
+    contaminated = replace(
         journey, readings=journey.readings.assign(range=journey.readings["range"] + biases.ravel())
     )
-    found, errors = scored(spoilt, online, after=20)
+    found, errors = scored(contaminated, online, after=20)
     assert np.mean(errors <= found.radius95) > 0.92 and np.median(found.radius95) < 5 * np.median(errors)
-    plain, errors = scored(spoilt, online, after=20, calibrate=False)
+    plain, errors = scored(contaminated, online, after=20, calibrate=False)
     assert np.mean(errors <= plain.radius95) < 0.9
 
 

@@ -27,25 +27,25 @@ _LOG_ROOT_TAU = math.log(math.tau) / 2
 
 
 @inline
-def tail_density(score: float, even: float, tail: Tail) -> tuple[float, float]:
+def tail_density(residual: float, even: float, tail: Tail) -> tuple[float, float]:
     """Student's t with three degrees of freedom, and its width on the score's side. `even` is `even_tail`."""
     short, long = (even, even) if even else (TOO_SHORT, tail.width)
-    width = long if score > 0 else short
-    fall = width * width / (width * width + score * score)
+    width = long if residual > 0 else short
+    fall = width * width / (width * width + residual * residual)
     return 4 / math.pi / (short + long) * fall * fall, width
 
 
 @inline
-def loss(score: float, even: float, tail: Tail) -> tuple[float, float]:
-    """For a reading `score` deviations too long: its cost, and its weight in a least-squares step.
+def loss(residual: float, even: float, tail: Tail) -> tuple[float, float]:
+    """For a reading `residual` deviations too long: its cost, and its weight in a least-squares step.
 
     The density is (1 − share)·N(score | 0, 1) + share·tail(score). The weight is the cost's slope
     over the score, so it is near 1 in the core and falls off in the tail.
     """
-    square = score * score
+    square = residual * residual
     if tail.share == 0:
         return square / 2 + _LOG_ROOT_TAU, 1.0
-    outlying, width = tail_density(score, even, tail)
+    outlying, width = tail_density(residual, even, tail)
     outlying *= tail.share
     core = (1 - tail.share) * math.exp(-square / 2 - _LOG_ROOT_TAU) if square < 100 else 0.0
     return -math.log(core + outlying), (core + outlying * 4 / (width * width + square)) / (core + outlying)

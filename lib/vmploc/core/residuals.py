@@ -43,7 +43,9 @@ def distance_residual(value: float, logarithmic: bool, length: float) -> tuple[f
 
 
 @inline
-def residual(kind: int, value: float, logarithmic: bool, a: Triple, b: Triple) -> tuple[float, Triple]:
+def residual_and_jacobian(
+    kind: int, value: float, logarithmic: bool, a: Triple, b: Triple
+) -> tuple[float, Triple]:
     """z − h, and the Jacobian of h by b."""
     x, y, z = towards(a, b, 3)
     flat = x * x + y * y + 1e-24
@@ -62,7 +64,7 @@ def residual(kind: int, value: float, logarithmic: bool, a: Triple, b: Triple) -
 @entry
 def _overwrite_with_jacobians(kind: int, offsets: Array) -> None:
     for i in range(len(offsets)):
-        put(offsets, i, residual(kind, 0.0, False, ZERO, at(offsets, i))[1])
+        put(offsets, i, residual_and_jacobian(kind, 0.0, False, ZERO, at(offsets, i))[1])
 
 
 def jacobians(kind: int, offsets: Array) -> Array:

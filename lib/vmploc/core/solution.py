@@ -166,8 +166,8 @@ class Solution:
     @property
     def distrusted_links(self) -> tuple[Link, ...]:
         """The ranges that disagree with the solution, worst first."""
-        scores = np.abs(self.link_scores)
-        failed = sorted((scores > self.DISTRUST).nonzero()[0].tolist(), key=lambda link: -scores[link])
+        residuals = np.abs(self.link_scores)
+        failed = sorted((residuals > self.DISTRUST).nonzero()[0].tolist(), key=lambda link: -residuals[link])
         return tuple(self.network.links[link] for link in failed)
 
     @property
@@ -230,15 +230,15 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     others hold. Its links are then set aside, so that its neighbours do not share the blame, and the
     next worst is tried.
     """
-    scores = np.concatenate([np.empty(0), *(solution.link_scores for solution in solutions)])
-    failed = np.abs(scores[~np.isnan(scores)]) > Solution.DISTRUST
+    residuals = np.concatenate([np.empty(0), *(solution.link_scores for solution in solutions)])
+    failed = np.abs(residuals[~np.isnan(residuals)]) > Solution.DISTRUST
     if failed.sum() < 2:
         return ()
     index, named = dict[str, int](), []
     for solution in solutions:
         numbers = np.array([index.setdefault(name, len(index)) for name in solution.network.nodes])
         named.append(numbers[solution.network.columns.ends])
-    names, ends = list(index), np.concatenate(named)[~np.isnan(scores)]
+    names, ends = list(index), np.concatenate(named)[~np.isnan(residuals)]
     suspects = len(np.unique(ends))
     anchors = {name for solution in solutions for name in solution.network.anchors}
     anchor, found = np.array([name in anchors for name in names], dtype=bool), []

@@ -50,11 +50,11 @@ def square_to(way: Triple, first: Triple, second: Triple) -> Triple:
 
 
 @inline
-def solved(diagonal: Triple, corners: Triple, pull: Triple, axes: int) -> Triple:
+def solved(diagonal: Triple, corners: Triple, rhs: Triple, axes: int) -> Triple:
     """Gaussian elimination on a symmetric matrix, whose `corners` are xy, xz and yz."""
     (xx, yy, zz), (xy, xz, yz) = diagonal, corners
     yy, yz, zz = yy - xy * xy / xx, yz - xy * xz / xx, zz - xz * xz / xx
-    py, pz = pull[1] - xy / xx * pull[0], pull[2] - xz / xx * pull[0]
+    py, pz = rhs[1] - xy / xx * rhs[0], rhs[2] - xz / xx * rhs[0]
     z = (pz - yz / yy * py) / (zz - yz * yz / yy) if axes == 3 else 0.0
     y = (py - yz * z) / yy
-    return (pull[0] - xy * y - xz * z) / xx, y, z
+    return (rhs[0] - xy * y - xz * z) / xx, y, z

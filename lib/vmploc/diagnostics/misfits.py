@@ -12,7 +12,7 @@ from vmploc.core.residuals import distance_residual
 
 
 @kernel
-def _score(here: Array, there: Array, link: tuple[float, ...], spread: bool) -> tuple[float, float]:
+def _residual(here: Array, there: Array, link: tuple[float, ...], spread: bool) -> tuple[float, float]:
     """A link's error in deviations and in metres, between a point and a component."""
     measured, std, rise, logarithmic = link
     distance, _, variance = separation(here, there, rise)
@@ -22,7 +22,7 @@ def _score(here: Array, there: Array, link: tuple[float, ...], spread: bool) -> 
 
 
 @entry
-def score_links(
+def link_residuals(
     beliefs: Array, places: Array, heights: Array, graph: Graph, links: tuple[Array, ...], spread: bool
 ) -> tuple[Array, Array]:
     """Each link's error in deviations, and each node's worst in metres.
@@ -31,7 +31,7 @@ def score_links(
     views the kinder counts. With `spread`, the neighbour's uncertainty excuses an error too.
     """
     ranges, stds, logarithmic = links
-    scores, misfit, points = np.full(len(ranges), np.nan), np.zeros(len(places)), np.zeros((2, COLUMNS))
+    residuals, misfit, points = np.full(len(ranges), np.nan), np.zeros(len(places)), np.zeros((2, COLUMNS))
     for node in range(len(places)):
         for edge in range(graph.first[node], graph.first[node + 1]):
             other, index = graph.neighbour[edge], graph.link[edge]
@@ -39,15 +39,15 @@ def score_links(
             for i in range(3):
                 points[0, X + i] = places[node, 0, i]
                 points[1, X + i] = places[other, 0, i] if other < len(places) else beliefs[other, 0, X + i]
-            best, miss = _score(points[0], points[1], link, spread)
+            best, miss = _residual(points[0], points[1], link, spread)
             for row in beliefs[other]:
                 if row[WEIGHT] >= 0.1 * beliefs[other, 0, WEIGHT]:
-                    score, metres = _score(points[0], row, link, spread)
-                    best, miss = (score if abs(score) < abs(best) else best), min(miss, metres)
-            if not abs(scores[index]) < abs(best):
-                scores[index] = best
+                    residual, metres = _residual(points[0], row, link, spread)
+                    best, miss = (residual if abs(residual) < abs(best) else best), min(miss, metres)
+            if not abs(residuals[index]) < abs(best):
+                residuals[index] = best
             misfit[node] = max(misfit[node], miss)
-    return scores, misfit
+    return residuals, misfit
 
 
 NOWHERE = 2**40
@@ -104,13 +104,13 @@ def outvoted(graph: Graph, bad: Array, axes: Array) -> tuple[Array, Array]:
 
 @entry
 def against_anchors(
-    graph: Graph, bad: Array, torn: Array, nodes: int, dimension: int, sets: tuple[Array, Array]
+    graph: Graph, bad: Array, overstretched: Array, nodes: int, dimension: int, sets: tuple[Array, Array]
 ) -> Array:
     """Whether the links to anchors contradict a node's position.
 
     They contradict a whole set of linked mobiles if half of them fail, or if an anchor fails and too few
     others remain to fix the frame. Else they contradict the nodes that only a failed anchor is near to.
-    An anchor with a single link fails in that way only if the link is `torn`, which no obstacle explains.
+    An anchor with a single link fails so only if that is `overstretched`, which no obstacle explains.
     Each set is judged by its own links alone.
     """
     (order, starts), mobiles = sets, len(graph.first) - 1
@@ -129,7 +129,7 @@ def against_anchors(
                     if task == _COUNT:
                         links[anchor] += 1
                         failed[anchor] += bad[graph.link[edge]]
-                        stretched[anchor] |= torn[graph.link[edge]]
+                        stretched[anchor] |= overstretched[graph.link[edge]]
                     elif task == _MARK:
                         broken[edge] = fails and (links[anchor] > 1 or stretched[anchor])
                         sound[edge] = not broken[edge]

@@ -6,7 +6,7 @@ from vmploc.core.arrays import Array
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome
 from vmploc.core.problem import Options
-from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.covariances import spread
 from vmploc.methods.joint.fit import ROUGH, System
 from vmploc.methods.joint.model import widened
@@ -45,10 +45,10 @@ class SecondOpinion:
             variance**0.5
         )
 
-    def scores(self, links: int) -> Array:
+    def residuals(self, links: int) -> Array:
         """(links,) of the answer. NaN for a link that is not used."""
         found = np.full(links, np.nan)
-        found[self._links] = scores(self._model, self._answer)
+        found[self._links] = standardised_residuals(self._model, self._answer)
         return found
 
     def elsewhere(self) -> Array:

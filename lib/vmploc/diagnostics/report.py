@@ -12,7 +12,7 @@ from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import ASSUMED_STD, Options
 from vmploc.core.runtime import share
 from vmploc.core.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution, Surveyed
-from vmploc.diagnostics.misfits import score_links
+from vmploc.diagnostics.misfits import link_residuals
 from vmploc.diagnostics.modes import find_modes
 from vmploc.diagnostics.radius import radius95
 from vmploc.diagnostics.status import Modes, judge, lifted
@@ -58,7 +58,7 @@ def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
     return weights, places, radius95(beliefs, places, outcome.problem.dimension)
 
 
-def _other_scores(
+def _other_residuals(
     network: Network, options: Options, outcome: Outcome, places: Array, of_ranges: Array
 ) -> tuple[Array, Array]:
     """The scores of all links, and each mobile's worst miss in metres. An echo may be mere clutter."""
@@ -67,11 +67,13 @@ def _other_scores(
     if found is None:
         from vmploc.diagnostics.refit import SecondOpinion
 
-        found = SecondOpinion(network, options, outcome, lifted(problem, places)).scores(len(of_ranges))
-    scores = np.select([problem.kinds.kind == RANGE, problem.kinds.kind == ECHO], [of_ranges, np.nan], found)
+        found = SecondOpinion(network, options, outcome, lifted(problem, places)).residuals(len(of_ranges))
+    residuals = np.select(
+        [problem.kinds.kind == RANGE, problem.kinds.kind == ECHO], [of_ranges, np.nan], found
+    )
     misfit = np.zeros(len(problem.points))
-    np.fmax.at(misfit, network.columns.ends, np.abs(scores * outcome.link_stds)[:, None])
-    return scores, misfit[: problem.mobiles]
+    np.fmax.at(misfit, network.columns.ends, np.abs(residuals * outcome.link_stds)[:, None])
+    return residuals, misfit[: problem.mobiles]
 
 
 def report(network: Network, options: Options, outcome: Outcome) -> Solution:
@@ -85,10 +87,10 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     if outcome.fitted is not None:
         judged, at = point_beliefs(outcome.fitted), outcome.fitted[:mobiles, None]
     # A neighbour's variance excuses the error of a message, but not that of a fit to the ranges.
-    scores, misfit = score_links(judged, at, problem.heights, graph, links, rounds is not None)
+    residuals, misfit = link_residuals(judged, at, problem.heights, graph, links, rounds is not None)
     if problem.kinds:
-        scores, misfit = _other_scores(network, options, outcome, places, scores)
-    reasons = judge(network, options, outcome, Modes(weights, places, radii), scores)
+        residuals, misfit = _other_residuals(network, options, outcome, places, residuals)
+    reasons = judge(network, options, outcome, Modes(weights, places, radii), residuals)
 
     sent = np.zeros((mobiles, 2), int) if outcome.sent is None else outcome.sent
     sent = sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
@@ -116,7 +118,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         alternatives=ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
         misfit=ByNode(network, misfit),
         beliefs=ByNode(network, _Beliefs(beliefs, problem.origin, dimension)),
-        link_scores=scores,
+        link_scores=residuals,
         link_stds=stds,
         iterations=outcome.iterations,
         converged=outcome.converged,

@@ -147,18 +147,20 @@ def _second_opinion(network: Network, options: Options, outcome: Outcome, modes:
     return {"too sure": off, "unsettled": moved > modes.radii}
 
 
-def _misfits(problem: Problem, bad: Array, torn: Array, sets: Sets) -> dict:
+def _misfits(problem: Problem, bad: Array, overstretched: Array, sets: Sets) -> dict:
     unknowns = problem.axes + (_having(problem, problem.kinds.kind == ARRIVAL) if problem.kinds else 0)
     own, region = misfits.outvoted(problem.graph, bad, unknowns)
-    anchors = misfits.against_anchors(problem.graph, bad, torn, len(problem.points), problem.dimension, sets)
+    anchors = misfits.against_anchors(
+        problem.graph, bad, overstretched, len(problem.points), problem.dimension, sets
+    )
     alone = _over_sets(np.ones(problem.mobiles), sets) == 1
     return {"region": region, "own links": own, "anchors": anchors & ~(own & alone)}
 
 
-def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, scores: Array) -> Array:
+def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, residuals: Array) -> Array:
     """Each mobile's key in REASONS. Of several that hold, the last one marked is given."""
     problem, sets = outcome.problem, misfits.linked_sets(outcome.problem.graph)
-    codes, bad = np.zeros(problem.mobiles, np.int64), np.abs(scores) > Solution.DISTRUST
+    codes, bad = np.zeros(problem.mobiles, np.int64), np.abs(residuals) > Solution.DISTRUST
     ring, moving = _rings(network, options, outcome, modes, sets), _unsettled(outcome, modes)
 
     def mark(found: dict[str, Array]) -> None:
@@ -172,8 +174,10 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, sc
     if problem.kinds:
         mark(_open_ended(network, outcome, modes))
     if bad.any():
-        torn = (scores < -3 * Solution.DISTRUST) & (problem.kinds.kind == RANGE if problem.kinds else True)
-        found = _misfits(problem, bad, torn, sets)
+        overstretched = (residuals < -3 * Solution.DISTRUST) & (
+            problem.kinds.kind == RANGE if problem.kinds else True
+        )
+        found = _misfits(problem, bad, overstretched, sets)
         mark(found)
         # The data are not to blame for a run that is still moving, or for a guess at the centre of a ring.
         mark({"unsettled": moving & np.any([*found.values()], axis=0)})

@@ -82,7 +82,7 @@ def _neighbour_misprints() -> list[tuple[str, float, float, float]]:
     s, right = v + theirs, np.sqrt(v * np.pi / 2)
     pair = circular([(3, 1), (-2, 4)], [1, 2], [0.3, 0.7])
     each = [closed_misfit(mobile, circular(mean, cov[0, 0])) for _, mean, cov in zip(*pair)]
-    slopes = differences(anchor.divergence, q)
+    gradient = differences(anchor.divergence, q)
     return [
         ("2.31b", misfit(np.sqrt(v / 2)), misfit(right), sampled_misfit(anchor, q).mean()),
         (
@@ -91,8 +91,8 @@ def _neighbour_misprints() -> list[tuple[str, float, float, float]]:
             float(pair.weights @ each),
             sampled_misfit(mobile, pair).mean(),
         ),
-        ("A.2b", by_variance(np.sqrt(np.pi / 2)), by_variance(right), slopes[0]),
-        ("A.3b", by_mean(1 / (2 * v), v), by_mean(-(v**-0.5), v), slopes[1]),
+        ("A.2b", by_variance(np.sqrt(np.pi / 2)), by_variance(right), gradient[0]),
+        ("A.3b", by_mean(1 / (2 * v), v), by_mean(-(v**-0.5), v), gradient[1]),
         ("A.3c", by_mean(s**0.5 / (2 * s), s), by_mean(-(s**-0.5), s), differences(mobile.divergence, q)[1]),
     ]
 
@@ -111,10 +111,10 @@ def _overlap_misprints() -> list[tuple[str, float, float, float]]:
         return w * (x1 / prior + sign * first * (x1 - x2) / v2) + (1 - w) * second * (x2 - x1) / v1
 
     problem = NodeProblem(GaussianPrior((0, 0), prior**0.5), [])
-    slopes = differences(problem.divergence, circular([(x1, 0), (x2, 0)], [v1, v2], [w, 1 - w]))
+    gradient = differences(problem.divergence, circular([(x1, 0), (x2, 0)], [v1, v2], [w, 1 - w]))
     return [
-        ("B.6", by_variance(1 / w, 1), by_variance(-1 / v1, 0.5), slopes[0]),
-        ("B.7", by_mean(1), by_mean(-1), slopes[1]),
+        ("B.6", by_variance(1 / w, 1), by_variance(-1 / v1, 0.5), gradient[0]),
+        ("B.7", by_mean(1), by_mean(-1), gradient[1]),
     ]
 
 

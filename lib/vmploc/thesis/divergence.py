@@ -45,11 +45,11 @@ def unimodal(target: Target, theta: Array, gradient: Array, hessian: Array, at: 
         c, d = term[PRECISION], term[RANGE]
         cd = c * d
         value += c * (rho - d) ** 2 / 2 - cd * excess  # 2.31b and c, with the square completed
-        pull, bend, mixed = c - 2 * cd * rq, -4 * cd * rqq, -2 * cd * rqs
+        radial, bend, mixed = c - 2 * cd * rq, -4 * cd * rqq, -2 * cd * rqs
         gv += c * dimension / 2 - cd * rs
-        gx += pull * dx
-        gy += pull * dy
-        diagonal += pull
+        gx += radial * dx
+        gy += radial * dy
+        diagonal += radial
         vv -= cd * rss
         vx += mixed * dx
         vy += mixed * dy
@@ -57,7 +57,7 @@ def unimodal(target: Target, theta: Array, gradient: Array, hessian: Array, at: 
         xy += bend * dx * dy
         yy += bend * dy * dy
         if dimension == 3:
-            gz += pull * dz
+            gz += radial * dz
             vz += mixed * dz
             xz += bend * dx * dz
             yz += bend * dy * dz
@@ -83,7 +83,7 @@ def _overlap(
     own: int,
     w: float,
     rest: float,
-    slope: Array,
+    jacobian: Array,
 ) -> tuple[float, float, float]:
     """One term of 3.6's numerator, C = w·ln(w + (1 − w)·exp(−a)) with a = KL(own‖other).
 
@@ -95,19 +95,19 @@ def _overlap(
     for i in range(1, dimension + 1):
         offset = theta[own + i] - theta[other + i]
         apart += offset * offset * precision / 2
-        slope[own + i], slope[other + i] = offset * precision, -offset * precision
-    slope[own] = dimension / 2 * (ratio - 1)
-    slope[other] = -slope[own] - apart
+        jacobian[own + i], jacobian[other + i] = offset * precision, -offset * precision
+    jacobian[own] = dimension / 2 * (ratio - 1)
+    jacobian[other] = -jacobian[own] - apart
     near = math.exp(-(dimension / 2 * (ratio - 1 - theta[own] + theta[other]) + apart))  # 2.19
     total = w + rest * near
     share, gain = rest * near / total, (1 - near) / total
     by_a, by_aa = -w * share, w * share * (1 - share)
     by_a_logit = (w * near / total**2 - share) * w * rest * (1 if own == 0 else -1)
     for i in range(logit):
-        gradient[i] += by_a * slope[i]
-        hessian[logit, i] += by_a_logit * slope[i]
+        gradient[i] += by_a * jacobian[i]
+        hessian[logit, i] += by_a_logit * jacobian[i]
         for j in range(i + 1):
-            hessian[i, j] += by_aa * slope[i] * slope[j]
+            hessian[i, j] += by_aa * jacobian[i] * jacobian[j]
     curve = by_a * dimension / 2 * ratio
     hessian[own, own] += curve
     hessian[other, other] += curve + by_a * apart
@@ -116,8 +116,8 @@ def _overlap(
         hessian[own + i, own + i] += by_a * precision
         hessian[other + i, other + i] += by_a * precision
         hessian[dimension + 1 + i, i] -= by_a * precision
-        hessian[other + i, other] -= by_a * slope[other + i]
-        hessian[max(own + i, other), min(own + i, other)] -= by_a * slope[own + i]
+        hessian[other + i, other] -= by_a * jacobian[other + i]
+        hessian[max(own + i, other), min(own + i, other)] -= by_a * jacobian[own + i]
     logarithm = math.log(total)
     return w * logarithm, logarithm + w * gain, gain * (2 - w * gain)
 
@@ -141,8 +141,8 @@ def bimodal(target: Target, theta: Array, gradient: Array, hessian: Array, scrat
             hessian[i, j] *= w
             hessian[size + i, size + j] *= rest
             hessian[size + i, j] = 0.0
-    c1, slope1, curve1 = _overlap(dimension, theta, gradient, hessian, FIRST, w, rest, scratch)
-    c2, slope2, curve2 = _overlap(dimension, theta, gradient, hessian, size, rest, w, scratch)
-    gradient[logit] = rate * (first - second + slope1 - slope2)
+    c1, by_w1, curve1 = _overlap(dimension, theta, gradient, hessian, FIRST, w, rest, scratch)
+    c2, by_w2, curve2 = _overlap(dimension, theta, gradient, hessian, size, rest, w, scratch)
+    gradient[logit] = rate * (first - second + by_w1 - by_w2)
     hessian[logit, logit] = rate**2 * (curve1 + curve2) + (rest - w) * gradient[logit]
     return w * first + rest * second + c1 + c2

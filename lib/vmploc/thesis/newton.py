@@ -24,7 +24,7 @@ def _solve(work: Array, size: int) -> tuple[float, bool]:
 
     A pivot that is negative or tiny is replaced, so the step always leads downhill.
     """
-    convex, slope = True, 0.0
+    convex, decrement = True, 0.0
     for i in range(size):
         pivot, step = work[i, i], -work[GRADIENT, i]
         for j in range(i):
@@ -39,37 +39,37 @@ def _solve(work: Array, size: int) -> tuple[float, bool]:
         if pivot < least:
             convex, pivot = False, max(-pivot, 0.1 * abs(work[i, i]), least)
         work[i, i], work[STEP, i] = 1 / pivot, step
-        slope += step * step * work[i, i]
+        decrement += step * step * work[i, i]
     for i in range(size - 1, -1, -1):
         step = work[STEP, i] * work[i, i]
         for j in range(i + 1, size):
             step -= work[j, i] * work[STEP, j]
         work[STEP, i] = step
-    return slope, convex
+    return decrement, convex
 
 
 @kernel
-def polish(target: Target, theta: Array, work: Array, rival: float, tolerance: float) -> float:
+def polish(target: Target, theta: Array, work: Array, incumbent: float, tolerance: float) -> float:
     """Move `theta` to the nearest minimum and return the value there.
 
     The last step is taken unseen once it promises less than `tolerance`. The search gives up, and
-    returns infinity, when it is settling at a value clearly above `rival`.
+    returns infinity, when it is settling at a value clearly above `incumbent`.
     """
     size, stride = len(theta), target.dimension + 1
     value = evaluate(target, theta, work)
     for _ in range(200):
-        slope, convex = _solve(work, size)
-        if convex and slope < 0.05 and value - 3 * slope > rival:
+        decrement, convex = _solve(work, size)
+        if convex and decrement < 0.05 and value - 3 * decrement > incumbent:
             return math.inf
         length = 1.0
         for i in range(0, size, stride):  # the logarithms and the logit
             length = min(length, 1.5 / abs(work[STEP, i]))
         for i in range(size):
             theta[i] += length * work[STEP, i]
-        if convex and slope < tolerance and length == 1:
-            return value - slope / 2
+        if convex and decrement < tolerance and length == 1:
+            return value - decrement / 2
         trial = evaluate(target, theta, work)
-        while not trial <= value - 1e-4 * length * slope:
+        while not trial <= value - 1e-4 * length * decrement:
             shorter = 0.3 * length if length > 1e-9 else 0.0
             for i in range(size):
                 theta[i] -= (length - shorter) * work[STEP, i]

@@ -18,8 +18,8 @@ from vmploc.thesis.loop import uniform
 from vmploc.thesis.newton import MOST_PARAMETERS, ROWS, polish
 
 LANES = 16  # starts come in multiples of this, so that the vector loops leave no remainder
-#: The rows of `Workspace.starts`: each one's place, twice its approximate divergence, and that one's slopes.
-START_X, START_Y, START_Z, SCORE, SLOPE_X, SLOPE_Y, SLOPE_Z = range(7)
+#: The rows of `Workspace.starts`: each one's place, twice its approximate divergence, and half that gradient.
+START_X, START_Y, START_Z, ROUGH_VALUE, GRADIENT_X, GRADIENT_Y, GRADIENT_Z = range(7)
 VALUE = MOST_PARAMETERS  # the column after a minimum's parameters
 
 
@@ -110,20 +110,20 @@ def _crossings(target: Target, starts: Array, count: int) -> None:
 
 @inline
 def _screen(target: Target, starts: Array, count: int, variance: float, total: float) -> None:
-    """Score every start with the mean distance taken as √(q + (D − 1)·s), and move it downhill.
+    """Evaluate every start with the mean distance taken as √(q + (D − 1)·s), and move it downhill.
 
     The step is a majorisation: to the precision-weighted mean of the nearest points of all circles.
     """
     origin = target.terms[0]
-    x, y, z, score = starts[START_X], starts[START_Y], starts[START_Z], starts[SCORE]
-    slope_x, slope_y, slope_z = starts[SLOPE_X], starts[SLOPE_Y], starts[SLOPE_Z]
+    x, y, z, rough = starts[START_X], starts[START_Y], starts[START_Z], starts[ROUGH_VALUE]
+    by_x, by_y, by_z = starts[GRADIENT_X], starts[GRADIENT_Y], starts[GRADIENT_Z]
     c = f32(1 / target.prior_variance)
     tx, ty = f32(target.prior_mean[0] - origin[SENDER_X]), f32(target.prior_mean[1] - origin[SENDER_Y])
     tz = f32(target.prior_mean[2] - origin[SENDER_Z])
     for k in range(count):
         dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
-        score[k] = c * (dx * dx + dy * dy + dz * dz)
-        slope_x[k], slope_y[k], slope_z[k] = c * dx, c * dy, c * dz
+        rough[k] = c * (dx * dx + dy * dy + dz * dz)
+        by_x[k], by_y[k], by_z[k] = c * dx, c * dy, c * dz
     for term in target.terms:
         tx, ty = f32(term[SENDER_X] - origin[SENDER_X]), f32(term[SENDER_Y] - origin[SENDER_Y])
         tz = f32(term[SENDER_Z] - origin[SENDER_Z])
@@ -133,24 +133,24 @@ def _screen(target: Target, starts: Array, count: int, variance: float, total: f
             dx, dy, dz = x[k] - tx, y[k] - ty, z[k] - tz
             distance = np.sqrt(dx * dx + dy * dy + dz * dz + s)
             miss = distance - d
-            pull = c * miss / distance
-            score[k] += c * miss * miss
-            slope_x[k] += pull * dx
-            slope_y[k] += pull * dy
-            slope_z[k] += pull * dz
+            factor = c * miss / distance
+            rough[k] += c * miss * miss
+            by_x[k] += factor * dx
+            by_y[k] += factor * dy
+            by_z[k] += factor * dz
     rate = f32(1.5 / total)
     for k in range(count):
-        x[k] -= rate * slope_x[k]
-        y[k] -= rate * slope_y[k]
-        z[k] -= rate * slope_z[k]
+        x[k] -= rate * by_x[k]
+        y[k] -= rate * by_y[k]
+        z[k] -= rate * by_z[k]
 
 
 @inline
 def _discard_near(starts: Array, count: int, x: float, y: float, z: float, reach: float) -> None:
-    xs, ys, zs, score = starts[START_X], starts[START_Y], starts[START_Z], starts[SCORE]
+    xs, ys, zs, rough = starts[START_X], starts[START_Y], starts[START_Z], starts[ROUGH_VALUE]
     for k in range(count):
         near = (xs[k] - f32(x)) ** 2 + (ys[k] - f32(y)) ** 2 + (zs[k] - f32(z)) ** 2 <= f32(reach)
-        score[k] = f32(np.inf) if near else score[k]
+        rough[k] = f32(np.inf) if near else rough[k]
 
 
 @inline
@@ -191,16 +191,16 @@ def find_minima(
     _crossings(target, starts, count)
     for _ in range(3):
         _screen(target, starts, count, variance, total)
-    found, best_score, log_variance = 0, np.inf, math.log(variance)
+    found, least_rough, log_variance = 0, np.inf, math.log(variance)
     for _ in range(effort):
-        pick, least = 0, starts[SCORE, 0]
+        pick, least = 0, starts[ROUGH_VALUE, 0]
         for k in range(count):
-            pick, least = (k if starts[SCORE, k] < least else pick), min(least, starts[SCORE, k])
-        score = least / 2
-        # The score is approximate, so a start that seems a little worse is still worth a try.
-        if found and not score < best_score + margin + effort * (0.25 + 0.05 * best_score):
+            pick, least = (k if starts[ROUGH_VALUE, k] < least else pick), min(least, starts[ROUGH_VALUE, k])
+        rough = least / 2
+        # The value is approximate, so a start that seems a little worse is still worth a try.
+        if found and not rough < least_rough + margin + effort * (0.25 + 0.05 * least_rough):
             break
-        best_score = min(best_score, score)
+        least_rough = min(least_rough, rough)
         x, y, z = float(starts[START_X, pick]), float(starts[START_Y, pick]), float(starts[START_Z, pick])
         row = minima[found]
         row[0], row[1], row[2], row[3] = log_variance, x + x0, y + y0, z + z0
@@ -208,8 +208,8 @@ def find_minima(
         if 0.3 * variance < previous[3] < 3 * variance and moved < 0.1 * variance:
             # Late in a run the last belief is all but the answer already.
             row[0], row[1], row[2], row[3] = math.log(previous[3]), previous[0], previous[1], previous[2]
-        rival = minima[0, VALUE] + margin if found else np.inf
-        row[VALUE] = polish(target, row[:size], work.newton, rival, 1e-4)
+        incumbent = minima[0, VALUE] + margin if found else np.inf
+        row[VALUE] = polish(target, row[:size], work.newton, incumbent, 1e-4)
         travelled = (row[1] - x0 - x) ** 2 + (row[2] - y0 - y) ** 2 + (row[3] - z0 - z) ** 2
         _discard_near(starts, count, x, y, z, max(2 * variance, travelled / 4))
         _discard_near(starts, count, row[1] - x0, row[2] - y0, row[3] - z0, 2 * variance)

@@ -12,7 +12,7 @@ from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import distance, towards
 from vmploc.methods.joint.noise import ROUGH_ANGLE, rough_std
 from vmploc.tracking import kalman
-from vmploc.tracking.integrity import audit, keep_usual_side
+from vmploc.tracking.integrity import keep_usual_side, monitor
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.learning import forget_later_readings, learn, rewind
 from vmploc.tracking.lifecycle import (
@@ -53,7 +53,7 @@ from vmploc.tracking.updates import (
 #: moves, turns and walls, and three steps for each link of a snapshot.
 ROOM = 2 * (25 + 3 * RECENT)
 #: Readings between two lessons: at first, and later for each mobile.
-_FIRST_LESSON, _LESSON = 12, 48
+_FIRST_LEARNING, _LEARNING = 12, 48
 #: m/s: how fast a new node may go; or a tenth of its first range in a second, if that is more.
 _WALKING = 1.5
 #: Nats by which a reading can surprise more than it would with no state at all.
@@ -155,20 +155,20 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
         reset_clock(state, tape, a, offset)
     step = linearised(state, tape, link, places, _across(state, a, b), state.mean)
     # A clock's first arrival would pass for any offset, so it is judged by the median of its fellows.
-    foreseen = 2 * (spread(state, a, 0) + spread(state, b, 0)) + 2 * step.noise**2 if fresh else step.doubt
-    error, doubt = step.error / step.noise, foreseen + step.blur
-    wild, width = judged(state, link, error, doubt / step.noise**2)
+    predicted = 2 * (spread(state, a, 0) + spread(state, b, 0)) + 2 * step.noise**2 if fresh else step.doubt
+    error, doubt = step.error / step.noise, predicted + step.unmodelled
+    chance, width = judged(state, link, error, doubt / step.noise**2)
     usual = doubt + step.noise**2
-    precision = (1 - wild) / usual + wild / (doubt + outlier_variance(step, width, error, own.blocked))
-    kalman.update(state, tape, step, max(1 / precision - foreseen, step.noise**2))
+    precision = (1 - chance) / usual + chance / (doubt + outlier_variance(step, width, error, own.nlos))
+    kalman.update(state, tape, step, max(1 / precision - predicted, step.noise**2))
     telling = (not reading.clock or link != state.nodes[a].middle) / (4 if own.kind == RANGE else 8)
     for end in own.ends:
-        state.nodes[end].misfit += telling * (wild - state.nodes[end].misfit)
+        state.nodes[end].misfit += telling * (chance - state.nodes[end].misfit)
     lever = distance(places[0], places[1]) if own.logarithmic or is_angular(own.kind) else 1.0
     if group.share and telling:
         for end in own.ends:
-            _allow_for_a_turn(state, tape, end, link, lever * step.error * (wild > 0.5))
-    own.waiting, reading.weight, reading.blocked = False, step.noise**2 / step.variance, own.blocked
+            _allow_for_a_turn(state, tape, end, link, lever * step.error * (chance > 0.5))
+    own.waiting, reading.weight, reading.nlos = False, step.noise**2 / step.variance, own.nlos
     reading.cost = loss(step.error / math.sqrt(usual), tail_width(state, own), tail_of(state))[0]
     reading.cost += math.log(lever * math.sqrt(usual) + 1e-12)
 
@@ -231,7 +231,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
         if node.axes and node.aided:
             _watch(state, tape, end, since < np.inf)
         elif node.axes and (node.due <= 0 or not is_followed(node)):
-            audit(state, tape, with_tail(star, tail_of(state)), end, again)
+            monitor(state, tape, with_tail(star, tail_of(state)), end, again)
         if node.axes and is_followed(node) and len(state.walls):
             keep_inside(state, tape, end, position(state, end))
         if is_unambiguous(node) or (node.grounded and is_followed(node)):
@@ -254,12 +254,12 @@ def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) 
             filter_row(state, rows[row])
             row += 1
         full = group.steps + ROOM > len(tape.steps) or group.vectors + ROOM > len(tape.vectors)
-        if full or group.readings >= max(group.lesson, _FIRST_LESSON):
+        if full or group.readings >= max(group.next_learning, _FIRST_LEARNING):
             forget_later_readings(state, tape)
             rewind(state, tape, readings, rows, False)
             learn(state, tape, True)
-            wait = min(max(group.readings // 4, _FIRST_LESSON), _LESSON * group.mobiles)
-            group.lesson = group.readings + wait
+            wait = min(max(group.readings // 4, _FIRST_LEARNING), _LEARNING * group.mobiles)
+            group.next_learning = group.readings + wait
         _read(state, tape, star, readings[number:])
         if group.stuck:
             return number + 1, row

@@ -213,9 +213,9 @@ class Group:
         """Each end of each link, with the link's failures and audits."""
         names = list(self.nodes)
         for link in self.state.links:
-            yield from ((names[end], np.array([link["failures"], link["audits"]])) for end in link["ends"])
+            yield from ((names[end], np.array([link["failures"], link["checks"]])) for end in link["ends"])
 
-    def motion_noise(self, name: str) -> float:
+    def process_noise(self, name: str) -> float:
         source = self.state.nodes[self.nodes[name]]["source"]
         return float(np.sqrt(self.state.sources[source]["variance"]))
 

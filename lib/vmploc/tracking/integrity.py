@@ -27,9 +27,9 @@ from vmploc.tracking.lifecycle import (
 from vmploc.tracking.snapshot import (
     STALE,
     Star,
+    alternative_mode,
     gather_support,
     lasting_errors,
-    rival,
     snapshot_variance,
     wander,
 )
@@ -56,10 +56,10 @@ def _absorb(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
             age_bias(state, tape, star.links[k], link.heard, velocity(state, node), velocity(state, other))
             places = (place, neighbour) if link.ends[0] == node else (neighbour, place)
             step = linearised(state, tape, star.links[k], places, across, state.mean)
-            score = standardised(star.model, k, distance(place, neighbour))[0]
-            weight = loss(score, tail_width(star.model, k), star.model.tail)[1]
+            residual = standardised(star.model, k, distance(place, neighbour))[0]
+            weight = loss(residual, tail_width(star.model, k), star.model.tail)[1]
             extra = star.model.readings.std[k] ** 2 * (1 / weight - 1) if weight < 0.8 else 0.0
-            kalman.update(state, tape, step, step.noise**2 + step.blur + extra)
+            kalman.update(state, tape, step, step.noise**2 + step.unmodelled + extra)
     advance(own, FIX)
     own.guess_variance, own.due, own.supported = 0.0, count, own.time
 
@@ -71,7 +71,7 @@ def _commit(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
         start_over(state, tape, node, place, ZERO, own.reach**2)
         own.lost = own.misfit = 0.0
         for k in range(count):
-            state.links[star.links[k]].blocked = False
+            state.links[star.links[k]].nlos = False
     _absorb(state, tape, star, node, count, place, anew)
 
 
@@ -127,7 +127,7 @@ def _place(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
         cost = places[k, COST] + min(distance(at(places, k), expected) ** 2 / (2 * doubt), _CARRIED)
         if cost < least:
             place, least = at(places, k), cost
-    gain, apart, own.plane = rival(star, count, found, place)
+    gain, apart, own.plane = alternative_mode(star, count, found, place)
     carried = distance(place, expected) ** 2 > 16 * doubt
     if is_unambiguous(own) and not carried:
         gain += min(max(apart - distance(place, expected), 0.0) ** 2 / (2 * doubt), 2 * _CARRIED)
@@ -197,12 +197,12 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
     lasting *= snapshot_variance(star, count, here, own.reach) if lasting else 0.0
     own.lasting += (min(lasting, 4 * own.lasting + own.noise**2) - own.lasting) / 3
     home = here if is_unambiguous(own) else polish(star.model, star.points, star.placed, 0, here, 8)
-    gain, apart, own.plane = rival(star, count, found, home)
+    gain, apart, own.plane = alternative_mode(star, count, found, home)
     if _is_lost(state, star, node, count, missed) or (
         not is_unambiguous(own) and own.odds + gain + _CHANCE < -_SETTLING
     ):
         best, own.odds = at(star.work[0], 0), 0.0
-        gain, apart, own.plane = rival(star, count, found, best)
+        gain, apart, own.plane = alternative_mode(star, count, found, best)
         _weigh(state, node, gain, apart)
         _commit(state, tape, star, node, count, _usual_side(state, best, own.plane), True)
         return
@@ -217,7 +217,7 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
 
 
 @kernel
-def audit(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> None:
+def monitor(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> None:
     """`again`: the node's latest reading replaced one that was still waiting."""
     own, count = state.nodes[node], gather_support(state, star, node)
     missed, found = _missed(state, star, node, count), 0

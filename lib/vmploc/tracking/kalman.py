@@ -11,26 +11,26 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
-from vmploc.tracking.state import Filter, Record, motion_noise, record, within_horizon
+from vmploc.tracking.state import Filter, Record, process_noise, record, within_horizon
 
 #: The kinds of step on the tape: a node moves on, a bias fades, a reading is used, or a row is due.
 MOVE, FADE, UPDATE, MARK = range(4)
 #: The most unknowns in one reading: two positions, two velocities, the terms and a clock.
-MOST_SLOPES = 19
+MOST_UNKNOWNS = 19
 STEP = record(
     kind=int,
     size=int,
     subject=int,  # the node that moves, the slot that fades, the link that is read or the row that is marked
     source=int,  # of a fade, or −1; for an update, its reading or −1
     count=int,
-    slots=(np.int32, MOST_SLOPES),
-    slopes=(float, MOST_SLOPES),
+    slots=(np.int32, MOST_UNKNOWNS),
+    jacobian=(float, MOST_UNKNOWNS),
     factor=float,  # a move's seconds, or what a fade leaves
     variance=float,  # that a fade adds, or that an update gave its reading
     error=float,  # the reading less its prediction
     doubt=float,  # the variance of that prediction
     noise=float,  # the deviation of a reading that is no outlier; 0 for a wall
-    blur=float,  # the variance that linearising adds
+    unmodelled=float,  # the variance that linearising adds
     level=int,  # which of the group's levels of noise the reading has
 )
 
@@ -38,8 +38,8 @@ STEP = record(
 class Tape(NamedTuple):
     steps: Array
     vectors: Array  # (vectors, slots) an update's covariance with its reading, or a mark's rows
-    pull: Array  # (slots,) the slope of the later readings' log-likelihood by the mean
-    stiffness: Array  # (slots, slots) minus its curvature
+    adjoint: Array  # (slots,) the slope of the later readings' log-likelihood by the mean
+    information: Array  # (slots, slots) minus its curvature
     spare: Array  # (slots,)
 
 
@@ -91,7 +91,7 @@ def move(state: Filter, tape: Tape, node: int, time: float) -> None:
     note(state, tape, MOVE, node).factor = seconds
     for axis in range(own.axes):
         place, speed = own.slot + axis, own.slot + own.axes + axis
-        growth = motion_noise(state, node, axis) * seconds
+        growth = process_noise(state, node, axis) * seconds
         state.mean[place] += seconds * state.mean[speed]
         shear(covariance, place, seconds, speed, size)
         covariance[place, place] += growth * seconds * seconds / 3
@@ -124,21 +124,21 @@ def keep_row(state: Filter, tape: Tape, slot: int) -> None:
 def smoothed_mean(tape: Tape, kept: Array, size: int) -> float:
     mean = kept[-1]
     for i in range(size):
-        mean += kept[i] * tape.pull[i]
+        mean += kept[i] * tape.adjoint[i]
     return mean
 
 
 @kernel
-def foresee(state: Filter, tape: Tape, step: Record) -> None:
+def predict_reading(state: Filter, tape: Tape, step: Record) -> None:
     """The covariance of every slot with the reading whose slopes are in `step`, and its own."""
     gain = tape.vectors[state.group[0].vectors]
     for i in range(step.size):
         gain[i] = 0.0
     for k in range(step.count):
-        add_multiple(gain, step.slopes[k], state.covariance[step.slots[k]], step.size)
+        add_multiple(gain, step.jacobian[k], state.covariance[step.slots[k]], step.size)
     step.doubt = 0.0
     for k in range(step.count):
-        step.doubt += step.slopes[k] * gain[step.slots[k]]
+        step.doubt += step.jacobian[k] * gain[step.slots[k]]
     step.doubt = max(step.doubt, 0.0)
 
 
@@ -168,20 +168,20 @@ def undo_update(tape: Tape, step: Record, gain: Array) -> tuple[float, float]:
     for i in range(size):
         carried[i] = 0.0
     for i in range(size):
-        add_multiple(carried, precision * gain[i], tape.stiffness[i], size)
-    foreseen = explained = 0.0
+        add_multiple(carried, precision * gain[i], tape.information[i], size)
+    predicted = explained = 0.0
     for i in range(size):
-        foreseen += gain[i] * tape.pull[i]
+        predicted += gain[i] * tape.adjoint[i]
         explained += gain[i] * carried[i]
-    own_pull, own_stiffness = precision * (step.error - foreseen), precision * (1 + explained)
+    own_adjoint, own_information = precision * (step.error - predicted), precision * (1 + explained)
     for k in range(step.count):
-        tape.pull[step.slots[k]] += step.slopes[k] * own_pull
-        carried[step.slots[k]] -= step.slopes[k] * own_stiffness / 2
+        tape.adjoint[step.slots[k]] += step.jacobian[k] * own_adjoint
+        carried[step.slots[k]] -= step.jacobian[k] * own_information / 2
     for k in range(step.count):
-        add_multiple(tape.stiffness[step.slots[k]], -step.slopes[k], carried, size)
+        add_multiple(tape.information[step.slots[k]], -step.jacobian[k], carried, size)
     for k in range(step.count):
         for j in range(step.count):
-            tape.stiffness[step.slots[k], step.slots[j]] -= carried[step.slots[k]] * step.slopes[j]
+            tape.information[step.slots[k], step.slots[j]] -= carried[step.slots[k]] * step.jacobian[j]
     for k in range(step.count):
-        mirror_row(tape.stiffness, step.slots[k], size)
-    return own_pull / own_stiffness, max(1 / own_stiffness - step.variance, 0.0)
+        mirror_row(tape.information, step.slots[k], size)
+    return own_adjoint / own_information, max(1 / own_information - step.variance, 0.0)

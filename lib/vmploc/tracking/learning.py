@@ -14,7 +14,7 @@ from vmploc.core.kinds import ANGLE, ARRIVAL
 from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, Tail, even_tail
 from vmploc.core.residuals import is_angular
 from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect, radio_variance
-from vmploc.methods.joint.noise import ANGLE_NOISES, GIVEN, count_reading, likeliest_tail, wildness
+from vmploc.methods.joint.noise import ANGLE_NOISES, GIVEN, count_reading, likeliest_tail, outlier_probability
 from vmploc.tracking import kalman
 from vmploc.tracking.kalman import FADE, MARK, MOVE, Tape
 from vmploc.tracking.rows import smooth_row
@@ -76,9 +76,9 @@ def _change_prior(state: Filter, tape: Tape, pool: int, variance: float) -> None
     for slot in range(size):
         if state.slots[slot] == pool:
             for i in range(size):
-                tape.pull[i] = state.covariance[slot, i]
+                tape.adjoint[i] = state.covariance[slot, i]
             precision = added / (1 + added * state.covariance[slot, slot])
-            kalman.condition(state, tape.pull, -state.mean[slot], precision, tape.spare)
+            kalman.condition(state, tape.adjoint, -state.mean[slot], precision, tape.spare)
 
 
 @inline
@@ -126,34 +126,43 @@ _UPKEEP = 0.1
 
 @inline
 def _undo_move(state: Filter, tape: Tape, step: Record) -> None:
-    own, seconds, pull, stiffness = state.nodes[step.subject], step.factor, tape.pull, tape.stiffness
+    own, seconds, adjoint, information = (
+        state.nodes[step.subject],
+        step.factor,
+        tape.adjoint,
+        tape.information,
+    )
     for axis in range(own.axes):
         i, j, source = own.slot + axis, own.slot + own.axes + axis, state.sources[own.source + axis // 2]
         growth, third = source.variance * seconds, seconds * seconds / 3
-        source.found += growth * (third * pull[i] ** 2 + seconds * pull[i] * pull[j] + pull[j] ** 2)
-        source.expected += growth * (third * stiffness[i, i] + seconds * stiffness[i, j] + stiffness[j, j])
-        pull[j] += seconds * pull[i]
-        kalman.shear(stiffness, j, seconds, i, step.size)
+        source.found += growth * (
+            third * adjoint[i] ** 2 + seconds * adjoint[i] * adjoint[j] + adjoint[j] ** 2
+        )
+        source.expected += growth * (
+            third * information[i, i] + seconds * information[i, j] + information[j, j]
+        )
+        adjoint[j] += seconds * adjoint[i]
+        kalman.shear(information, j, seconds, i, step.size)
 
 
 @inline
 def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
     slot = step.subject
     if step.source >= 0:
-        source, group, pull = state.sources[step.source], state.group[0], tape.pull[slot]
-        source.found += step.variance * pull**2
-        source.expected += step.variance * tape.stiffness[slot, slot]
+        source, group, adjoint = state.sources[step.source], state.group[0], tape.adjoint[slot]
+        source.found += step.variance * adjoint**2
+        source.expected += step.variance * tape.information[slot, slot]
         group.vectors -= 1
         kept, explained = tape.vectors[group.vectors], 0.0
         for i in range(step.size):
-            explained += tape.stiffness[slot, i] * kept[i]
+            explained += tape.information[slot, i] * kept[i]
         # The slope by ln(fading), while fading × variance, which the rule above learns, stays as it is.
-        faded, surplus = -math.log(step.factor + 1e-300), pull**2 - tape.stiffness[slot, slot]
-        own = explained - pull * kalman.smoothed_mean(tape, kept, step.size) + source.variance * surplus
+        faded, surplus = -math.log(step.factor + 1e-300), adjoint**2 - tape.information[slot, slot]
+        own = explained - adjoint * kalman.smoothed_mean(tape, kept, step.size) + source.variance * surplus
         group.fading_evidence[0] += (faded * own if step.factor > 1e-9 else 0.0) - step.variance * surplus / 2
         group.fading_evidence[1] += min(faded, 0.5) * min(explained, 1.0)
-    tape.pull[slot] *= step.factor
-    kalman.shrink(tape.stiffness, slot, step.factor, step.size)
+    tape.adjoint[slot] *= step.factor
+    kalman.shrink(tape.information, slot, step.factor, step.size)
 
 
 @inline
@@ -161,23 +170,23 @@ def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Ar
     """Count a reading by what all the others say of it, and weigh it for the next pass."""
     group, link = state.group[0], state.links[step.subject]
     even = even_tail(link.kind, link.logarithmic, step.noise)
-    error, doubt = error / step.noise, (doubt + step.blur) / step.noise**2
-    wild, width = wildness(error, doubt, even, tail_of(state))
-    count_reading(group.core[step.level], group.outliers, error, doubt, wild, width, even)
+    error, doubt = error / step.noise, (doubt + step.unmodelled) / step.noise**2
+    chance, width = outlier_probability(error, doubt, even, tail_of(state))
+    count_reading(group.core[step.level], group.outliers, error, doubt, chance, width, even)
     if step.source >= 0:
-        blocked = readings[step.source].blocked
-        if blocked:
-            wild, width = wildness(error, doubt, even, Tail(STAYING, group.width))
-        outlying = step.noise**2 / outlier_variance(step, width, error, blocked)
-        readings[step.source].weight = 1 - wild + wild * outlying
+        nlos = readings[step.source].nlos
+        if nlos:
+            chance, width = outlier_probability(error, doubt, even, Tail(STAYING, group.width))
+        outlying = step.noise**2 / outlier_variance(step, width, error, nlos)
+        readings[step.source].weight = 1 - chance + chance * outlying
 
 
 @inline
 def forget_later_readings(state: Filter, tape: Tape) -> None:
     for i in range(state.group[0].size):
-        tape.pull[i] = 0.0
+        tape.adjoint[i] = 0.0
         for j in range(state.group[0].size):
-            tape.stiffness[i, j] = 0.0
+            tape.information[i, j] = 0.0
 
 
 @kernel
@@ -216,14 +225,14 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
     if count == 0:
         return 0.0
     common, change = _ratio(found, expected * (1 + _UPKEEP * (number > UPWARDS)), pool.memory), 0.0
-    pull = 2 / (_NODES_DIFFER if number <= UPWARDS else _LINKS_DIFFER) ** 2
+    shrinkage = 2 / (_NODES_DIFFER if number <= UPWARDS else _LINKS_DIFFER) ** 2
     for source in state.sources[POOLS:]:
         if source.pool == number and source.variance > 0:
             own = max(source.expected, 0.0)
-            back = pull * (logs / count - math.log(source.variance))
+            back = shrinkage * (logs / count - math.log(source.variance))
             back *= own / (own + source.memory + 1e-9) if online else 1.0
             alone = source.found * (expected + 1e-9) / (found + 1e-9)
-            ratio = common * _ratio(alone + max(back, 0.0), own + max(-back, 0.0), source.memory + pull)
+            ratio = common * _ratio(alone + max(back, 0.0), own + max(-back, 0.0), source.memory + shrinkage)
             before, source.variance = source.variance, min(max(source.variance * ratio, least), most)
             change += own * math.log(source.variance / before) ** 2
             source.memory = min(source.memory + own / 2, _MEMORY) * online
@@ -237,9 +246,13 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
 def _learn_fading(state: Filter, online: bool) -> float:
     """A step of Newton's, with a log-normal prior about the usual rate."""
     group = state.group[0]
-    slope, information, memory = group.fading_evidence[0], group.fading_evidence[1], group.fading_evidence[2]
-    slope -= math.log(group.fading) * (information / (information + memory + 1e-9) if online else 1.0)
-    step = min(max(slope / (max(information, 0.0) + memory + 1), -0.7), 0.7)
+    gradient, information, memory = (
+        group.fading_evidence[0],
+        group.fading_evidence[1],
+        group.fading_evidence[2],
+    )
+    gradient -= math.log(group.fading) * (information / (information + memory + 1e-9) if online else 1.0)
+    step = min(max(gradient / (max(information, 0.0) + memory + 1), -0.7), 0.7)
     group.fading *= math.exp(step)
     for source in state.sources:
         if source.pool == BIAS or source.pool == SIGNAL_BIAS:

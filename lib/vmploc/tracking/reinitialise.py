@@ -66,13 +66,13 @@ def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
 def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> None:
     own = group.state.nodes[group.nodes[name]]
     row = group.now(name, own["time"])
-    blur = radius if ok else min(radius, max(3 * own["noise"], own["reach"] / 10))
-    elsewhere = np.linalg.norm(row["place"][: len(place)] - place) > blur + row["radius"]
+    unmodelled = radius if ok else min(radius, max(3 * own["noise"], own["reach"] / 10))
+    elsewhere = np.linalg.norm(row["place"][: len(place)] - place) > unmodelled + row["radius"]
     if own["aided"] and is_unambiguous(own):  # one snapshot can be spoilt by outliers
         own["lost"] = (own["lost"] + 1) * elsewhere
         elsewhere = own["lost"] >= _CONVINCING
     if not is_followed(own) or elsewhere:
-        group.suggest(group.nodes[name], place, np.zeros(3), blur**2 / 2)
+        group.suggest(group.nodes[name], place, np.zeros(3), unmodelled**2 / 2)
     advance(own, CONFIRM if ok else DOUBT)
     own["apart"], own["odds"] = radius, 0.0
     if own["aided"] and not np.isin(group.state.links["kind"], (ANGLE, ELEVATION)).any():

@@ -21,8 +21,8 @@ from vmploc.tracking.state import (
     UNLOCATED,
     Filter,
     Record,
-    motion_noise,
     position,
+    process_noise,
     store,
     stretch,
     triple,
@@ -35,7 +35,7 @@ _CONTRADICTED = 0.7
 
 
 @inline
-def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) -> tuple[float, float]:
+def _predicted_spread(state: Filter, node: int, seconds: float, place: Triple) -> tuple[float, float]:
     """The traces of the position's covariance and of its square, so many seconds after its state."""
     own, covariance, scale = state.nodes[node], state.covariance, state.group[0].scale
     total = squares = 0.0
@@ -49,7 +49,7 @@ def _foreseen_spread(state: Filter, node: int, seconds: float, place: Triple) ->
                 entry -= place[k] * (covariance[scale, j] + seconds * covariance[scale, j + own.axes])
                 entry -= place[other] * (covariance[scale, i] + seconds * covariance[scale, i + own.axes])
             if i == j:
-                entry += motion_noise(state, node, k) * seconds**3 / 3
+                entry += process_noise(state, node, k) * seconds**3 / 3
                 total += entry
             squares += entry * entry
     return total / stretch(state) ** 2, squares / stretch(state) ** 4
@@ -68,7 +68,7 @@ def filter_row(state: Filter, row: Record) -> None:
         row.radius = gaussian_radius95(row.variance, row.variance**2)
     elif own.known:
         store(row.place, moved(position(state, row.node), seconds, speeds))
-        row.variance, squares = _foreseen_spread(state, row.node, seconds, triple(row.place))
+        row.variance, squares = _predicted_spread(state, row.node, seconds, triple(row.place))
         row.radius = gaussian_radius95(row.variance, squares)
     else:
         centre = state.group[0].centre
@@ -116,7 +116,7 @@ def smooth_row(state: Filter, tape: Tape, row: Record, size: int, radii: bool) -
             for i in range(size):
                 tape.spare[i] = 0.0
             for i in range(size):
-                kalman.add_multiple(tape.spare, kept[k, i], tape.stiffness[i], size)
+                kalman.add_multiple(tape.spare, kept[k, i], tape.information[i], size)
             for other in range(own.axes):
                 entry = kept[k, own.slot + other]
                 entry -= row.place[other] * kept[k, group.scale] if group.scale >= 0 else 0.0

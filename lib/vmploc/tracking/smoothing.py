@@ -25,7 +25,7 @@ MOST_SWEEPS = 16
 TAPE_BYTES = 100_000_000
 #: Nats: a row that is not ok; and changing passes where they agree, where they differ, and where they
 #: differ because a mirror image is in doubt.
-_DOUBTFUL, _CHANGE, _LEAP, _MIRRORED = 0.5, 0.5, 4.0, 200.0
+_DOUBTFUL, _CHANGE, _JUMP, _MIRRORED = 0.5, 0.5, 4.0, 200.0
 #: Of the size of the last step: deviations of the places, and nats from learning for each 1,000 readings.
 _STILL, _LEARNED = 0.1, 0.05
 
@@ -65,7 +65,7 @@ def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
     totals, changed = np.zeros((nodes, 2)), np.zeros((len(forward), 2), np.bool_)
     for i in range(len(forward)):
         one, other, total = forward[i], backward[i], totals[forward[i].node]
-        change = _CHANGE if _agree(one, other) else _LEAP if one.status == other.status == OK else _MIRRORED
+        change = _CHANGE if _agree(one, other) else _JUMP if one.status == other.status == OK else _MIRRORED
         changed[i, 0], changed[i, 1] = total[1] + change < total[0], total[0] + change < total[1]
         total[0], total[1] = min(total[0], total[1] + change), min(total[1], total[0] + change)
         total[0] += costs[0, i] + _DOUBTFUL * one.status + 0.1 * math.log(one.radius + 1e-12)
@@ -87,16 +87,16 @@ def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
             after = forward[later[node]]
             seconds, gone = after.time - row.time, distance(triple(row.place), triple(after.place))
             speed = max(distance(triple(row.velocity), ZERO), distance(triple(after.velocity), ZERO))
-            after.leap = gone if gone > 2 * (row.radius + after.radius + speed * seconds) else 0.0
+            after.jump = gone if gone > 2 * (row.radius + after.radius + speed * seconds) else 0.0
         later[node] = i
 
 
 @inline
 def _arrive(state: Filter, tape: Tape, row: Record) -> None:
     node = state.nodes[row.node]
-    if not node.known or (row.leap and node.time < row.time):
+    if not node.known or (row.jump and node.time < row.time):
         variance = (min(node.reach, 100 * node.noise) + 0.3 * distance(triple(row.place), ZERO)) ** 2
-        variance += row.variance + row.leap**2
+        variance += row.variance + row.jump**2
         start_over(state, tape, row.node, triple(row.place), ZERO, variance)
         node.time = row.time
     kalman.move(state, tape, row.node, row.time)
@@ -127,7 +127,7 @@ def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Arra
         reset_clock(state, tape, link.ends[0], reading.value - stretch(state) * distance(a, b))
     step = linearised(state, tape, reading.link, (a, b), (variance_a + variance_b) / 4, terms)
     step.source = number
-    kalman.update(state, tape, step, step.noise**2 / reading.weight + step.blur)
+    kalman.update(state, tape, step, step.noise**2 / reading.weight + step.unmodelled)
 
 
 @lean_entry
@@ -167,7 +167,7 @@ class _Sweeper:
         piece = min(events, max(TAPE_BYTES // (8 * slots * vectors + 5 * STEP.itemsize), slots))
         cuts = np.append(np.arange(0, events, piece), events)
         self.cuts = np.column_stack([cuts - np.searchsorted(turns, cuts), np.searchsorted(turns, cuts)])
-        starts = min(len(self.state.nodes) + int(np.count_nonzero(rows["leap"])), 2 * piece)
+        starts = min(len(self.state.nodes) + int(np.count_nonzero(rows["jump"])), 2 * piece)
         self.tape = empty_tape(5 * piece + 6 * starts, vectors * piece, slots)
 
     def _changing(self) -> tuple[Array, ...]:
@@ -181,7 +181,7 @@ class _Sweeper:
     def sweep(self, guide: Array, radii: bool) -> Array:
         """The rows after one step. The state is left at the end of the log."""
         state, tape, terms, rows = self.state, self.tape, self.state.mean.copy(), guide.copy()
-        for array in (state.mean, state.covariance, tape.pull, tape.stiffness, state.group["size"]):
+        for array in (state.mean, state.covariance, tape.adjoint, tape.information, state.group["size"]):
             array[...] = 0
         state.nodes["known"], state.nodes["tick"], state.links["drifted"] = False, 0, -np.inf
         pieces, saved = list(zip(self.cuts, self.cuts[1:])), []
@@ -214,7 +214,7 @@ def _start(group: Group, readings: Array, rows: Array) -> None:
     _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
     # A pass that was astray takes good links for blocked, so the one that was chosen there decides.
     turned = (rows["place"] == backward["place"]).all(axis=1)[readings["rows"].max(axis=1)]
-    readings["blocked"] = np.where(turned, reread["blocked"], readings["blocked"])
+    readings["nlos"] = np.where(turned, reread["nlos"], readings["nlos"])
 
 
 def _doubt_levels(rows: Array) -> None:
@@ -237,7 +237,7 @@ def _doubt_gaps(rows: Array, readings: Array) -> None:
         unexplained = np.linalg.norm(after["place"] - before["place"] - coasted, axis=1)
         widest = np.zeros(len(heard))
         np.maximum.at(widest, gap, rows["radius"][silent])
-        carried = (unexplained > 2 * widest[gap]) | (after["leap"] > 0)
+        carried = (unexplained > 2 * widest[gap]) | (after["jump"] > 0)
         rows["apart"][silent[carried]], rows["status"][silent[carried]] = unexplained[carried], AMBIGUOUS
 
 

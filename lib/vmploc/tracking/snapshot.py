@@ -26,8 +26,8 @@ from vmploc.tracking.state import (
     RECENT,
     Filter,
     deviation,
-    motion_noise,
     position,
+    process_noise,
     spread,
     stretch,
     velocity,
@@ -49,7 +49,7 @@ class Star(NamedTuple):
     points: Array
     placed: Array
     links: Array  # in the filter
-    blocked: Array
+    nlos: Array
     work: tuple[Array, Array, Array]
 
     @classmethod
@@ -69,7 +69,7 @@ def with_tail(star: Star, tail: Tail) -> Star:
     old = star.model
     worst = Tail(max(tail.share, old.tail.share), max(tail.width, old.tail.width))
     model = Model(old.graph, old.readings, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span)
-    return Star(model, star.points, star.placed, star.links, star.blocked, star.work)
+    return Star(model, star.points, star.placed, star.links, star.nlos, star.work)
 
 
 @inline
@@ -80,7 +80,7 @@ def wander(state: Filter, node: int, seconds: float) -> float:
         return (own.speed * seconds) ** 2
     speeds = velocity(state, node)
     square = (dot(speeds, speeds) + spread(state, node, 1)) / 2
-    return seconds * seconds * (square + motion_noise(state, node, 0) * seconds / 3)
+    return seconds * seconds * (square + process_noise(state, node, 0) * seconds / 3)
 
 
 @inline
@@ -119,7 +119,7 @@ def snapshot(state: Filter) -> tuple[Array, Array]:
 
 
 @kernel
-def _gather(state: Filter, star: Star, node: int, settled: bool) -> int:
+def _gather(state: Filter, star: Star, node: int, confirmed: bool) -> int:
     """Fill the star with the fresh readings to neighbours that are placed, or even settled."""
     own, model, count = state.nodes[node], star.model, 0
     for link in own.recent:
@@ -128,19 +128,19 @@ def _gather(state: Filter, star: Star, node: int, settled: bool) -> int:
             break
         other = state.links[link].ends[0] + state.links[link].ends[1] - node
         partner = state.nodes[other]
-        if is_followed(partner) and (is_unambiguous(partner) or not settled):
+        if is_followed(partner) and (is_unambiguous(partner) or not confirmed):
             length, variance = calibrated(state, link)
             since = state.links[link].heard - partner.time
-            blur = (
+            unmodelled = (
                 wander(state, node, age)
                 + spread(state, other, 0) / 2
                 + spread(state, other, 1) * since**2 / 2
             )
             model.readings.logarithmic[count] = state.links[link].logarithmic
             model.readings.value[count], star.links[count] = length, link
-            star.blocked[count] = state.links[link].blocked
+            star.nlos[count] = state.links[link].nlos
             model.readings.std[count] = math.sqrt(
-                variance + blur / (length**2 if model.readings.logarithmic[count] else 1.0)
+                variance + unmodelled / (length**2 if model.readings.logarithmic[count] else 1.0)
             )
             count += 1
             put(star.points, count, moved(position(state, other), since, velocity(state, other)))
@@ -169,8 +169,8 @@ def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> fl
     for k in range(count):
         x, y, z = towards(at(star.points, k + 1), place, star.model.axes[0])
         length = distance(at(star.points, k + 1), place) + 1e-9
-        score, fall = standardised(star.model, k, length)
-        weight = loss(score, tail_width(star.model, k), star.model.tail)[1] * (fall / length) ** 2
+        residual, fall = standardised(star.model, k, length)
+        weight = loss(residual, tail_width(star.model, k), star.model.tail)[1] * (fall / length) ** 2
         xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
         xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
     minors = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
@@ -197,14 +197,14 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
             most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link))
             miss = star.model.readings.value[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
-            link.audits, link.failures = link.audits + 1, link.failures + (abs(miss) > most)
+            link.checks, link.failures = link.checks + 1, link.failures + (abs(miss) > most)
             strained, short = strained + (lasting > most**2), short + (link.short > 0.5)
     outvoted = count - short > star.model.axes[0] + 1
     return share, 2 * strained > count or (short > 0 and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
 
 
 @kernel
-def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, float, float]:
+def alternative_mode(star: Star, count: int, found: int, place: Triple) -> tuple[float, float, float]:
     """By how many nats `place` beats the best other that was `found`, and how far away that is.
 
     Where the neighbours are all but flat, the other is its mirror image, and neither wins. If they are
@@ -213,15 +213,15 @@ def rival(star: Star, count: int, found: int, place: Triple) -> tuple[float, flo
     model, places = star.model, star.work[0]
     clear = 0
     for k in range(count):
-        clear += not star.blocked[k]
+        clear += not star.nlos[k]
     for k in range(count):  # a blocked link says nothing of the side, unless too few others are left
-        star.blocked[k] &= clear >= model.axes[0]
-    centre, normal = best_mirror(star.points[1 : count + 1], star.blocked, model.axes[0])
+        star.nlos[k] &= clear >= model.axes[0]
+    centre, normal = best_mirror(star.points[1 : count + 1], star.nlos, model.axes[0])
     image = mirrored(place, centre, normal)
     telling = max(prior_cost(model, 0, image, 1.0) - prior_cost(model, 0, place, 1.0), 0.0)
     for k in range(count):
         length = distance(place, at(star.points, k + 1))
-        off = 0.0 if star.blocked[k] else dot(towards(centre, at(star.points, k + 1), 3), normal)
+        off = 0.0 if star.nlos[k] else dot(towards(centre, at(star.points, k + 1), 3), normal)
         # Near the plane, the two places are as far apart as the noise lets them be.
         square = max(distance(place, image) ** 2, 8 * length * metres(model, k))
         telling += square * (off / (length * metres(model, k) + 1e-300)) ** 2 / 2

@@ -85,10 +85,10 @@ LINK = record(
     heard=float,  # its last reading's time,
     value=float,  # metres or radians,
     std=float,  # and deviation, NaN for none
-    wild=float,  # its recent share of readings that were too long
-    blocked=bool,  # they began to be so while its ends were settled: an obstacle, not a wrong side
+    long_share=float,  # its recent share of readings that were too long
+    nlos=bool,  # they began to be so while its ends were settled: an obstacle, not a wrong side
     short=float,  # the recent share of audits that found it far too short
-    audits=int,
+    checks=int,
     failures=int,  # audits that found it far off
     waiting=bool,  # that reading has not been used
 )
@@ -102,7 +102,7 @@ GROUP = record(
     links=int,
     steps=int,  # on the tape
     vectors=int,
-    lesson=int,  # the reading after which to learn next
+    next_learning=int,  # the reading after which to learn next
     help=int,  # the earliest reading at which to ask for a joint fit,
     stuck=bool,  # and whether one is wanted
     centre=(float, 3),  # of the site
@@ -128,7 +128,7 @@ READING = record(
     rows=(int, 2),
     weight=float,
     cost=float,
-    blocked=bool,
+    nlos=bool,
 )
 ROW = record(
     time=float,
@@ -141,7 +141,7 @@ ROW = record(
     apart=float,
     plane=float,
     status=int,
-    leap=float,  # metres that it was carried since its last row
+    jump=float,  # metres that it was carried since its last row
 )
 
 
@@ -209,7 +209,7 @@ def spread(state: Filter, node: int, order: int) -> float:
 
 
 @inline
-def motion_noise(state: Filter, node: int, axis: int) -> float:
+def process_noise(state: Filter, node: int, axis: int) -> float:
     """m²/s³: how fast the variance of the velocity grows."""
     return state.sources[state.nodes[node].source + axis // 2].variance
 
@@ -219,7 +219,7 @@ def within_horizon(state: Filter, node: int, seconds: float) -> float:
     """No more time than it takes to be anywhere about the site. Beyond that, rounding swamps the noise."""
     room = (3 * (state.group[0].extent + state.nodes[node].reach)) ** 2 - spread(state, node, 0)
     speeds = velocity(state, node)
-    square, growth = dot(speeds, speeds) + spread(state, node, 1), motion_noise(state, node, 0)
+    square, growth = dot(speeds, speeds) + spread(state, node, 1), process_noise(state, node, 0)
     if seconds * seconds * (square + growth * seconds) <= room:
         return seconds
     return min(math.sqrt(room / square), (room / growth) ** (1 / 3)) if room > 0 else 0.0

@@ -80,11 +80,11 @@ def _at(own: Timeline, times: Array) -> Array:
     step = np.diff(np.unique(own.seconds))
     after = np.searchsorted(own.seconds, times)
     near = np.clip(after - _AROUND, 0, len(own) - 2 * _AROUND)[:, None] + np.arange(2 * _AROUND)
-    lags, values = own.seconds[near] - times[:, None], own.readings.value[near]
-    slopes = (values[:, _AROUND:] - values[:, :_AROUND]) / (lags[:, _AROUND:] - lags[:, :_AROUND] + 1e-9)
-    levels = np.sort(values - np.median(slopes, axis=1)[:, None] * lags, axis=1)[:, 1:-1].mean(axis=1)
+    delays, values = own.seconds[near] - times[:, None], own.readings.value[near]
+    slopes = (values[:, _AROUND:] - values[:, :_AROUND]) / (delays[:, _AROUND:] - delays[:, :_AROUND] + 1e-9)
+    levels = np.sort(values - np.median(slopes, axis=1)[:, None] * delays, axis=1)[:, 1:-1].mean(axis=1)
     return np.where(
-        np.abs(lags).max(axis=1) < 3 * _AROUND * np.median(step if len(step) else 0), levels, np.nan
+        np.abs(delays).max(axis=1) < 3 * _AROUND * np.median(step if len(step) else 0), levels, np.nan
     )
 
 

@@ -227,7 +227,7 @@ class Tracker:
 
     def learned(self, rows: Track) -> Track:
         """`rows` with all that has been learned so far."""
-        motion = {name: group.motion_noise(name) for name, group in self._fleet.group_of.items()}
+        motion = {name: group.process_noise(name) for name, group in self._fleet.group_of.items()}
         doubted = self._fleet.distrusted_anchors()
         refined = {
             name: Surveyed(self.anchors[name] + shift, std)

@@ -8,11 +8,11 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ARRIVAL
 from vmploc.core.noise import Tail
-from vmploc.core.residuals import residual
+from vmploc.core.residuals import residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.joint.cost import way_to_walls
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
-from vmploc.methods.joint.noise import GIVEN, wildness
+from vmploc.methods.joint.noise import GIVEN, outlier_probability
 from vmploc.tracking import kalman
 from vmploc.tracking.kalman import UPDATE, Tape
 from vmploc.tracking.lifecycle import (
@@ -70,8 +70,8 @@ def term(state: Filter, link: int, which: int) -> float:
 
 
 @inline
-def _add_slope(step: Record, slot: int, slope: float) -> None:
-    step.slots[step.count], step.slopes[step.count] = slot, slope
+def _add_derivative(step: Record, slot: int, derivative: float) -> None:
+    step.slots[step.count], step.jacobian[step.count] = slot, derivative
     step.count += 1
 
 
@@ -89,36 +89,38 @@ def linearised(
     unit, steep = 1 + terms[scale] if scale >= 0 else 1.0, 1 + terms[exponent] if exponent >= 0 else 1.0
     length = distance(places[0], places[1]) + 1e-12
     offset = moved(ZERO, unit, towards(places[0], places[1], 3))  # as the slots have it
-    error, jacobian = residual(own.kind, own.value, own.logarithmic, ZERO, offset)
+    error, jacobian = residual_and_jacobian(own.kind, own.value, own.logarithmic, ZERO, offset)
     jacobian = moved(ZERO, steep, jacobian)
     # Near x₀, the prediction is h(x₀) − J·x₀ + J·x. The last term is taken off below.
     step.count, step.source, step.error = 0, -1, error + dot(jacobian, offset)
     step.level, step.noise = own.kind if np.isnan(own.std) else GIVEN, deviation(state, own)
     if own.kind == ARRIVAL:
-        _add_slope(step, state.nodes[own.ends[0]].clock, 1.0)
+        _add_derivative(step, state.nodes[own.ends[0]].clock, 1.0)
     if exponent >= 0:
-        _add_slope(step, exponent, math.log(own.value) - error)
-    step.blur, fixed = dot(jacobian, jacobian) * min((across / length) ** 2 / 2, across), 0.0
+        _add_derivative(step, exponent, math.log(own.value) - error)
+    step.unmodelled, fixed = dot(jacobian, jacobian) * min((across / length) ** 2 / 2, across), 0.0
     for end in range(2):
         node = state.nodes[own.ends[end]]
         way = moved(ZERO, 2.0 * end - 1, jacobian)
-        lag, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
+        late, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
         for axis in range(3 if node.shift else 0):
-            _add_slope(step, node.shift + axis, way[axis])
+            _add_derivative(step, node.shift + axis, way[axis])
         for axis in range(node.axes):
-            _add_slope(step, node.slot + axis, way[axis])
-            if lag:
-                _add_slope(step, node.slot + node.axes + axis, -lag * way[axis])
-                step.blur += way[axis] ** 2 * state.sources[node.source + axis // 2].variance * lag**3 / 3
+            _add_derivative(step, node.slot + axis, way[axis])
+            if late:
+                _add_derivative(step, node.slot + node.axes + axis, -late * way[axis])
+                step.unmodelled += (
+                    way[axis] ** 2 * state.sources[node.source + axis // 2].variance * late**3 / 3
+                )
     if scale >= 0:
-        _add_slope(step, scale, fixed)
+        _add_derivative(step, scale, fixed)
     for which in range(OFFSET_TERM, len(own.terms)):
         if own.terms[which] >= 0:
-            _add_slope(step, own.terms[which], 1.0)
+            _add_derivative(step, own.terms[which], 1.0)
     step.error -= fixed
     for k in range(step.count):
-        step.error -= step.slopes[k] * mean[step.slots[k]]
-    kalman.foresee(state, tape, step)
+        step.error -= step.jacobian[k] * mean[step.slots[k]]
+    kalman.predict_reading(state, tape, step)
     return step
 
 
@@ -167,18 +169,18 @@ def middle_arrival(state: Filter, readings: Array) -> tuple[int, float]:
 def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
     """`noise.wildness`; but an obstacle stays, so after a run of long readings another is expected."""
     own, group = state.links[link], state.group[0]
-    tail = Tail(max(group.share, min(own.wild, STAYING)), group.width)
-    wild, width = wildness(error, doubt, tail_width(state, own), tail)
-    own.wild += ((wild if error > 0 else 0.0) - own.wild) / 4
-    settled = is_unambiguous(state.nodes[own.ends[0]]) and is_unambiguous(state.nodes[own.ends[1]])
-    own.blocked = own.wild > 0.3 if own.blocked else own.wild > 0.7 and settled
-    return wild, width
+    tail = Tail(max(group.share, min(own.long_share, STAYING)), group.width)
+    chance, width = outlier_probability(error, doubt, tail_width(state, own), tail)
+    own.long_share += ((chance if error > 0 else 0.0) - own.long_share) / 4
+    confirmed = is_unambiguous(state.nodes[own.ends[0]]) and is_unambiguous(state.nodes[own.ends[1]])
+    own.nlos = own.long_share > 0.3 if own.nlos else own.long_share > 0.7 and confirmed
+    return chance, width
 
 
 @inline
-def outlier_variance(step: Record, width: float, error: float, blocked: bool) -> float:
+def outlier_variance(step: Record, width: float, error: float, nlos: bool) -> float:
     """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
-    return step.noise**2 * (width * width + error * error) / 4 * (_REPEATS if blocked and error > 0 else 1)
+    return step.noise**2 * (width * width + error * error) / 4 * (_REPEATS if nlos and error > 0 else 1)
 
 
 @kernel
@@ -190,12 +192,12 @@ def keep_inside(state: Filter, tape: Tape, node: int, place: Triple) -> None:
     if not inside and gap > 0:
         step = kalman.note(state, tape, UPDATE, -1)
         step.count, step.source, step.noise = 0, -1, 0.0
-        _add_slope(step, own.slot, dx / gap)
-        _add_slope(step, own.slot + 1, dy / gap)
+        _add_derivative(step, own.slot, dx / gap)
+        _add_derivative(step, own.slot + 1, dy / gap)
         if state.group[0].scale >= 0:
-            _add_slope(step, state.group[0].scale, -dot((dx, dy, 0.0), place) / gap)
+            _add_derivative(step, state.group[0].scale, -dot((dx, dy, 0.0), place) / gap)
         step.error = gap - dot((dx, dy, 0.0), towards(place, position(state, node), 2)) / gap
-        kalman.foresee(state, tape, step)
+        kalman.predict_reading(state, tape, step)
         kalman.update(state, tape, step, own.noise**2 / 16)
 
 

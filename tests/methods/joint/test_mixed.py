@@ -11,7 +11,7 @@ from vmploc import Angle, Difference, Network, bounds, cramer_rao, locate, sampl
 from vmploc.core.kinds import ANGLE, ARRIVAL, ELEVATION, RANGE, by_clock
 from vmploc.core.noise import Tail
 from vmploc.core.problem import prepare
-from vmploc.core.residuals import residual
+from vmploc.core.residuals import residual_and_jacobian
 from vmploc.methods.joint.calibration import Calibrator
 from vmploc.methods.joint.cost import EVERY
 from vmploc.methods.joint.effects import EFFECTS
@@ -25,7 +25,7 @@ from vmploc.methods.joint.stacking import stack
 )
 def test_each_kinds_jacobian_is_its_finite_differences(kind, logarithmic):
     for a, b in np.random.default_rng(kind).normal(0, 5, (30, 2, 3)):
-        at = partial(residual, kind, 0.3, logarithmic, tuple(a))
+        at = partial(residual_and_jacobian, kind, 0.3, logarithmic, tuple(a))
         differences = optimize.approx_fprime(b, lambda moved, at=at: -at(tuple(moved))[0])
         assert at(tuple(b))[1] == pytest.approx(differences, abs=1e-5)
 

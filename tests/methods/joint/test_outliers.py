@@ -37,5 +37,5 @@ def test_one_absurd_reading_does_not_widen_the_radii():
     network = scenarios.many_hops("square", 40, 2).network
     link = next(link for link in network.ranges if link.a in network.anchors)
     clean = locate(misread(network, lambda other: other.range))
-    spoilt = locate(misread(network, lambda other: 900.0 if other == link else other.range))
-    assert np.median(spoilt.radius95.rows) < 1.3 * np.median(clean.radius95.rows)
+    contaminated = locate(misread(network, lambda other: 900.0 if other == link else other.range))
+    assert np.median(contaminated.radius95.rows) < 1.3 * np.median(clean.radius95.rows)

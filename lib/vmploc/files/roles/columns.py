@@ -69,13 +69,13 @@ class Roles:
         """Columns that hold the same values are as good as one."""
         if role not in self.columns and role not in self.taken:
             found = self.suited(role) if among is None else among
-            rivals = [
+            others = [
                 h
                 for h in found[1:]
                 if not any_will_do and self.table.column(h) != self.table.column(found[0])
             ]
-            if rivals:
-                cause = f"the columns {found[0].text!r} and {rivals[0].text!r} mean the same"
+            if others:
+                cause = f"the columns {found[0].text!r} and {others[0].text!r} mean the same"
                 raise self.table.source.error(None, cause, f"choose with --columns {option(role, found[0])}")
             self.taken |= {role: found[0]} if found else {}
         return self.taken.get(role)

@@ -95,9 +95,9 @@ def _candidates(roles: Roles, wanted: Wanted, sure: bool) -> tuple[list[_Candida
 
 
 def _only_best(table: Table, candidates: list[_Candidate]) -> _Candidate:
-    best, *rivals = candidates
-    if rivals and rivals[0].doubt == best.doubt:
-        first, second = (next(iter(candidate.columns.values())) for candidate in (best, rivals[0]))
+    best, *others = candidates
+    if others and others[0].doubt == best.doubt:
+        first, second = (next(iter(candidate.columns.values())) for candidate in (best, others[0]))
         cause = f"the columns like {first.text!r} and those like {second.text!r} could both be the readings"
         pairs = ",".join(option(str(anchor), heading) for anchor, heading in best.columns.items())
         raise table.source.error(None, cause, f"choose with --columns {pairs}")

@@ -107,19 +107,19 @@ class Calibrator:
         effects: dict[Effect, float],
         noise: Noise,
         start: Fit,
-        blur: float = 1,
+        widening: float = 1,
         enough: float = ROUGH / 10,
     ) -> State:
-        """`start` may lack the last of the effects. `blur` lets readings that it misses pull at first."""
+        """`start` may lack the last of the effects. `widening` lets readings that it misses pull at first."""
         system, model = self.system(effects), noise.on(self.given)
         values, precision = system.terms.values.copy(), system.terms.precision.copy()
         values[: len(start.terms.values)] = start.terms.values[: len(values)]
         for effect, span in self._spans(effects).items():
             precision[span] = effects[effect] ** -2
         points, terms = start.points, system.terms._replace(precision=precision, values=values)
-        while blur > 1.5:
-            points, terms, *_ = system.fit(widened(model, blur), points, terms, 6, ROUGH)
-            blur /= 3
+        while widening > 1.5:
+            points, terms, *_ = system.fit(widened(model, widening), points, terms, 6, ROUGH)
+            widening /= 3
         fit = system.fit(model, points, terms, 8 if enough > SETTLED else 30, enough)
         found = spread(system, model, fit)
         cost = fit.cost + np.log(model.std).sum() + (found.log_determinant - np.log(precision).sum()) / 2
@@ -149,32 +149,32 @@ class Calibrator:
         """Whether many links near anchors misfit."""
         near = np.zeros(len(self.given.axes), dtype=bool)
         near[self.given.ends[~self.given.free[self.given.ends].all(axis=1)]] = True
-        failing = np.abs(state.spread.scores[near[self.given.ends].any(axis=1)]) > 4
+        failing = np.abs(state.spread.residuals[near[self.given.ends].any(axis=1)]) > 4
         return failing.sum() > 0.01 * len(failing)
 
     def miss(self, state: State, kind: int) -> float:
         """By how much three in four readings of that kind miss at most."""
-        misses = np.abs(state.spread.scores * state.noise.on(self.given).std)
+        misses = np.abs(state.spread.residuals * state.noise.on(self.given).std)
         return float(np.quantile(misses[self.given.kind == kind], 0.75))
 
-    def _slopes(self, effect: Effect, state: State) -> Array:
+    def _jacobian(self, effect: Effect, state: State) -> Array:
         """(terms, links) what each of an effect's terms adds to each range, or to its logarithm."""
         links, model = self._links(effect), state.noise.on(self.given)
-        slopes = np.zeros((len(self.stack.radios) if effect.of_radios else 1, len(model.ends)))
+        jacobian = np.zeros((len(self.stack.radios) if effect.of_radios else 1, len(model.ends)))
         if effect.of_radios:
-            slopes[self._radios(effect), links[:, None]] = 1
+            jacobian[self._radios(effect), links[:, None]] = 1
         elif effect.is_scale:
             read = np.log(model.range[links]) if effect.logarithmic else model.range[links]
-            slopes[0, links] = read - (state.spread.scores * model.std)[links]
+            jacobian[0, links] = read - (state.spread.residuals * model.std)[links]
         else:
-            slopes[0, links] = 1
-        return slopes
+            jacobian[0, links] = 1
+        return jacobian
 
     def _is_hopeless(self, effect: Effect, prior: float, state: State) -> bool:
         if effect.of_radios and len(self.stack.radios) > _FEW_RADIOS:
             return False
-        at = state.system, state.noise.on(self.given), state.fit, state.spread.scores
-        gain, price = foreseen(*at, self._slopes(effect, state), prior)
+        at = state.system, state.noise.on(self.given), state.fit, state.spread.residuals
+        gain, price = score_test(*at, self._jacobian(effect, state), prior)
         return _UNDERRATED * gain + 1 < price
 
     def _with(self, effect: Effect, state: State, screen: bool) -> State:
@@ -188,7 +188,9 @@ class Calibrator:
         suspect = effect.is_scale and self._anchor_links_fail(state)
         if screen and not suspect and self._is_hopeless(effect, effects[effect], state):
             return state
-        trials = [self.fitted(effects, state.noise, state.fit, blur) for blur in (1, 27)[: 1 + suspect]]
+        trials = [
+            self.fitted(effects, state.noise, state.fit, widening) for widening in (1, 27)[: 1 + suspect]
+        ]
         trial = min(trials, key=lambda each: round(each.cost, 2))
         if trial.cost < state.cost + 1:
             trial = self._converged(trial)
@@ -209,8 +211,8 @@ class Calibrator:
         """
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
         # The search held the anchors where they were said to be, so their links may start far off.
-        blur = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
-        state = self._converged(self.fitted(last.effects if last else {}, noise, start, blur))
+        widening = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
+        state = self._converged(self.fitted(last.effects if last else {}, noise, start, widening))
         if effects and not near and noise.tail.share and state.noise.spare[:GIVEN].sum() > _MANY_SPARE:
             # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
             narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
@@ -226,7 +228,7 @@ class Calibrator:
     def honest(self, state: State) -> Spread:
         """The spread to report."""
         model = state.noise.on(self.given)
-        weights = noises.honest_weights(model, state.spread.scores, state.spread.predicted)
+        weights = noises.honest_weights(model, state.spread.residuals, state.spread.predicted)
         found = spread(state.system, model.reweighted(weights), state.fit)
         return found._replace(calibrated=found.calibrated / weights)
 
@@ -266,24 +268,26 @@ class Calibrator:
         return as_calibration(stds, noise.factor, noise.tail.share, terms, learned)
 
 
-def foreseen(
-    system: System, model: Model, fit: Fit, scores: Array, slopes: Array, prior: float
+def score_test(
+    system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array, prior: float
 ) -> tuple[float, float]:
     """Nats: by how much the terms would lower the misfit, and what their freedom costs.
 
-    `slopes`, (terms, links), has what each adds to each range or its logarithm. `prior` is their deviation.
+    `jacobian`, (terms, links), has what each adds to each range or its logarithm. `prior` is their deviation.
     """
-    gaussian = model.reweighted(weights(model, scores))
-    _, data, pull = system.equations(gaussian, fit.terms, fit.points)
-    factor, rows = system.factorise(data), slopes / gaussian.std
+    gaussian = model.reweighted(weights(model, residuals))
+    _, data, rhs = system.equations(gaussian, fit.terms, fit.points)
+    factor, rows = system.factorise(data), jacobian / gaussian.std
     # The pull is linear in the readings, so its change says how far the positions could absorb a term.
     changed = np.where(
         model.readings.logarithmic,
-        model.range * np.exp(slopes * model.readings.logarithmic),
-        model.range + slopes,
+        model.range * np.exp(jacobian * model.readings.logarithmic),
+        model.range + jacobian,
     )
-    pulls = np.array([system.equations(gaussian.with_range(r), fit.terms, fit.points)[2] for r in changed])
-    moves = np.array([factor.solve(each) for each in pulls - pull])
-    information = rows @ rows.T - moves @ (pulls - pull).T + np.eye(len(slopes)) / prior**2
-    slope = rows @ (scores * model.std / gaussian.std) - moves @ pull
-    return slope @ np.linalg.solve(information, slope) / 2, np.linalg.slogdet(information * prior**2)[1] / 2
+    sides = np.array([system.equations(gaussian.with_range(r), fit.terms, fit.points)[2] for r in changed])
+    moves = np.array([factor.solve(each) for each in sides - rhs])
+    information = rows @ rows.T - moves @ (sides - rhs).T + np.eye(len(jacobian)) / prior**2
+    gradient = rows @ (residuals * model.std / gaussian.std) - moves @ rhs
+    return gradient @ np.linalg.solve(information, gradient) / 2, np.linalg.slogdet(information * prior**2)[
+        1
+    ] / 2

@@ -10,7 +10,7 @@ from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.kinds import ARRIVAL, RANGE
 from vmploc.core.noise import Tail, even_tail, loss
 from vmploc.core.readings import Kinds, Readings
-from vmploc.core.residuals import distance_residual, is_angular, residual
+from vmploc.core.residuals import distance_residual, is_angular, residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, at, distance, moved
 from vmploc.methods.joint.model import FLOOR_PRECISION, Model
 
@@ -127,7 +127,7 @@ def prior_cost(model: Model, node: int, place: Triple, stiffness: float) -> floa
 
 
 @entry
-def _range_scores(model: Model, points: Array) -> Array:
+def _range_residuals(model: Model, points: Array) -> Array:
     found = np.empty(len(model.readings.ends))
     for link in range(len(found)):
         length = distance(at(points, model.readings.ends[link, 0]), at(points, model.readings.ends[link, 1]))
@@ -136,11 +136,11 @@ def _range_scores(model: Model, points: Array) -> Array:
 
 
 @entry
-def weights(model: Model, scores: Array) -> Array:
+def weights(model: Model, residuals: Array) -> Array:
     """(links,) each reading's weight in a least-squares step."""
-    found = np.empty(len(scores))
-    for link in range(len(scores)):
-        found[link] = loss(scores[link], tail_width(model, link), model.tail)[1]
+    found = np.empty(len(residuals))
+    for link in range(len(residuals)):
+        found[link] = loss(residuals[link], tail_width(model, link), model.tail)[1]
     return found
 
 
@@ -152,7 +152,7 @@ NOBODY: Any = np.int64(-1)
 
 
 @kernel
-def _scored(
+def linearised_at(
     model: Model, kinds: Kinds, points: Array, link: int, node: int, place: Triple
 ) -> tuple[float, Triple]:
     """A reading's score with `node` at `place`, and how fast it falls as that node moves."""
@@ -160,12 +160,14 @@ def _scored(
     first, second = readings.ends[link, 0], readings.ends[link, 1]
     a, b = place if first == node else at(points, first), place if second == node else at(points, second)
     sign = 1.0 * (second == node) - 1.0 * (first == node)
-    error, jacobian = residual(kinds.kind[link], readings.value[link], readings.logarithmic[link], a, b)
+    error, jacobian = residual_and_jacobian(
+        kinds.kind[link], readings.value[link], readings.logarithmic[link], a, b
+    )
     return error / readings.std[link], moved(ZERO, sign / readings.std[link], jacobian)
 
 
 @inline
-def _counts(model: Model, placed: Array, link: int, node: int, choice: Choice) -> bool:
+def is_in_use(model: Model, placed: Array, link: int, node: int, choice: Choice) -> bool:
     a, b = model.readings.ends[link, 0], model.readings.ends[link, 1]
     if not ((a == node or placed[a]) and (b == node or placed[b]) and model.readings.std[link] < np.inf):
         return False
@@ -176,7 +178,7 @@ def _counts(model: Model, placed: Array, link: int, node: int, choice: Choice) -
 
 
 @inline
-def _tail(model: Model, choice: Choice) -> Tail:
+def tail_for(model: Model, choice: Choice) -> Tail:
     return Tail(model.tail.share * (choice[1] > 1), model.tail.width)
 
 
@@ -186,19 +188,22 @@ def clock_offset(
 ) -> float:
     """Metres: what the arrivals that share this one's clock have in common. Outliers lose their say."""
     (node, place, choice), offset = at_node, 0.0
-    tail, (first, last) = _tail(model, choice), clock_span(kinds, link)
+    tail, (first, last) = tail_for(model, choice), clock_span(kinds, link)
     for turn in range(30 if tail.share else 1):
-        total = pull = 0.0
+        total = rhs = 0.0
         for own in range(first, last):
-            if _counts(model, placed, own, node, choice):
-                score = _scored(model, kinds, points, own, node, place)[0] - offset / model.readings.std[own]
-                weight = loss(score, 0.0, tail)[1] if turn else 1.0
-                total, pull = (
-                    total + weight / model.readings.std[own] ** 2,
-                    pull + weight * score / model.readings.std[own],
+            if is_in_use(model, placed, own, node, choice):
+                residual = (
+                    linearised_at(model, kinds, points, own, node, place)[0]
+                    - offset / model.readings.std[own]
                 )
-        offset += pull / (total + 1e-300)
-        if turn and abs(pull) <= 1e-4 * total * model.readings.std[link]:
+                weight = loss(residual, 0.0, tail)[1] if turn else 1.0
+                total, rhs = (
+                    total + weight / model.readings.std[own] ** 2,
+                    rhs + weight * residual / model.readings.std[own],
+                )
+        offset += rhs / (total + 1e-300)
+        if turn and abs(rhs) <= 1e-4 * total * model.readings.std[link]:
             break
     return offset
 
@@ -212,30 +217,31 @@ def group_cost(model: Model, kinds: Kinds, points: Array, placed: Array, link: i
         offset = clock_offset(model, kinds, points, placed, link, (node, place, EVERY))
     first, last = clock_span(kinds, link)
     for own in range(first, last):
-        score = _scored(model, kinds, points, own, node, place)[0] - offset / model.readings.std[own]
-        total += loss(score * cooling, tail_width(model, own), model.tail)[0]
+        residual = linearised_at(model, kinds, points, own, node, place)[0] - offset / model.readings.std[own]
+        total += loss(residual * cooling, tail_width(model, own), model.tail)[0]
     return total
 
 
 @entry
-def offsets_and_scores(model: Model, kinds: Kinds, points: Array) -> tuple[Array, Array]:
+def offsets_and_residuals(model: Model, kinds: Kinds, points: Array) -> tuple[Array, Array]:
     """(links,) each arrival's clock offset, and every reading's score."""
-    offsets, scores = np.zeros(len(model.readings.ends)), np.empty(len(model.readings.ends))
+    offsets, residuals = np.zeros(len(model.readings.ends)), np.empty(len(model.readings.ends))
     placed = np.ones(len(points), np.bool_)
-    for link in range(len(scores)):
+    for link in range(len(residuals)):
         first, last = clock_span(kinds, link)
         if kinds.kind[link] == ARRIVAL and first == link:
             offset = clock_offset(model, kinds, points, placed, link, (NOBODY, ZERO, EVERY))
             for own in range(first, last):
                 offsets[own] = offset
-        scores[link] = (
-            _scored(model, kinds, points, link, NOBODY, ZERO)[0] - offsets[link] / model.readings.std[link]
+        residuals[link] = (
+            linearised_at(model, kinds, points, link, NOBODY, ZERO)[0]
+            - offsets[link] / model.readings.std[link]
         )
-    return offsets, scores
+    return offsets, residuals
 
 
-def scores(model: Model, points: Array) -> Array:
+def standardised_residuals(model: Model, points: Array) -> Array:
     """(links,) how many deviations too large each reading is."""
     if model.kinds is None:
-        return _range_scores(model, points)
-    return offsets_and_scores(model, model.kinds, points)[1]
+        return _range_residuals(model, points)
+    return offsets_and_residuals(model, model.kinds, points)[1]

@@ -13,7 +13,7 @@ from vmploc.methods.joint.model import Model
 class Spread(NamedTuple):
     nodes: Array  # (nodes, 3, 3), the calibration's uncertainty included
     terms: Array  # (terms,) variances
-    scores: Array  # (links,) deviations too long
+    residuals: Array  # (links,) deviations too long
     predicted: Array  # (links,) the variance of the fitted reading, over that of the noise
     calibrated: Array  # (links,) the same, from the calibration alone
     relative: Array  # (links,) the mean square error of the vector between the ends, in m²
@@ -67,7 +67,7 @@ def _entry(selected: tuple[Array, ...], i: int, j: int) -> float:
 def _gather(
     model: Model, terms: Terms, layout: Layout, points: Array, selected: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    (nodes, size), slopes = points.shape, np.zeros(layout.link_columns.shape[1])
+    (nodes, size), jacobian = points.shape, np.zeros(layout.link_columns.shape[1])
     blocks, links = np.zeros((nodes, 3, 3)), np.zeros((4, len(model.readings.ends)))
     for node in range(nodes):
         for i in range(size):
@@ -76,11 +76,11 @@ def _gather(
                     selected, layout.node_columns[node, i], layout.node_columns[node, j]
                 )
     for link in range(len(model.readings.ends)):
-        links[0, link] = linearise(model, terms, points, link, slopes)
-        for i in range(len(slopes)):
+        links[0, link] = linearise(model, terms, points, link, jacobian)
+        for i in range(len(jacobian)):
             for j in range(i + 1):
                 value = _entry(selected, layout.link_columns[link, i], layout.link_columns[link, j])
-                part = (1 if i == j else 2) * value * slopes[i] * slopes[j]
+                part = (1 if i == j else 2) * value * jacobian[i] * jacobian[j]
                 links[1, link] += part
                 if j >= 2 * size and i < 2 * size + terms.used.shape[1]:
                     links[2, link] += part
@@ -95,10 +95,12 @@ def spread(system: System, model: Model, fit: Fit) -> Spread:
     inverse, diagonal = invert(lower.indptr, lower.indices, lower.data, pivots)
     place = np.argsort(order)
     selected = lower.indptr, lower.indices, inverse, diagonal, place
-    blocks, (scores, *links) = _gather(*system.operands(model, fit.terms, fit.points), selected)
+    blocks, (residuals, *links) = _gather(*system.operands(model, fit.terms, fit.points), selected)
     terms = diagonal[place[len(place) - len(fit.terms.values) :]]
     predicted, calibrated, relative = np.maximum(links, 0)
-    return Spread(blocks, terms, scores, predicted, calibrated, relative, float(np.log(np.abs(pivots)).sum()))
+    return Spread(
+        blocks, terms, residuals, predicted, calibrated, relative, float(np.log(np.abs(pivots)).sum())
+    )
 
 
 def spread_at(system: System, model: Model, points: Array) -> Spread:

@@ -15,12 +15,12 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline
 from vmploc.core.kinds import ARRIVAL
 from vmploc.core.noise import loss
-from vmploc.core.residuals import distance_residual, is_angular, residual
+from vmploc.core.residuals import distance_residual, is_angular, residual_and_jacobian
 from vmploc.core.vectors import at
 from vmploc.methods.joint.cost import (
     kind_of,
     nearest_wall,
-    offsets_and_scores,
+    offsets_and_residuals,
     tail_width,
     wall_precision,
 )
@@ -91,7 +91,9 @@ def linearise(model: Model, terms: Terms, points: Array, link: int, jacobian: Ar
             added += derivative * terms.values[terms.used[link, slot]]
             scale += 0.0 if slot else terms.values[terms.used[link, slot]]
     if is_angular(kind):
-        error, by_b = residual(kind, readings.value[link] - added, False, at(points, a), at(points, b))
+        error, by_b = residual_and_jacobian(
+            kind, readings.value[link] - added, False, at(points, a), at(points, b)
+        )
         for axis in range(3):
             jacobian[axis], jacobian[3 + axis] = -inverse * by_b[axis], inverse * by_b[axis]
         return error * inverse
@@ -106,24 +108,24 @@ def linearise(model: Model, terms: Terms, points: Array, link: int, jacobian: Ar
 
 
 @entry
-def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix: Array, pull: Array) -> float:
+def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix: Array, rhs: Array) -> float:
     """Fill in the normal equations, matrix · step = pull, and return the cost."""
-    cost, slopes = 0.0, np.zeros(layout.link_columns.shape[1])
+    cost, jacobian = 0.0, np.zeros(layout.link_columns.shape[1])
     for i in range(len(matrix)):
         matrix[i] = 0.0
-    for i in range(len(pull)):
-        pull[i] = 0.0
+    for i in range(len(rhs)):
+        rhs[i] = 0.0
     for link in range(len(model.readings.ends)):
-        score = linearise(model, terms, points, link, slopes)
-        own, weight = loss(score, tail_width(model, link), model.tail)
+        residual = linearise(model, terms, points, link, jacobian)
+        own, weight = loss(residual, tail_width(model, link), model.tail)
         cost += own
-        for i in range(len(slopes)):
+        for i in range(len(jacobian)):
             if layout.link_columns[link, i] >= 0:
-                pull[layout.link_columns[link, i]] += weight * slopes[i] * score
+                rhs[layout.link_columns[link, i]] += weight * jacobian[i] * residual
                 for j in range(i + 1):
                     where = layout.entries[link, i * (i + 1) // 2 + j]
                     if where >= 0:
-                        matrix[where] += weight * slopes[i] * slopes[j]
+                        matrix[where] += weight * jacobian[i] * jacobian[j]
     for node in range(len(points)):
         dx, dy, inside = nearest_wall(model, node, points[node, 0], points[node, 1])
         for axis in range(points.shape[1]):
@@ -132,18 +134,18 @@ def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix:
                 continue
             way, precision = model.mean[node, axis] - points[node, axis], model.precision[node, axis]
             cost += precision * way * way / 2
-            pull[column] += precision * way
+            rhs[column] += precision * way
             matrix[layout.diagonal[column]] += precision
             if axis < 2 and not inside:
                 way, precision = dy if axis else dx, wall_precision(model, node)
                 cost += precision * way * way / 2
-                pull[column] += precision * way
+                rhs[column] += precision * way
                 across = abs(way) * (abs(dx) + abs(dy)) / (dx * dx + dy * dy + 1e-300)
                 matrix[layout.diagonal[column]] += precision * across
     for term in range(len(terms.values)):
-        column = len(pull) - len(terms.values) + term
+        column = len(rhs) - len(terms.values) + term
         cost += terms.precision[term] * terms.values[term] ** 2 / 2
-        pull[column] -= terms.precision[term] * terms.values[term]
+        rhs[column] -= terms.precision[term] * terms.values[term]
         matrix[layout.diagonal[column]] += terms.precision[term]
     return cost
 
@@ -197,14 +199,14 @@ class System:
         if model.kinds and self._first_term > self._coordinates:
             scale = 1 + np.append(terms.values, 0.0)[terms.used[:, :1]].sum(axis=1)
             ideal = terms.corrected(model).with_columns(std=model.std / scale)
-            offsets = offsets_and_scores(ideal, ideal.kinds, points)[0]  # type: ignore[arg-type]
+            offsets = offsets_and_residuals(ideal, ideal.kinds, points)[0]  # type: ignore[arg-type]
             model = model.with_columns(value=model.readings.value - scale * offsets)
         return model, Terms(*terms[:3]), self.layout, points
 
     def equations(self, model: Model, terms: Terms, points: Array) -> tuple[float, Array, Array]:
         """The cost, the upper triangle's data and the right-hand side."""
-        data, pull = np.empty(len(self.matrix.data)), np.empty(len(self.layout.diagonal))
-        return _assemble(*self.operands(model, terms, points), data, pull), data, pull
+        data, rhs = np.empty(len(self.matrix.data)), np.empty(len(self.layout.diagonal))
+        return _assemble(*self.operands(model, terms, points), data, rhs), data, rhs
 
     def factorise(self, data: Array, damping: float = LEAST_DAMPING) -> qdldl.Solver:
         """A node is damped alike in all directions, or it would shoot off along one that no link holds."""
@@ -244,17 +246,17 @@ class System:
     ) -> Fit:
         """Descend from `points`, by Levenberg and Marquardt's rule."""
         terms, damping = terms or self.terms, 1e-5
-        cost, data, pull = self.equations(model, terms, points)
+        cost, data, rhs = self.equations(model, terms, points)
         moving = self._nodes * points.shape[1] + self._axes
         for count in range(1, steps + 1):
-            step = self.factorise(data, damping).solve(pull)
+            step = self.factorise(data, damping).solve(rhs)
             tried = points.copy()
             tried.ravel()[moving] += step[: self._coordinates]
             tried_terms = terms._replace(values=terms.values + step[self._first_term :])
             equations = self.equations(model, tried_terms, tried)
-            gain, promised = cost - equations[0], step @ pull / 2
+            gain, promised = cost - equations[0], step @ rhs / 2
             if gain > 0:
-                points, terms, (cost, data, pull) = tried, tried_terms, equations
+                points, terms, (cost, data, rhs) = tried, tried_terms, equations
             # A step that the damping has cut short gains twice its promise, and says little of what is left.
             held_back = gain > 1.5 * promised and damping > 1e-9
             if max(gain, promised) < enough * (1e-3 if held_back else 1):

@@ -101,7 +101,7 @@ class _Attempt:
         whole, state = self.calibrator.stack, self.state
         model, readers = state.noise.on(whole.model), whole.model.ends[:, 0]
         own = (model.kind == ANGLE) & ~model.free[readers] & ~whole.turned[readers]
-        misses = np.abs(state.spread.scores * model.std)[own]
+        misses = np.abs(state.spread.residuals * model.std)[own]
         spare = len(own) - model.axes.sum() - 3 * len(np.unique(whole.radio[readers[own]]))
         return own.any() and spare > 0 and np.quantile(misses, 0.9) > _ASKEW
 

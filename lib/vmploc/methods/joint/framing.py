@@ -93,17 +93,19 @@ def of_shape(spread: Spread, system: System, ends: Array, frames: list[Frame]) -
         motions[frame.nodes, :, : frame.motions.shape[2]] = frame.motions
     weights = np.ones(len(columns))
     for _ in range(3):
-        pulls, responses = np.zeros((2, *motions.shape))
+        projection, responses = np.zeros((2, *motions.shape))
         for frame in frames:
             own = motions[frame.nodes] * weights[frame.nodes, None, None]
-            pulls[frame.nodes] = own @ np.linalg.pinv(np.einsum("nik,nil->kl", own, motions[frame.nodes]))
+            projection[frame.nodes] = own @ np.linalg.pinv(
+                np.einsum("nik,nil->kl", own, motions[frame.nodes])
+            )
         for k in range(motions.shape[2]):
             side = np.bincount(
-                columns[columns >= 0], pulls[:, :size, k][columns >= 0], system.matrix.shape[0]
+                columns[columns >= 0], projection[:, :size, k][columns >= 0], system.matrix.shape[0]
             )
             responses[:, :size, k] = np.where(columns >= 0, system.factor.solve(side)[columns], 0)
         for frame in frames:
-            rigid = np.einsum("nik,nil->kl", pulls[frame.nodes], responses[frame.nodes])
+            rigid = np.einsum("nik,nil->kl", projection[frame.nodes], responses[frame.nodes])
             responses[frame.nodes] -= motions[frame.nodes] @ rigid / 2
         removed = motions @ responses.swapaxes(1, 2)
         nodes = spread.nodes - removed - removed.swapaxes(1, 2)

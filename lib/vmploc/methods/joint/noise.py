@@ -87,14 +87,14 @@ def first_guess(model: Model, robust: bool) -> Noise:
 
 
 @inline
-def wildness(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
+def outlier_probability(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
     """The chance that a reading is an outlier, and the tail's width on its side.
 
     It is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
     """
-    blur = math.sqrt(1 + doubt / 16)
-    outlying, width = tail_density(error / blur, even, tail)
-    outlying *= tail.share / blur
+    widening = math.sqrt(1 + doubt / 16)
+    outlying, width = tail_density(error / widening, even, tail)
+    outlying *= tail.share / widening
     usual = (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
     if doubt > width * width:  # the others say too little to tell
         outlying = max(outlying, usual * tail.share / (1 - tail.share) * (1 - width * width / doubt))
@@ -102,27 +102,27 @@ def wildness(error: float, doubt: float, even: float, tail: Tail) -> tuple[float
 
 
 @inline
-def _left_out(score: float, predicted: float, even: float, tail: Tail) -> tuple[float, ...]:
-    """A reading's error against the fit of all the others, that fit's variance, and its `wildness`."""
-    left = max(1 - predicted * loss(score, even, tail)[1], 1e-6)
-    error, doubt = score / left, predicted / left
-    wild, width = wildness(error, doubt, even, tail)
-    return error, doubt, wild, width
+def _left_out(residual: float, predicted: float, even: float, tail: Tail) -> tuple[float, ...]:
+    """A reading's leave-one-out residual, e / (1 − leverage); its variance; and `outlier_probability`."""
+    left = max(1 - predicted * loss(residual, even, tail)[1], 1e-6)
+    error, doubt = residual / left, predicted / left
+    chance, width = outlier_probability(error, doubt, even, tail)
+    return error, doubt, chance, width
 
 
 @inline
 def count_reading(
-    core: Array, outliers: Array, error: float, doubt: float, wild: float, width: float, even: float
+    core: Array, outliers: Array, error: float, doubt: float, chance: float, width: float, even: float
 ) -> None:
     """Add to the spare readings and their squares; and to the readings, outliers, long ones and squares."""
-    core[0] += (1 - wild) / (1 + doubt)
-    core[1] += (1 - wild) * (error / (1 + doubt)) ** 2
+    core[0] += (1 - chance) / (1 + doubt)
+    core[1] += (1 - chance) * (error / (1 + doubt)) ** 2
     telling = 1 / (1 + doubt / 16)
     outliers[0] += telling
-    outliers[1] += telling * wild
+    outliers[1] += telling * chance
     if error > 0 and not even:
-        outliers[2] += telling * wild
-        outliers[3] += telling * wild * 4 * (width * error) ** 2 / (width * width + error * error)
+        outliers[2] += telling * chance
+        outliers[3] += telling * chance * 4 * (width * error) ** 2 / (width * width + error * error)
 
 
 @inline
@@ -133,32 +133,32 @@ def likeliest_tail(outliers: Array) -> Tail:
 
 
 @entry
-def _tally(model: Model, scores: Array, predicted: Array, given: Array) -> tuple[Array, Array]:
+def _tally(model: Model, residuals: Array, predicted: Array, given: Array) -> tuple[Array, Array]:
     """Spare readings and squares, for each kind and for GIVEN; and four sums about the outliers."""
     core, outliers = np.zeros((GIVEN + 1, 2)), np.zeros(4)
-    for link in range(len(scores)):
+    for link in range(len(residuals)):
         even, row = tail_width(model, link), GIVEN if given[link] else kind_of(model.readings.kinds, link)
-        error, doubt, wild, width = _left_out(scores[link], predicted[link], even, model.tail)
-        count_reading(core[row], outliers, error, doubt, wild, width, even)
+        error, doubt, chance, width = _left_out(residuals[link], predicted[link], even, model.tail)
+        count_reading(core[row], outliers, error, doubt, chance, width, even)
     return core, outliers
 
 
 @entry
-def honest_weights(model: Model, scores: Array, predicted: Array) -> Array:
+def honest_weights(model: Model, residuals: Array, predicted: Array) -> Array:
     """Each reading's weight in the covariance, allowing for the chance that it is an outlier unseen.
 
     It is the Gaussian weight that leaves the fitted reading as uncertain as the mixture does, as in
     expectation propagation. A link that nothing checks counts for little, however well it fits.
     """
-    weights = np.empty(len(scores))
-    for link in range(len(scores)):
+    weights = np.empty(len(residuals))
+    for link in range(len(residuals)):
         even, tail = tail_width(model, link), model.tail
-        error, doubt, wild, _ = _left_out(scores[link], predicted[link], even, tail)
+        error, doubt, chance, _ = _left_out(residuals[link], predicted[link], even, tail)
         wide = (even or tail.width) ** 2  # the tail's variance
         near, far = 1 / (1 + doubt), wide / (wide + doubt)  # the share of the doubt that each leaves
         apart = error * (1 / (1 + doubt) - 1 / (wide + doubt))
-        left = (1 - wild) * near + wild * far + wild * (1 - wild) * apart * apart * doubt
-        own = loss(scores[link], even, tail)[1]
+        left = (1 - chance) * near + chance * far + chance * (1 - chance) * apart * apart * doubt
+        own = loss(residuals[link], even, tail)[1]
         weights[link] = min(max((1 / left - 1) / doubt, 0.3 / wide), own) if doubt > 1e-9 else own
     return weights
 
@@ -182,7 +182,7 @@ def _likeliest_std(
 def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
     """One step of expectation–maximisation. `widen` lets the deviations that were given grow."""
     given, tail = ~np.isnan(model.std), noise.tail
-    core, outliers = _tally(noise.on(model), spread.scores, spread.predicted, given)
+    core, outliers = _tally(noise.on(model), spread.residuals, spread.predicted, given)
     std, margin, factor = noise.std.copy(), np.ones(GIVEN), 1.0
     for kind, lengths in _unstated(model):
         length = float(lengths.mean())

@@ -31,21 +31,21 @@ _SHARES, _MEANS, _DEVIATIONS = np.array([0.93, 0.07]), np.array([0.55, 0.0]), np
 
 @entry
 def sample_roles(
-    covariance: Array, scores: Array, roles: Array, kinds: Array, sweeps: int, rng: np.random.Generator
+    covariance: Array, residuals: Array, roles: Array, kinds: Array, sweeps: int, rng: np.random.Generator
 ) -> Array:
     """Gibbs sampling of each reading's role, with the positions integrated out.
 
     `kinds` has a row for each role: its log probability, and the mean and variance of its error.
-    `covariance` is that of the fitted readings. It, `scores` and `roles` change as the chain runs.
+    `covariance` is that of the fitted readings. It, `residuals` and `roles` change as the chain runs.
     Returns (sweeps, readings): the pull that a reading exerts beyond what its first role would give.
     """
-    count, first = len(scores), roles.copy()
-    pulls, column = np.empty((sweeps, count)), np.empty(count)
+    count, first = len(residuals), roles.copy()
+    influences, column = np.empty((sweeps, count)), np.empty(count)
     for sweep in range(sweeps):
         for i in range(count):
             mean, variance = kinds[roles[i], 1], kinds[roles[i], 2]
             left = max(1 - covariance[i, i] / variance, 1e-9)
-            error, doubt = mean + (scores[i] - mean) / left, covariance[i, i] / left
+            error, doubt = mean + (residuals[i] - mean) / left, covariance[i, i] / left
             role, best = 0, -np.inf
             for k in range(len(kinds)):
                 wide = kinds[k, 2] + doubt
@@ -57,40 +57,40 @@ def sample_roles(
                 continue
             added = 1 / kinds[role, 2] - 1 / variance
             damping = max(1 + added * covariance[i, i], 1e-9)
-            pull = (scores[i] - kinds[role, 1]) / kinds[role, 2] - (scores[i] - mean) / variance
+            influence = (residuals[i] - kinds[role, 1]) / kinds[role, 2] - (residuals[i] - mean) / variance
             for a in range(count):
                 column[a] = covariance[i, a]
             for a in range(count):
-                scores[a] -= column[a] * pull / damping
+                residuals[a] -= column[a] * influence / damping
                 factor = column[a] * added / damping
                 for b in range(count):
                     covariance[a, b] -= factor * column[b]
             roles[i] = role
         for i in range(count):
-            pulls[sweep, i] = (scores[i] - kinds[roles[i], 1]) / kinds[roles[i], 2]
-            pulls[sweep, i] -= (scores[i] - kinds[first[i], 1]) / kinds[first[i], 2]
-    return pulls
+            influences[sweep, i] = (residuals[i] - kinds[roles[i], 1]) / kinds[roles[i], 2]
+            influences[sweep, i] -= (residuals[i] - kinds[first[i], 1]) / kinds[first[i], 2]
+    return influences
 
 
-def _slopes(system: System, model: Model, points: Array, links: Array) -> Array:
+def _jacobian(system: System, model: Model, points: Array, links: Array) -> Array:
     """(links, unknowns) how fast each fitted reading grows, in deviations."""
     offsets = (points[model.ends[links, 0]] - points[model.ends[links, 1]])[:, : system.size]
     units = jacobians(RANGE, offsets) / model.std[links, None]
-    slopes = np.zeros((len(links), system.matrix.shape[0] + 1))  # the last column takes what is held
+    jacobian = np.zeros((len(links), system.matrix.shape[0] + 1))  # the last column takes what is held
     np.put_along_axis(
-        slopes, system.layout.link_columns[links, : 2 * system.size], np.hstack([units, -units]), axis=1
+        jacobian, system.layout.link_columns[links, : 2 * system.size], np.hstack([units, -units]), axis=1
     )
-    return slopes[:, :-1]
+    return jacobian[:, :-1]
 
 
 def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     """(sweeps, nodes, 3) samples of how far one linked set lies from its fit."""
     system, tail = System(model, model.size), model.tail
     found = spread_at(system, model, points)
-    trust = weights(model, found.scores)
+    trust = weights(model, found.residuals)
     doubt = found.predicted / np.maximum(1 - found.predicted * trust, 1e-6)
     doubt[
-        model.readings.logarithmic | (model.kind != RANGE) | (np.abs(found.scores) > _GROSS * tail.width)
+        model.readings.logarithmic | (model.kind != RANGE) | (np.abs(found.residuals) > _GROSS * tail.width)
     ] = 0
     most = min(_MOST_READINGS, _MOST_ENTRIES // system.matrix.shape[0], int(np.sum(doubt > _DOUBT)))
     if most == 0:
@@ -99,16 +99,16 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
 
     outlying = [np.log(tail.share * _SHARES), tail.width * _MEANS, (tail.width * _DEVIATIONS) ** 2]
     kinds = np.vstack([(math.log(1 - tail.share), 0, 1), np.transpose(outlying)])
-    roles = np.where(trust[links] > 0.3, 0, np.where(found.scores[links] > 0, 1, 2))
+    roles = np.where(trust[links] > 0.3, 0, np.where(found.residuals[links] > 0, 1, 2))
     trust[links] = 1 / kinds[roles, 2]
     gaussian = model.reweighted(trust)
     factor = system.factorise(system.equations(gaussian, system.terms, points)[1])
-    slopes = _slopes(system, model, points, links)
-    responses = np.array([factor.solve(row) for row in slopes])
-    pulls = sample_roles(slopes @ responses.T, found.scores[links], roles, kinds, _SWEEPS, rng)
+    jacobian = _jacobian(system, model, points, links)
+    responses = np.array([factor.solve(row) for row in jacobian])
+    influences = sample_roles(jacobian @ responses.T, found.residuals[links], roles, kinds, _SWEEPS, rng)
 
     moves, columns = np.zeros((_SWEEPS, len(points), 3)), system.layout.node_columns
-    moves[:, :, : system.size] = np.where(columns >= 0, (pulls @ responses)[:, columns], 0)
+    moves[:, :, : system.size] = np.where(columns >= 0, (influences @ responses)[:, columns], 0)
     return moves
 
 

@@ -75,13 +75,13 @@ class _Chain(NamedTuple):
 @inline
 def _cost(chain: _Chain, link: int, a: Triple, b: Triple, cooling: float) -> float:
     model = chain.model
-    score, logarithmic = (
+    residual, logarithmic = (
         standardised(model, link, distance(a, b))[0] * cooling,
         model.readings.logarithmic[link],
     )
-    if not abs(score) < _TABLE_REACH:
-        return loss(score, tail_width(model, link), model.tail)[0]
-    place = (score + _TABLE_REACH) * _TABLE_STEPS
+    if not abs(residual) < _TABLE_REACH:
+        return loss(residual, tail_width(model, link), model.tail)[0]
+    place = (residual + _TABLE_REACH) * _TABLE_STEPS
     row, below = int(logarithmic), int(place)
     return chain.table[row, below] + (place - below) * (chain.table[row, below + 1] - chain.table[row, below])
 

@@ -13,7 +13,7 @@ from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import Options, Problem, Requests
 from vmploc.methods.joint import patches
 from vmploc.methods.joint.beliefs import Beliefs
-from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.fitting import fit_whole
 from vmploc.methods.joint.model import Model, groups
 from vmploc.methods.joint.stacking import Stack, stack
@@ -48,7 +48,7 @@ class _Answer:
         self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread, rng)
         self.beliefs.sample(whole.moment, float(options.radio_range or 0), options.prior is None)
         self.beliefs.add(fit.modes)
-        self._scores = scores(fit.model, fit.points) if fit.model.kinds else None
+        self._residuals = standardised_residuals(fit.model, fit.points) if fit.model.kinds else None
         self._sent, self._metres = traffic(whole.model, dimension), fit.model.metres
         self._free, self._link_request = whole.model.free, whole.request[fit.model.ends[:, 0]]
 
@@ -74,9 +74,9 @@ class _Answer:
         fitted[mobiles, :size] = fit.points[nodes, :size]
         for node, (shift, _) in refined.items():
             fitted[node] += shift
-        own_scores = np.full(len(ranges), np.nan)
-        if self._scores is not None:
-            own_scores[own_links] = self._scores[links]
+        own_residuals = np.full(len(ranges), np.nan)
+        if self._residuals is not None:
+            own_residuals[own_links] = self._residuals[links]
         place_of = np.full(problem.mobiles, -1)
         place_of[mobiles] = nodes
         return Outcome(
@@ -89,7 +89,7 @@ class _Answer:
             sharpen=partial(_sharpen, self.beliefs, place_of, problem.heights),
             fitted=fitted,
             calibration=fit.calibration,
-            residuals=own_scores,
+            residuals=own_residuals,
             refined=refined,
             frame=fit.frames.get(number, ""),
             headings_sure=fit.headings_sure,

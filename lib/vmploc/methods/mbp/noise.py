@@ -61,13 +61,15 @@ def learn(
         if edge < 0 or link[KIND] >= ABSENT:
             continue
         error, freedom = _residual(mode, link, evidence.beliefs[j])
-        score = error / math.sqrt(freedom + 1e-3)
+        residual = error / math.sqrt(freedom + 1e-3)
         degrees += freedom
-        outliers += min(max(abs(score) - OUTLYING, 0.0), 1.0)
-        clipped = min(max(score, -CLIP), CLIP) * math.sqrt(freedom * own[SCALE])
+        outliers += min(max(abs(residual) - OUTLYING, 0.0), 1.0)
+        clipped = min(max(residual, -CLIP), CLIP) * math.sqrt(freedom * own[SCALE])
         squares += clipped * clipped / KEPT
         # Outliers are the tail's business, and must not count again as a bias of the core.
-        sums += clipped / (1 + ROBUST_TAIL * math.exp(min(score * score / 2, 50.0))) + freedom * own[BIAS]
+        sums += (
+            clipped / (1 + ROBUST_TAIL * math.exp(min(residual * residual / 2, 50.0))) + freedom * own[BIAS]
+        )
         if math.isnan(std[link_of[edge]]):
             unknown, lengths = unknown + 1, lengths + abs(link[RANGE])
         theirs = inbox[edge, -1]

@@ -8,7 +8,7 @@ from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ANGLE, ELEVATION
 from vmploc.core.mixture import WEIGHT, X, Y, Z, covariance_times, used_rows
 from vmploc.core.noise import TOO_LONG, TOO_SHORT, remoteness
-from vmploc.core.residuals import residual
+from vmploc.core.residuals import residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.mbp import echoes
 from vmploc.methods.mbp.messages import BEARING, KIND, POWER, RANGE, RISE, TAIL, TIMED, VARIANCE
@@ -42,9 +42,11 @@ def multiply_angle(
     for i in range(count):
         total = 1e-36
         for row in belief[: used_rows(belief)]:
-            error, slopes = residual(kind, link[RANGE], False, _sender(row, link), _point(points, i, origin))
-            spread = covariance_times(row, slopes[0], slopes[1], slopes[2])
-            variance = link[VARIANCE] + dot(slopes, spread) + blur * dot(slopes, slopes)
+            error, jacobian = residual_and_jacobian(
+                kind, link[RANGE], False, _sender(row, link), _point(points, i, origin)
+            )
+            spread = covariance_times(row, jacobian[0], jacobian[1], jacobian[2])
+            variance = link[VARIANCE] + dot(jacobian, spread) + blur * dot(jacobian, jacobian)
             core = math.exp(-error * error / (2 * variance)) / math.sqrt(min(variance, _ANY_ANGLE))
             total += row[WEIGHT] * std * (core + link[TAIL] / (1 + error * error / 4))
         points[LOG_DENSITY, i] += link[POWER] * math.log(total)
@@ -60,7 +62,7 @@ def _arrivals(place: Triple, blur: float, dimension: int, links: Array, beliefs:
         mean = moved(mean, 1 / length / len(links), way)
         offset += (links[j, RANGE] - length) / len(links)
     for _ in range(4):
-        weights, pull, total = 1e-300, 0.0, 0.0
+        weights, rhs, total = 1e-300, 0.0, 0.0
         for j in range(len(links)):
             way = towards(_sender(beliefs[j, 0], links[j]), place, 3)
             length = distance(way, ZERO) + 1e-12
@@ -72,9 +74,9 @@ def _arrivals(place: Triple, blur: float, dimension: int, links: Array, beliefs:
             # A wide cell can only be off in so many directions, however many arrivals there are.
             total += min(dimension / len(links), 1) * math.log(links[j, VARIANCE] / variance) / 2
             weight = (core / variance + 4 * tail / (width + error * error)) / (core + tail + 1e-300)
-            weights, pull = weights + weight, pull + weight * error
+            weights, rhs = weights + weight, rhs + weight * error
             total += math.log(core + tail + 1e-36)
-        offset += pull / weights
+        offset += rhs / weights
     return total
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ARRIVAL
-from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.model import Model, groups, part
 from vmploc.methods.joint.search.local import LARGE_RESIDUAL, LocalSearch
 from vmploc.methods.joint.search.modes import Mode
@@ -74,7 +74,9 @@ class Search:
         self._search(model, restart, improve=True)
 
     def _search(self, model: Model, restart: bool, improve: bool) -> None:
-        doubted = (np.abs(scores(model, self.points)) > LARGE_RESIDUAL) | (model.kind == ARRIVAL)
+        doubted = (np.abs(standardised_residuals(model, self.points)) > LARGE_RESIDUAL) | (
+            model.kind == ARRIVAL
+        )
         self._leads[model.ends[doubted]] = 0
         for number, nodes in enumerate(self._sets):
             # After a typo, a new search would lose the modes in which another anchor is at fault.

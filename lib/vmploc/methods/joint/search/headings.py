@@ -18,7 +18,7 @@ def turned_by(model: Model, turns: Array) -> Model:
     return model.with_columns(value=model.readings.value + added)
 
 
-def _grown(model: Model, rng: np.random.Generator) -> Array:
+def _multilaterated(model: Model, rng: np.random.Generator) -> Array:
     points = model.mean.copy()
     multilaterate(model, points, ~model.free, len(points), 0.0, rng)
     return points
@@ -37,17 +37,20 @@ def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Genera
     used = np.column_stack([np.full(len(own), -1), np.where(own, radio[model.ends[:, 0]], -1)])
     system = System(model, 3, Terms(used, np.full(count, 0.1), np.zeros(count)))
 
-    points = _grown(model.with_columns(std=np.where(own, np.inf, model.std)), rng)
+    points = _multilaterated(model.with_columns(std=np.where(own, np.inf, model.std)), rng)
     ways = (points[model.ends[own, 1]] - points[model.ends[own, 0]]) @ (1, 1j, 0)
     facing = np.zeros(count, complex)
     np.add.at(facing, used[own, 1], ways / (np.abs(ways) + 1e-12) * np.exp(-1j * model.readings.value[own]))
     found = []
     for start in range(_STARTS):
         turns = (np.angle(facing) + rng.normal(0, 0.12 * start, count)) * np.isin(range(count), used)
-        for blur in (max(0.3 / model.std[own].mean(), 1), 1) if own.any() else ():
+        for widening in (max(0.3 / model.std[own].mean(), 1), 1) if own.any() else ():
             turned = turned_by(model, turns[radio])
             fit = system.fit(
-                widened(turned, blur), _grown(widened(turned, blur), rng), steps=20, enough=ROUGH / 10
+                widened(turned, widening),
+                _multilaterated(widened(turned, widening), rng),
+                steps=20,
+                enough=ROUGH / 10,
             )
             turns = turns - fit.terms.values
         found.append((round(fit.cost, 2) if own.any() else 0.0, turns))

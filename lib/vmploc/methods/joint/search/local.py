@@ -12,7 +12,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from vmploc.core.arrays import Array
-from vmploc.methods.joint.cost import scores
+from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.fit import ROUGH, System
 from vmploc.methods.joint.model import Model, groups, part, widened
 from vmploc.methods.joint.search import parts
@@ -80,7 +80,10 @@ class LocalSearch:
     @property
     def is_overstretched(self) -> bool:
         """Whether links are far longer than their ranges. An obstacle cannot do that, but a fold does."""
-        return bool(np.log1p(np.maximum(-scores(self.model, self.points) - LARGE_RESIDUAL, 0)).sum() >= 2)
+        return bool(
+            np.log1p(np.maximum(-standardised_residuals(self.model, self.points) - LARGE_RESIDUAL, 0)).sum()
+            >= 2
+        )
 
     def _is_strained(self) -> bool:
         """Whether the fit is overstretched, or bent to meet the anchors more than noise explains."""
@@ -94,7 +97,7 @@ class LocalSearch:
         large = max(LARGE_PART * len(self.points), LARGE_NODES)
         return bool(
             self.starts.well_anchored
-            or np.mean(np.abs(scores(self.model, self.points)) > LARGE_RESIDUAL) > FEW_LARGE
+            or np.mean(np.abs(standardised_residuals(self.model, self.points)) > LARGE_RESIDUAL) > FEW_LARGE
             or any(len(mode.nodes) > large for mode in self.modes.alternatives)
             or any(cut.sum() > large and parts.is_hinged(self.model, cut) for cut in self._cuts)
             or self._is_strained()
@@ -138,7 +141,7 @@ class LocalSearch:
         # A long stretch that is held at both ends must bend to fit its mirror image.
         lenient = widened(model, 3 if model is starts.shape else max(3, nodes.sum() ** 0.7))
         guesses = [*islice(parts.reflections(lenient, self.points, nodes, starts.apart, self.rng), 2)]
-        failing = np.abs(scores(model, self.points)[parts.across(model, nodes)]) > 3
+        failing = np.abs(standardised_residuals(model, self.points)[parts.across(model, nodes)]) > 3
         if nodes.sum() <= FEW_NODES or failing.mean() > 0.3:
             guesses.append(starts.multilaterated(model, self.points, ~nodes))
         held = ~self.model.free

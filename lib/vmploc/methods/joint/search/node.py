@@ -14,17 +14,17 @@ from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved, put, sol
 from vmploc.methods.joint.cost import (
     EVERY,
     Choice,
-    _counts,
-    _scored,
-    _tail,
     clock_offset,
     clock_span,
     finest,
+    is_in_use,
+    linearised_at,
     link_cost,
     link_length,
     metres,
     prior_cost,
     standardised,
+    tail_for,
     tail_width,
 )
 from vmploc.methods.joint.model import Model
@@ -50,11 +50,11 @@ Local = tuple[float, Triple, Triple, Triple]
 
 
 @inline
-def _with_outer(system: Local, weight: float, score: float, way: Triple) -> Local:
-    cost, pull, diagonal, corners = system
+def _with_outer(system: Local, weight: float, residual: float, way: Triple) -> Local:
+    cost, rhs, diagonal, corners = system
     return (
         cost,
-        moved(pull, weight * score, way),
+        moved(rhs, weight * residual, way),
         moved(diagonal, weight, (way[0] ** 2, way[1] ** 2, way[2] ** 2)),
         moved(corners, weight, (way[0] * way[1], way[0] * way[2], way[1] * way[2])),
     )
@@ -66,8 +66,8 @@ def local_system(
 ) -> Local:
     """With the node's neighbours held. A clock is eliminated by taking out the mean of its slopes."""
     precision, way = at(model.precision, node), towards(place, at(model.mean, node), 3)
-    pull = precision[0] * way[0], precision[1] * way[1], precision[2] * way[2]
-    system, cost, done = (0.0, pull, precision, ZERO), prior_cost(model, node, place, 1.0), -1
+    rhs = precision[0] * way[0], precision[1] * way[1], precision[2] * way[2]
+    system, cost, done = (0.0, rhs, precision, ZERO), prior_cost(model, node, place, 1.0), -1
     for edge in range(model.graph.first[node], model.graph.first[node + 1]):
         first, last = clock_span(kinds, model.graph.link[edge])
         if first == done:
@@ -76,13 +76,13 @@ def local_system(
         if kinds.kind[first] == ARRIVAL:
             offset = clock_offset(model, kinds, points, placed, first, (node, place, choice))
         for link in range(first, last):
-            if _counts(model, placed, link, node, choice):
-                score, slopes = _scored(model, kinds, points, link, node, place)
-                score -= offset / model.readings.std[link]
-                own, weight = loss(score, tail_width(model, link), _tail(model, choice))
-                cost, system = cost + own, _with_outer(system, weight, score, slopes)
+            if is_in_use(model, placed, link, node, choice):
+                residual, jacobian = linearised_at(model, kinds, points, link, node, place)
+                residual -= offset / model.readings.std[link]
+                own, weight = loss(residual, tail_width(model, link), tail_for(model, choice))
+                cost, system = cost + own, _with_outer(system, weight, residual, jacobian)
                 total += weight / model.readings.std[link] ** 2
-                mean = moved(mean, weight / model.readings.std[link], slopes)
+                mean = moved(mean, weight / model.readings.std[link], jacobian)
         if kinds.kind[first] == ARRIVAL:
             system = _with_outer(system, -1 / total, 0.0, mean)
     return cost, system[1], system[2], system[3]
@@ -178,23 +178,23 @@ def _polish(
         precision = at(model.precision, node)
         xx, yy, zz = precision
         way = towards(place, at(model.mean, node), 3)
-        pull, xy, xz, yz, bend = (xx * way[0], yy * way[1], zz * way[2]), 0.0, 0.0, 0.0, 0.0
+        rhs, xy, xz, yz, bend = (xx * way[0], yy * way[1], zz * way[2]), 0.0, 0.0, 0.0, 0.0
         for edge in range(model.graph.first[node], model.graph.first[node + 1]):
             other, link = model.graph.neighbour[edge], model.graph.link[edge]
             if placed[other]:
                 length = distance(place, at(points, other)) + 1e-6 * metres(model, link)
-                score, fall = standardised(model, link, length)
-                weight = loss(score, tail_width(model, link), model.tail)[1]
+                residual, fall = standardised(model, link, length)
+                weight = loss(residual, tail_width(model, link), model.tail)[1]
                 x, y, z = way = towards(at(points, other), place, axes)
-                pull = moved(pull, weight * score * fall / length, way)
-                bend += weight * (max(-score, 0.0) * fall / length + 1e-4 * fall * fall)
+                rhs = moved(rhs, weight * residual * fall / length, way)
+                bend += weight * (max(-residual, 0.0) * fall / length + 1e-4 * fall * fall)
                 weight *= (fall / length) ** 2
                 xx, yy, zz = xx + weight * x * x, yy + weight * y * y, zz + weight * z * z
                 xy, xz, yz = xy + weight * x * y, xz + weight * x * z, yz + weight * y * z
         diagonal = xx + bend + 1e-200, yy + bend + 1e-200, zz + bend + 1e-200
-        step = solved(diagonal, (xy, xz, yz), pull, axes)
+        step = solved(diagonal, (xy, xz, yz), rhs, axes)
         place = moved(place, 1.0, step)
-        if dot(step, pull) < 1e-4:
+        if dot(step, rhs) < 1e-4:
             break
     return place
 

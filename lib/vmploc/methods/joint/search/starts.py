@@ -274,16 +274,16 @@ def along_rays(model: Model) -> tuple[Array, Array]:
     trust = np.concatenate([np.where(np.isnan(length), _GUESSED, 1), np.ones(len(links)), raised])
 
     rows, columns = np.repeat(np.arange(len(ways)), 6), 3 * ends[:, :, None] + np.arange(3)
-    slopes = sparse.csc_array(
+    jacobian = sparse.csc_array(
         (np.hstack([-ways, ways]).ravel(), (rows, columns.ravel())), (len(ways), 3 * nodes)
     )
     unknown, points = (np.arange(3) < model.axes[:, None]).ravel(), model.mean.ravel().copy()
-    matrix, weights = slopes[:, unknown], trust
+    matrix, weights = jacobian[:, unknown], trust
     for _ in range(8):  # reweighted towards least absolute misses, which outliers sway far less
         normal = matrix.T @ sparse.diags_array(weights) @ matrix + 1e-9 * sparse.eye_array(matrix.shape[1])
         points[unknown] += sparse.linalg.spsolve(
-            normal.tocsc(), matrix.T @ (weights * (wanted - slopes @ points))
+            normal.tocsc(), matrix.T @ (weights * (wanted - jacobian @ points))
         )
-        misses = np.abs(wanted - slopes @ points)
+        misses = np.abs(wanted - jacobian @ points)
         weights = trust / np.maximum(misses / (np.median(misses[trust == 1]) + 1e-9), 1)
     return points.reshape(-1, 3), np.isin(np.arange(nodes), ends) | ~model.free
