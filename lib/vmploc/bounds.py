@@ -15,8 +15,8 @@ from vmploc.core.residuals import jacobians
 from vmploc.core.solution import ByNode
 from vmploc.methods.dispatch import needs
 from vmploc.methods.joint.calibration import Calibrator
+from vmploc.methods.joint.constants import LEAST_DAMPING
 from vmploc.methods.joint.covariances import spread_at
-from vmploc.methods.joint.fit import LEAST_DAMPING
 from vmploc.methods.joint.stacking import stack
 
 #: The prior that stands in for none, as a variance in units of the noisiest link's.

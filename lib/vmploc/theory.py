@@ -18,9 +18,10 @@ from vmploc.core.priors import GaussianPrior
 from vmploc.core.problem import ASSUMED_STD
 from vmploc.core.solution import Belief
 from vmploc.thesis import newton, search
+from vmploc.thesis.constants import EFFORT
 from vmploc.thesis.divergence import PRECISION, RANGE, VARIANCE, Target
 from vmploc.thesis.rice import mean_distance
-from vmploc.thesis.vmp import EFFORT, best_belief
+from vmploc.thesis.vmp import best_belief
 
 __all__ = ["NodeProblem", "circular", "mean_distance"]
 

@@ -6,11 +6,11 @@ from vmploc.core.arrays import Array
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome
 from vmploc.core.problem import Options
+from vmploc.methods.joint.constants import ROUGH, USUAL_TAIL
 from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.covariances import spread
-from vmploc.methods.joint.fit import ROUGH, System
+from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import widened
-from vmploc.methods.joint.noise import USUAL_TAIL
 from vmploc.methods.joint.stacking import stack
 
 #: Nats: a mode this close has a tenth of the probability.

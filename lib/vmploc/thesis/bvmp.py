@@ -6,14 +6,10 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import kernel
+from vmploc.thesis.constants import RELEVANT, ROUND
 from vmploc.thesis.divergence import FIRST, Target, unimodal
 from vmploc.thesis.newton import GRADIENT, polish
 from vmploc.thesis.search import VALUE, Workspace
-
-#: A second minimum further than this above the best cannot be part of B-VMP's optimum.
-RELEVANT = 2.5
-#: A peak is round when its least curvature times the variance, which is 1 for a circle, exceeds this.
-ROUND = 0.4
 
 
 @kernel

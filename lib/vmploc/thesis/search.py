@@ -13,6 +13,7 @@ from numpy import float32 as f32
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.mixture import WEIGHT, XX, X
+from vmploc.thesis.constants import REACH
 from vmploc.thesis.divergence import PRECISION, RANGE, SENDER_X, SENDER_Y, SENDER_Z, VARIANCE, Target
 from vmploc.thesis.loop import uniform
 from vmploc.thesis.newton import MOST_PARAMETERS, ROWS, polish
@@ -218,17 +219,13 @@ def find_minima(
     return found
 
 
-#: Random means lie within this many of the prior's deviations of its mean, along each axis.
-_REACH = 1.5
-
-
 @kernel
 def search_at_random(
     target: Target, previous: Array, starts: int, key: tuple[int, int], work: Workspace
 ) -> None:
     """Put the best minimum found into work.pairs[0]. `key` seeds the starts."""
     best, trial, size, pair = work.pairs[0], work.pairs[1], target.dimension + 1, len(previous) == 2
-    best[VALUE], reach = math.inf, _REACH * math.sqrt(target.prior_variance)
+    best[VALUE], reach = math.inf, REACH * math.sqrt(target.prior_variance)
     for start in range(starts + 1):
         for k in range(len(previous)):
             last = start == 0 and previous[k, WEIGHT] > 0

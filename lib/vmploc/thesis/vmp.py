@@ -12,16 +12,10 @@ from vmploc.core.mixture import COLUMNS, WEIGHT, XX, X, Y, Z, copy_rows, movemen
 from vmploc.core.outcome import Outcome
 from vmploc.core.problem import Graph, Options, Requests
 from vmploc.thesis import loop
-from vmploc.thesis.bvmp import RELEVANT, find_pair
+from vmploc.thesis.bvmp import find_pair
+from vmploc.thesis.constants import EFFORT, NEGLIGIBLE, RELEVANT, RUGGED
 from vmploc.thesis.divergence import PRECISION, RANGE, SENDER_X, SENDER_Y, SENDER_Z, VARIANCE, Target
 from vmploc.thesis.search import Workspace, allocate, find_minima, search_at_random
-
-#: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
-NEGLIGIBLE = 5e-4
-#: The most starts that a node update polishes by default, for each component of the belief.
-EFFORT = 2
-#: Twice as many are tried in this many first iterations, when neighbours disagree and minima abound.
-RUGGED = 3
 
 
 class Variational(NamedTuple):

@@ -9,11 +9,8 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError
 from vmploc.core.timeline import Timeline
+from vmploc.tracking.constants import LATE, RESTART
 
-#: Seconds that are taken to have passed when a log's clock starts again: enough to have gone anywhere.
-_RESTART = 1000.0
-#: Online, a reading up to this many seconds late counts as taken now. An older one is left out.
-LATE = 0.25
 _MOST_TICKS = 5_000_000
 _DIGITS = 6
 
@@ -38,7 +35,7 @@ class Clock:
 
     def restart(self, seconds: float) -> None:
         first = math.isnan(self.run.end)
-        start, self._ticked = 0.0 if first else math.ceil(self.run.end + _RESTART), 0
+        start, self._ticked = 0.0 if first else math.ceil(self.run.end + RESTART), 0
         self.run, self.restarts = Run(seconds, start, start), self.restarts + (not first)
 
     @property

@@ -10,8 +10,18 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.noise import loss
 from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import distance, towards
-from vmploc.methods.joint.noise import ROUGH_ANGLE, rough_std
+from vmploc.methods.joint.constants import ROUGH_ANGLE
+from vmploc.methods.joint.noise import rough_std
 from vmploc.tracking import kalman
+from vmploc.tracking.constants import (
+    FIRST_LEARNING,
+    LEARNING,
+    MOST_SURPRISE,
+    RECENT,
+    ROUTINE,
+    STRAYED,
+    WALKING,
+)
 from vmploc.tracking.integrity import keep_usual_side, monitor
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.learning import forget_later_readings, learn, rewind
@@ -27,7 +37,6 @@ from vmploc.tracking.rows import filter_row
 from vmploc.tracking.snapshot import Star, with_tail
 from vmploc.tracking.state import (
     BIAS_TERM,
-    RECENT,
     Filter,
     deviation,
     position,
@@ -52,14 +61,6 @@ from vmploc.tracking.updates import (
 #: The most steps or vectors that one reading puts on the tape: at each end, two new starts with their
 #: moves, turns and walls, and three steps for each link of a snapshot.
 ROOM = 2 * (25 + 3 * RECENT)
-#: Readings between two lessons: at first, and later for each mobile.
-_FIRST_LEARNING, _LEARNING = 12, 48
-#: m/s: how fast a new node may go; or a tenth of its first range in a second, if that is more.
-_WALKING = 1.5
-#: Nats by which a reading can surprise more than it would with no state at all.
-_MOST_SURPRISE = 5.0
-#: A node that the audit cannot check gets a joint fit at this share of outliers, or after so many turns.
-_STRAYED, _ROUTINE = 0.6, 200
 
 
 @inline
@@ -74,7 +75,7 @@ def _first_guesses(state: Filter, link: int, length: float) -> None:
         node.aided |= own.kind != RANGE
         if node.reach == 0:
             node.reach = length + 1e-9
-            node.speed = max(node.speed, _WALKING, length / 10) if node.axes else 0.0
+            node.speed = max(node.speed, WALKING, length / 10) if node.axes else 0.0
             group.mobiles += node.axes > 0
             for source in state.sources[node.source : node.source + max(node.axes - 1, 0)]:
                 first = node.speed**2 / 4 if np.isnan(group.motion) else group.motion
@@ -189,8 +190,8 @@ def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
         if is_followed(own) and not is_unambiguous(own) and np.isfinite(own.plane):
             keep_usual_side(state, tape, node)
             own.apart = 2 * abs(position(state, node)[2] - own.plane) + math.sqrt(spread(state, node, 0))
-    doubtful = not is_unambiguous(own) or own.misfit > _STRAYED or own.lost > 0
-    group.stuck |= again and group.readings >= group.help + (0 if doubtful else _ROUTINE * group.links)
+    doubtful = not is_unambiguous(own) or own.misfit > STRAYED or own.lost > 0
+    group.stuck |= again and group.readings >= group.help + (0 if doubtful else ROUTINE * group.links)
 
 
 @inline
@@ -224,7 +225,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
     reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
     if is_followed(state.nodes[link.ends[0]]) and is_followed(state.nodes[link.ends[1]]):
         _use(state, tape, readings)
-    reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + _MOST_SURPRISE)
+    reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + MOST_SURPRISE)
     for end in link.ends:
         node = state.nodes[end]
         node.due -= 1
@@ -254,11 +255,11 @@ def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) 
             filter_row(state, rows[row])
             row += 1
         full = group.steps + ROOM > len(tape.steps) or group.vectors + ROOM > len(tape.vectors)
-        if full or group.readings >= max(group.next_learning, _FIRST_LEARNING):
+        if full or group.readings >= max(group.next_learning, FIRST_LEARNING):
             forget_later_readings(state, tape)
             rewind(state, tape, readings, rows, False)
             learn(state, tape, True)
-            wait = min(max(group.readings // 4, _FIRST_LEARNING), _LEARNING * group.mobiles)
+            wait = min(max(group.readings // 4, FIRST_LEARNING), LEARNING * group.mobiles)
             group.next_learning = group.readings + wait
         _read(state, tape, star, readings[number:])
         if group.stuck:

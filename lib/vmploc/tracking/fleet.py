@@ -11,6 +11,7 @@ from vmploc.core.kinds import ARRIVAL
 from vmploc.core.timeline import Timeline
 from vmploc.methods.joint.model import groups
 from vmploc.tracking.clock import Ticks
+from vmploc.tracking.constants import DISTRUSTED, LEAST_CHECKS
 from vmploc.tracking.group import Group, Site
 from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.smoothing import smooth
@@ -58,12 +59,14 @@ class Fleet:
         return list(dict.fromkeys(self.group_of.values()))
 
     def distrusted_anchors(self) -> dict[str, float]:
-        """Those whose ranges were far off for a quarter of the time or more, with that share."""
+        """Those whose ranges were often far off, with that share."""
         counts: dict[str, Array] = {}
         for name, count in (each for group in self.groups for each in group.failures()):
             counts[name] = counts.get(name, 0) + count
-        shares = {name: float(own[0] / own[1]) for name, own in counts.items() if own[1] >= 10}
-        return {name: share for name, share in shares.items() if name in self.site.anchors and share >= 0.25}
+        shares = {name: float(own[0] / own[1]) for name, own in counts.items() if own[1] >= LEAST_CHECKS}
+        return {
+            name: share for name, share in shares.items() if name in self.site.anchors and share >= DISTRUSTED
+        }
 
     def shifts(self) -> dict[str, tuple[Array, float]]:
         """Of each inexact anchor, by the group that knows it best."""

@@ -11,12 +11,14 @@ from vmploc.core.kinds import ARRIVAL
 from vmploc.core.network import Network
 from vmploc.core.residuals import is_angular
 from vmploc.core.solution import NOISE_FIELDS, Calibration, Solution
+from vmploc.methods.joint.constants import USUAL_TAIL
 from vmploc.methods.joint.effects import A_TERM, EFFECTS, NAMED, Effect, as_calibration
-from vmploc.methods.joint.noise import GIVEN, USUAL_TAIL
+from vmploc.methods.joint.noise import GIVEN
 from vmploc.tracking import state as layout
+from vmploc.tracking.constants import DORMANT, MOST_BIASES, MOST_OFFSETS, TAPE
 from vmploc.tracking.filtering import ROOM, follow
 from vmploc.tracking.kalman import STEP, Tape
-from vmploc.tracking.learning import DORMANT, USUAL, is_awake, pool_of
+from vmploc.tracking.learning import USUAL, is_awake, pool_of
 from vmploc.tracking.lifecycle import (
     ACQUIRING,
     CONFIRM,
@@ -28,10 +30,6 @@ from vmploc.tracking.lifecycle import (
 from vmploc.tracking.snapshot import Star
 from vmploc.tracking.state import BIAS, FIRST_EFFECT, POOLS, SIDEWAYS, SIGNAL_BIAS, UPWARDS, Filter
 
-#: Only so many links get a bias, and radios an offset: a reading's cost grows with the square of the slots.
-MOST_BIASES = MOST_OFFSETS = 96
-#: Readings that the tape holds online.
-_TAPE = 600
 #: The fields of a new node that do not start at zero.
 _UNHEARD = {"recent": -1, "period": np.inf, "helpless": np.nan, "plane": np.nan}
 
@@ -83,7 +81,7 @@ class Group:
         pools["variance"][FIRST_EFFECT:] = DORMANT * USUAL
         none = np.zeros(0, layout.NODE), np.zeros(0, layout.LINK), np.zeros(0, np.int64)
         self.state = Filter(np.zeros(0), np.zeros((0, 0)), *none, pools, group, site.walls)
-        self.tape = empty_tape(4 * _TAPE + ROOM, 2 * _TAPE + ROOM, 0)
+        self.tape = empty_tape(4 * TAPE + ROOM, 2 * TAPE + ROOM, 0)
         self._new: dict[str, list[dict[str, Any]]] = {"nodes": [], "links": [], "sources": []}
         self.survey_site()
         if site.calibrate:  # first of all, since it is the unit of every position

@@ -14,6 +14,7 @@ from vmploc.core.vectors import ZERO, Triple, at, distance, moved, put
 from vmploc.methods.joint.cost import metres, standardised, tail_width
 from vmploc.methods.joint.search.node import COST, find_places, node_cost, polish
 from vmploc.tracking import kalman
+from vmploc.tracking.constants import ADRIFT, CARRIED, CHANCE, CONFIRMING, HOPELESS, MISSED, MOVING, STALE
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.lifecycle import (
     CONFIRM,
@@ -25,7 +26,6 @@ from vmploc.tracking.lifecycle import (
     is_unambiguous,
 )
 from vmploc.tracking.snapshot import (
-    STALE,
     Star,
     alternative_mode,
     gather_support,
@@ -35,13 +35,6 @@ from vmploc.tracking.snapshot import (
 )
 from vmploc.tracking.state import Filter, position, spread, store, stretch, triple, velocity
 from vmploc.tracking.updates import age_bias, linearised, start_over
-
-#: Nats that one snapshot may gain by chance or by a passing bias; and the totals that settle or move a node.
-_CHANCE, _SETTLING, _MOVING = 1.5, 3.5, 10.0
-#: Nats: the most that a forecast counts against a place, since the node may have been carried there.
-_CARRIED = 4.0
-#: A node that may have gone this share of its reach without support can be anywhere on its ring.
-_ADRIFT = 0.3
 
 
 @inline
@@ -79,9 +72,9 @@ def _commit(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
 def _weigh(state: Filter, node: int, gain: float, apart: float) -> None:
     """`gain` is by how many nats the node's place beats another, `apart` metres away."""
     own = state.nodes[node]
-    own.odds += min(math.copysign(max(abs(gain) - _CHANCE, 0.0), gain), 2 * _SETTLING)
+    own.odds += min(math.copysign(max(abs(gain) - CHANCE, 0.0), gain), 2 * CONFIRMING)
     own.odds = own.odds if own.grounded else min(own.odds, 0.0)
-    advance(own, CONFIRM if own.odds > _SETTLING else DOUBT)
+    advance(own, CONFIRM if own.odds > CONFIRMING else DOUBT)
     # The other place is as uncertain as this one, and moves on until the next audit.
     slack = 0.05 * apart + 2 * math.sqrt(wander(state, node, min(own.period, 1.0)))
     own.apart = 2 * own.reach if not own.grounded else apart + slack * (apart > 0)
@@ -124,13 +117,13 @@ def _place(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
         return
     place, least = at(places, 0), np.inf
     for k in range(found):
-        cost = places[k, COST] + min(distance(at(places, k), expected) ** 2 / (2 * doubt), _CARRIED)
+        cost = places[k, COST] + min(distance(at(places, k), expected) ** 2 / (2 * doubt), CARRIED)
         if cost < least:
             place, least = at(places, k), cost
     gain, apart, own.plane = alternative_mode(star, count, found, place)
     carried = distance(place, expected) ** 2 > 16 * doubt
     if is_unambiguous(own) and not carried:
-        gain += min(max(apart - distance(place, expected), 0.0) ** 2 / (2 * doubt), 2 * _CARRIED)
+        gain += min(max(apart - distance(place, expected), 0.0) ** 2 / (2 * doubt), 2 * CARRIED)
     own.odds = 0.0
     _weigh(state, node, gain, apart)
     place = place if is_unambiguous(own) else _usual_side(state, place, own.plane)
@@ -146,7 +139,7 @@ def _anchors_heard(state: Filter, node: int) -> int:
     for other in state.nodes:
         if other.axes == 0 and other.reach and count < own.axes:
             age = max(own.time - other.time - STALE * own.period, 0.0)
-            count += wander(state, node, age) < (_ADRIFT * own.reach) ** 2
+            count += wander(state, node, age) < (ADRIFT * own.reach) ** 2
     return count
 
 
@@ -155,19 +148,19 @@ def _missed(state: Filter, star: Star, node: int, count: int) -> int:
     """The readings that its state misses. One alone may be off by any amount, if others are to spare."""
     here, missed = position(state, node), 0
     for k in range(count):
-        missed += abs(standardised(star.model, k, distance(here, at(star.points, k + 1)))[0]) > 2.5
+        missed += abs(standardised(star.model, k, distance(here, at(star.points, k + 1)))[0]) > MISSED
     return missed if missed > (count > state.nodes[node].axes) else 0
 
 
 @inline
 def _is_lost(state: Filter, star: Star, node: int, count: int, missed: int) -> bool:
     """Whether some other place has been fitting better: for three turns, or for one if nothing fits here."""
-    own, better = state.nodes[node], -_MOVING / 2
+    own, better = state.nodes[node], -MOVING / 2
     if missed:
         better = node_cost(star.model, star.points, star.placed, 0, position(state, node))
-        better -= star.work[0][0, COST] + _CHANCE * own.axes
-    own.lost = max(own.lost + (better if missed == count > own.axes else min(better, 0.45 * _MOVING)), 0.0)
-    return own.lost > _MOVING
+        better -= star.work[0][0, COST] + CHANCE * own.axes
+    own.lost = max(own.lost + (better if missed == count > own.axes else min(better, 0.45 * MOVING)), 0.0)
+    return own.lost > MOVING
 
 
 @kernel
@@ -184,13 +177,13 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
     """Once in each turn of its links, a placed node may be settled, unsettled or moved."""
     own, here = state.nodes[node], position(state, node)
     own.due, own.supported = count, own.time if count >= own.axes else own.supported
-    adrift = wander(state, node, own.time - own.supported) > (_ADRIFT * own.reach) ** 2
+    adrift = wander(state, node, own.time - own.supported) > (ADRIFT * own.reach) ** 2
     if adrift or _anchors_heard(state, node) < own.axes - (len(state.walls) > 0):
         advance(own, DOUBT)
         own.odds, own.apart, own.plane = 0.0, 2 * own.reach, np.nan
         return
     if count < own.axes:
-        if own.misfit >= 0.9:
+        if own.misfit >= HOPELESS:
             advance(own, VAGUE)
         return
     lasting, own.strained = lasting_errors(state, star, count, here)
@@ -199,7 +192,7 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
     home = here if is_unambiguous(own) else polish(star.model, star.points, star.placed, 0, here, 8)
     gain, apart, own.plane = alternative_mode(star, count, found, home)
     if _is_lost(state, star, node, count, missed) or (
-        not is_unambiguous(own) and own.odds + gain + _CHANCE < -_SETTLING
+        not is_unambiguous(own) and own.odds + gain + CHANCE < -CONFIRMING
     ):
         best, own.odds = at(star.work[0], 0), 0.0
         gain, apart, own.plane = alternative_mode(star, count, found, best)

@@ -13,9 +13,23 @@ from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ANGLE, ARRIVAL
 from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, Tail, even_tail
 from vmploc.core.residuals import is_angular
+from vmploc.methods.joint.constants import ANGLE_NOISES
 from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect, radio_variance
-from vmploc.methods.joint.noise import ANGLE_NOISES, GIVEN, count_reading, likeliest_tail, outlier_probability
+from vmploc.methods.joint.noise import GIVEN, count_reading, likeliest_tail, outlier_probability
 from vmploc.tracking import kalman
+from vmploc.tracking.constants import (
+    DORMANT,
+    IMAGINED_RADIOS,
+    LINKS_DIFFER,
+    MEMORY,
+    NODES_DIFFER,
+    NOISE_MEMORY,
+    OUTLIER_MEMORY,
+    STANDING_OUT,
+    STAYING,
+    SURVEYED,
+    UPKEEP,
+)
 from vmploc.tracking.kalman import FADE, MARK, MOVE, Tape
 from vmploc.tracking.rows import smooth_row
 from vmploc.tracking.state import (
@@ -29,23 +43,15 @@ from vmploc.tracking.state import (
     Record,
     tail_of,
 )
-from vmploc.tracking.updates import STAYING, outlier_variance
+from vmploc.tracking.updates import outlier_variance
 
 #: The variance of each effect's terms, before any is seen. A radio's is in the unit of its readings.
 USUAL = np.square([(0.1, 0.15)[e.logarithmic] if e.of_radios else e.std for e in EFFECTS])
-#: The share of that which a dormant effect has.
-DORMANT = 1e-6
 #: For each effect, the one that is its mean, and so must be awake with it; else itself.
 _MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
 #: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
 _LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
 _DELAYS = FIRST_EFFECT + EFFECTS.index(NAMED["radio_delays"])
-#: The share of a radio that the prior on the offsets' spread is worth.
-_IMAGINED_RADIOS = 0.1
-#: Squared deviations from zero, beyond those of chance. It is high since it is tested so often.
-_STANDING_OUT = 11.0
-#: Metres. Only the anchors' distances reveal a scale, and a tape does not get them closer than this.
-_SURVEYED = 0.05
 
 
 def pool_of(effect: Effect) -> int:
@@ -95,18 +101,18 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
     for pool in range(FIRST_EFFECT, POOLS):
         (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
         usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
-        slight = scale and math.sqrt(squares) * group.extent < _SURVEYED * fixed
+        slight = scale and math.sqrt(squares) * group.extent < SURVEYED * fixed
         needed = _LEAST_RADIOS[pool - FIRST_EFFECT] + (axes == 3 and pool == _DELAYS)
         slight |= (scale and not lengths) or count < needed
         if not is_awake(state, pool):
             standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
-            strength = (standing - 1) * math.sqrt(count) / _STANDING_OUT
+            strength = (standing - 1) * math.sqrt(count) / STANDING_OUT
             woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
         elif scale and not online and (slight or squares / variance < 4 * fixed * (1 - fixed)):
             _change_prior(state, tape, pool, DORMANT * usual)
             changed = True
         elif count > 1:
-            likeliest = radio_variance(squares, fixed, usual, _IMAGINED_RADIOS)
+            likeliest = radio_variance(squares, fixed, usual, IMAGINED_RADIOS)
             if abs(math.log(likeliest / variance)) > 0.2:
                 _change_prior(state, tape, pool, likeliest)
     if woken >= 0:
@@ -114,14 +120,6 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
             if not is_awake(state, FIRST_EFFECT + effect):
                 _change_prior(state, tape, FIRST_EFFECT + effect, USUAL[effect])
     return changed or woken >= 0
-
-
-#: The deviation of the logarithm of a node's motion noise, and a link's bias variance, about their pool's.
-_NODES_DIFFER, _LINKS_DIFFER = 2.5, 0.7
-#: The most that is remembered online: degrees of freedom of a source and of the noise, and readings.
-_MEMORY, _NOISE_MEMORY, _OUTLIER_MEMORY = 30.0, 300.0, 500.0
-#: Biases are kept only if they explain this share more than chance does. Else they would never quite vanish.
-_UPKEEP = 0.1
 
 
 @inline
@@ -224,8 +222,8 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
             logs, count = logs + math.log(source.variance), count + 1
     if count == 0:
         return 0.0
-    common, change = _ratio(found, expected * (1 + _UPKEEP * (number > UPWARDS)), pool.memory), 0.0
-    shrinkage = 2 / (_NODES_DIFFER if number <= UPWARDS else _LINKS_DIFFER) ** 2
+    common, change = _ratio(found, expected * (1 + UPKEEP * (number > UPWARDS)), pool.memory), 0.0
+    shrinkage = 2 / (NODES_DIFFER if number <= UPWARDS else LINKS_DIFFER) ** 2
     for source in state.sources[POOLS:]:
         if source.pool == number and source.variance > 0:
             own = max(source.expected, 0.0)
@@ -235,10 +233,10 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
             ratio = common * _ratio(alone + max(back, 0.0), own + max(-back, 0.0), source.memory + shrinkage)
             before, source.variance = source.variance, min(max(source.variance * ratio, least), most)
             change += own * math.log(source.variance / before) ** 2
-            source.memory = min(source.memory + own / 2, _MEMORY) * online
+            source.memory = min(source.memory + own / 2, MEMORY) * online
             source.found = source.expected = 0.0
     pool.variance = min(max(math.exp(logs / count) * common, least), most)
-    pool.memory = min(pool.memory + expected / 2, _MEMORY) * online
+    pool.memory = min(pool.memory + expected / 2, MEMORY) * online
     return change
 
 
@@ -258,7 +256,7 @@ def _learn_fading(state: Filter, online: bool) -> float:
         if source.pool == BIAS or source.pool == SIGNAL_BIAS:
             source.variance *= math.exp(-step)
     group.fading_evidence[0] = group.fading_evidence[1] = 0.0
-    group.fading_evidence[2] = min(memory + max(information, 0.0) / 2, _MEMORY / 3) * online
+    group.fading_evidence[2] = min(memory + max(information, 0.0) / 2, MEMORY / 3) * online
     return 2 * information * step**2
 
 
@@ -276,12 +274,12 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
         least, most = (1.0, 1e3) if row == GIVEN else ANGLE_NOISES if is_angular(row) else (least, most)
         group.level[row] = min(max(level, least, 1e-9), most) if expected else before
         change += expected * (2 * math.log(group.level[row] / before + 1e-300)) ** 2 if expected else 0.0
-        group.level_memory[row] = min(group.level_memory[row] + expected / 3, _NOISE_MEMORY) * online
+        group.level_memory[row] = min(group.level_memory[row] + expected / 3, NOISE_MEMORY) * online
         group.core[row, 0] = group.core[row, 1] = 0.0
     if group.share:
         group.share, group.width = likeliest_tail(group.outliers)
     group.outliers_seen = group.outliers[0]
-    kept = min(1.0, _OUTLIER_MEMORY / (group.outliers[0] + 1e-9)) * online
+    kept = min(1.0, OUTLIER_MEMORY / (group.outliers[0] + 1e-9)) * online
     for i in range(len(group.outliers)):
         group.outliers[i] *= kept
     change += _learn_fading(state, online)

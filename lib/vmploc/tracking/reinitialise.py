@@ -11,6 +11,7 @@ from vmploc.core.kinds import ANGLE, ELEVATION, RANGE, Angle, Arrival, Elevation
 from vmploc.core.mirrors import best_mirror, level_of
 from vmploc.core.network import Network
 from vmploc.core.readings import Link
+from vmploc.tracking.constants import CONVINCING, FLAT, MOST_PATIENCE
 from vmploc.tracking.group import Group
 from vmploc.tracking.lifecycle import (
     CONFIRM,
@@ -21,13 +22,6 @@ from vmploc.tracking.lifecycle import (
 )
 from vmploc.tracking.snapshot import snapshot
 from vmploc.tracking.state import Record
-
-#: The most turns of all links between two joint fits.
-_MOST_PATIENCE = 256
-#: Joint fits in a row that must put a settled node elsewhere, if it has no audit.
-_CONVINCING = 3
-#: Anchors are flat if they spread one way by less than this share of another.
-_FLAT = 0.15
 
 
 def _latest(group: Group) -> Iterator[Any]:
@@ -57,7 +51,7 @@ def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
     if len(fixed) < axes:
         return
     pivot, normal = best_mirror(fixed, np.zeros(len(fixed), bool), axes)
-    if np.linalg.norm((fixed - pivot) @ normal) < _FLAT * np.linalg.norm((fixed - pivot)[:, :axes], 2):
+    if np.linalg.norm((fixed - pivot) @ normal) < FLAT * np.linalg.norm((fixed - pivot)[:, :axes], 2):
         if abs((place - pivot[: len(place)]) @ normal[: len(place)]) <= radius:
             advance(own, DOUBT)
         own["plane"], own["apart"] = level_of(pivot, normal), max(radius, 2 * own["reach"])
@@ -70,7 +64,7 @@ def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> Non
     elsewhere = np.linalg.norm(row["place"][: len(place)] - place) > unmodelled + row["radius"]
     if own["aided"] and is_unambiguous(own):  # one snapshot can be spoilt by outliers
         own["lost"] = (own["lost"] + 1) * elsewhere
-        elsewhere = own["lost"] >= _CONVINCING
+        elsewhere = own["lost"] >= CONVINCING
     if not is_followed(own) or elsewhere:
         group.suggest(group.nodes[name], place, np.zeros(3), unmodelled**2 / 2)
     advance(own, CONFIRM if ok else DOUBT)
@@ -90,7 +84,7 @@ def _reinitialise(group: Group) -> None:
         if status == "ok" or not (status == "unlocated" or is_unambiguous(own)):
             _heed(group, name, found.positions[name], found.radius95[name], status == "ok")
         solved &= status == "ok" and bool(is_unambiguous(own))
-    group.patience = 1 if solved else min(2 * group.patience, _MOST_PATIENCE)
+    group.patience = 1 if solved else min(2 * group.patience, MOST_PATIENCE)
     whole["help"] = whole["readings"] + group.patience * max(len(links), 4)
 
 

@@ -9,6 +9,7 @@ from vmploc.core.jit import inline, kernel
 from vmploc.core.mixture import gaussian_radius95
 from vmploc.core.vectors import Triple, moved
 from vmploc.tracking import kalman
+from vmploc.tracking.constants import CONTRADICTED
 from vmploc.tracking.kalman import MARK, Tape
 from vmploc.tracking.lifecycle import (
     is_followed,
@@ -29,9 +30,6 @@ from vmploc.tracking.state import (
     velocity,
     within_horizon,
 )
-
-#: The share of outliers among a node's last readings from which they contradict its place.
-_CONTRADICTED = 0.7
 
 
 @inline
@@ -80,7 +78,7 @@ def filter_row(state: Filter, row: Record) -> None:
     row.status, row.lasting = OK, own.lasting
     if row.apart > row.radius or (own.aided and not is_followed(own)):
         row.status = AMBIGUOUS
-    elif own.misfit > _CONTRADICTED or own.strained:
+    elif own.misfit > CONTRADICTED or own.strained:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT
 
 

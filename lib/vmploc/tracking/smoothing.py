@@ -13,21 +13,22 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, lean_entry
 from vmploc.core.vectors import ZERO, Triple, distance
 from vmploc.tracking import kalman, learning
+from vmploc.tracking.constants import (
+    CHANGE,
+    DOUBTFUL,
+    JUMP,
+    LEARNED,
+    MIRRORED,
+    MOST_SWEEPS,
+    STILL,
+    TAPE_BYTES,
+)
 from vmploc.tracking.group import Group, empty_tape
 from vmploc.tracking.kalman import STEP, Tape
 from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.rows import mark_row
 from vmploc.tracking.state import AMBIGUOUS, OK, UNLOCATED, Filter, Record, position, stretch, triple
 from vmploc.tracking.updates import age_bias, keep_inside, linearised, open_slots, reset_clock, start_over
-
-MOST_SWEEPS = 16
-#: Bytes. A longer log is swept in pieces, each from a saved state.
-TAPE_BYTES = 100_000_000
-#: Nats: a row that is not ok; and changing passes where they agree, where they differ, and where they
-#: differ because a mirror image is in doubt.
-_DOUBTFUL, _CHANGE, _JUMP, _MIRRORED = 0.5, 0.5, 4.0, 200.0
-#: Of the size of the last step: deviations of the places, and nats from learning for each 1,000 readings.
-_STILL, _LEARNED = 0.1, 0.05
 
 
 def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array]:
@@ -65,11 +66,11 @@ def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
     totals, changed = np.zeros((nodes, 2)), np.zeros((len(forward), 2), np.bool_)
     for i in range(len(forward)):
         one, other, total = forward[i], backward[i], totals[forward[i].node]
-        change = _CHANGE if _agree(one, other) else _JUMP if one.status == other.status == OK else _MIRRORED
+        change = CHANGE if _agree(one, other) else JUMP if one.status == other.status == OK else MIRRORED
         changed[i, 0], changed[i, 1] = total[1] + change < total[0], total[0] + change < total[1]
         total[0], total[1] = min(total[0], total[1] + change), min(total[1], total[0] + change)
-        total[0] += costs[0, i] + _DOUBTFUL * one.status + 0.1 * math.log(one.radius + 1e-12)
-        total[1] += costs[1, i] + _DOUBTFUL * other.status + 0.1 * math.log(other.radius + 1e-12)
+        total[0] += costs[0, i] + DOUBTFUL * one.status + 0.1 * math.log(one.radius + 1e-12)
+        total[1] += costs[1, i] + DOUBTFUL * other.status + 0.1 * math.log(other.radius + 1e-12)
     chosen, later = (totals[:, 1] < totals[:, 0]).astype(np.int64), np.full(nodes, -1)
     for i in range(len(forward) - 1, -1, -1):
         node = forward[i].node
@@ -260,7 +261,7 @@ def smooth(
         gained = _learn(state, sweeper.tape) / 4
         advance(left / 8)
         left -= left / 8
-        if step < _STILL**2 and gained < _LEARNED * (1 + len(readings) / 1000):
+        if step < STILL**2 and gained < LEARNED * (1 + len(readings) / 1000):
             break
     rows = sweeper.sweep(rows, radii=True)
     advance(left)

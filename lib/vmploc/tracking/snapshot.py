@@ -12,18 +12,18 @@ from vmploc.core.noise import MOST_NOISE, Tail, loss
 from vmploc.core.readings import Readings
 from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved, put, towards
+from vmploc.methods.joint.constants import CROSSINGS, POLISHED, USUAL_TAIL
 from vmploc.methods.joint.cost import finest, metres, prior_cost, standardised, tail_width
 from vmploc.methods.joint.effects import A_TERM, B_TERM, MOST_SCALE, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.model import Model, connect
-from vmploc.methods.joint.noise import USUAL_TAIL
-from vmploc.methods.joint.search.node import COST, CROSSINGS, POLISHED, node_cost
+from vmploc.methods.joint.search.node import COST, node_cost
+from vmploc.tracking.constants import MOST_OFFSET, RECENT, STALE, TELLING
 from vmploc.tracking.lifecycle import (
     is_followed,
     is_unambiguous,
 )
 from vmploc.tracking.state import (
     BIAS_TERM,
-    RECENT,
     Filter,
     deviation,
     position,
@@ -33,13 +33,6 @@ from vmploc.tracking.state import (
     velocity,
 )
 from vmploc.tracking.updates import term
-
-#: A reading is stale after this many turns of the node's links.
-STALE = 3.0
-#: Nats: a mirror image that a snapshot can be expected to tell apart by less is never ruled out by one.
-_TELLING = 3.0
-#: Metres, or of the logarithm: two radios' offsets together seldom come to more.
-_MOST_OFFSET = 0.6
 
 
 class Star(NamedTuple):
@@ -191,10 +184,10 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
         link, length = state.links[star.links[k]], distance(place, at(star.points, k + 1))
         bias = state.sources[link.source].variance - deviation(state, link) ** 2 / 4
         radios = term(state, star.links[k], A_TERM) + term(state, star.links[k], B_TERM)
-        lasting = max(bias, 0.0) + max(abs(radios) - _MOST_OFFSET, 0.0) ** 2
+        lasting = max(bias, 0.0) + max(abs(radios) - MOST_OFFSET, 0.0) ** 2
         share += lasting / star.model.readings.std[k] ** 2 / count
         if not link.logarithmic:
-            most = max(MOST_NOISE * length, _MOST_OFFSET, 4 * deviation(state, link))
+            most = max(MOST_NOISE * length, MOST_OFFSET, 4 * deviation(state, link))
             miss = star.model.readings.value[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
             link.checks, link.failures = link.checks + 1, link.failures + (abs(miss) > most)
@@ -225,7 +218,7 @@ def alternative_mode(star: Star, count: int, found: int, place: Triple) -> tuple
         # Near the plane, the two places are as far apart as the noise lets them be.
         square = max(distance(place, image) ** 2, 8 * length * metres(model, k))
         telling += square * (off / (length * metres(model, k) + 1e-300)) ** 2 / 2
-    if telling < _TELLING:
+    if telling < TELLING:
         return 0.0, distance(place, image), level_of(centre, normal)
     for k in range(found):
         other = at(places, k)

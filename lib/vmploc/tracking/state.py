@@ -18,11 +18,10 @@ from vmploc.core.noise import Tail, even_tail
 from vmploc.core.vectors import Triple, dot, moved
 from vmploc.methods.joint.effects import B_TERM, EFFECTS
 from vmploc.methods.joint.noise import GIVEN
+from vmploc.tracking.constants import RECENT
 
 #: One entry of an array whose type `record` made. Kernels reach its fields as attributes.
 Record = Any
-#: How many of its links a node remembers.
-RECENT = 12
 #: Pools of variances that are learned together. One for each of `calibration.EFFECTS` follows.
 #: They are of horizontal and vertical motion, and of links' biases.
 #: SIGNAL_BIAS is also that of angles, which have no unit either.

@@ -20,16 +20,7 @@ from vmploc.core.timeline import Timeline
 from vmploc.core.trajectory import Track
 from vmploc.locating import locate
 from vmploc.ranging import combine
-
-_MOMENTS = 150
-#: A link's range at a moment comes from so many of its readings on each side.
-_AROUND = 3
-#: A link is between fixed radios if its readings spread less than so many times their steps, or metres.
-_STILL, _STILL_METRES = 3.0, 0.1
-#: A walk says nothing about which side a radio is on, unless it is so many deviations wide every way.
-_WIDE = 3.0
-#: A radio counts as surveyed if its radius95 is below this share of a typical range.
-_SURVEYED = 0.15
+from vmploc.tracking.constants import AROUND, DETERMINED, FIXED_METRES, FIXED_STEPS, MOMENTS, WIDE
 
 
 class Site(NamedTuple):
@@ -60,7 +51,7 @@ def carried_nodes(timeline: Timeline, anchors: Mapping[str, Any]) -> list[str]:
         for a, b, own in _links(run)
         if len(own) > 2
         and np.ptp(np.quantile(own.readings.value, (0.05, 0.95)))
-        > 3 * max(_STILL * np.median(np.abs(np.diff(own.readings.value))), _STILL_METRES)
+        > 3 * max(FIXED_STEPS * np.median(np.abs(np.diff(own.readings.value))), FIXED_METRES)
     }
     tags = []
     while names := [
@@ -75,16 +66,16 @@ def carried_nodes(timeline: Timeline, anchors: Mapping[str, Any]) -> list[str]:
 
 def _at(own: Timeline, times: Array) -> Array:
     """The range at each time, by a robust line through the nearest readings; NaN if they are not near."""
-    if len(own) < 2 * _AROUND:
+    if len(own) < 2 * AROUND:
         return np.full(len(times), np.nan)
     step = np.diff(np.unique(own.seconds))
     after = np.searchsorted(own.seconds, times)
-    near = np.clip(after - _AROUND, 0, len(own) - 2 * _AROUND)[:, None] + np.arange(2 * _AROUND)
+    near = np.clip(after - AROUND, 0, len(own) - 2 * AROUND)[:, None] + np.arange(2 * AROUND)
     delays, values = own.seconds[near] - times[:, None], own.readings.value[near]
-    slopes = (values[:, _AROUND:] - values[:, :_AROUND]) / (delays[:, _AROUND:] - delays[:, :_AROUND] + 1e-9)
+    slopes = (values[:, AROUND:] - values[:, :AROUND]) / (delays[:, AROUND:] - delays[:, :AROUND] + 1e-9)
     levels = np.sort(values - np.median(slopes, axis=1)[:, None] * delays, axis=1)[:, 1:-1].mean(axis=1)
     return np.where(
-        np.abs(delays).max(axis=1) < 3 * _AROUND * np.median(step if len(step) else 0), levels, np.nan
+        np.abs(delays).max(axis=1) < 3 * AROUND * np.median(step if len(step) else 0), levels, np.nan
     )
 
 
@@ -107,7 +98,7 @@ def _check_walk(solution: Solution, moments: list[Any]) -> None:
     places = np.array([solution.positions[node] for node in moments])
     places = places[:, np.ptp(places, axis=0) > 0]  # but for a known height
     widths = np.linalg.svd(places - places.mean(axis=0), compute_uv=False) / np.sqrt(len(places))
-    if widths[-1] < _WIDE * np.median(solution.link_stds):
+    if widths[-1] < WIDE * np.median(solution.link_stds):
         flat = "runs along one line" if len(widths) < 3 or widths[1] < 3 * widths[2] else "stays in one plane"
         raise InputError(
             f"the walk cannot determine the radios: it {flat}, and each could be on either side: "
@@ -134,7 +125,7 @@ def survey(anchors: Any, timeline: Timeline, dimension: int | None, options: Map
         ]
         for tag in tags:
             own = [link for link in links if {*link[:2]} & {*tags} == {tag}]
-            count = _MOMENTS * len(run) // (len(timeline) * len(tags)) + 1
+            count = MOMENTS * len(run) // (len(timeline) * len(tags)) + 1
             ranges += _moments(tag, run, own, count, known.dimension) if own else ()
     network = Network(known.anchors, ranges, radios, anchor_stds=known.anchor_stds, dimension=known.dimension)
     moments = [node for node in network.mobiles if node not in radios]
@@ -152,7 +143,7 @@ def survey(anchors: Any, timeline: Timeline, dimension: int | None, options: Map
     )
     _check_walk(solution, [node for node in moments if solution.status[node] != "unlocated"])
 
-    widest = _SURVEYED * np.median(network.columns.range)
+    widest = DETERMINED * np.median(network.columns.range)
     found = solution.surveyed()
     found = {
         name: found[name] for name in radios if name in found and solution.radius95.get(name, 0) < widest

@@ -23,6 +23,7 @@ from vmploc.core.trajectory import Fix, Track, joined
 from vmploc.locating import locate
 from vmploc.ranging import PathLoss, measured
 from vmploc.tracking.clock import Clock, Ticks
+from vmploc.tracking.constants import USUAL_HEIGHT
 from vmploc.tracking.fleet import Fleet, Schedule, schedule
 from vmploc.tracking.group import Site
 from vmploc.tracking.rows import whole_radius
@@ -32,8 +33,6 @@ from vmploc.tracking.surveying import survey
 #: Readings between two reports of progress, online.
 _BATCH = 20_000
 _FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing", "speed", "angle_std")
-#: Metres above the zero of z. Where level anchors leave the side open, a mobile is put on the side of this.
-_USUAL_HEIGHT = 1.0
 
 
 class Tracker:
@@ -96,7 +95,7 @@ class Tracker:
             walls=floor_plan.walls - self._origin[[0, 1, 0, 1]] if floor_plan else np.empty((0, 4)),
             robust=noise == "robust",
             calibrate=bool(calibrate),
-            usual_height=_USUAL_HEIGHT - self._origin[2],
+            usual_height=USUAL_HEIGHT - self._origin[2],
             motion=math.nan if motion_noise is None else motion_noise**2,
             snapshot=self._snapshot,
             anchor_stds=dict(network.anchor_stds),

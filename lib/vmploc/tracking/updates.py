@@ -14,6 +14,7 @@ from vmploc.methods.joint.cost import way_to_walls
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.noise import GIVEN, outlier_probability
 from vmploc.tracking import kalman
+from vmploc.tracking.constants import BIAS_SECONDS, BIAS_SHARE, NLOS_BEGINS, NLOS_ENDS, REPEATS, STAYING
 from vmploc.tracking.kalman import UPDATE, Tape
 from vmploc.tracking.lifecycle import (
     is_unambiguous,
@@ -31,14 +32,6 @@ from vmploc.tracking.state import (
     velocity,
 )
 
-#: A link's bias comes from its surroundings. Until more is learned, it is forgotten once an end has moved
-#: by this share of the anchors' spread, or after this many seconds.
-_BIAS_SHARE, _BIAS_SECONDS = 0.5, 60.0
-#: The most that a run of outliers makes the next one expected.
-STAYING = 0.9
-#: The readings of a blocked link repeat one error, and so many of them count as one.
-_REPEATS = 100
-
 
 @inline
 def open_slots(state: Filter, link: int) -> None:
@@ -54,10 +47,8 @@ def open_slots(state: Filter, link: int) -> None:
 def age_bias(state: Filter, tape: Tape, link: int, time: float, speeds: Triple, others: Triple) -> None:
     own = state.links[link]
     if own.terms[BIAS_TERM] >= 0 and time > own.drifted:
-        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (
-            _BIAS_SHARE * state.group[0].extent + 1e-9
-        )
-        kept = math.exp((own.drifted - time) * (pace + 1 / _BIAS_SECONDS) * state.group[0].fading)
+        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (BIAS_SHARE * state.group[0].extent + 1e-9)
+        kept = math.exp((own.drifted - time) * (pace + 1 / BIAS_SECONDS) * state.group[0].fading)
         own.drifted, slot = time, own.terms[BIAS_TERM]
         kalman.fade(state, tape, slot, kept, state.sources[own.source].variance * (1 - kept**2), own.source)
         kalman.keep_row(state, tape, slot)
@@ -173,14 +164,14 @@ def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float,
     chance, width = outlier_probability(error, doubt, tail_width(state, own), tail)
     own.long_share += ((chance if error > 0 else 0.0) - own.long_share) / 4
     confirmed = is_unambiguous(state.nodes[own.ends[0]]) and is_unambiguous(state.nodes[own.ends[1]])
-    own.nlos = own.long_share > 0.3 if own.nlos else own.long_share > 0.7 and confirmed
+    own.nlos = own.long_share > NLOS_ENDS if own.nlos else own.long_share > NLOS_BEGINS and confirmed
     return chance, width
 
 
 @inline
 def outlier_variance(step: Record, width: float, error: float, nlos: bool) -> float:
     """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
-    return step.noise**2 * (width * width + error * error) / 4 * (_REPEATS if nlos and error > 0 else 1)
+    return step.noise**2 * (width * width + error * error) / 4 * (REPEATS if nlos and error > 0 else 1)
 
 
 @kernel

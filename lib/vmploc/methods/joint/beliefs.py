@@ -14,23 +14,24 @@ from vmploc.core.compress import LOG_DENSITY, MASS, SCRATCH, compress
 from vmploc.core.jit import entry
 from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.core.vectors import at, put
+from vmploc.methods.joint.constants import (
+    AFFORDABLE,
+    ALTERNATIVES,
+    BENT,
+    LARGEST_GAP,
+    LONE_LADDER,
+    NOISY,
+    SAMPLED,
+    SAMPLER_SWEEPS,
+    SMALL,
+)
 from vmploc.methods.joint.cost import nearest_wall
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.model import Model, groups, part
 from vmploc.methods.joint.sampling import ladder, sample
-from vmploc.methods.joint.search.modes import LARGEST_GAP, Mode
+from vmploc.methods.joint.search.modes import Mode
 from vmploc.methods.joint.search.multilateration import relocate
 from vmploc.methods.joint.search.node import COST, polish
-
-#: The components of a belief: for its samples, and for modes.
-SAMPLED, ALTERNATIVE = 9, 3
-#: A request of at most this many mobiles is sampled whole if its noise is over this share of its ranges.
-SMALL, NOISY = 40, 0.04
-#: A link is bent if its ends' uncertainty lengthens it by this many deviations.
-BENT = 0.4
-#: The fewest and the most sweeps. In between, as many as make this many samples of all nodes together.
-SWEEPS, _AFFORDABLE = (1000, 12_000), 12_000
-_LONE_LADDER = np.array([1.0, 3.0])
 
 
 @entry
@@ -73,7 +74,7 @@ class Beliefs:
     def __init__(self, model: Model, points: Array, spread: Spread, rng: np.random.Generator) -> None:
         self.model, self.points, self.spread, self.rng = model, points, spread, rng
         self.variance = np.trace(spread.nodes, axis1=1, axis2=2)
-        self.rows = np.zeros((len(points), SAMPLED + ALTERNATIVE, COLUMNS))
+        self.rows = np.zeros((len(points), SAMPLED + ALTERNATIVES, COLUMNS))
         first = self.rows[:, 0]
         first[:, WEIGHT], first[:, X : Z + 1], first[:, COVARIANCE] = 1, points, spread.nodes
         free, self.peaks = model.free.nonzero()[0], np.stack([points, points], axis=1)
@@ -120,7 +121,7 @@ class Beliefs:
     def sample(self, request: Array, radio_range: float, open_site: bool) -> None:
         """`request` numbers each node's request. `open_site` says that no prior was given."""
         model, clusters = self.model, self._clusters(request, radio_range)
-        sweeps = int(np.clip(_AFFORDABLE // max(sum(map(len, clusters)), 1), *SWEEPS))
+        sweeps = int(np.clip(AFFORDABLE // max(sum(map(len, clusters)), 1), *SAMPLER_SWEEPS))
         # What holds a cluster is not exact either: it gives as far as its own links let it.
         stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), len(self.points))
         play = np.where(model.free, model.axes / (stiffness + 1e-300), 0)
@@ -130,7 +131,7 @@ class Beliefs:
             own, members, links = part(model, cluster, silent)
             give = np.where(own.free, 0, play[members])[own.ends].sum(axis=1) / own.metres**2
             own = own.with_columns(std=own.std * np.sqrt(1 + self.spread.calibrated[links] + give))
-            widths = _LONE_LADDER if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
+            widths = LONE_LADDER if len(cluster) == 1 else ladder(own, 3 if len(cluster) > SMALL else 10)
             samples = sample(own, self.points[members], widths, sweeps, radio_range, self.rng, open_site)
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
             holders = members[np.unique(own.ends[own.ends >= len(cluster)])]

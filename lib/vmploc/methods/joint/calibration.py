@@ -15,6 +15,15 @@ from vmploc.core.kinds import ANGLE, RANGE
 from vmploc.core.residuals import wrapped
 from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.joint import noise as noises
+from vmploc.methods.joint.constants import (
+    EXPLAINED,
+    FEW_RADIOS,
+    FEW_SPARE,
+    MANY_SPARE,
+    ROUGH,
+    SETTLED,
+    UNDERRATED,
+)
 from vmploc.methods.joint.cost import weights
 from vmploc.methods.joint.covariances import Spread, spread
 from vmploc.methods.joint.effects import (
@@ -27,22 +36,10 @@ from vmploc.methods.joint.effects import (
     as_calibration,
     radio_variance,
 )
-from vmploc.methods.joint.fit import ROUGH, SETTLED, Fit, System, Terms
+from vmploc.methods.joint.fit import Fit, System, Terms
 from vmploc.methods.joint.model import Model, widened
 from vmploc.methods.joint.noise import GIVEN, Noise
 from vmploc.methods.joint.stacking import Stack
-
-#: With fewer spare readings than this, nothing counts as learned.
-FEW_SPARE = 1.5
-#: Readings, before their share of outliers says more than the prior does.
-_MANY_SPARE = 10
-#: Turning the anchors, or an offset where there are none, can shift the answer and hardly show; the fit then
-#: spends them on other errors. They are learned only if they leave less than this share of the misfit.
-EXPLAINED = 1 / 3
-#: With more radios, foreseeing what their offsets gain is no cheaper than trying them.
-_FEW_RADIOS = 24
-#: A robust fit can gain more than is foreseen, but hardly by this factor.
-_UNDERRATED = 1.3
 
 
 class State(NamedTuple):
@@ -171,11 +168,11 @@ class Calibrator:
         return jacobian
 
     def _is_hopeless(self, effect: Effect, prior: float, state: State) -> bool:
-        if effect.of_radios and len(self.stack.radios) > _FEW_RADIOS:
+        if effect.of_radios and len(self.stack.radios) > FEW_RADIOS:
             return False
         at = state.system, state.noise.on(self.given), state.fit, state.spread.residuals
         gain, price = score_test(*at, self._jacobian(effect, state), prior)
-        return _UNDERRATED * gain + 1 < price
+        return UNDERRATED * gain + 1 < price
 
     def _with(self, effect: Effect, state: State, screen: bool) -> State:
         """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
@@ -213,7 +210,7 @@ class Calibrator:
         # The search held the anchors where they were said to be, so their links may start far off.
         widening = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
         state = self._converged(self.fitted(last.effects if last else {}, noise, start, widening))
-        if effects and not near and noise.tail.share and state.noise.spare[:GIVEN].sum() > _MANY_SPARE:
+        if effects and not near and noise.tail.share and state.noise.spare[:GIVEN].sum() > MANY_SPARE:
             # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
             narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
             other = self._converged(self.fitted(state.effects, narrow, state.fit))
@@ -263,7 +260,7 @@ class Calibrator:
             stds[kind] = (noise if known else noise.cautious).std[kind]
             learned += [NOISE_FIELDS[kind]] * bool(known)
         learned += ["std_factor"] * bool(noise.factor > 1)
-        learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > _MANY_SPARE)
+        learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > MANY_SPARE)
         learned += [effect.name for effect, _ in terms]
         return as_calibration(stds, noise.factor, noise.tail.share, terms, learned)
 

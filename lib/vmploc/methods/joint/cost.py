@@ -12,7 +12,8 @@ from vmploc.core.noise import Tail, even_tail, loss
 from vmploc.core.readings import Kinds, Readings
 from vmploc.core.residuals import distance_residual, is_angular, residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, at, distance, moved
-from vmploc.methods.joint.model import FLOOR_PRECISION, Model
+from vmploc.methods.joint.constants import FLOOR_PRECISION
+from vmploc.methods.joint.model import Model
 
 
 @inline

@@ -17,6 +17,7 @@ from vmploc.core.kinds import ARRIVAL
 from vmploc.core.noise import loss
 from vmploc.core.residuals import distance_residual, is_angular, residual_and_jacobian
 from vmploc.core.vectors import at
+from vmploc.methods.joint.constants import LEAST_DAMPING, SETTLED
 from vmploc.methods.joint.cost import (
     kind_of,
     nearest_wall,
@@ -25,13 +26,6 @@ from vmploc.methods.joint.cost import (
     wall_precision,
 )
 from vmploc.methods.joint.model import Model
-
-#: Nats: a step that gains less ends the fit.
-SETTLED = 1e-3
-#: The same, for a fit that only prepares the next one.
-ROUGH = 0.3
-#: Of the diagonal: enough to keep the matrix positive where the prior vanishes beside precise ranges.
-LEAST_DAMPING = 1e-12
 
 
 class Terms(NamedTuple):

@@ -10,27 +10,25 @@ from vmploc.core.kinds import ANGLE
 from vmploc.core.problem import Options
 from vmploc.core.solution import Calibration
 from vmploc.methods.joint import framing
-from vmploc.methods.joint.calibration import EXPLAINED, Calibrator, State
+from vmploc.methods.joint.calibration import Calibrator, State
+from vmploc.methods.joint.constants import (
+    ASKEW,
+    EXACT,
+    EXPLAINED,
+    IGNORED,
+    LARGEST_GAP,
+    PILOT,
+    SETTLED,
+    SURPRISE,
+)
 from vmploc.methods.joint.covariances import Spread
-from vmploc.methods.joint.fit import SETTLED
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.noise import Noise, first_guess
 from vmploc.methods.joint.outliers import unseen_spread
 from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.search.headings import find_turns, turned_by
-from vmploc.methods.joint.search.modes import LARGEST_GAP, Mode
+from vmploc.methods.joint.search.modes import Mode
 from vmploc.methods.joint.stacking import Stack
-
-#: The search starts again if the noise turns out to differ by this factor from what it assumed.
-_SURPRISE = 1.3
-#: Radians: if a tenth of the angles miss by more, the anchors may not face as they were said to.
-_ASKEW = 0.2
-#: Of the longest range: a deviation that leaves a link no say.
-_IGNORED = 1e3
-#: Requests in a sample that finds the noise roughly.
-_PILOT = 400
-#: Nats for each request: a step that gains less ends the last fit.
-_EXACT = 1e-7
 
 
 class Fitted(NamedTuple):
@@ -50,12 +48,12 @@ class Fitted(NamedTuple):
 
 def _pilot(whole: Stack, robust: bool) -> Noise | None:
     """Most rounds of learning go into nearing the noise. Of very many requests, a sample does that."""
-    if whole.moment.max() < 4 * _PILOT:
+    if whole.moment.max() < 4 * PILOT:
         return None
     rng = np.random.default_rng(0)
-    chosen = np.isin(whole.moment, rng.choice(whole.moment.max(), _PILOT, replace=False))
+    chosen = np.isin(whole.moment, rng.choice(whole.moment.max(), PILOT, replace=False))
     sample = whole.cut((chosen & whole.model.free).nonzero()[0])[0]
-    return _fit(Calibrator(sample), robust, rng)[0].noise if len(sample.link) > _PILOT else None
+    return _fit(Calibrator(sample), robust, rng)[0].noise if len(sample.link) > PILOT else None
 
 
 def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tuple[State, Search]:
@@ -67,17 +65,17 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
     for _ in range(3):
         if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start
             noise = noise._replace(tail=state.noise.tail)
-        surprised = state.noise.differs(noise, _SURPRISE) or len(state.effects) > effects
+        surprised = state.noise.differs(noise, SURPRISE) or len(state.effects) > effects
         noise, effects = state.noise, len(state.effects)
         search.again(calibrator.calibrated(state), state.fit.points, surprised)
         points = np.where(calibrator.given.free[:, None], search.points, calibrator.given.mean)
         if search.mistyped:  # or a scale or an offset would be learned to meet it
             suspect = np.isin(given.ends, [*search.mistyped.values()]).any(axis=1)
             calibrator.given = given.with_columns(
-                std=np.where(suspect, _IGNORED * np.abs(given.range).max() / given.lever, given.std)
+                std=np.where(suspect, IGNORED * np.abs(given.range).max() / given.lever, given.std)
             )
         state = calibrator.learn(noise, points, state, near=pilot is not None)
-        if not state.noise.differs(noise, _SURPRISE) and len(state.effects) <= effects:
+        if not state.noise.differs(noise, SURPRISE) and len(state.effects) <= effects:
             break
     calibrator.given = given
     return state, search
@@ -103,7 +101,7 @@ class _Attempt:
         own = (model.kind == ANGLE) & ~model.free[readers] & ~whole.turned[readers]
         misses = np.abs(state.spread.residuals * model.std)[own]
         spare = len(own) - model.axes.sum() - 3 * len(np.unique(whole.radio[readers[own]]))
-        return own.any() and spare > 0 and np.quantile(misses, 0.9) > _ASKEW
+        return own.any() and spare > 0 and np.quantile(misses, 0.9) > ASKEW
 
 
 def _best_attempt(whole: Stack, robust: bool, rng: np.random.Generator) -> _Attempt:
@@ -130,7 +128,7 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
 def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitted:
     attempt = _best_attempt(whole, options.robust, rng)
     calibrator, noise, modes = attempt.calibrator, attempt.state.noise, attempt.search.modes
-    enough = min(_EXACT * (whole.moment.max() + 1), SETTLED)
+    enough = min(EXACT * (whole.moment.max() + 1), SETTLED)
     final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)
     fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)
     frames = _into_frames(calibrator, fit.points) if options.relative else {}

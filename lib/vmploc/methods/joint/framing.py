@@ -8,13 +8,11 @@ from scipy import linalg
 from vmploc.core.arrays import Array, by_key
 from vmploc.core.kinds import ANGLE
 from vmploc.core.rigid import best_fit
+from vmploc.methods.joint.constants import CLEAR
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.search.modes import Mode
-
-#: A node defines a direction of the frame if it lies this share as far that way as the furthest does.
-_CLEAR = 0.2
 
 
 class Frame(NamedTuple):
@@ -56,7 +54,7 @@ def framed(model: Model, points: Array, nodes: Array, names: list[str], turning:
         spare = _square_to(theirs, np.eye(axes))
         axis = int(np.argmax(np.linalg.norm(spare, axis=1) > 0.5))
         theirs.append(spare[axis] / np.linalg.norm(spare[axis]))
-        node = int(np.argmax(lengths >= _CLEAR * lengths.max()))
+        node = int(np.argmax(lengths >= CLEAR * lengths.max()))
         if lengths[node] > 1e-9 * size:
             ours.append(rest[node] / lengths[node])
             phrases.append(f"{names[node]!r} lies towards +{'xyz'[axis]}")

@@ -10,9 +10,7 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.noise import Tail
 from vmploc.core.problem import Graph
 from vmploc.core.readings import Kinds, Readings
-
-#: Beside its walls, a floor plan keeps this share of its Gaussian's precision, to hold what no link does.
-FLOOR_PRECISION = 0.01
+from vmploc.methods.joint.constants import WIDENED_TAIL
 
 
 class Model(NamedTuple):
@@ -146,4 +144,6 @@ def without_priors(model: Model, axes: int) -> Model:
 
 def widened(model: Model, factor: float) -> Model:
     """With wider noise, a reading that a rough guess misses still pulls."""
-    return model.with_columns(std=factor * model.std)._replace(tail=Tail(0.3 * (model.tail.share > 0), 3.0))
+    return model.with_columns(std=factor * model.std)._replace(
+        tail=WIDENED_TAIL._replace(share=WIDENED_TAIL.share * (model.tail.share > 0))
+    )

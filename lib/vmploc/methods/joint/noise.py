@@ -14,23 +14,23 @@ from vmploc.core.jit import entry, inline
 from vmploc.core.kinds import ELEVATION
 from vmploc.core.noise import MOST_NOISE, TYPICAL_ANGLE, TYPICAL_STD, Tail, loss, tail_density
 from vmploc.core.residuals import is_angular
+from vmploc.methods.joint.constants import (
+    ANGLE_NOISES,
+    CONVINCING,
+    LOG_NOISE_STD,
+    MOST_SHARE,
+    ROUGH_ANGLE,
+    TAIL_WIDTHS,
+    USUAL_OUTLIERS,
+    USUAL_READINGS,
+    USUAL_TAIL,
+)
 from vmploc.methods.joint.cost import kind_of, tail_width
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.model import Model
 
-#: The deviation of ln(noise) about the typical, before any is seen.
-_DOUBT = 1.0
-#: The outliers that are expected, and how many readings and outliers that belief is worth.
-USUAL_TAIL, _USUAL_READINGS, _USUAL_OUTLIERS = Tail(0.04, 12.0), 10, 1
-_MOST_SHARE, _WIDTHS = 0.4, (4.0, 300.0)
-#: Nats of evidence before deviations that were given are widened.
-_CONVINCING = 4.0
-
-
 #: What is counted of the noise has a row for each kind of reading without a deviation, and one for the rest.
 GIVEN = ELEVATION + 1
-#: Radians: a first guess at an angle's noise, and the least and the most that is believed.
-ROUGH_ANGLE, ANGLE_NOISES = 0.08, (1e-5, 0.6)
 
 
 class Noise(NamedTuple):
@@ -64,7 +64,7 @@ class Noise(NamedTuple):
 
     @property
     def widening_is_proven(self) -> bool:
-        return self.spare[GIVEN] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > _CONVINCING
+        return self.spare[GIVEN] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > CONVINCING
 
 
 @inline
@@ -127,9 +127,9 @@ def count_reading(
 
 @inline
 def likeliest_tail(outliers: Array) -> Tail:
-    share = (outliers[1] + _USUAL_READINGS * USUAL_TAIL.share) / (outliers[0] + _USUAL_READINGS)
-    width = math.sqrt((outliers[3] + _USUAL_OUTLIERS * USUAL_TAIL.width**2) / (outliers[2] + _USUAL_OUTLIERS))
-    return Tail(min(float(share), _MOST_SHARE), min(max(width, _WIDTHS[0]), _WIDTHS[1]))
+    share = (outliers[1] + USUAL_READINGS * USUAL_TAIL.share) / (outliers[0] + USUAL_READINGS)
+    width = math.sqrt((outliers[3] + USUAL_OUTLIERS * USUAL_TAIL.width**2) / (outliers[2] + USUAL_OUTLIERS))
+    return Tail(min(float(share), MOST_SHARE), min(max(width, TAIL_WIDTHS[0]), TAIL_WIDTHS[1]))
 
 
 @entry
@@ -170,7 +170,9 @@ def _likeliest_std(
     centre = math.log(np.clip(math.sqrt((squares + 1e-300) / (spare + 1e-300)), least, most))
     low, high = (centre - 6 / spare**0.5, centre + 6 / spare**0.5) if spare > 20 else (-np.inf, np.inf)
     logs = np.linspace(max(low, math.log(least)), min(high, math.log(most)), 120)
-    cost = spare * logs + squares * np.exp(-2 * logs) / 2 + ((logs - math.log(typical)) / _DOUBT) ** 2 / 2
+    cost = (
+        spare * logs + squares * np.exp(-2 * logs) / 2 + ((logs - math.log(typical)) / LOG_NOISE_STD) ** 2 / 2
+    )
     weights = special.softmax(-cost)
     std = math.exp(np.interp(0.5, np.cumsum(weights) - weights / 2, logs))
     # In the plane, a circle of k deviations misses with probability exp(−k² / 2).

@@ -13,20 +13,21 @@ from vmploc.core.arrays import Array
 from vmploc.core.jit import entry
 from vmploc.core.kinds import RANGE
 from vmploc.core.residuals import jacobians
+from vmploc.methods.joint.constants import (
+    GIBBS_SWEEPS,
+    GROSS,
+    LEAST_SET,
+    MOST_ENTRIES,
+    MOST_READINGS,
+    TAIL_MEANS,
+    TAIL_SHARES,
+    TAIL_STDS,
+    UNCHECKED,
+)
 from vmploc.methods.joint.cost import weights
 from vmploc.methods.joint.covariances import spread_at
 from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import Model, groups, part
-
-#: Mobiles: a smaller set has no distant parts, and sampling its nodes covers the outliers.
-_LEAST_SET = 8
-#: A reading is in doubt if the others predict it with more than this variance, over that of the noise.
-_DOUBT = 1.5
-#: Widths of the tail: an error beyond this is an outlier whatever the others are.
-_GROSS = 4
-_SWEEPS, _MOST_READINGS, _MOST_ENTRIES = 300, 400, 10_000_000
-#: The tail as two Gaussians, too long and wild: their shares, and their means and deviations in widths.
-_SHARES, _MEANS, _DEVIATIONS = np.array([0.93, 0.07]), np.array([0.55, 0.0]), np.array([0.35, 1.5])
 
 
 @entry
@@ -90,14 +91,14 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     trust = weights(model, found.residuals)
     doubt = found.predicted / np.maximum(1 - found.predicted * trust, 1e-6)
     doubt[
-        model.readings.logarithmic | (model.kind != RANGE) | (np.abs(found.residuals) > _GROSS * tail.width)
+        model.readings.logarithmic | (model.kind != RANGE) | (np.abs(found.residuals) > GROSS * tail.width)
     ] = 0
-    most = min(_MOST_READINGS, _MOST_ENTRIES // system.matrix.shape[0], int(np.sum(doubt > _DOUBT)))
+    most = min(MOST_READINGS, MOST_ENTRIES // system.matrix.shape[0], int(np.sum(doubt > UNCHECKED)))
     if most == 0:
         return np.zeros((1, len(points), 3))
     links = np.sort(np.argsort(-np.round(np.log1p(doubt), 3), kind="stable")[:most])
 
-    outlying = [np.log(tail.share * _SHARES), tail.width * _MEANS, (tail.width * _DEVIATIONS) ** 2]
+    outlying = [np.log(tail.share * TAIL_SHARES), tail.width * TAIL_MEANS, (tail.width * TAIL_STDS) ** 2]
     kinds = np.vstack([(math.log(1 - tail.share), 0, 1), np.transpose(outlying)])
     roles = np.where(trust[links] > 0.3, 0, np.where(found.residuals[links] > 0, 1, 2))
     trust[links] = 1 / kinds[roles, 2]
@@ -105,9 +106,9 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     factor = system.factorise(system.equations(gaussian, system.terms, points)[1])
     jacobian = _jacobian(system, model, points, links)
     responses = np.array([factor.solve(row) for row in jacobian])
-    influences = sample_roles(jacobian @ responses.T, found.residuals[links], roles, kinds, _SWEEPS, rng)
+    influences = sample_roles(jacobian @ responses.T, found.residuals[links], roles, kinds, GIBBS_SWEEPS, rng)
 
-    moves, columns = np.zeros((_SWEEPS, len(points), 3)), system.layout.node_columns
+    moves, columns = np.zeros((GIBBS_SWEEPS, len(points), 3)), system.layout.node_columns
     moves[:, :, : system.size] = np.where(columns >= 0, (influences @ responses)[:, columns], 0)
     return moves
 
@@ -116,7 +117,7 @@ def unseen_spread(model: Model, points: Array, rng: np.random.Generator) -> Arra
     """(nodes, 3, 3) to add to the fit's covariances."""
     added = np.zeros((len(points), 3, 3))
     for nodes in groups(model.ends, model.free) if model.tail.share else ():
-        if len(nodes) >= _LEAST_SET:
+        if len(nodes) >= LEAST_SET:
             own, members, _ = part(model, nodes)
             moves = _moves(own, points[members], rng)[:, : len(nodes)]
             added[nodes] = moves.transpose(1, 2, 0) @ moves.transpose(1, 0, 2) / len(moves)

@@ -14,15 +14,11 @@ from scipy.sparse import csgraph
 from vmploc.core.arrays import Array
 from vmploc.core.problem import Options
 from vmploc.core.solution import Calibration
+from vmploc.methods.joint.constants import MOST_OVERLAP, PATCH
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.fitting import Fitted, fit_whole
 from vmploc.methods.joint.model import path_lengths
 from vmploc.methods.joint.stacking import Stack
-
-#: Mobiles in a patch. A network is cut if it makes three or more.
-PATCH = 2500
-#: Patches do not pay if their margins more than double the work.
-_MOST_OVERLAP = 2.0
 
 #: The mobiles that a patch answers for, and those together with its margin.
 Patch = tuple[Array, Array]
@@ -62,7 +58,7 @@ def cover(whole: Stack) -> list[Patch]:
     bundle = np.where(sizes > PATCH, -1, np.cumsum(sizes * (sizes <= PATCH)) // PATCH)[label]
     cores += [(free & (bundle == own)).nonzero()[0] for own in np.unique(bundle[free & (bundle >= 0)])]
     patches = [(core, (free & np.isfinite(_hops(graph, core, remotest + 1))).nonzero()[0]) for core in cores]
-    return patches if sum(len(mobiles) for _, mobiles in patches) < _MOST_OVERLAP * free.sum() else []
+    return patches if sum(len(mobiles) for _, mobiles in patches) < MOST_OVERLAP * free.sum() else []
 
 
 def _typical(found: list[Calibration]) -> Calibration:

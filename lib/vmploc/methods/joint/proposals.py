@@ -12,13 +12,11 @@ from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.mixture import COLUMNS, XX, XY, root
 from vmploc.core.readings import Kinds
 from vmploc.core.vectors import Triple, at, distance, dot, moved, put, towards
+from vmploc.methods.joint.constants import POLISHED, WIDER
 from vmploc.methods.joint.cost import EVERY
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.search.multilateration import workspace
-from vmploc.methods.joint.search.node import POLISHED, find_places, local_system, surroundings
-
-#: A jump's Gaussians are so much wider than the peaks that they stand for.
-_WIDER = 1.3
+from vmploc.methods.joint.search.node import find_places, local_system, surroundings
 
 
 @entry
@@ -33,8 +31,8 @@ def peaks(model: Model, kinds: Kinds, points: Array, free: int, rng: np.random.G
             place = at(work[0], k % max(count, 1))
             _, _, diagonal, corners = local_system(model, kinds, points, placed, node, place, EVERY)
             for i in range(3):
-                row[XX + i] = (diagonal[i] + 4 / (distance(place, centre) + spread) ** 2) / _WIDER**2
-                row[XY + i] = corners[i] / _WIDER**2 * (i == 0 or model.axes[node] == 3)
+                row[XX + i] = (diagonal[i] + 4 / (distance(place, centre) + spread) ** 2) / WIDER**2
+                row[XY + i] = corners[i] / WIDER**2 * (i == 0 or model.axes[node] == 3)
             root(row, found[node, k])
             put(found[node, k], 3, place)
     return found

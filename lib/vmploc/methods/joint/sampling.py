@@ -16,6 +16,7 @@ from vmploc.core.mirrors import any_normal, mirrored, span
 from vmploc.core.noise import SHADOWED, loss, remoteness
 from vmploc.core.readings import Kinds
 from vmploc.core.vectors import ZERO, Triple, at, distance, moved, put
+from vmploc.methods.joint.constants import FLOOR_PRECISION, HARD, LARGEST_CLUSTER
 from vmploc.methods.joint.cost import (
     NOBODY,
     clock_span,
@@ -26,13 +27,10 @@ from vmploc.methods.joint.cost import (
     standardised,
     tail_width,
 )
-from vmploc.methods.joint.model import FLOOR_PRECISION, Model
+from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.proposals import jump, peaks, stretch
 from vmploc.methods.joint.search.node import surroundings
 
-#: On the walls' springs: a sample is outside by a thousandth of a deviation at most, yet can find its way in.
-_HARD = 1e5
-_LARGEST_CLUSTER = 12
 #: The loss is looked up, to a thousandth of a nat: so many deviations far, at so many steps to each.
 _TABLE_REACH, _TABLE_STEPS = 32, 16
 #: A node's role in a move. A pivot holds the mirror, and so must not join the cluster.
@@ -116,7 +114,7 @@ def _decide(chain: _Chain, count: int, bonded: bool, rng: np.random.Generator) -
     for i in range(count):
         node = chain.cluster[i]
         old, new = at(chain.points, node), at(chain.tried, node)
-        rise += prior_cost(model, node, new, _HARD) - prior_cost(model, node, old, _HARD)
+        rise += prior_cost(model, node, new, HARD) - prior_cost(model, node, old, HARD)
         if rise > 200:
             return
         for edge in range(graph.first[node], graph.first[node + 1]):
@@ -175,7 +173,7 @@ def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Genera
                 there = at(chain.points, other)
                 rise = _cost(chain, link, at(chain.tried, node), there, chain.cooling) - chain.costs[link]
                 if rise > rng.standard_exponential():
-                    if count == _LARGEST_CLUSTER or (model.axes[other] == 2 and normal[2] != 0):
+                    if count == LARGEST_CLUSTER or (model.axes[other] == 2 and normal[2] != 0):
                         return -count
                     image = _snapped(mirrored(there, pivot, normal), chain.lattice, model.axes[other])
                     put(chain.tried, other, image)
@@ -227,7 +225,7 @@ def _mixed_move(chain: _Chain, more: _Mixed, node: int, rng: np.random.Generator
         pivot = at(chain.points, model.graph.neighbour[_any_edge(model, node, rng)])
         place, rise = stretch(centre if way < 0.85 else pivot, axes, here, rng)
     place = _snapped(place, chain.lattice, axes)
-    rise += prior_cost(model, node, place, _HARD) - prior_cost(model, node, here, _HARD)
+    rise += prior_cost(model, node, place, HARD) - prior_cost(model, node, here, HARD)
     if more.unbounded[node]:
         rise += remoteness(distance(place, more.centre) ** 2, more.size, axes)
         rise -= remoteness(distance(here, more.centre) ** 2, more.size, axes)
@@ -327,7 +325,7 @@ def _temper(
         np.empty((nodes, 3)),
         np.empty(links),
         np.zeros(nodes, np.int64),
-        np.empty(_LARGEST_CLUSTER, np.int64),
+        np.empty(LARGEST_CLUSTER, np.int64),
     )
     table = np.empty((2, 2 * _TABLE_REACH * _TABLE_STEPS + 2))
     for i in range(table.shape[1]):

@@ -12,7 +12,8 @@ from vmploc.core.noise import Tail
 from vmploc.core.priors import Priors
 from vmploc.core.problem import Problem, floors
 from vmploc.core.readings import Readings
-from vmploc.methods.joint.model import FLOOR_PRECISION, Model, connect, edges_of
+from vmploc.methods.joint.constants import FLOOR_PRECISION
+from vmploc.methods.joint.model import Model, connect, edges_of
 
 
 class Stack(NamedTuple):

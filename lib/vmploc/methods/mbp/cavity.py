@@ -20,12 +20,9 @@ from vmploc.core.mixture import (
     covariance_times,
     used_rows,
 )
+from vmploc.methods.mbp.constants import MOST_PRECISION, MOST_RATIO, MOST_SHIFT
 from vmploc.methods.mbp.messages import BEARING, KIND, RISING, is_angle, multiply, padded
 from vmploc.methods.mbp.others import multiply_angle
-
-#: The most that is undone: a share of the precision, a shift in deviations, a log ratio of weights.
-#: They guard against dividing by more than was multiplied in, as after a lost message.
-MOST_PRECISION, MOST_SHIFT, MOST_RATIO = 0.7, 1.5, 5.0
 
 
 @kernel

@@ -16,10 +16,10 @@ from vmploc.core.jit import kernel
 from vmploc.core.mixture import WEIGHT, XX, YY, X, used_rows
 from vmploc.core.vectors import Triple
 from vmploc.methods.mbp import others
+from vmploc.methods.mbp.constants import CUT, FARTHEST, FINE, FIRST_CELLS, GAUSSIAN_TAIL, KEEP, MOST_PARENTS
 from vmploc.methods.mbp.messages import (
     ABSENT,
     ECHOED,
-    GAUSSIAN_TAIL,
     GROUP,
     KIND,
     LENGTH,
@@ -33,18 +33,6 @@ from vmploc.methods.mbp.messages import (
     multiply,
     padded,
 )
-
-MOST_CELLS = 4096
-#: By dimension: the cells of the first grid, and the most that are split at one level.
-FIRST_CELLS, MOST_PARENTS = (0, 0, 256, 2048), (0, 0, 192, 512)
-#: Cells this far below the best, in log density, are dropped.
-CUT = 9.0
-#: The finest cell's area over the variance of the sharpest peak.
-FINE = 1.5
-#: Refining stops when the cells that may be split hold less than this share of the belief.
-KEEP = 0.9
-#: Of the site's size: how far away a node is looked for that no range ties down.
-FARTHEST = 16
 
 
 class Evidence(NamedTuple):

@@ -5,9 +5,7 @@ import math
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
 from vmploc.core.vectors import Triple, distance
-
-#: What is assumed: the share of the possible paths that are heard, and the echoes that no wall explains.
-HEARD, CLUTTER = 0.75, 1.5
+from vmploc.methods.mbp.constants import CLUTTER, HEARD
 
 
 @inline

@@ -31,11 +31,6 @@ KIND, RANGE, VARIANCE, RISE, TAIL, LENGTH, GROUP, POWER = range(8)
 METRES, SIGNAL, ABSENT, TIMED, BEARING, RISING, ECHOED = range(7)
 LANES = 16  # points are evaluated in multiples of this, so that the vector loops leave no remainder
 
-#: The Student-like tail's height beside a Gaussian core of height 1, until it is learned: one link in seven.
-ROBUST_TAIL = 0.04
-#: Too low to matter within seven deviations; it only keeps a slope where the Gaussian underflows.
-GAUSSIAN_TAIL = 1e-12
-
 
 @intrinsic
 def _same_bits(_: Any, value: Any) -> Any:

@@ -14,19 +14,13 @@ from vmploc.core.mixture import WEIGHT, separation
 from vmploc.core.network import Network
 from vmploc.core.noise import MOST_NOISE, TYPICAL_STD
 from vmploc.methods.mbp.cells import Evidence
-from vmploc.methods.mbp.messages import ABSENT, KIND, RANGE, RISE, ROBUST_TAIL, SIGNAL, VARIANCE
+from vmploc.methods.mbp.constants import CLIP, KEPT, OUTLYING, ROBUST_TAIL, TAIL_PER_SHARE, UNBIASED, USUAL
+from vmploc.methods.mbp.messages import ABSENT, KIND, RANGE, RISE, SIGNAL, VARIANCE
 
 #: Columns of a belief's last row. The node keeps four to itself: whether it has broadcast yet, and its
 #: estimates of the noise's variance, bias and tail. It broadcasts the rest, which are sums over its
 #: residuals: their degrees of freedom, the outliers among them, their squares, and themselves.
 SPOKEN, SCALE, BIAS, OUTLIER_TAIL, DEGREES, OUTLIERS, SQUARES, SUMS = range(2, 10)
-#: Imaginary residuals that say "no bias", and that say "outliers as usual".
-UNBIASED, USUAL = 2.0, 1.0
-#: A residual begins to count as an outlier at this many deviations.
-#: The tail's height is TAIL_PER_SHARE times the share of outliers.
-OUTLYING, TAIL_PER_SHARE = 2.5, 0.15
-#: Residuals count as at most this many deviations (Huber's proposal 2), which keeps KEPT of a variance.
-CLIP, KEPT = 1.5, 0.7785
 
 
 @kernel

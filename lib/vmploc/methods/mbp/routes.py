@@ -13,12 +13,12 @@ from vmploc.core.jit import kernel
 from vmploc.core.kinds import RANGE
 from vmploc.core.mixture import COLUMNS, X, Z, copy_rows
 from vmploc.core.problem import Graph, Problem
+from vmploc.methods.mbp.constants import ROUTES
 from vmploc.thesis import loop
 
 #: A route is a row with the anchor's position in X to Z, then these.
 #: NODES counts both ends, and is 0 in an empty row.
 ANCHOR, LENGTH, NODES = range(Z + 1, Z + 4)
-ROUTES = 4
 
 
 class Routing(NamedTuple):

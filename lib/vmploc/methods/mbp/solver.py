@@ -15,12 +15,11 @@ from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import ASSUMED_STD, Graph, Options, Problem, Requests, floors, owners
 from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.mbp import routes
-from vmploc.methods.mbp.messages import BEARING, ECHOED, METRES, RISING, ROBUST_TAIL, TIMED
+from vmploc.methods.mbp.constants import RELAY_HOPS, ROBUST_TAIL, WARM_UP
+from vmploc.methods.mbp.messages import BEARING, ECHOED, METRES, RISING, TIMED
 from vmploc.methods.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
-from vmploc.methods.mbp.update import RELAY_HOPS, Propagation, sharpen
+from vmploc.methods.mbp.update import Propagation, sharpen
 from vmploc.thesis import loop
-
-WARM_UP = 8
 
 
 def _within(problem: Problem, hops: int) -> Any:

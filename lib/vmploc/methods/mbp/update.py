@@ -12,10 +12,23 @@ from vmploc.core.mixture import COLUMNS, WEIGHT, X, Y, Z, copy_rows, movement, s
 from vmploc.core.problem import Graph
 from vmploc.methods.mbp import others, routes
 from vmploc.methods.mbp.cavity import divide
-from vmploc.methods.mbp.cells import MOST_CELLS, Evidence, climb, survey
+from vmploc.methods.mbp.cells import Evidence, climb, survey
+from vmploc.methods.mbp.constants import (
+    EARLY_TAIL,
+    FIRST_POWER,
+    GAUSSIAN_TAIL,
+    LAST_POWER,
+    MOST_CELLS,
+    NEGLIGIBLE,
+    RELAY_HOPS,
+    ROBUST_TAIL,
+    ROUTE_ITERATIONS,
+    ROUTE_SHRINK,
+    ROUTE_STD,
+    ROUTES,
+)
 from vmploc.methods.mbp.messages import (
     ABSENT,
-    GAUSSIAN_TAIL,
     GROUP,
     KIND,
     LENGTH,
@@ -23,7 +36,6 @@ from vmploc.methods.mbp.messages import (
     POWER,
     RANGE,
     RISE,
-    ROBUST_TAIL,
     SIGNAL,
     TAIL,
     VARIANCE,
@@ -32,17 +44,6 @@ from vmploc.methods.mbp.messages import (
 from vmploc.methods.mbp.noise import BIAS, OUTLIER_TAIL, SCALE, SPOKEN, learn
 from vmploc.thesis import loop
 
-#: A mobile's message is raised to a power that rises between these two. Starting low keeps the network
-#: from freezing in its first guess; ending below 1 offsets the evidence that loops count twice.
-FIRST_POWER, LAST_POWER = 0.3, 0.85
-#: The tail is this much lower until then, or a folded network would excuse its misfits as outliers.
-EARLY_TAIL = 1e-4
-#: For this many iterations a route of three links or more counts as a range: a little shorter, and uncertain.
-ROUTE_ITERATIONS, ROUTE_SHRINK, ROUTE_STD = 4, 0.95, 0.15
-#: A belief that moves by less than this share of its width is kept, which lets its neighbours rest.
-NEGLIGIBLE = 0.02
-#: Absent links are used between nodes this many hops apart, or fewer.
-RELAY_HOPS = 3
 #: The columns for readings other than ranges: the message's KIND, its value, its GROUP, and who read it.
 OTHER_KIND, OTHER_VALUE, OTHER_GROUP, READER = range(4)
 
@@ -79,7 +80,7 @@ class Workspace(NamedTuple):
 
 @entry
 def _allocate(degree: int, components: int) -> Workspace:
-    messages = degree + routes.ROUTES
+    messages = degree + ROUTES
     return Workspace(
         np.empty((messages, POWER + 1)),
         np.zeros((messages, components, COLUMNS)),

@@ -4,17 +4,13 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ARRIVAL
+from vmploc.methods.joint.constants import CERTAIN, LARGE_RESIDUAL, MOST_DOUBTED, TYPO
 from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.model import Model, groups, part
-from vmploc.methods.joint.search.local import LARGE_RESIDUAL, LocalSearch
+from vmploc.methods.joint.search.local import LocalSearch
 from vmploc.methods.joint.search.modes import Mode
 from vmploc.methods.joint.search.multilateration import multilaterate, relocate
-from vmploc.methods.joint.search.starts import MOST_DOUBTED, Starts
-
-#: Nats: multilateration whose every step led by this much, 3,000 to one, needs no search.
-CERTAIN = 8.0
-#: Nats: one anchor in a hundred is mistyped, and could then be anywhere on the site.
-TYPO = 15.0
+from vmploc.methods.joint.search.starts import Starts
 
 
 def _with_anchor_freed(starts: Starts, anchor: int) -> LocalSearch:

@@ -4,12 +4,10 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE
-from vmploc.methods.joint.fit import ROUGH, System, Terms
+from vmploc.methods.joint.constants import HEADING_MOBILES, HEADING_STARTS, LARGEST_GAP, ROUGH
+from vmploc.methods.joint.fit import System, Terms
 from vmploc.methods.joint.model import Model, groups, part, widened
-from vmploc.methods.joint.search.modes import LARGEST_GAP
 from vmploc.methods.joint.search.multilateration import multilaterate
-
-_STARTS, _MOST_MOBILES = 14, 40
 
 
 def turned_by(model: Model, turns: Array) -> Model:
@@ -30,7 +28,7 @@ def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Genera
     The first start has them face what the other readings find, or else the middle of the site.
     """
     sets = groups(whole.ends, whole.free)
-    chosen = np.concatenate(sets[:: max(int(whole.free.sum()) // _MOST_MOBILES, 1)])
+    chosen = np.concatenate(sets[:: max(int(whole.free.sum()) // HEADING_MOBILES, 1)])
     model, members, _ = part(whole, np.sort(chosen))
     radio, count = radio[members], radio.max() + 1
     own = (model.kind == ANGLE) & unknown[members][model.ends[:, 0]]
@@ -42,7 +40,7 @@ def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Genera
     facing = np.zeros(count, complex)
     np.add.at(facing, used[own, 1], ways / (np.abs(ways) + 1e-12) * np.exp(-1j * model.readings.value[own]))
     found = []
-    for start in range(_STARTS):
+    for start in range(HEADING_STARTS):
         turns = (np.angle(facing) + rng.normal(0, 0.12 * start, count)) * np.isin(range(count), used)
         for widening in (max(0.3 / model.std[own].mean(), 1), 1) if own.any() else ():
             turned = turned_by(model, turns[radio])

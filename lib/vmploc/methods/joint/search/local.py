@@ -12,25 +12,27 @@ from itertools import combinations, islice
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.methods.joint.constants import (
+    CUTS,
+    FEW_LARGE,
+    FEW_NODES,
+    FITTED_MIRRORS,
+    LARGE_NODES,
+    LARGE_PART,
+    LARGE_RESIDUAL,
+    LARGEST_GAP,
+    RESTARTS,
+    RINGS,
+    ROUGH,
+    SAME_PART,
+    SWEEPS,
+)
 from vmploc.methods.joint.cost import standardised_residuals
-from vmploc.methods.joint.fit import ROUGH, System
+from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import Model, groups, part, widened
 from vmploc.methods.joint.search import parts
-from vmploc.methods.joint.search.modes import LARGEST_GAP, Modes
+from vmploc.methods.joint.search.modes import Modes
 from vmploc.methods.joint.search.starts import Starts
-
-#: The budget: passes over the weak parts, each time that the calibration changes; and restarts, in all.
-SWEEPS, RESTARTS = 10, 3
-#: A part is fitted again together with this many rings of nodes around it.
-RINGS = 2
-#: Nodes: so few are quickly multilaterated afresh.
-FEW_NODES = 40
-#: How many of the smallest cuts are followed up.
-CUTS = 6
-#: A part is large from this share of its set, and this many nodes.
-LARGE_PART, LARGE_NODES = 0.15, 20
-#: Deviations: a residual beyond this is large. And the share of links that may have one without a doubt.
-LARGE_RESIDUAL, FEW_LARGE = 4, 0.02
 
 #: Fits, each with its log-posterior gap to the best.
 Candidates = Iterator[tuple[Array, float]]
@@ -125,9 +127,10 @@ class LocalSearch:
     def _is_new(self, nodes: Array) -> bool:
         """Whether nothing much like this part has been tried since it last moved."""
         size = int(nodes.sum())
-        for other_size in range(size - size // 8, size + size // 8 + 1):
+        slack = int(SAME_PART * size)
+        for other_size in range(size - slack, size + slack + 1):
             for other, then in self._tried[other_size]:
-                if np.count_nonzero(nodes ^ other) <= size // 8 and not self._differs(then, other):
+                if np.count_nonzero(nodes ^ other) <= slack and not self._differs(then, other):
                     return False
         self._tried[size].append((nodes, self.points[nodes]))
         return True
@@ -140,7 +143,9 @@ class LocalSearch:
         model = self.model if self.model.free[nodes].all() else starts.shape
         # A long stretch that is held at both ends must bend to fit its mirror image.
         lenient = widened(model, 3 if model is starts.shape else max(3, nodes.sum() ** 0.7))
-        guesses = [*islice(parts.reflections(lenient, self.points, nodes, starts.apart, self.rng), 2)]
+        guesses = [
+            *islice(parts.reflections(lenient, self.points, nodes, starts.apart, self.rng), FITTED_MIRRORS)
+        ]
         failing = np.abs(standardised_residuals(model, self.points)[parts.across(model, nodes)]) > 3
         if nodes.sum() <= FEW_NODES or failing.mean() > 0.3:
             guesses.append(starts.multilaterated(model, self.points, ~nodes))

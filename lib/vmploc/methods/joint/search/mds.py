@@ -11,16 +11,15 @@ from scipy.sparse import csgraph
 
 from vmploc.core.arrays import Array
 from vmploc.core.rigid import best_fit
+from vmploc.methods.joint.constants import (
+    ANCHOR_WEIGHT,
+    GAP_WEIGHT,
+    HUB,
+    MOMENTUM,
+    PATCH_LANDMARKS,
+    WIDEST_PATCH,
+)
 from vmploc.methods.joint.model import Model, path_lengths
-
-#: Links: a node with more says little about how far apart its neighbours are.
-_HUB = 60
-#: The stiffness of a gap and of an anchor, beside a link's.
-_GAP, _ANCHOR = 0.5, 10.0
-#: The share of each step that the next one keeps.
-_MOMENTUM = 0.93
-#: Mean ranges: how far a patch may extend. And the most nodes in it whose paths are followed.
-_WIDEST, _LANDMARKS = 15, 30
 
 
 def classical_scaling(landmarks: Array, distances: Array, axes: int) -> Array:
@@ -44,10 +43,10 @@ def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
     points, trust, covered = np.zeros((nodes, axes)), np.zeros(nodes), np.zeros(nodes, dtype=bool)
     length = paths.data.mean()
     for centre in (node for node in order if not covered[node]):
-        away = csgraph.dijkstra(paths, indices=centre, limit=_WIDEST * length) / length
+        away = csgraph.dijkstra(paths, indices=centre, limit=WIDEST_PATCH * length) / length
         near = np.isfinite(away).nonzero()[0]
         near = near[np.argsort(np.round(away[near], 6), kind="stable")[:patch]]
-        landmarks = np.arange(len(near))[:: -1 - len(near) // _LANDMARKS]
+        landmarks = np.arange(len(near))[:: -1 - len(near) // PATCH_LANDMARKS]
         own = classical_scaling(landmarks, csgraph.dijkstra(paths[near][:, near], indices=landmarks), axes)
         weights = (1.05 - away[near] / (away[near].max() + 1e-9)) ** 2
         if (shared := np.sqrt(np.minimum(trust[near], weights))).any():
@@ -61,7 +60,7 @@ def stitched(model: Model, order: Array, patch: int, axes: int) -> Array:
 def gaps(model: Model) -> Array:
     """(pairs, 2) the nodes that share a neighbour, but no link."""
     linked = path_lengths(model).astype(bool)
-    through = linked[np.diff(linked.indptr) <= _HUB]
+    through = linked[np.diff(linked.indptr) <= HUB]
     return np.transpose(sparse.triu((through.T @ through) > linked, 1).nonzero())
 
 
@@ -78,7 +77,9 @@ class Springs:
         self._rest = np.append(ranges, np.full(len(pairs) - len(ranges), self._reach))
         signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
         self._offsets = sparse.csr_array((signs, pairs.ravel(), starts), (len(pairs), len(model.axes)))
-        self._forces = (self._offsets.T * np.where(np.arange(len(pairs)) < len(ranges), 1, _GAP)).tocsr()
+        self._forces = (
+            self._offsets.T * np.where(np.arange(len(pairs)) < len(ranges), 1, GAP_WEIGHT)
+        ).tocsr()
         self._laplacian, self._homes = self._forces @ self._offsets, model.mean
 
     def relax(self, points: Array, held: Array, steps: int, doubts: tuple[float, float]) -> Array:
@@ -86,11 +87,11 @@ class Springs:
 
         A range that is too long gives way beyond a share of the reach, which shrinks through `doubts`.
         """
-        ties, homes, links = _ANCHOR * held[:, None], self._homes[:, : points.shape[1]], self._links
+        ties, homes, links = ANCHOR_WEIGHT * held[:, None], self._homes[:, : points.shape[1]], self._links
         factor = qdldl.Solver((self._laplacian + sparse.diags(ties[:, 0] + 1e-6)).tocsc())
         before = points
         for doubt in np.maximum(np.geomspace(*doubts, steps) * self._reach, 2 * self._noise):
-            before, ahead = points, points + _MOMENTUM * (points - before)
+            before, ahead = points, points + MOMENTUM * (points - before)
             offsets = self._offsets @ ahead
             lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + 1e-6 * self._noise
             pushes = self._rest - lengths

@@ -6,12 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vmploc.core.arrays import Array
+from vmploc.methods.joint.constants import LARGEST_GAP, SITE_NODES
 from vmploc.methods.joint.search.starts import Starts
-
-#: Nats: a mode that trails the best by more has under a 400th of its probability, and is forgotten.
-LARGEST_GAP = 6.0
-#: Nodes: in a smaller set, nothing but the ranges and the prior chooses between mirror images.
-SITE_NODES = 10
 
 
 class Mode(NamedTuple):

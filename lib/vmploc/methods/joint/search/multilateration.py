@@ -7,19 +7,19 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.vectors import Triple, at, distance, put
+from vmploc.methods.joint.constants import CROSSINGS, POLISHED, SPARE_LINK, SURE
 from vmploc.methods.joint.cost import finest
 from vmploc.methods.joint.model import Model
-from vmploc.methods.joint.search.node import COST, CROSSINGS, POLISHED, find_places, node_cost, polish
+from vmploc.methods.joint.search.node import COST, find_places, node_cost, polish
 
-#: Nats by which a place leads the next best, when there is no other.
-SURE = 20.0
+#: In place of a temperature: see `multilaterate`.
 IN_PLACE = -1.0
 
 
 @inline
 def _hope(model: Model, node: int, heard: Array) -> float:
     """The most that a place can lead by: about what it costs to call the spare links outliers."""
-    return min(8 * max(heard[node] - model.axes[node] + 0.4, 0.0), SURE)
+    return min(SPARE_LINK * max(heard[node] - model.axes[node] + 0.4, 0.0), SURE)
 
 
 @inline
@@ -99,7 +99,7 @@ def multilaterate(
 
 @entry
 def relocate(model: Model, points: Array, nodes: Array, rng: np.random.Generator) -> tuple[int, Array]:
-    """Move each of `nodes` to its best place. Returns how many jumped, and the next best places and lags."""
+    """Move each of `nodes` to its best place. Returns how many jumped, and the next best places and gaps."""
     work, placed, jumps = workspace(model), np.ones(len(points), np.bool_), 0
     seconds = np.full((len(nodes), COST + 1), np.inf)
     for i, node in enumerate(nodes):

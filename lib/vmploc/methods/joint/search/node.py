@@ -11,6 +11,7 @@ from vmploc.core.mirrors import any_normal, span
 from vmploc.core.noise import loss
 from vmploc.core.readings import Kinds
 from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved, put, solved, square_to, towards
+from vmploc.methods.joint.constants import CROSSINGS, CROWDED, MOST_CROWDED, POLISHED, RADII, WHOLE_ATTEMPTS
 from vmploc.methods.joint.cost import (
     EVERY,
     Choice,
@@ -29,20 +30,8 @@ from vmploc.methods.joint.cost import (
 )
 from vmploc.methods.joint.model import Model
 
-#: The most sets of neighbours whose spheres are crossed, and the most crossings that are polished.
-CROSSINGS, POLISHED = 16, 4
 #: A row of candidates is a place and then its cost.
 COST = 3
-#: Nats: the cost of sitting on top of a node that is not heard, and the most for all such nodes.
-CROWDED, MOST_CROWDED = 3.0, 4.0
-
-
-#: The first attempts at a place use every reading; the others leave some out, in case of outliers.
-_WHOLE_ATTEMPTS = 8
-
-
-#: Of the neighbours' spread: how far from their centre an attempt begins.
-_RADII = (0.15, 0.6, 1.5, 5.0)
 
 
 #: A node's normal equations: the cost, the right-hand side, the matrix's diagonal, and its xy, xz, yz.
@@ -137,8 +126,8 @@ def attempts_at(model: Model, kinds: Kinds, points: Array, placed: Array, node: 
     for attempt in range(len(raw)):
         turn = 2.399963 * attempt
         way = square_to((math.cos(turn), math.sin(turn), math.cos(1.3 * turn + 1) * (axes == 3)), ZERO, ZERO)
-        share = 1.0 if attempt < _WHOLE_ATTEMPTS else min(max(needed / max(count, 1), 0.4), 1.0)
-        start = node, moved(centre, spread * _RADII[attempt % len(_RADII)], way), (attempt, share)
+        share = 1.0 if attempt < WHOLE_ATTEMPTS else min(max(needed / max(count, 1), 0.4), 1.0)
+        start = node, moved(centre, spread * RADII[attempt % len(RADII)], way), (attempt, share)
         place = descend(model, kinds, points, placed, start, 14)
         put(raw, attempt, place)
         raw[attempt, 3] = local_system(model, kinds, points, placed, node, place, EVERY)[0]

@@ -9,16 +9,10 @@ from vmploc.core.jit import entry
 from vmploc.core.mirrors import any_normal, mirrored, reflected, span
 from vmploc.core.problem import Graph
 from vmploc.core.vectors import at, distance, put
+from vmploc.methods.joint.constants import HINGE_LINKS, MIRRORS, MOST_STRAIN, WEAK_LEAD
 from vmploc.methods.joint.cost import link_cost
 from vmploc.methods.joint.model import Model, edges_of
 from vmploc.methods.joint.search.multilateration import IN_PLACE, multilaterate
-
-#: Nats: if no node's place leads by this much, all that is still to be placed is weakly attached.
-WEAK_LEAD = 5.0
-#: Mirrors that are drawn for a part. One that adds more nats to the cost of its cut is not worth a fit.
-MIRRORS, MOST_STRAIN = 60, 10.0
-#: Links for each coordinate: a cut with no more may be a hinge.
-HINGE_LINKS = 5
 
 
 @entry

@@ -12,22 +12,24 @@ from scipy.sparse import csgraph
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, ELEVATION, RANGE
 from vmploc.core.rigid import best_fit
-from vmploc.methods.joint.fit import ROUGH, Fit, System
+from vmploc.methods.joint.constants import (
+    COMPACT,
+    FEW_NODES,
+    GUESSED,
+    HUGE,
+    LANDMARKS,
+    MOST_DOUBTED,
+    NEARLY_ALL,
+    PATCH_SIZES,
+    ROUGH,
+    SEEDS,
+    TWISTING,
+    WELL_ANCHORED,
+)
+from vmploc.methods.joint.fit import Fit, System
 from vmploc.methods.joint.model import Model, groups, part, path_lengths, widened, without_priors
 from vmploc.methods.joint.search.mds import Springs, classical_scaling, stitched
 from vmploc.methods.joint.search.multilateration import multilaterate, relocate
-
-_LANDMARKS, _SEEDS, _WELL_ANCHORED = 24, 6, 300
-#: Nodes in a patch. Small ones follow a narrow corridor, and large ones bridge holes.
-_PATCHES = 70, 30, 130
-#: Nodes: a smaller network gains nothing from spacing. Scaling and growing often twist a larger one.
-_COMPACT, _TWISTING = 20, 200
-_SMALL = 40
-#: Nor does one whose every link has an end that hears this share of all nodes: it has no chain to fold.
-_NEARLY_ALL = 0.9
-#: Anchors: among more, a mistyped one is simply outvoted.
-MOST_DOUBTED = 12
-_HUGE = {2: 1500, 3: 400}  # nodes, by dimension
 
 
 class Starts:
@@ -40,15 +42,15 @@ class Starts:
         self._stitchings, self._restarts = count(), count()
         hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
         #: With anchors all over a large network, growth from them is the best start, and every fold is local.
-        self.well_anchored = len(hearing) > max(len(model.axes) / 2, _WELL_ANCHORED)
+        self.well_anchored = len(hearing) > max(len(model.axes) / 2, WELL_ANCHORED)
         #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
-        self.huge = len(model.axes) > _HUGE[self.axes]
+        self.huge = len(model.axes) > HUGE[self.axes]
         #: Whether it is large enough to fold, and has ranges alone, as spacing and the search for typos need.
-        self.foldable = not model.kinds and len(model.axes) > _COMPACT
-        hubs = np.diff(model.graph.first) >= _NEARLY_ALL * len(model.axes)
+        self.foldable = not model.kinds and len(model.axes) > COMPACT
+        hubs = np.diff(model.graph.first) >= NEARLY_ALL * len(model.axes)
         strung_out = self.foldable and not hubs[model.ends].any(axis=1).all()
         #: How many from_patches starts it gets at a time.
-        self.patch_starts = 0 if not strung_out else 3 if len(model.axes) > _TWISTING else 1
+        self.patch_starts = 0 if not strung_out else 3 if len(model.axes) > TWISTING else 1
 
     def use(self, model: Model) -> None:
         """Take the same network with another calibration."""
@@ -94,7 +96,7 @@ class Starts:
         """Nodes that are far from each other, and the shortest path from each to every node."""
         paths, nodes = path_lengths(self.model), len(self.model.axes)
         chosen, rows, nearest = [], [], csgraph.dijkstra(paths, indices=0)
-        for _ in range(min(_LANDMARKS, nodes)):
+        for _ in range(min(LANDMARKS, nodes)):
             chosen.append(int(np.argmax(np.round(nearest / self.length, 6))))
             rows.append(csgraph.dijkstra(paths, indices=chosen[-1]))
             nearest = np.minimum(nearest, rows[-1]) if len(rows) > 1 else rows[-1]
@@ -125,7 +127,7 @@ class Starts:
     def from_patches(self) -> Iterator[Array]:
         """Stitched from patches and spread out between the anchors. Each call cuts the patches anew."""
         end = next(self._stitchings)
-        patch = _PATCHES[end % len(_PATCHES)]
+        patch = PATCH_SIZES[end % len(PATCH_SIZES)]
         model, axes, paths = self.model.with_range(self._flat_ranges), self.axes, self.landmarks[1]
         order = np.argsort(np.round(paths[end % len(paths)] / self.length, 6), kind="stable")
         points = stitched(model, order, patch, axes) + self.rng.normal(
@@ -238,23 +240,19 @@ class Starts:
             return [each for guess in self._mixed_guesses() for each in (guess, self._softened(guess))]
         if self.well_anchored:
             return [self.multilaterated(model, model.mean, ~model.free)]
-        if nodes > _TWISTING:
+        if nodes > TWISTING:
             return [*self.from_patches()]
-        return [*self._from_shapes(self.seeds(1), scaled=True), *(self.more() if nodes <= _SMALL else ())]
+        return [*self._from_shapes(self.seeds(1), scaled=True), *(self.more() if nodes <= FEW_NODES else ())]
 
     def more(self) -> list[Array]:
         """Other starts at each call: the patches are cut anew, and multilateration has other seeds."""
-        turn, large = next(self._restarts), len(self.model.axes) > _TWISTING
+        turn, large = next(self._restarts), len(self.model.axes) > TWISTING
         patches = [*self.from_patches()] if self.patch_starts else []
         if self.model.kinds or self.well_anchored:
             return patches
         patches += [guess for _ in range(self.patch_starts - 1) for guess in self.from_patches()]
-        seeds = self.seeds(1 if self.huge else _SEEDS)[turn % 2 :: 2]
+        seeds = self.seeds(1 if self.huge else SEEDS)[turn % 2 :: 2]
         return [*patches, *self._from_shapes(seeds, scaled=large and turn == 0)]
-
-
-#: The weight of a guess at a link's length beside that of its direction.
-_GUESSED = 1e-3
 
 
 def along_rays(model: Model) -> tuple[Array, Array]:
@@ -270,8 +268,8 @@ def along_rays(model: Model) -> tuple[Array, Array]:
     left = np.column_stack([-np.sin(turn), np.cos(turn), 0 * turn])
     ways, ends = np.vstack([along, left, np.cross(along, left)]), np.tile(model.ends[links], (3, 1))
     wanted = np.append(np.where(np.isnan(length), metres[links], length), np.zeros(2 * len(links)))
-    raised = [1.0 if pairs[k] in rise else _GUESSED for k in links]
-    trust = np.concatenate([np.where(np.isnan(length), _GUESSED, 1), np.ones(len(links)), raised])
+    raised = [1.0 if pairs[k] in rise else GUESSED for k in links]
+    trust = np.concatenate([np.where(np.isnan(length), GUESSED, 1), np.ones(len(links)), raised])
 
     rows, columns = np.repeat(np.arange(len(ways)), 6), 3 * ends[:, :, None] + np.arange(3)
     jacobian = sparse.csc_array(
