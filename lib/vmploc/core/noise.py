@@ -17,7 +17,7 @@ REFLECTED, TYPICAL_ANGLE = 1.0, 0.05
 
 
 class Tail(NamedTuple):
-    """The outliers among the readings. `residuals.loss` has the density."""
+    """The outliers among the readings. `loss` has the density."""
 
     share: float  # 0 makes the noise Gaussian
     width: float  # in deviations, of ranges that are too long
@@ -28,7 +28,7 @@ _LOG_ROOT_TAU = math.log(math.tau) / 2
 
 @inline
 def tail_density(residual: float, even: float, tail: Tail) -> tuple[float, float]:
-    """Student's t with three degrees of freedom, and its width on the score's side. `even` is `even_tail`."""
+    """Student's t with three degrees of freedom, and its width on that side. `even` is `even_tail`."""
     short, long = (even, even) if even else (TOO_SHORT, tail.width)
     width = long if residual > 0 else short
     fall = width * width / (width * width + residual * residual)
@@ -37,10 +37,10 @@ def tail_density(residual: float, even: float, tail: Tail) -> tuple[float, float
 
 @inline
 def loss(residual: float, even: float, tail: Tail) -> tuple[float, float]:
-    """For a reading `residual` deviations too long: its cost, and its weight in a least-squares step.
+    """A robust loss ρ(r) = −ln p(r) of a standardised residual r, and its weight ρ′(r) / r.
 
-    The density is (1 − share)·N(score | 0, 1) + share·tail(score). The weight is the cost's slope
-    over the score, so it is near 1 in the core and falls off in the tail.
+    p(r) = (1 − share)·N(r | 0, 1) + share·tail(r) is a contaminated Gaussian (Huber 1964). The weight is that
+    of iteratively reweighted least squares: near 1 in the core, and falling off in the tail.
     """
     square = residual * residual
     if tail.share == 0:

@@ -13,7 +13,7 @@ from vmploc.methods.joint.fit import System
 from vmploc.methods.joint.model import widened
 from vmploc.methods.joint.stacking import stack
 
-#: Nats: a mode this close has a tenth of the probability.
+#: Nats: an alternative mode within this log-posterior gap has a tenth of the probability.
 _CLOSE = 2.2
 
 

@@ -61,7 +61,7 @@ def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
 def _other_residuals(
     network: Network, options: Options, outcome: Outcome, places: Array, of_ranges: Array
 ) -> tuple[Array, Array]:
-    """The scores of all links, and each mobile's worst miss in metres. An echo may be mere clutter."""
+    """All standardised residuals, and each mobile's worst miss in metres. An echo may be mere clutter."""
     problem, found = outcome.problem, outcome.residuals
     assert problem.kinds
     if found is None:

@@ -20,7 +20,7 @@ def evaluate(target: Target, theta: Array, work: Array) -> float:
 
 @inline
 def _solve(work: Array, size: int) -> tuple[float, bool]:
-    """The Newton step by LDLᵀ, in place. Returns the predicted slope, and whether the point is convex.
+    """The Newton step by LDLᵀ, in place. Returns the decrement gᵀH⁻¹g, and whether the point is convex.
 
     A pivot that is negative or tiny is replaced, so the step always leads downhill.
     """
@@ -50,7 +50,7 @@ def _solve(work: Array, size: int) -> tuple[float, bool]:
 
 @kernel
 def polish(target: Target, theta: Array, work: Array, incumbent: float, tolerance: float) -> float:
-    """Move `theta` to the nearest minimum and return the value there.
+    """Move `theta` to the nearest minimum, with Armijo's backtracking, and return the value there.
 
     The last step is taken unseen once it promises less than `tolerance`. The search gives up, and
     returns infinity, when it is settling at a value clearly above `incumbent`.

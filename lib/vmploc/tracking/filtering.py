@@ -121,7 +121,10 @@ def _across(state: Filter, a: int, b: int) -> float:
 
 @inline
 def _allow_for_a_turn(state: Filter, tape: Tape, node: int, link: int, surprise: float) -> None:
-    """No obstacle shortens a range. So two outliers in a row, not both too long, are rather a sudden turn."""
+    """Manoeuvre detection, which adds process noise.
+
+    No obstacle shortens a range. So two outliers in a row, not both too long, are rather a sudden turn.
+    """
     own = state.nodes[node]
     before, own.surprise = own.surprise, surprise
     if (
@@ -143,7 +146,7 @@ def _allow_for_a_turn(state: Filter, tape: Tape, node: int, link: int, surprise:
 
 @kernel
 def _use(state: Filter, tape: Tape, readings: Array) -> None:
-    """The first reading counts as far as it is believed to be no outlier."""
+    """A robust update by the first reading: its precision is that of core and tail, mixed by their odds."""
     reading = readings[0]
     link, own, group = reading.link, state.links[reading.link], state.group[0]
     a, b = own.ends[0], own.ends[1]
@@ -176,7 +179,7 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
 
 @inline
 def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
-    """In place of the audit, which knows only ranges: ask for a joint fit when in doubt, and now and then."""
+    """In place of `monitor`, which knows only ranges: ask for a joint fit when in doubt, and now and then."""
     own, group, lasting, count = state.nodes[node], state.group[0], 0.0, 0
     if not is_followed(own):
         advance(own, DOUBT)

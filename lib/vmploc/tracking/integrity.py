@@ -1,7 +1,8 @@
-"""Keeping a node from getting lost.
+"""Integrity monitoring: keeping a node from getting lost, as a satellite receiver's RAIM does.
 
 A filter only ever improves the place that it has. So a snapshot of the node's latest readings is held
-against its state, and shows a mirror image, a ring, or that the node was carried away.
+against its state, and shows a mirror image, a ring, or that the node was carried away. The evidence adds up
+over snapshots, as in a sequential probability ratio test (Wald 1945), and raises the events of `lifecycle`.
 """
 
 import math
@@ -75,7 +76,7 @@ def _weigh(state: Filter, node: int, gain: float, apart: float) -> None:
     own.odds += min(math.copysign(max(abs(gain) - CHANCE, 0.0), gain), 2 * CONFIRMING)
     own.odds = own.odds if own.grounded else min(own.odds, 0.0)
     advance(own, CONFIRM if own.odds > CONFIRMING else DOUBT)
-    # The other place is as uncertain as this one, and moves on until the next audit.
+    # The other place is as uncertain as this one, and moves on until the next check.
     slack = 0.05 * apart + 2 * math.sqrt(wander(state, node, min(own.period, 1.0)))
     own.apart = 2 * own.reach if not own.grounded else apart + slack * (apart > 0)
 
@@ -154,7 +155,7 @@ def _missed(state: Filter, star: Star, node: int, count: int) -> int:
 
 @inline
 def _is_lost(state: Filter, star: Star, node: int, count: int, missed: int) -> bool:
-    """Whether some other place has been fitting better: for three turns, or for one if nothing fits here."""
+    """CUSUM (Page 1954): whether another place has won for three turns, or for one if nothing fits here."""
     own, better = state.nodes[node], -MOVING / 2
     if missed:
         better = node_cost(star.model, star.points, star.placed, 0, position(state, node))
@@ -174,7 +175,7 @@ def keep_usual_side(state: Filter, tape: Tape, node: int) -> None:
 
 @inline
 def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: int, missed: int) -> None:
-    """Once in each turn of its links, a placed node may be settled, unsettled or moved."""
+    """Once in each turn of its links, a node that is followed may be confirmed, doubted or moved."""
     own, here = state.nodes[node], position(state, node)
     own.due, own.supported = count, own.time if count >= own.axes else own.supported
     adrift = wander(state, node, own.time - own.supported) > (ADRIFT * own.reach) ** 2

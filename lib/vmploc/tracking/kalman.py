@@ -1,6 +1,6 @@
 """Kalman's filter as three steps on the Gaussian, each noted on a tape.
 
-Playing the tape backwards is the smoother of Bryson, Frazier and Bierman. Together they solve the
+Playing the tape backwards is the modified Bryson–Frazier smoother (Bierman 1977). Together they solve the
 normal equations of the joint fit, with the unknowns eliminated in the order of time.
 """
 
@@ -38,7 +38,7 @@ STEP = record(
 class Tape(NamedTuple):
     steps: Array
     vectors: Array  # (vectors, slots) an update's covariance with its reading, or a mark's rows
-    adjoint: Array  # (slots,) the slope of the later readings' log-likelihood by the mean
+    adjoint: Array  # (slots,) the gradient of the later readings' log-likelihood by the mean
     information: Array  # (slots, slots) minus its curvature
     spare: Array  # (slots,)
 
@@ -82,7 +82,10 @@ def note(state: Filter, tape: Tape, kind: int, subject: int) -> Record:
 
 @kernel
 def move(state: Filter, tape: Tape, node: int, time: float) -> None:
-    """A link in time: the velocity is a random walk, and the position its integral."""
+    """The constant-velocity model: the velocity is a random walk, and the position its integral.
+
+    Along each axis F = [[1, t], [0, 1]] and Q = q·[[t³/3, t²/2], [t²/2, t]], for the process noise q.
+    """
     own, size, covariance = state.nodes[node], state.group[0].size, state.covariance
     seconds, own.time = time - own.time, time
     seconds = within_horizon(state, node, seconds) if own.known else 0.0
@@ -102,7 +105,7 @@ def move(state: Filter, tape: Tape, node: int, time: float) -> None:
 
 @kernel
 def fade(state: Filter, tape: Tape, slot: int, factor: float, variance: float, source: int) -> None:
-    """Keep a share of one unknown, and add noise to it."""
+    """A Gauss–Markov step: keep a share of one unknown, and add noise to it."""
     step = note(state, tape, FADE, slot)
     step.factor, step.variance, step.source = factor, variance, source
     state.mean[slot] *= factor
@@ -130,7 +133,7 @@ def smoothed_mean(tape: Tape, kept: Array, size: int) -> float:
 
 @kernel
 def predict_reading(state: Filter, tape: Tape, step: Record) -> None:
-    """The covariance of every slot with the reading whose slopes are in `step`, and its own."""
+    """P·Hᵀ and H·P·Hᵀ, for the Jacobian H in `step`."""
     gain = tape.vectors[state.group[0].vectors]
     for i in range(step.size):
         gain[i] = 0.0
@@ -155,7 +158,7 @@ def condition(state: Filter, gain: Array, error: float, precision: float, spare:
 
 @inline
 def update(state: Filter, tape: Tape, step: Record, variance: float) -> None:
-    """Use the reading that was foreseen."""
+    """Use the reading that was predicted."""
     group, step.variance = state.group[0], variance
     condition(state, tape.vectors[group.vectors], step.error, 1 / (step.doubt + variance), tape.spare)
     group.vectors += 1
@@ -163,7 +166,7 @@ def update(state: Filter, tape: Tape, step: Record, variance: float) -> None:
 
 @inline
 def undo_update(tape: Tape, step: Record, gain: Array) -> tuple[float, float]:
-    """Carry the pull and stiffness back past a reading. Returns its error and doubt by all the others."""
+    """Carry the adjoint back past a reading. Returns its leave-one-out residual, and that one's variance."""
     size, precision, carried = step.size, 1 / (step.doubt + step.variance), tape.spare
     for i in range(size):
         carried[i] = 0.0

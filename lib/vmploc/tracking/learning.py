@@ -1,7 +1,8 @@
-"""Which of the calibration's effects there are.
+"""Learning the variances and the calibration, by playing the filter's tape backwards.
 
-A free term eats the geometry. So an effect lies dormant, under a prior so narrow that it changes nothing,
-and is only watched. It is woken when it stands out from chance.
+For each variance v, the gradient of the evidence by ln v is (found − expected) / 2, and v is multiplied by
+found / expected (MacKay 1992). A free term of the calibration absorbs errors of geometry. So an effect lies
+dormant, under a prior too narrow to change anything, until a score test shows that it stands out from chance.
 """
 
 import math
@@ -154,7 +155,7 @@ def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
         kept, explained = tape.vectors[group.vectors], 0.0
         for i in range(step.size):
             explained += tape.information[slot, i] * kept[i]
-        # The slope by ln(fading), while fading × variance, which the rule above learns, stays as it is.
+        # The gradient by ln(fading), while fading × variance, which the rule above learns, stays as it is.
         faded, surplus = -math.log(step.factor + 1e-300), adjoint**2 - tape.information[slot, slot]
         own = explained - adjoint * kalman.smoothed_mean(tape, kept, step.size) + source.variance * surplus
         group.fading_evidence[0] += (faded * own if step.factor > 1e-9 else 0.0) - step.variance * surplus / 2

@@ -1,4 +1,4 @@
-"""Nodes that the audit cannot place one by one: the joint fit is given the latest readings of all links."""
+"""Reinitialisation of nodes that cannot be placed one by one: a joint fit of all the latest readings."""
 
 import math
 from collections.abc import Iterator
@@ -62,7 +62,7 @@ def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> Non
     row = group.now(name, own["time"])
     unmodelled = radius if ok else min(radius, max(3 * own["noise"], own["reach"] / 10))
     elsewhere = np.linalg.norm(row["place"][: len(place)] - place) > unmodelled + row["radius"]
-    if own["aided"] and is_unambiguous(own):  # one snapshot can be spoilt by outliers
+    if own["aided"] and is_unambiguous(own):
         own["lost"] = (own["lost"] + 1) * elsewhere
         elsewhere = own["lost"] >= CONVINCING
     if not is_followed(own) or elsewhere:

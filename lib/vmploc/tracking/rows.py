@@ -98,7 +98,7 @@ def mark_row(state: Filter, tape: Tape, rows: Array, number: int) -> None:
 
 @kernel
 def smooth_row(state: Filter, tape: Tape, row: Record, size: int, radii: bool) -> None:
-    """mean + P·pull, and with `radii` P − P·stiffness·P; both in true metres."""
+    """mean + P·adjoint, and with `radii` P − P·information·P; both in true metres."""
     own, group = state.nodes[row.node], state.group[0]
     group.vectors -= 2 * own.axes + 1
     kept, scale = tape.vectors[group.vectors :], tape.vectors[group.vectors + 2 * own.axes]

@@ -1,7 +1,7 @@
 """A whole log: every state in the light of all readings.
 
-The filter runs to the end and back, and each node takes the better pass at each time. From that start,
-Gauss–Newton steps alternate with learning the variances; one sweep forwards and back gives both.
+The filter runs to the end and back, and each node takes the better pass at each time. From that start, an
+iterated Kalman smoother takes Gauss–Newton steps (Bell 1994). Each sweep also learns the variances.
 """
 
 import math
@@ -62,7 +62,7 @@ def _agree(one: Record, other: Record) -> bool:
 
 @entry
 def _choose(forward: Array, backward: Array, costs: Array, nodes: int) -> None:
-    """Viterbi's rule, for each node: put the better pass's rows into `forward`, and mark its leaps."""
+    """Viterbi's rule, for each node: put the better pass's rows into `forward`, and mark its jumps."""
     totals, changed = np.zeros((nodes, 2)), np.zeros((len(forward), 2), np.bool_)
     for i in range(len(forward)):
         one, other, total = forward[i], backward[i], totals[forward[i].node]
@@ -213,7 +213,7 @@ def _start(group: Group, readings: Array, rows: Array) -> None:
             np.add.at(total, end, cost)
     readings["weight"] = np.minimum(readings["weight"], reread["weight"])
     _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
-    # A pass that was astray takes good links for blocked, so the one that was chosen there decides.
+    # A pass that was astray takes good links for NLOS, so the one that was chosen there decides.
     turned = (rows["place"] == backward["place"]).all(axis=1)[readings["rows"].max(axis=1)]
     readings["nlos"] = np.where(turned, reread["nlos"], readings["nlos"])
 

@@ -113,7 +113,7 @@ def snapshot(state: Filter) -> tuple[Array, Array]:
 
 @kernel
 def _gather(state: Filter, star: Star, node: int, confirmed: bool) -> int:
-    """Fill the star with the fresh readings to neighbours that are placed, or even settled."""
+    """Fill the star with the fresh readings to neighbours that are followed, or even confirmed."""
     own, model, count = state.nodes[node], star.model, 0
     for link in own.recent:
         age = own.time - state.links[link].heard
@@ -145,7 +145,7 @@ def _gather(state: Filter, star: Star, node: int, confirmed: bool) -> int:
 
 @inline
 def gather_support(state: Filter, star: Star, node: int) -> int:
-    """Only settled neighbours can settle a node, so they alone are used if there are enough."""
+    """Only confirmed neighbours can confirm a node, so they alone are used if there are enough."""
     own, count = state.nodes[node], _gather(state, star, node, True)
     own.grounded = True
     if count <= own.axes and not is_unambiguous(own):
@@ -207,7 +207,7 @@ def alternative_mode(star: Star, count: int, found: int, place: Triple) -> tuple
     clear = 0
     for k in range(count):
         clear += not star.nlos[k]
-    for k in range(count):  # a blocked link says nothing of the side, unless too few others are left
+    for k in range(count):  # an NLOS link says nothing of the side, unless too few others are left
         star.nlos[k] &= clear >= model.axes[0]
     centre, normal = best_mirror(star.points[1 : count + 1], star.nlos, model.axes[0])
     image = mirrored(place, centre, normal)

@@ -22,7 +22,7 @@ from vmploc.tracking.constants import RECENT
 
 #: One entry of an array whose type `record` made. Kernels reach its fields as attributes.
 Record = Any
-#: Pools of variances that are learned together. One for each of `calibration.EFFECTS` follows.
+#: Pools of variances that are learned together. One for each of joint's EFFECTS follows.
 #: They are of horizontal and vertical motion, and of links' biases.
 #: SIGNAL_BIAS is also that of angles, which have no unit either.
 SIDEWAYS, UPWARDS, BIAS, SIGNAL_BIAS, FIRST_EFFECT = range(5)
@@ -46,10 +46,10 @@ NODE = record(
     period=float,  # between two turns of one link
     speed=float,  # how fast it may go when nothing is known
     recent=(int, RECENT),  # links, the newest first
-    due=int,  # readings until its next audit
+    due=int,  # readings until its next check of integrity
     known=bool,  # its slots hold a state
     stage=int,  # in its life cycle
-    grounded=bool,  # its last audit had enough settled neighbours
+    grounded=bool,  # its last check had enough confirmed neighbours
     odds=float,  # nats for this place against the other
     lost=float,  # nats by which some other place has been fitting better
     surprise=float,  # metres by which its last reading was too long, if that was an outlier
@@ -61,11 +61,11 @@ NODE = record(
     plane=float,  # the height of its neighbours if they are level, else NaN
     supported=float,  # when it last had enough neighbours
     helpless=float,  # since when it has needed a joint fit; NaN if it does not
-    guess=(float, 3),  # where its waiting readings put it, while it is not placed
+    guess=(float, 3),  # where its waiting readings put it, while it is not followed
     guess_variance=float,  # 0 if there is no guess
     guess_velocity=(float, 3),
     shift=int,  # for an inexact anchor, the slot of its error in x; else 0
-    aided=bool,  # it has readings other than ranges, so the joint fit does its audits
+    aided=bool,  # it has readings other than ranges, so the joint fit does its checks
     clock=int,  # the slot of its arrivals' offset
     tick=int,  # the `clock` of the readings that this offset is for,
     middle=int,  # and the link of the one whose error is their median
@@ -85,10 +85,10 @@ LINK = record(
     value=float,  # metres or radians,
     std=float,  # and deviation, NaN for none
     long_share=float,  # its recent share of readings that were too long
-    nlos=bool,  # they began to be so while its ends were settled: an obstacle, not a wrong side
-    short=float,  # the recent share of audits that found it far too short
+    nlos=bool,  # they began to be so while its ends were unambiguous: an obstacle, not a wrong side
+    short=float,  # the recent share of checks that found it far too short
     checks=int,
-    failures=int,  # audits that found it far off
+    failures=int,  # checks that found it far off
     waiting=bool,  # that reading has not been used
 )
 #: A variance that is learned, with the evidence since it last changed: see `learning`.
@@ -111,11 +111,11 @@ GROUP = record(
     core=(float, (GIVEN + 1, 2)),  # the evidence on each, as `noise.count_reading` keeps it
     level_memory=(float, GIVEN + 1),
     outliers=(float, 4),
-    outliers_seen=float,  # the readings that the last lesson could judge
+    outliers_seen=float,  # the readings that the last learning could judge
     share=float,
     width=float,
     fading=float,  # how many times faster than usual the links' biases are forgotten,
-    fading_evidence=(float, 3),  # and for learning that: the slope, the information, the memory
+    fading_evidence=(float, 3),  # and for learning that: the gradient, the information, the memory
     motion=float,  # the variance of the sideways and upward sources if it is given, else NaN
 )
 READING = record(

@@ -70,7 +70,7 @@ def _add_derivative(step: Record, slot: int, derivative: float) -> None:
 def linearised(
     state: Filter, tape: Tape, link: int, places: tuple[Triple, Triple], across: float, terms: Array
 ) -> Record:
-    """A link's last reading as a step, foreseen but not yet used.
+    """A link's last reading as a step of the extended Kalman filter, predicted but not yet used.
 
     It is linearised with its ends at `places` and its scale as in `terms`. `across` is the variance of
     the ends' offset across the link, which the curvature turns into noise.
@@ -158,7 +158,7 @@ def middle_arrival(state: Filter, readings: Array) -> tuple[int, float]:
 
 @inline
 def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
-    """`noise.wildness`; but an obstacle stays, so after a run of long readings another is expected."""
+    """`outlier_probability`; but an obstacle stays, so after a run of long readings another is expected."""
     own, group = state.links[link], state.group[0]
     tail = Tail(max(group.share, min(own.long_share, STAYING)), group.width)
     chance, width = outlier_probability(error, doubt, tail_width(state, own), tail)
@@ -170,7 +170,7 @@ def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float,
 
 @inline
 def outlier_variance(step: Record, width: float, error: float, nlos: bool) -> float:
-    """What an outlier `error` deviations off counts as, by the slope of `residuals.loss` in its tail."""
+    """What an outlier `error` deviations off counts as, by the weight of `loss` in its tail."""
     return step.noise**2 * (width * width + error * error) / 4 * (REPEATS if nlos and error > 0 else 1)
 
 

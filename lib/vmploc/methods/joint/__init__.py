@@ -1,1 +1,5 @@
-"""The maximum a posteriori fit of all readings at once. Start at `solver`, then `fitting`."""
+"""`joint`: the maximum a posteriori fit of all nodes at once, with the noise and the calibration.
+
+Read it in this order: `model` and `cost` (the posterior), `fit` (Gauss–Newton), `search` (where to start
+it), `noise` and `calibration` (what is learned), `beliefs` (the uncertainty), and `fitting`, which runs them.
+"""

@@ -1,7 +1,7 @@
 """From the best fit to a belief for each node.
 
 Most nodes get the fit's Gaussian. Those for which that is too crude are sampled, with the firm nodes
-around them held. A mode fit adds a component to every node that it moves.
+around them held. An alternative mode adds a component to every node that it moves.
 """
 
 import math
@@ -139,7 +139,7 @@ class Beliefs:
             self.rows[cluster, :SAMPLED] = rows
 
     def add(self, modes: list[Mode]) -> None:
-        """All of a node's modes together never get more weight than the fit that was preferred to them."""
+        """A node's alternatives together never get more weight than the fit that was preferred to them."""
         others = defaultdict(list)
         for mode in modes:
             for node, shift in zip(mode.nodes.tolist(), mode.shifts):

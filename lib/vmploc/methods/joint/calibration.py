@@ -1,7 +1,8 @@
 """Learning what many readings have in common: the noise, an offset, a scale, and each radio's own offset.
 
-A free term eats the geometry. So each has a prior, and is used only if it makes the readings as a whole
-more probable, with the positions integrated out by Laplace's approximation.
+A free term absorbs errors of geometry. So each has a prior, and is used only if it raises the evidence
+(MacKay 1992): the probability of the readings, with positions and terms integrated out. By Laplace's rule,
+−ln evidence = cost + Σ ln σ + ½ ln det H − ½ Σ ln(prior precision).
 """
 
 import math
@@ -107,7 +108,7 @@ class Calibrator:
         widening: float = 1,
         enough: float = ROUGH / 10,
     ) -> State:
-        """`start` may lack the last of the effects. `widening` lets readings that it misses pull at first."""
+        """`start` may lack the last of the effects. `widening` starts graduated non-convexity."""
         system, model = self.system(effects), noise.on(self.given)
         values, precision = system.terms.values.copy(), system.terms.precision.copy()
         values[: len(start.terms.values)] = start.terms.values[: len(values)]
@@ -123,6 +124,7 @@ class Calibrator:
         return State(effects, noise, system, fit, found, float(cost))
 
     def _converged(self, state: State, widen: bool = True) -> State:
+        """Fit and re-estimate the variances in turn, until they stand still."""
         for _ in range(25):
             noise = noises.improved(state.noise, self.given, state.spread, widen)
             effects = dict(state.effects)
@@ -268,14 +270,15 @@ class Calibrator:
 def score_test(
     system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array, prior: float
 ) -> tuple[float, float]:
-    """Nats: by how much the terms would lower the misfit, and what their freedom costs.
+    """Rao's score test: the nats that the terms would gain, ½·gᵀ·I⁻¹·g, and those that they cost, ½·ln det I.
 
-    `jacobian`, (terms, links), has what each adds to each range or its logarithm. `prior` is their deviation.
+    g is the gradient by the terms and I their information, in units of their `prior` deviation, once the
+    positions have absorbed what they can. `jacobian`, (terms, links), has what each adds to each reading.
     """
     gaussian = model.reweighted(weights(model, residuals))
     _, data, rhs = system.equations(gaussian, fit.terms, fit.points)
     factor, rows = system.factorise(data), jacobian / gaussian.std
-    # The pull is linear in the readings, so its change says how far the positions could absorb a term.
+    # The gradient is linear in the readings, so its change says how far the positions could absorb a term.
     changed = np.where(
         model.readings.logarithmic,
         model.range * np.exp(jacobian * model.readings.logarithmic),

@@ -156,7 +156,7 @@ NOBODY: Any = np.int64(-1)
 def linearised_at(
     model: Model, kinds: Kinds, points: Array, link: int, node: int, place: Triple
 ) -> tuple[float, Triple]:
-    """A reading's score with `node` at `place`, and how fast it falls as that node moves."""
+    """A reading's standardised residual with `node` at `place`, and its Jacobian by that node, over σ."""
     readings = model.readings
     first, second = readings.ends[link, 0], readings.ends[link, 1]
     a, b = place if first == node else at(points, first), place if second == node else at(points, second)
@@ -187,7 +187,7 @@ def tail_for(model: Model, choice: Choice) -> Tail:
 def clock_offset(
     model: Model, kinds: Kinds, points: Array, placed: Array, link: int, at_node: tuple[int, Triple, Choice]
 ) -> float:
-    """Metres: what the arrivals that share this one's clock have in common. Outliers lose their say."""
+    """Metres: the offset of this arrival's clock, as an M-estimate of location by reweighted means."""
     (node, place, choice), offset = at_node, 0.0
     tail, (first, last) = tail_for(model, choice), clock_span(kinds, link)
     for turn in range(30 if tail.share else 1):
@@ -211,7 +211,7 @@ def clock_offset(
 
 @kernel
 def group_cost(model: Model, kinds: Kinds, points: Array, placed: Array, link: int, trial: tuple) -> float:
-    """Of a reading, or of all that share its clock. `trial` is a node, its place, and a factor on scores."""
+    """Of a reading, or of all that share its clock. `trial` is a node, its place, and 1 / widening."""
     node, place, cooling = trial
     offset = total = 0.0
     if kinds.kind[link] == ARRIVAL:
@@ -225,7 +225,7 @@ def group_cost(model: Model, kinds: Kinds, points: Array, placed: Array, link: i
 
 @entry
 def offsets_and_residuals(model: Model, kinds: Kinds, points: Array) -> tuple[Array, Array]:
-    """(links,) each arrival's clock offset, and every reading's score."""
+    """(links,) each arrival's clock offset, and every standardised residual."""
     offsets, residuals = np.zeros(len(model.readings.ends)), np.empty(len(model.readings.ends))
     placed = np.ones(len(points), np.bool_)
     for link in range(len(residuals)):

@@ -13,7 +13,7 @@ from vmploc.methods.joint.model import Model
 class Spread(NamedTuple):
     nodes: Array  # (nodes, 3, 3), the calibration's uncertainty included
     terms: Array  # (terms,) variances
-    residuals: Array  # (links,) deviations too long
+    residuals: Array  # (links,) standardised
     predicted: Array  # (links,) the variance of the fitted reading, over that of the noise
     calibrated: Array  # (links,) the same, from the calibration alone
     relative: Array  # (links,) the mean square error of the vector between the ends, in m²
@@ -22,7 +22,7 @@ class Spread(NamedTuple):
 
 @entry
 def invert(starts: Array, rows: Array, lower: Array, pivots: Array) -> tuple[Array, Array]:
-    """The entries of (L·D·Lᵀ)⁻¹ where L has one, and its diagonal, by Takahashi's recurrence.
+    """The entries of Z = (L·D·Lᵀ)⁻¹ where L has one, and its diagonal: selected inversion (Takahashi 1973).
 
     From the last column back, Z[i, j] = −Σₖ Z[i, k]·L[k, j], over the rows k of column j. Any two of
     those rows meet in an entry of L, so no other part of the inverse is needed.
@@ -90,7 +90,7 @@ def _gather(
 
 
 def spread(system: System, model: Model, fit: Fit) -> Spread:
-    """Laplace's approximation about a fit, with each reading weighed as in the fit."""
+    """Laplace's approximation about a fit: the covariance is (JᵀWJ + P)⁻¹, as in `fit`."""
     lower, pivots, order = system.factorise(system.equations(model, fit.terms, fit.points)[1]).factors()
     inverse, diagonal = invert(lower.indptr, lower.indices, lower.data, pivots)
     place = np.argsort(order)

@@ -1,7 +1,8 @@
 """Robust Gauss–Newton on a sparse system.
 
-A reading is one row: a residual, and its Jacobian by a few unknowns. The unknowns are the free
-coordinates, the arrivals' clocks and then the calibration's terms. qdldl factorises the normal equations.
+It minimises Σ ρ(r) + the priors' costs, by steps δ with (JᵀWJ + P)·δ = JᵀW·r + P·(mean − x). Each reading
+has a standardised residual in r, a row of the Jacobian J and a weight in W; P is the priors' precision.
+The unknowns are the free coordinates, the arrivals' clocks and then the calibration's terms.
 """
 
 import math
@@ -103,7 +104,7 @@ def linearise(model: Model, terms: Terms, points: Array, link: int, jacobian: Ar
 
 @entry
 def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix: Array, rhs: Array) -> float:
-    """Fill in the normal equations, matrix · step = pull, and return the cost."""
+    """Fill in the normal equations and return the cost. `rhs` is its negative gradient."""
     cost, jacobian = 0.0, np.zeros(layout.link_columns.shape[1])
     for i in range(len(matrix)):
         matrix[i] = 0.0
@@ -219,9 +220,10 @@ class System:
         return self.equations(model, self.terms, points)[0]
 
     def log_posterior_gap(self, model: Model, points: Array, other: Array) -> float:
-        """How many nats less probability lies near one fit than near another, by Laplace's rule.
+        """How many nats less probability lies near one fit than near another.
 
-        A narrow peak holds less. No node counts as wandering further than a link is long.
+        By Laplace's approximation a mode holds exp(−cost) / √det H, so a narrow one holds less. No node
+        counts as wandering further than a link is long.
         """
         found = []
         for each in (points, other):
@@ -238,7 +240,7 @@ class System:
         steps: int = 60,
         enough: float = SETTLED,
     ) -> Fit:
-        """Descend from `points`, by Levenberg and Marquardt's rule."""
+        """Descend from `points` by Levenberg–Marquardt, whose damping follows the gain ratio."""
         terms, damping = terms or self.terms, 1e-5
         cost, data, rhs = self.equations(model, terms, points)
         moving = self._nodes * points.shape[1] + self._axes

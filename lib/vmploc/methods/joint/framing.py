@@ -82,8 +82,8 @@ def frames(model: Model, points: Array, request: Array, names: list[str]) -> dic
 def of_shape(spread: Spread, system: System, ends: Array, frames: list[Frame]) -> Spread:
     """The errors that remain after the best rigid fit: S·C·Sᵀ with S = I − G·(Gᵀ·W·G)⁻¹·Gᵀ·W.
 
-    G has the free motions. W weighs the nodes, so that a loose one has no say in that fit. It uses the
-    factor that `spread` left in `system`.
+    This is geodesy's S-transformation. G has the free motions. W weighs the nodes, so that a loose one has
+    no say in that fit. It uses the factor that `spread` left in `system`.
     """
     columns, size = system.layout.node_columns, system.size
     motions = np.zeros((len(columns), 3, max(frame.motions.shape[2] for frame in frames)))
@@ -140,7 +140,7 @@ def pins(model: Model, points: Array, variance: Array, frame: Frame) -> Array:
 
 
 def other_shapes(modes: list[Mode], points: Array, frames: list[Frame], apart: float) -> list[Mode]:
-    """Each mode laid over the best fit by most of its nodes. One that was merely turned is no mode."""
+    """Each alternative laid over the best fit by most of its nodes, so that a mere turn moves none."""
     found, frame_of = [], {node: frame for frame in frames for node in frame.nodes.tolist()}
     for mode in modes:
         if len(mode.nodes) == 0 or (frame := frame_of.get(int(mode.nodes[0]))) is None:

@@ -143,7 +143,10 @@ def without_priors(model: Model, axes: int) -> Model:
 
 
 def widened(model: Model, factor: float) -> Model:
-    """With wider noise, a reading that a rough guess misses still pulls."""
+    """One stage of graduated non-convexity (Blake and Zisserman 1987).
+
+    With wider noise the cost has fewer minima, and a reading that a rough guess misses still counts.
+    """
     return model.with_columns(std=factor * model.std)._replace(
         tail=WIDENED_TAIL._replace(share=WIDENED_TAIL.share * (model.tail.share > 0))
     )

@@ -1,4 +1,4 @@
-"""Learning the noise from the residuals: its scale, and how many and how wild the outliers are.
+"""Learning the noise from the residuals: its scale, and the share and width of the outliers.
 
 A fit absorbs part of each error, so every reading is judged by what all the others predict for it.
 """
@@ -88,9 +88,9 @@ def first_guess(model: Model, robust: bool) -> Noise:
 
 @inline
 def outlier_probability(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
-    """The chance that a reading is an outlier, and the tail's width on its side.
+    """Bayes's rule between the tail and the core of `loss`; and the tail's width on the reading's side.
 
-    It is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
+    The reading is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
     """
     widening = math.sqrt(1 + doubt / 16)
     outlying, width = tail_density(error / widening, even, tail)
@@ -148,7 +148,7 @@ def honest_weights(model: Model, residuals: Array, predicted: Array) -> Array:
     """Each reading's weight in the covariance, allowing for the chance that it is an outlier unseen.
 
     It is the Gaussian weight that leaves the fitted reading as uncertain as the mixture does, as in
-    expectation propagation. A link that nothing checks counts for little, however well it fits.
+    expectation propagation (Minka 2001). A link that nothing checks counts for little, however well it fits.
     """
     weights = np.empty(len(residuals))
     for link in range(len(residuals)):

@@ -1,7 +1,7 @@
 """What the fit cannot show: how far the network would move if other readings were the outliers.
 
 The fit trusts some readings and sets others aside. Where few links hold a large part, as at an
-anchor or a neck, another choice can be nearly as probable, and it moves all of that part. Near the
+anchor or a small cut, another choice can be nearly as probable, and it moves all of that part. Near the
 fit the readings are linear in the positions, so the choices can be sampled without fitting again.
 """
 
@@ -34,11 +34,11 @@ from vmploc.methods.joint.model import Model, groups, part
 def sample_roles(
     covariance: Array, residuals: Array, roles: Array, kinds: Array, sweeps: int, rng: np.random.Generator
 ) -> Array:
-    """Gibbs sampling of each reading's role, with the positions integrated out.
+    """Collapsed Gibbs sampling (Liu 1994) of each reading's role, with the positions integrated out.
 
     `kinds` has a row for each role: its log probability, and the mean and variance of its error.
     `covariance` is that of the fitted readings. It, `residuals` and `roles` change as the chain runs.
-    Returns (sweeps, readings): the pull that a reading exerts beyond what its first role would give.
+    Returns (sweeps, readings): its weighted residual, less what its first role would give.
     """
     count, first = len(residuals), roles.copy()
     influences, column = np.empty((sweeps, count)), np.empty(count)
@@ -74,7 +74,7 @@ def sample_roles(
 
 
 def _jacobian(system: System, model: Model, points: Array, links: Array) -> Array:
-    """(links, unknowns) how fast each fitted reading grows, in deviations."""
+    """(links, unknowns) of those ranges, over their deviations."""
     offsets = (points[model.ends[links, 0]] - points[model.ends[links, 1]])[:, : system.size]
     units = jacobians(RANGE, offsets) / model.std[links, None]
     jacobian = np.zeros((len(links), system.matrix.shape[0] + 1))  # the last column takes what is held

@@ -1,6 +1,6 @@
-"""Long moves for the sampler, where readings other than ranges leave a far valley or a second crossing.
+"""Metropolis–Hastings jumps, where readings other than ranges leave a far valley or a second crossing.
 
-Each returns a place, and the nats to add to its rise in cost so that the move is undone as often.
+Each returns a place, and ln q(there | here) − ln q(here | there) to add to its rise in cost (Hastings 1970).
 """
 
 import math

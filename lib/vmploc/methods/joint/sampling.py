@@ -1,7 +1,7 @@
-"""Parallel tempering over the free nodes of a small model, for posteriors that are far from Gaussian.
+"""Parallel tempering (Geyer 1991) over a small model's free nodes, for posteriors far from Gaussian.
 
 Hotter chains see wider noise. Besides small steps, nodes are reflected in mirrors through their
-neighbours, alone or as a cluster (Wolff, 1989), which carries a chain from one fold to another.
+neighbours, alone or as a cluster (Wolff 1989), which carries a chain from one fold to another.
 """
 
 import math
@@ -148,7 +148,7 @@ def _nearby(chain: _Chain, node: int, rng: np.random.Generator) -> Triple:
     if model.graph.first[node + 1] > model.graph.first[node]:
         link = model.graph.link[_any_edge(model, node, rng)]
         scale = min(scale, metres(model, link) / chain.cooling * (0.4 + 4 * size**3))
-        scale = max(scale, abs(link_length(model, link)) * (size > 0.93))  # now and then a leap
+        scale = max(scale, abs(link_length(model, link)) * (size > 0.93))  # now and then a long step
     way = rng.standard_normal(), rng.standard_normal(), rng.standard_normal() if axes == 3 else 0.0
     return moved(at(chain.points, node), scale, way)
 

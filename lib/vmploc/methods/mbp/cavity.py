@@ -1,4 +1,7 @@
-"""Dividing a message out of a belief, so that a node's own evidence does not come back to it."""
+"""Dividing a message out of a belief, so that a node's own evidence does not come back to it.
+
+What is left is the cavity distribution of expectation propagation (Minka 2001).
+"""
 
 import math
 

@@ -65,7 +65,7 @@ class Propagation(NamedTuple):
     logarithmic: Array
     others: Array  # (links or 0, 4) with the columns above
     routes: Array  # (nodes, ROUTES, 10)
-    echo: Array  # (edges, lags, components, 10) the node's own belief without that neighbour's message
+    echo: Array  # (edges, delays, components, 10) the node's own belief without that neighbour's message
 
 
 class Workspace(NamedTuple):

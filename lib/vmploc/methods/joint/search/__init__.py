@@ -1,1 +1,6 @@
-"""Global optimisation from a cold start: the best fit, and the alternative modes. Start at `sets`."""
+"""Finding the best mode of the posterior, and its alternatives.
+
+Ranges leave flip ambiguities: a weakly attached part fits nearly as well when it is mirrored. We call a
+part that lies the wrong way a fold. Gauss–Newton cannot undo one, so `starts` avoids most, and `local`
+looks for the rest.
+"""

@@ -23,7 +23,10 @@ from vmploc.methods.joint.model import Model, path_lengths
 
 
 def classical_scaling(landmarks: Array, distances: Array, axes: int) -> Array:
-    """(nodes, axes) points that keep the `distances`, (landmarks, nodes), about as well as any can."""
+    """Landmark MDS: (nodes, axes) points that keep the `distances`, (landmarks, nodes), about as well as any.
+
+    The landmarks' double-centred −D² / 2 is their Gram matrix. Its leading eigenvectors give the axes.
+    """
     squares = distances**2 - np.mean(distances[:, landmarks] ** 2, axis=1, keepdims=True)
     squares = (squares.mean(axis=0) - squares) / 2
     values, vectors = np.linalg.eigh(squares[:, landmarks])
@@ -67,7 +70,8 @@ def gaps(model: Model) -> Array:
 class Springs:
     """Links pull or push to their ranges, and gaps push up to the radios' reach.
 
-    The energy falls by majorisation, whose matrix is the graph's Laplacian and so is factorised once.
+    The stress Σ w·(rest − length)² falls by majorisation (SMACOF; de Leeuw 1977), whose matrix is the
+    graph's Laplacian and so is factorised once.
     """
 
     def __init__(self, model: Model) -> None:

@@ -1,4 +1,4 @@
-"""Building a network node by node, the surest first, and moving single nodes to better places."""
+"""Incremental multilateration (Savvides et al. 2001), the surest node first; and single nodes' jumps."""
 
 import heapq
 

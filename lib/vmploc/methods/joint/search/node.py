@@ -53,7 +53,7 @@ def _with_outer(system: Local, weight: float, residual: float, way: Triple) -> L
 def local_system(
     model: Model, kinds: Kinds, points: Array, placed: Array, node: int, place: Triple, choice: Choice
 ) -> Local:
-    """With the node's neighbours held. A clock is eliminated by taking out the mean of its slopes."""
+    """With the node's neighbours held. A clock is eliminated by taking out the mean of its Jacobians."""
     precision, way = at(model.precision, node), towards(place, at(model.mean, node), 3)
     rhs = precision[0] * way[0], precision[1] * way[1], precision[2] * way[2]
     system, cost, done = (0.0, rhs, precision, ZERO), prior_cost(model, node, place, 1.0), -1

@@ -41,15 +41,14 @@ class Starts:
         self.use(model)
         self._stitchings, self._restarts = count(), count()
         hearing = np.unique(model.ends[~model.free[model.ends].all(axis=1)])
-        #: With anchors all over a large network, growth from them is the best start, and every fold is local.
+        #: With anchors all over a large network, multilateration from them is the best start.
         self.well_anchored = len(hearing) > max(len(model.axes) / 2, WELL_ANCHORED)
-        #: A network this large is dear to factorise, and has few necks: it gets fewer starts.
         self.huge = len(model.axes) > HUGE[self.axes]
-        #: Whether it is large enough to fold, and has ranges alone, as spacing and the search for typos need.
+        #: Whether it is large enough to fold, and has ranges alone, as patches and the search for typos need.
         self.foldable = not model.kinds and len(model.axes) > COMPACT
         hubs = np.diff(model.graph.first) >= NEARLY_ALL * len(model.axes)
         strung_out = self.foldable and not hubs[model.ends].any(axis=1).all()
-        #: How many from_patches starts it gets at a time.
+        #: How many starts from patches it gets at a time.
         self.patch_starts = 0 if not strung_out else 3 if len(model.axes) > TWISTING else 1
 
     def use(self, model: Model) -> None:
@@ -82,7 +81,7 @@ class Starts:
         return fit
 
     def multilaterated(self, model: Model, points: Array, placed: Array, temperature: float = 0.0) -> Array:
-        """Place the remaining nodes, with a fit now and then so that errors do not pile up."""
+        """Incremental multilateration of the rest, with a fit now and then so that errors do not pile up."""
         system, points = self.system_of(model), points.copy()
         while len(multilaterate(model, points, placed, max(25, placed.sum() // 2), temperature, self.rng)[0]):
             if placed.all():
@@ -125,7 +124,7 @@ class Starts:
         return self.system.fit(widened(model, 2), guess, steps=8, enough=ROUGH).points
 
     def from_patches(self) -> Iterator[Array]:
-        """Stitched from patches and spread out between the anchors. Each call cuts the patches anew."""
+        """Patch MDS (Shang and Ruml 2004), then stress majorisation. Each call cuts the patches anew."""
         end = next(self._stitchings)
         patch = PATCH_SIZES[end % len(PATCH_SIZES)]
         model, axes, paths = self.model.with_range(self._flat_ranges), self.axes, self.landmarks[1]
@@ -143,7 +142,7 @@ class Starts:
         return self._spread_out(points, self._ties)
 
     def _by_mds_map(self) -> Array:
-        """The shape by classical scaling of the shortest paths, relaxed through one more dimension.
+        """MDS-MAP (Shang et al. 2003): classical scaling of the shortest paths, in one dimension more.
 
         With room to turn over, a twisted part can untwist; a growing prior then flattens the whole.
         """
@@ -209,7 +208,7 @@ class Starts:
             yield from self.anchored(self.shape_system.fit(self.shape, shape, steps=4, enough=ROUGH).points)
 
     def _mixed_guesses(self) -> Iterator[Array]:
-        """Grown from the anchors, taking some chances; along the rays; and from the ranges by themselves."""
+        """Randomised multilateration from the anchors; along the rays; and from the ranges by themselves."""
         model, held = self.model, ~self.model.free
         first = held if held.any() else np.arange(len(held)) == self.seeds(1)[0]
         yield from (
