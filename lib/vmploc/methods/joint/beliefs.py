@@ -71,7 +71,8 @@ def _climb(model: Model, points: Array, nodes: Array, places: Array, wanted: Arr
 class Beliefs:
     """`rows` has a mixture for each node, and `peaks` the two places where its density is known to peak."""
 
-    def __init__(self, model: Model, points: Array, spread: Spread, rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, points: Array, spread: Spread) -> None:
+        rng = np.random.default_rng(0)  # not the search's, or one more step there would change every sample
         self.model, self.points, self.spread, self.rng = model, points, spread, rng
         self.variance = np.trace(spread.nodes, axis1=1, axis2=2)
         self.rows = np.zeros((len(points), SAMPLED + ALTERNATIVES, COLUMNS))

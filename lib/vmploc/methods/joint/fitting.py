@@ -125,8 +125,8 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
     return frames
 
 
-def fit_whole(whole: Stack, options: Options, rng: np.random.Generator) -> Fitted:
-    attempt = _best_attempt(whole, options.robust, rng)
+def fit_whole(whole: Stack, options: Options) -> Fitted:
+    attempt = _best_attempt(whole, options.robust, np.random.default_rng(0))
     calibrator, noise, modes = attempt.calibrator, attempt.state.noise, attempt.search.modes
     enough = min(EXACT * (whole.moment.max() + 1), SETTLED)
     final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)

@@ -83,7 +83,7 @@ def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
     modes, endings = [], []
     for core, mobiles in patches:
         own, nodes, links = whole.cut(mobiles)
-        fit = fit_whole(own, options, np.random.default_rng(0))
+        fit = fit_whole(own, options)
         inner, owned = np.isin(nodes, core), np.isin(owner[links], core)
         points[nodes[inner]], spread.nodes[nodes[inner]] = fit.points[inner], fit.spread.nodes[inner]
         for into, found in (

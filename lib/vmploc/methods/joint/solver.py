@@ -43,9 +43,9 @@ class _Answer:
     """The fit of a whole stack, which is then cut into one Outcome for each request."""
 
     def __init__(self, whole: Stack, options: Options, dimension: int) -> None:
-        rng, cover = np.random.default_rng(0), [] if options.relative else patches.cover(whole)
-        fit = patches.fit_each(whole, cover, options) if cover else fit_whole(whole, options, rng)
-        self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread, rng)
+        cover = [] if options.relative else patches.cover(whole)
+        fit = patches.fit_each(whole, cover, options) if cover else fit_whole(whole, options)
+        self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread)
         self.beliefs.sample(whole.moment, float(options.radio_range or 0), options.prior is None)
         self.beliefs.add(fit.modes)
         self._residuals = standardised_residuals(fit.model, fit.points) if fit.model.kinds else None

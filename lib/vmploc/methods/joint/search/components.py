@@ -19,7 +19,7 @@ def _with_anchor_freed(starts: Starts, anchor: int) -> LocalSearch:
     axes[anchor], precision[anchor] = starts.axes, precision[model.free].min()
     own = Starts(model._replace(axes=axes, precision=precision), starts.rng)
     fits = map(own.rough, [*own.from_patches(), *own.from_patches(), *own.first()])
-    search = LocalSearch(own, min(fits, key=lambda fit: round(fit.cost, 2)).points, restarts=0)
+    search = LocalSearch(own, min(fits, key=lambda fit: round(fit.cost, 2)).points, restarts=False)
     search.improve()
     return search
 

@@ -39,9 +39,9 @@ Candidates = Iterator[tuple[Array, float]]
 
 
 class LocalSearch:
-    def __init__(self, starts: Starts, points: Array, restarts: int = RESTARTS) -> None:
+    def __init__(self, starts: Starts, points: Array, restarts: bool = True) -> None:
         self.starts, self.rng, self.modes = starts, starts.rng, Modes(starts, points)
-        self._restarts = min(restarts, 1) if starts.huge else restarts
+        self._restarts = restarts * (1 if starts.huge or starts.well_anchored else RESTARTS)
         self._tried: dict[int, list[tuple[Array, Array]]] = defaultdict(list)  # by size
         self._cuts: list[Array] = []
 
@@ -60,16 +60,15 @@ class LocalSearch:
 
     def improve(self) -> None:
         self._tried.clear()
-        restart_failed = False
         for _ in range(SWEEPS):
             self.modes.points = self.starts.settle(self.points).points
             fresh = filter(self._is_new, self._weak_parts())
             if sum(any(self.modes.offer(*each) for each in self._of_part(nodes)) for nodes in fresh):
                 continue
-            if not self._restarts or not (self._is_strained() if restart_failed else self._is_in_doubt()):
+            if not self._restarts or not self._is_in_doubt():
                 break
             self._restarts -= 1
-            restart_failed = not self._offer(self._restarted())
+            self._offer(self._restarted())
 
     def _offer(self, candidates: Candidates) -> bool:
         return sum(self.modes.offer(*candidate) for candidate in candidates) > 0
@@ -188,8 +187,12 @@ class LocalSearch:
 
         Only the region that has changed is fitted, unless that is most of the network.
         """
+        if not self._differs(guess):
+            return guess, np.inf
         system, members = self.starts.system_of(model), np.arange(len(guess))
-        region = parts.around(model, (guess != self.points).any(axis=1).nonzero()[0], RINGS)
+        # A node that lies on the mirror moves by a rounding error or not at all, which must not decide.
+        moved = np.abs(guess - self.points).max(axis=1) > 1e-3 * self.starts.noise
+        region = parts.around(model, moved.nonzero()[0], RINGS)
         if len(guess) > (1 if model is self.starts.shape else 2) * len(region) + FEW_NODES:
             model, members, _ = part(model, region[model.free[region]])
             system = System(model, self.starts.size)
