@@ -78,6 +78,16 @@ def test_a_second_run_changes_no_byte_and_passes_both_checks(book):
     assert nbval().returncode == 0
 
 
+def test_what_differs_only_within_the_tolerance_is_left_alone(book):
+    manifest, picture = Path("figures/manifest.json"), Path("figures/x-01-line.png")
+    manifest.write_text(manifest.read_text().replace('"python": "3', '"python": "4'))
+    edit("[1, 3 / slope]", "[1, 3.0001 / slope]")
+    before = snapshot()
+    assert book("figures")[0] == 0 and snapshot() == before
+    edit("[1, 3.0001 / slope]", "[3 / slope, 1]")
+    assert book("figures")[0] == 0 and picture.read_bytes() != before[picture]
+
+
 def test_a_changed_number_fails_nbval_and_the_check(book):
     edit("SLOPE + 1", "SLOPE + 2")
     assert "1 failed" in nbval().stdout

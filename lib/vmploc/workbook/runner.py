@@ -134,9 +134,15 @@ def make_figures(
     with _run_all(plan) as results:
         manifest = read_manifest(out)  # another run may have added to it meanwhile
         for path, result in results.items():
-            for file in result.folder.iterdir():
-                if file.suffix in (".png", ".pdf", ".gif"):
-                    atomic.write(out / file.name, file.read_bytes())
+            # What differs only as it does between machines is left alone, so that a clone stays clean.
+            stored = manifest["notebooks"].get(path.stem)
+            anew = update_notebooks or stored is None or stored["parameters"] != result.entry["parameters"]
+            if not anew and not any(_differences(out, stored, result)):
+                continue
+            for name in result.entry["figures"]:
+                if anew or not _is_stored(out, result.folder, name):
+                    for file in _files_of(result.folder, name):
+                        atomic.write(out / file.name, file.read_bytes())
             if _lacks_extras(path) and path.stem in manifest["notebooks"]:
                 continue
             if update_notebooks:
@@ -162,6 +168,18 @@ def _same_picture(stored: Path, fresh: Path) -> bool:
     return old.shape == new.shape and bool((np.abs(old - new).max(axis=3) > 64).mean() <= _PIXEL_TOLERANCE)
 
 
+def _files_of(folder: Path, name: str) -> list[Path]:
+    return [file for kind in ("png", "pdf", "gif") if (file := folder / f"{name}.{kind}").exists()]
+
+
+def _is_stored(out: Path, fresh: Path, name: str) -> bool:
+    """Whether `out` has this figure, to within the tolerance. Its last bits vary with the machine."""
+    return all(
+        (out / file.name).is_file() if file.suffix == ".pdf" else _same_picture(out / file.name, file)
+        for file in _files_of(fresh, name)
+    )
+
+
 def _differences(out: Path, stored: dict[str, Any] | None, result: _Result) -> Iterator[str]:
     if stored is None:
         yield "it is not in the manifest"
@@ -173,8 +191,7 @@ def _differences(out: Path, stored: dict[str, Any] | None, result: _Result) -> I
     if changes:
         yield f"its printed numbers differ, first in {' '.join(changes[0][1:].split())!r}"
     for name in result.entry["figures"]:
-        pictures = [fresh for kind in ("png", "gif") if (fresh := result.folder / f"{name}.{kind}").exists()]
-        if not (all(_same_picture(out / p.name, p) for p in pictures) and (out / f"{name}.pdf").is_file()):
+        if not _is_stored(out, result.folder, name):
             yield f"figure {name} differs"
 
 
