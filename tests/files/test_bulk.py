@@ -5,7 +5,6 @@ import pytest
 
 from vmploc import read_survey
 from vmploc.files import networks
-from vmploc.files import networks as bulk
 from vmploc.files.source import Source
 
 ANCHORS = "id,x,y,std\nA,0,0,\nB,10,0,0.2\nC,10,8,\nD,0,8,\nE,5,9,0.1\n"
@@ -28,11 +27,11 @@ def test_they_are_the_same(seed, most, monkeypatch):
         files = Source("log.csv", random_log(seed).encode()), Source("anchors.csv", ANCHORS.encode())
         return [*read_survey(*files, unit="m", anchor_unit="m").networks.items()]
 
-    calls, together = [], bulk.networks
+    calls, together = [], networks._from_table
     monkeypatch.setattr(networks, "_ALL_ANCHORS", most)
-    monkeypatch.setattr(bulk, "networks", lambda *given: calls.append(1) or together(*given))
+    monkeypatch.setattr(networks, "_from_table", lambda *given: calls.append(1) or together(*given))
     ours = read()
-    monkeypatch.setattr(bulk, "suits", lambda _: False)
+    monkeypatch.setattr(networks, "_are_plain_ranges", lambda _: False)
     expected = read()
     assert len(calls) == 1 and len(ours) > 20 and ours == expected
     assert [each.nodes for _, each in ours] == [each.nodes for _, each in expected]

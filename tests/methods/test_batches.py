@@ -103,7 +103,7 @@ def test_patches_give_the_answer_of_the_whole(stated, monkeypatch):
     network = network if stated else misread(network, lambda link: link.range + 0.3)
     whole, counts, fit_each = locate(network), [], patches.fit_each
     monkeypatch.setattr(patches, "PATCH", 250)
-    monkeypatch.setattr(patches, "_MOST_OVERLAP", 4)
+    monkeypatch.setattr(patches, "MOST_OVERLAP", 4)
     monkeypatch.setattr(patches, "fit_each", lambda *job: counts.append(len(job[1])) or fit_each(*job))
     cut = locate(network)
     ok = (whole.status.rows == "ok") & (cut.status.rows == "ok")
@@ -149,7 +149,7 @@ def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
 
 
 @pytest.mark.parametrize("offsets", [(0, 0, 0, 0), (0.02,) * 4, (0.03, 0, -0.03, 0)])
-def test_an_effects_gain_is_foreseen_without_fitting_it(offsets):
+def test_an_effects_gain_is_predicted_by_a_score_test_without_fitting_it(offsets):
     networks = [each for each in requests(400, offsets=offsets) if each.range_count == 4]
     calibrator = Calibrator(stack([(each, prepare(each, None)) for each in networks], None))
     model = calibrator.given
@@ -158,7 +158,7 @@ def test_an_effects_gain_is_foreseen_without_fitting_it(offsets):
     state = calibrator.fitted({}, noise, Fit(points, Terms.none(0), 0.0, 0, False), enough=1e-6)
     at = state.system, noise.on(model), state.fit, state.spread.residuals
     for effect in EFFECTS[:3]:
-        gain, price = score_test(*at, calibrator._slopes(effect, state), 0.03)
+        gain, price = score_test(*at, calibrator._jacobian(effect, state), 0.03)
         real = state.cost - calibrator.fitted({effect: 0.03}, noise, state.fit, enough=1e-6).cost
         assert gain - price == pytest.approx(real, rel=0.15, abs=1)
         assert calibrator._is_hopeless(effect, 0.03, state) == (real < 0) or abs(real) < 3

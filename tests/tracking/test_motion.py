@@ -1,15 +1,17 @@
 """The tracker's maths against independent answers, and logs in which it could get lost."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import journey_cases as cases
-from vmploc import datasets, journeys, track
+from vmploc import Tracker, datasets, journeys, track
 from vmploc.core.mixture import gaussian_radius95
 from vmploc.tracking import smoothing
+from vmploc.tracking.lifecycle import ACQUIRING, COASTING, CONFIRMED, TENTATIVE
 
 BOTH = pytest.mark.parametrize("online", [True, False], ids=["online", "smoothed"])
 GIVEN = {"std": 0.1, "motion_noise": 0.3, "noise": "gaussian", "calibrate": False}
@@ -198,6 +200,37 @@ def test_with_one_of_three_anchors_blocked_the_doubt_is_admitted(online):
 def test_a_node_that_stood_still_is_followed_when_it_sets_off(online):
     found, errors = scored(cases.stop_and_go(0), online, after=5)
     assert errors.max() < 1.2 and rms(errors) < 0.12 and wrong_and_sure(found, errors) < 0.01
+
+
+def test_a_sharp_corner_is_taken_for_a_manoeuvre_and_not_for_outliers():
+    errors = []
+    for seed in range(6):
+        corners = np.random.default_rng(seed).uniform((1, 1), (19, 14), (14, 2))
+        times = np.append(0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1)) / 3)
+        journey = journeys.measure(cases.SQUARE, {"T": (times, corners)}, period=1.0, seed=seed)
+        errors.append(rms(scored(journey, True, after=5)[1]))
+    assert rms(errors) < 1.0
+
+
+def stages(journey):
+    """Those that its one tag goes through, online."""
+    tracker, found = Tracker(journey.anchors), []
+    for time, *reading in journey.readings.itertuples(index=False):
+        (name,) = tracker.update(time, [reading])
+        group = tracker._fleet.group_of[name]
+        found.append(group.state.nodes[group.nodes[name]]["stage"])
+    return [stage for stage, _ in groupby(found)]
+
+
+def test_the_life_cycle_of_a_mirror_start_and_of_a_long_silence():
+    assert stages(cases.mirror_start(0)) == [ACQUIRING, TENTATIVE, CONFIRMED]
+    assert stages(cases.carried(1)) == [ACQUIRING, CONFIRMED, ACQUIRING, CONFIRMED]
+
+
+def test_after_a_short_silence_a_node_coasts_until_its_readings_fix_it_again():
+    journey = journeys.wander(1, 4, 60, seed=0)
+    journey = journey.keeping((journey.readings.time < 40) | (journey.readings.time > 45))
+    assert stages(journey) == [ACQUIRING, CONFIRMED, COASTING, CONFIRMED]
 
 
 @BOTH

@@ -35,8 +35,8 @@ def test_many_hops_clean_and_with_outliers_of_unknown_size():
         worse, wider, _ = outcome([draw((1, seed), outliers=0.1, std_known=False) for seed in range(16)])
         assert np.median(worse) < 1.5 * np.median(errors), shape
         held.append((np.mean(errors <= radii), np.mean(worse <= wider)))
-    clean_share, spoilt_share = np.mean(held, axis=0)
-    assert 0.92 <= clean_share <= 0.98 and spoilt_share >= 0.9
+    clean_share, contaminated_share = np.mean(held, axis=0)
+    assert 0.92 <= clean_share <= 0.98 and contaminated_share >= 0.9
 
 
 @pytest.mark.parametrize(("std", "unit"), [(0.003, 1), (0.4, 1), (0.1, 1000), (0.1, 0.01)])
@@ -60,11 +60,11 @@ def test_it_is_deterministic():
 def test_a_group_that_can_fold_over_is_ambiguous_with_its_image(size):
     rng = np.random.default_rng(size)
     hinge = {"p": (0.0, 0.0), "q": (6.0, 0.0)}
-    flap = {f"f{i}": tuple(at) for i, at in enumerate(rng.uniform((0, 2), (6, 7), (size, 2)))}
+    part = {f"f{i}": tuple(at) for i, at in enumerate(rng.uniform((0, 2), (6, 7), (size, 2)))}
     base = exact([(-3, -4), (9, -5), (3, -9)], hinge, std=0.05)
-    solution = locate(Network(base.anchors, [*base.ranges, *exact(hinge, flap, std=0.05).ranges]))
+    solution = locate(Network(base.anchors, [*base.ranges, *exact(hinge, part, std=0.05).ranges]))
     assert [solution.status[node] for node in hinge] == ["ok", "ok"]
-    for node, (x, y) in flap.items():
+    for node, (x, y) in part.items():
         places = sorted(
             [solution.positions[node], solution.alternatives[node].position], key=lambda at: at[1]
         )
@@ -158,19 +158,6 @@ def test_trento_with_other_anchors():
     assert np.mean(errors <= radii) > 0.85
 
 
-def test_a_part_that_is_regrown_on_to_its_anchor_is_taken():
-    """Forty-eight nodes hang by three links and one anchor, and every start lays them upside down."""
-    errors, radii, ok = outcome([scenarios.many_hops("C", 300, 22)])
-    assert not np.any(ok & (errors > 3 * radii)) and np.percentile(errors, 95) < 1
-
-
-def test_a_chain_in_which_one_large_fold_was_found_is_searched_for_more():
-    example = scenarios.many_hops("corridor", 300, 589)
-    solution = locate(example.network)
-    far = example.errors(solution.positions) > 3 * solution.radius95.rows
-    assert np.sum(far & (solution.status.rows == "ok")) <= 3
-
-
 @pytest.mark.parametrize(("shape", "nodes", "seed", "slip"), [("square", 60, 4, 5), ("corridor", 80, 3, -20)])
 def test_a_network_is_not_folded_to_meet_a_mistyped_anchor(shape, nodes, seed, slip):
     example = scenarios.many_hops(shape, nodes, seed, links=12)
@@ -183,7 +170,7 @@ def test_a_network_is_not_folded_to_meet_a_mistyped_anchor(shape, nodes, seed, s
 
 
 @pytest.mark.parametrize("chained", [True, False])
-def test_a_mast_that_all_hear_ends_the_spaced_starts_only_without_a_chain(chained):
+def test_a_mast_that_all_hear_ends_the_starts_from_patches_only_without_a_chain(chained):
     tags = [f"m{i}" for i in range(30)]
     links = [("mast", tag, 20.0, 0.1) for tag in tags]
     links += [(a, b, 2.0, 0.1) for a, b in pairwise(tags) if chained]

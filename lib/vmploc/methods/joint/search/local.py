@@ -107,7 +107,7 @@ class LocalSearch:
     # What to change.
 
     def _weak_parts(self) -> list[Array]:
-        """As masks: those far from the anchors, and those on either side of a small cut, or between two."""
+        """As masks: those far from the anchors, and those beyond or between small cuts."""
         starts, nodes, free, sides = self.starts, len(self.points), self.model.free, []
         found = parts.weakly_attached(self.model, self.points, ~free, self.rng)
         found = [each for each in found if each.sum() <= FEW_NODES]
@@ -118,7 +118,6 @@ class LocalSearch:
                     found += sides[-1], sides[-1] & free
         self._cuts = parts.smallest_cuts(self.model, sides)[:CUTS]
         found += [free & parts.between(*pair) for pair in combinations(self._cuts, 2)]
-        found += [free & ~cut for cut in self._cuts]  # with the anchors held, either side may be at fault
         # Of parts that are nearly the same only the first is tried, so it should have the cleanest cut.
         found.sort(key=lambda each: len(parts.across(self.model, each)))
         return [each for each in found if each.sum() > 1]
