@@ -23,7 +23,9 @@ def _scored(example, method):
 
 
 def _draws(shape, nodes):
-    return _FIRST if shape == "cube" or nodes >= 300 else 120
+    if nodes == 1000:
+        return 4 if shape == "cube" else 16
+    return _FIRST if shape == "cube" or nodes == 300 else 120
 
 
 def _one_draw(shape, nodes, trial):
@@ -32,7 +34,7 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    slow = (shape, nodes) == ("cube", 1000)  # mbp takes over a minute there, and calls no node ok
+    slow = shape == "cube" and nodes >= 300  # mbp takes up to a minute there, and calls no node ok
     mbp = _scored(clean, "mbp") if trial < (4 if slow else _FIRST) else np.nan * joint
     worse = _scored(contaminated, "joint") if trial < _FIRST else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
