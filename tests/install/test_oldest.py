@@ -7,7 +7,7 @@ import venv
 from builders import ROOT
 
 #: With the commands below, these reach every dependency and compile little.
-TESTS = "tests/files", "tests/test_frames.py", "tests/test_network.py", "tests/solvers/test_cache.py"
+TESTS = "tests/files", "tests/test_frames.py", "tests/core/test_network.py", "tests/core/test_cache.py"
 
 
 def test_the_oldest_versions_that_are_allowed_work_together(tmp_path):
