@@ -4,12 +4,15 @@ A fold lays such nodes on top of each other, so pushing them apart undoes it. Wh
 for other reasons the guess is merely worse, since the readings alone judge what comes of it.
 """
 
+import math
+
 import numpy as np
 import qdldl
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.core.arrays import Array
+from vmploc.core.jit import entry
 from vmploc.core.rigid import best_fit
 from vmploc.methods.joint.constants import (
     ANCHOR_WEIGHT,
@@ -67,6 +70,24 @@ def gaps(model: Model) -> Array:
     return np.transpose(sparse.triu((through.T @ through) > linked, 1).nonzero())
 
 
+@entry
+def _forces(pairs: Array, rest: Array, links: int, points: Array, doubt: float, least: float) -> Array:
+    """(axes, nodes) minus half the gradient of the stress. The first so many pairs are `links`."""
+    forces = np.zeros((points.shape[1], points.shape[0]))
+    for k in range(len(pairs)):
+        a, b, square = pairs[k, 0], pairs[k, 1], 0.0
+        for axis in range(points.shape[1]):
+            square += (points[a, axis] - points[b, axis]) ** 2
+        length = math.sqrt(square) + least
+        push = rest[k] - length
+        push = push / (1 + (max(push, 0.0) / doubt) ** 2) if k < links else GAP_WEIGHT * max(push, 0.0)
+        for axis in range(points.shape[1]):
+            force = (points[a, axis] - points[b, axis]) * push / length
+            forces[axis, a] += force
+            forces[axis, b] -= force
+    return forces
+
+
 class Springs:
     """Links pull or push to their ranges, and gaps push up to the radios' reach.
 
@@ -75,32 +96,25 @@ class Springs:
     """
 
     def __init__(self, model: Model) -> None:
-        ranges = model.range
-        pairs, self._links = np.vstack([model.ends, gaps(model)]), len(ranges)
+        ranges, nodes = model.range, len(model.axes)
+        self._pairs, self._links = np.ascontiguousarray(np.vstack([model.ends, gaps(model)])), len(ranges)
         self._reach, self._noise = float(np.quantile(ranges, 0.9)), float(np.median(model.metres))
-        self._rest = np.append(ranges, np.full(len(pairs) - len(ranges), self._reach))
-        signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
-        self._offsets = sparse.csr_array((signs, pairs.ravel(), starts), (len(pairs), len(model.axes)))
-        self._forces = (
-            self._offsets.T * np.where(np.arange(len(pairs)) < len(ranges), 1, GAP_WEIGHT)
-        ).tocsr()
-        self._laplacian, self._homes = self._forces @ self._offsets, model.mean
+        self._rest = np.append(ranges, np.full(len(self._pairs) - len(ranges), self._reach))
+        weights = np.where(np.arange(len(self._pairs)) < len(ranges), 1, GAP_WEIGHT)
+        one_way = sparse.csr_array((weights, tuple(self._pairs.T)), (nodes, nodes))
+        self._laplacian, self._homes = csgraph.laplacian(one_way + one_way.T), model.mean
 
     def relax(self, points: Array, held: Array, steps: int, doubts: tuple[float, float]) -> Array:
         """`held` says how firmly each node is tied to its prior's mean, from 0 to 1.
 
         A range that is too long gives way beyond a share of the reach, which shrinks through `doubts`.
         """
-        ties, homes, links = ANCHOR_WEIGHT * held[:, None], self._homes[:, : points.shape[1]], self._links
-        factor = qdldl.Solver((self._laplacian + sparse.diags(ties[:, 0] + 1e-6)).tocsc())
+        ties, homes = ANCHOR_WEIGHT * held, self._homes[:, : points.shape[1]]
+        factor = qdldl.Solver((self._laplacian + sparse.diags(ties + 1e-6)).tocsc())
         before = points
         for doubt in np.maximum(np.geomspace(*doubts, steps) * self._reach, 2 * self._noise):
-            before, ahead = points, points + MOMENTUM * (points - before)
-            offsets = self._offsets @ ahead
-            lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + 1e-6 * self._noise
-            pushes = self._rest - lengths
-            pushes[:links] /= 1 + (np.maximum(pushes[:links], 0) / doubt) ** 2
-            np.maximum(pushes[links:], 0, out=pushes[links:])
-            forces = self._forces @ (offsets * (pushes / lengths)[:, None]) + ties * (homes - ahead)
-            points = ahead + np.transpose([factor.solve(force) for force in forces.T])
+            before, ahead = points, np.ascontiguousarray(points + MOMENTUM * (points - before))
+            forces = _forces(self._pairs, self._rest, self._links, ahead, doubt, 1e-6 * self._noise)
+            forces += ties * (homes - ahead).T
+            points = ahead + np.transpose([factor.solve(force) for force in forces])
         return points
