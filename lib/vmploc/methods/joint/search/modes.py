@@ -24,6 +24,7 @@ class Modes:
     def __init__(self, starts: Starts, points: Array) -> None:
         self.starts, self.points = starts, points
         self.alternatives: list[Mode] = []
+        self._judged: tuple[Array | None, float] = None, 0.0  # the best fit, and its implausibility
 
     @property
     def cost(self) -> float:
@@ -56,14 +57,16 @@ class Modes:
         mode = self._mode(points, gap)
         if gap > LARGEST_GAP or (len(mode.nodes) == 0 and gap > -0.3):
             return False
-        tie_break = self._implausibility(points) - self._implausibility(self.points)
+        if self._judged[0] is not self.points:
+            self._judged = self.points, self._implausibility(self.points)
+        tie_break = self._implausibility(points) - self._judged[1]
         if gap + np.clip(tie_break, -LARGEST_GAP, LARGEST_GAP) > -0.1:
             self.alternatives.append(mode)
             return False
         old, self.points = self.points, points
-        kept = [self._mode(old, -gap)]
+        kept, moved = [self._mode(old, -gap)], np.isin(np.arange(len(points)), mode.nodes)
         for other in self.alternatives:
-            if np.isin(other.nodes, mode.nodes).any():  # one that is elsewhere holds for the new fit too
+            if moved[other.nodes].any():  # one that is elsewhere holds for the new fit too
                 whole = old.copy()
                 whole[other.nodes] += other.shifts
                 other = self._mode(whole, other.gap - gap)
