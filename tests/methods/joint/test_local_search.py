@@ -8,28 +8,29 @@ import pytest
 
 from vmploc import Network, locate, scenarios
 from vmploc.core.problem import prepare
-from vmploc.methods.joint.constants import USUAL_TAIL
+from vmploc.methods.joint.constants import RESTARTS, USUAL_TAIL
 from vmploc.methods.joint.search.local import LocalSearch
 from vmploc.methods.joint.search.multilateration import multilaterate
 from vmploc.methods.joint.search.starts import Starts
 from vmploc.methods.joint.stacking import stack
 
 
-def searched(example, restarts, seed=0):
+def searched(example, restarts, seed=0, starts=1):
     """Beside the fit from the truth: the search's extra cost, the nodes that are over 2 m away, and how
     many of those have no alternative."""
     network, rng = example.network, np.random.default_rng(seed)
     problem = prepare(network, None)
     whole = stack([(network, problem)], None)
     model = whole.model._replace(tail=USUAL_TAIL)
-    starts, points, truth = Starts(model, rng), model.mean.copy(), model.mean.copy()
+    own, points, truth = Starts(model, rng), model.mean.copy(), model.mean.copy()
     truth[model.free, :2] = [example.truth[network.mobiles[i]] for i in whole.node[model.free]]
     truth[model.free] -= problem.origin
     multilaterate(model, points, ~model.free, len(points), 0.0, rng)
-    search = LocalSearch(starts, starts.rough(points).points, restarts)
-    search.start()
-    search.improve()
-    found, ideal = (starts.system.fit(model, each) for each in (search.points, truth))
+    search = LocalSearch(own, own.rough(points).points, restarts)
+    for _ in range(starts):
+        search.start()
+        search.improve()
+    found, ideal = (own.system.fit(model, each) for each in (search.points, truth))
     far = set(np.flatnonzero(np.linalg.norm(found.points - ideal.points, axis=1) > 2))
     unseen = far.difference(*(mode.nodes for mode in search.modes.alternatives))
     return found.cost - ideal.cost, len(far), len(unseen)
@@ -57,6 +58,13 @@ def test_a_fold_that_outliers_hide_is_found_by_a_restart_with_stress_majorisatio
 
 def test_among_many_anchors_each_start_gives_the_parts_that_it_has_right():
     assert searched(scenarios.large(14, 0.04, seed=0, tiles=9), restarts=True)[0] < 3
+
+
+def test_a_new_start_looks_again_for_the_alternatives_that_it_forgets(monkeypatch):
+    restarts, restarted = [], LocalSearch._restarted
+    monkeypatch.setattr(LocalSearch, "_restarted", lambda self: restarts.append(1) or restarted(self))
+    searched(scenarios.many_hops("corridor", 60, 2, outliers=0.1), restarts=True, starts=2)
+    assert len(restarts) == 2 * RESTARTS
 
 
 def two_rooms(seed, sizes, anchors):

@@ -83,3 +83,7 @@ def test_a_long_corridor_that_scaling_and_growing_both_twist():
 def test_folds_between_many_anchors_with_six_links_a_node():
     median, wrong_and_sure = honesty(scenarios.large(14, 0.04, seed=2, tiles=9))
     assert median < 0.3 and wrong_and_sure <= 0.005
+
+
+def test_a_flip_inside_a_weak_part_is_found_by_retracing_the_shape_from_its_core():
+    assert honesty(scenarios.large(14, 0.04, seed=7, tiles=9))[1] == 0

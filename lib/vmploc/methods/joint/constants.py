@@ -96,7 +96,7 @@ GUESSED = 1e-3
 
 # The search.
 
-#: The budget: passes over the weak parts, each time that the calibration changes; and restarts, in all.
+#: The budget: passes over the weak parts, each time that the calibration changes; and restarts, for a start.
 SWEEPS, RESTARTS = 10, 2
 #: Nats: if no node's place leads by this much, all that is still to be placed is weakly attached.
 WEAK_LEAD = 5.0

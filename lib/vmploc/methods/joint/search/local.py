@@ -41,7 +41,7 @@ Candidates = Iterator[tuple[Array, float]]
 class LocalSearch:
     def __init__(self, starts: Starts, points: Array, restarts: bool = True) -> None:
         self.starts, self.rng, self.modes = starts, starts.rng, Modes(starts, points)
-        self._restarts = restarts * (1 if starts.huge or starts.well_anchored else RESTARTS)
+        self._budget = self._restarts = restarts * (1 if starts.huge else RESTARTS)
         self._tried: dict[int, list[tuple[Array, Array]]] = defaultdict(list)  # by size
         self._cuts: list[Array] = []
 
@@ -54,8 +54,11 @@ class LocalSearch:
         return self.starts.model
 
     def start(self) -> None:
-        """Begin with the best of the first starts. Alternatives that were found before are forgotten."""
-        self.modes = Modes(self.starts, self.points)
+        """Begin with the best of the first starts.
+
+        Alternatives that were found before are forgotten, so the restarts that found them are given back.
+        """
+        self.modes, self._restarts = Modes(self.starts, self.points), self._budget
         self._offer(self._of_whole(self.starts.first()))
 
     def improve(self) -> None:
@@ -70,8 +73,9 @@ class LocalSearch:
             self._restarts -= 1
             self._offer(self._restarted())
 
-    def _offer(self, candidates: Candidates) -> bool:
-        return sum(self.modes.offer(*candidate) for candidate in candidates) > 0
+    def _offer(self, candidates: Candidates) -> None:
+        for candidate in candidates:
+            self.modes.offer(*candidate)
 
     def _differs(self, points: Array, nodes: Array | slice = slice(None)) -> bool:
         return np.abs(points - self.points[nodes]).max(initial=0) > self.starts.apart
@@ -107,20 +111,28 @@ class LocalSearch:
     # What to change.
 
     def _weak_parts(self) -> list[Array]:
-        """As masks: those far from the anchors, and those beyond or between small cuts."""
+        """As masks: those far from the anchors, and those beyond or between small cuts.
+
+        Multilateration from anchors that lie far apart has to guess early, and may enter a small part
+        before its hinge. So the shape is also retraced from its well-linked cores.
+        """
         starts, nodes, free, sides = self.starts, len(self.points), self.model.free, []
         found = parts.weakly_attached(self.model, self.points, ~free, self.rng)
         found = [each for each in found if each.sum() <= FEW_NODES]
-        for seed in () if starts.well_anchored else starts.seeds(2):
-            for side in parts.weakly_attached(starts.shape, self.points, np.arange(nodes) == seed, self.rng):
+        for seed in starts.seeds(2):
+            beyond = parts.weakly_attached(starts.shape, self.points, np.arange(nodes) == seed, self.rng)
+            if starts.well_anchored:  # the anchors hold every large part
+                found += [side & free for side in beyond if side.sum() <= FEW_NODES]
+                continue
+            for side in beyond:
                 if nodes - side.sum() > starts.axes + 1:
                     sides.append(side if 2 * side.sum() < nodes else ~side)
                     found += sides[-1], sides[-1] & free
         self._cuts = parts.smallest_cuts(self.model, sides)[:CUTS]
         found += [free & parts.between(*pair) for pair in combinations(self._cuts, 2)]
         # Of parts that are nearly the same only the first is tried, so it should have the cleanest cut.
-        found.sort(key=lambda each: len(parts.across(self.model, each)))
-        return [each for each in found if each.sum() > 1]
+        found = [each for each in found if each.sum() > 1]
+        return sorted(found, key=lambda each: len(parts.across(self.model, each)))
 
     def _is_new(self, nodes: Array) -> bool:
         """Whether nothing much like this part has been tried since it last moved."""
