@@ -107,8 +107,10 @@ class Readings(NamedTuple):
         return self._replace(value=value, kinds=self.kinds._replace(length=metres))
 
     def with_kinds(self) -> "Readings":
+        if self.kinds:
+            return self
         zeros = np.zeros(len(self.ends), np.int64)
-        return self._replace(kinds=self.kinds or Kinds(zeros, zeros, np.arange(len(zeros)), 0.0 * zeros))
+        return self._replace(kinds=Kinds(zeros, zeros, np.arange(len(zeros)), 0.0 * zeros))
 
     def renumbered(self, numbers: Array) -> "Readings":
         """`numbers` has each node's new number."""
