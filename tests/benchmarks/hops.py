@@ -23,9 +23,7 @@ def _scored(example, method):
 
 
 def _draws(shape, nodes):
-    if nodes == 1000:
-        return 4 if shape == "cube" else 16
-    return _FIRST if shape == "cube" or nodes == 300 else 120
+    return _FIRST if shape == "cube" or nodes >= 300 else 120
 
 
 def _one_draw(shape, nodes, trial):
@@ -34,7 +32,7 @@ def _one_draw(shape, nodes, trial):
     start = time.process_time()
     joint, seconds = _scored(clean, "joint"), time.process_time() - start
     beside = np.array([from_the_truth(clean), np.full(nodes - 4, seconds)])
-    slow = shape == "cube" and nodes >= 300  # mbp takes up to a minute there, and calls no node ok
+    slow = (shape, nodes) == ("cube", 1000)  # mbp takes over a minute there, and calls no node ok
     mbp = _scored(clean, "mbp") if trial < (4 if slow else _FIRST) else np.nan * joint
     worse = _scored(contaminated, "joint") if trial < _FIRST else np.nan * joint
     return np.concatenate([beside, joint, worse, mbp])
@@ -45,14 +43,14 @@ def _honesty(errors, radii, ok):
 
 
 def _row(shape, nodes):
-    drawn = np.hstack(
-        in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(_draws(shape, nodes))], chunk=1)
-    )
+    draws = in_parallel(_one_draw, [(shape, nodes, trial) for trial in range(_draws(shape, nodes))], chunk=1)
+    drawn = np.hstack(draws)
     (ideal, seconds), clean, contaminated, mbp = np.split(drawn[:, ~np.isnan(drawn[2])], [2, 5, 8])
     (held, wrong), median = _honesty(*clean), np.median(clean[0])
     both, heard = ~np.isnan(contaminated[0]), ~np.isnan(mbp[0])
     row = (
         f"{shape}, {nodes:,}",
+        len(draws),
         f"{np.median(seconds):.1f}",
         f"{median:.2f}",
         against(median / np.median(ideal), 2 if shape == "corridor" else 1.15),
@@ -69,7 +67,7 @@ def _row(shape, nodes):
 
 
 def hops():
-    headings = "Network", "Time (s)", "Median error (m)", "Over ideal", "Holds", "`ok`", "Wrong `ok`"
+    headings = "Network", "Draws", "Time (s)", "Median error (m)", "Over ideal", "Holds", "`ok`", "Wrong `ok`"
     rows = [_row(shape, nodes) for nodes in SIZES for shape in scenarios.SHAPES]
     return markdown(
         rows,
