@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from vmploc.core.arrays import Array
+from vmploc.core.arrays import Array, by_key
 from vmploc.core.errors import check_count, check_number
+from vmploc.core.network import Network
 from vmploc.core.trajectory import Paths, Track, along
 from vmploc.scenarios import Seed
 
 #: Metres. The first three stand alone in the harder trials.
 ANCHORS = np.array([(0.0, 0.0), (30.0, 0.0), (15.0, 26.0), (-3.0, 20.0), (33.0, 20.0)])
 _TRUTH_STEP = 0.02  # seconds
+_WAVES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,28 @@ class Journey:
     def errors(self, found: Track) -> Array:
         return found.errors(self.truth)
 
+    def requests(self, seconds: float = 0.2) -> dict[float, Network]:
+        """For `locate_all`: the readings of each stretch of so many `seconds`, by the time of its middle."""
+        stretch = np.floor(self.readings["time"].to_numpy() / seconds + 1e-6)
+        rows = self.readings[["a", "b", "range"]].to_numpy()
+        return {
+            (stretch[own[0]] + 0.5) * seconds: Network(self.anchors, rows[own].tolist())
+            for own in by_key(stretch)
+        }
+
     def keeping(self, kept: Any) -> "Journey":
         """With only the readings that a mask selects."""
         return replace(self, readings=self.readings[kept])
+
+
+def lasting_error(ends: Array, std: float, over: float, rng: np.random.Generator) -> Array:
+    """One link's error wherever its `ends` are, (readings, coordinates of both): a smooth random field.
+
+    It is the same at the same places, and correlated by exp(−½·(d / over)²) after a move of d metres. The
+    field is a sum of waves in random directions (Rahimi and Recht 2007).
+    """
+    waves, phases = rng.normal(0, 1 / over, (ends.shape[1], _WAVES)), rng.uniform(0, 2 * np.pi, _WAVES)
+    return std * np.sqrt(2 / _WAVES) * np.cos(ends @ waves + phases).sum(axis=1)
 
 
 def measure(
@@ -52,14 +73,19 @@ def measure(
     radio_range: float = np.inf,
     outliers: float = 0.0,
     cooperative: bool = True,
+    lasting: float = 0.0,
+    lasting_over: float = 2.0,
 ) -> Journey:
     """Simulated ranges along given paths. Each link in turn is read once in `period` seconds, if in reach.
 
     A node is there from the first time of its path to the last. A share `outliers` is 1 to 5 m too long.
+    `std` is of the error that is drawn afresh. Each link also has a `lasting_error` of deviation `lasting`.
     """
     import pandas
 
     check_number("std", std, 0)
+    check_number("lasting", lasting, 0)
+    check_number("lasting_over", lasting_over, 1e-9)
     check_number("period", period, 1e-6)
     check_number("outliers", outliers, 0, 1)
     points = {name: np.asarray(point, dtype=float) for name, point in anchors.items()}
@@ -69,8 +95,11 @@ def measure(
     parts, turns = [], np.arange(0, max(times[-1] for times, _ in truth.values()), period)
     for (a, b), phase in zip(pairs, rng.permutation(len(pairs))):
         times = np.round(turns + period * phase / len(pairs), 6)
-        distances = np.linalg.norm(journey.at(a, times) - journey.at(b, times), axis=1)
+        ends = journey.at(a, times), journey.at(b, times)
+        distances = np.linalg.norm(ends[0] - ends[1], axis=1)
         heard = distances <= radio_range
+        if lasting:
+            distances += lasting_error(np.hstack(ends), lasting, lasting_over, rng)
         parts.append(pandas.DataFrame({"time": times[heard], "a": a, "b": b, "range": distances[heard]}))
     readings = pandas.concat(parts).sort_values("time", kind="stable", ignore_index=True)
     count = len(readings)

@@ -14,6 +14,11 @@ MOST_NOISE = 0.2
 TOO_LONG, TOO_SHORT, SHADOWED = 10.0, 2.0, 3.0
 #: Radians: the width of an angle's outliers, which come from a reflection, and its noise if nothing is known.
 REFLECTED, TYPICAL_ANGLE = 1.0, 0.05
+#: The part of an error that lasts while a link's ends stay put, as `Calibration.lasting` names it, and its
+#: usual size: multipath in metres, in radians for angles, and 4 dB of shadowing in ln(range).
+LASTING = {"range": 0.1, "arrival": 0.1, "angle": 0.05, "elevation": 0.05, "signal": 0.3}
+#: The place of signal strength in LASTING. Any other reading's is its kind.
+SIGNAL = 4
 
 
 class Tail(NamedTuple):

@@ -63,6 +63,9 @@ class Calibration:
     strength the same holds of the logarithms, with `signal_scale`, `signal_offset` and `radio_gains`.
     An arrival reads (1 + delay_scale)·distance + its clock's offset + `b`'s delay. `headings` has the
     degrees to add to each anchor's angles, beyond any heading that was given.
+
+    A noise is that of one reading. Where links were read again and again, `lasting` has the part of it
+    that stays the same while a link's ends stay put, and that no repeat averages away.
     """
 
     #: Metres: the deviation of the ranges that came without one; None if there are none.
@@ -84,6 +87,9 @@ class Calibration:
     delay_scale: float = 0.0
     radio_delays: Mapping[str, float] = field(default_factory=dict)
     headings: Mapping[str, float] = field(default_factory=dict)
+    #: By kind of reading: metres for "range" and "arrival", degrees for "angle" and "elevation", and of
+    #: ln(range) for "signal". Unless `learned` names it, the log could not show it and it is a typical one.
+    lasting: Mapping[str, float] = field(default_factory=dict)
 
 
 class Surveyed(NamedTuple):

@@ -231,7 +231,7 @@ class Group:
             if is_awake(state, pool_of(effect)):
                 terms[effect, radio] = state.mean[slot]
                 learned += [effect.name] * bool(state.mean[slot] ** 2 > 4 * state.covariance[slot, slot])
-        return as_calibration(stds, level[GIVEN], group["share"], terms, learned)
+        return as_calibration(stds, level[GIVEN], group["share"], terms, learned, {})
 
     def shifts(self) -> Iterator[tuple[str, Array, float]]:
         """Each inexact anchor, how far it was found to be off, and the deviation that is left."""

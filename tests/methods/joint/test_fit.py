@@ -36,7 +36,7 @@ def calibrated_system(shape, seed):
     model = stack([(network, prepare(network, floor))], floor).model._replace(tail=TAIL)
     count = 2 + len(model.axes)
     used = np.column_stack([np.tile([0, 1], (len(model.ends), 1)), 2 + model.ends])
-    terms = Terms(used, rng.uniform(10, 100, count), rng.normal(0, 0.02, count))
+    terms = Terms(used, rng.uniform(10, 100, count), *rng.normal(0, 0.02, (2, count)))
     points = model.mean + rng.normal(0, 5, model.mean.shape) * (np.arange(3) < model.axes[:, None])
     return model, System(model, model.size, terms), points
 

@@ -10,9 +10,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from vmploc.core.arrays import Array
+from vmploc.core.arrays import Array, pair_numbers
 from vmploc.core.kinds import ANGLE, RANGE
+from vmploc.core.noise import LASTING
 from vmploc.core.residuals import wrapped
 from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.joint import noise as noises
@@ -35,6 +37,7 @@ from vmploc.methods.joint.effects import (
     OFFSET_TERM,
     Effect,
     as_calibration,
+    overcount,
     radio_variance,
 )
 from vmploc.methods.joint.fit import Fit, System, Terms
@@ -96,9 +99,21 @@ class Calibrator:
                 own, count = self._radios(effect) if effect.of_radios else 0, span.stop
                 index[self._links(effect)[:, None], effect.slots] = span.start + own
             precision = np.append(self._standing, np.ones(count - len(self._standing)))
-            terms = Terms(index, precision, np.zeros(count), self._shifts)
+            terms = Terms(index, precision, np.zeros(count), np.zeros(count), self._shifts)
             self._systems[tuple(effects)] = System(self.given, self.given.size, terms)
         return self._systems[tuple(effects)]
+
+    def _terms(self, effects: dict[Effect, float], start: Array) -> Terms:
+        """With their priors, and with the first of them at `start`."""
+        terms = self.system(effects).terms
+        values, precision = terms.values.copy(), terms.precision.copy()
+        values[: len(start)] = start[: len(values)]
+        for effect, span in self._spans(effects).items():
+            precision[span] = effects[effect] ** -2
+        return terms._replace(precision=precision, values=values)
+
+    def _spread(self, system: System, model: Model, fit: Fit) -> Spread:
+        return spread(system, model, fit)
 
     def fitted(
         self,
@@ -110,17 +125,15 @@ class Calibrator:
     ) -> State:
         """`start` may lack the last of the effects. `widening` starts graduated non-convexity."""
         system, model = self.system(effects), noise.on(self.given)
-        values, precision = system.terms.values.copy(), system.terms.precision.copy()
-        values[: len(start.terms.values)] = start.terms.values[: len(values)]
-        for effect, span in self._spans(effects).items():
-            precision[span] = effects[effect] ** -2
-        points, terms = start.points, system.terms._replace(precision=precision, values=values)
+        points, terms = start.points, self._terms(effects, start.terms.values)
         while widening > 1.5:
             points, terms, *_ = system.fit(widened(model, widening), points, terms, 6, ROUGH)
             widening /= 3
         fit = system.fit(model, points, terms, 8 if enough > SETTLED else 30, enough)
-        found = spread(system, model, fit)
-        cost = fit.cost + np.log(model.std).sum() + (found.log_determinant - np.log(precision).sum()) / 2
+        found = self._spread(system, model, fit)
+        cost = (
+            fit.cost + np.log(model.std).sum() + (found.log_determinant - np.log(terms.precision).sum()) / 2
+        )
         return State(effects, noise, system, fit, found, float(cost))
 
     def _converged(self, state: State, widen: bool = True) -> State:
@@ -129,7 +142,7 @@ class Calibrator:
             noise = noises.improved(state.noise, self.given, state.spread, widen)
             effects = dict(state.effects)
             for effect, span in self._spans(effects).items():
-                if effect.of_radios:
+                if effect.of_radios and not state.fit.terms.mean.any():  # else they are held
                     prior, squares = effects[effect] ** 2, (state.fit.terms.values[span] ** 2).sum()
                     determined = max((1 - state.spread.terms[span] / prior).sum(), 0)
                     effects[effect] = math.sqrt(radio_variance(squares, determined, prior, 1))
@@ -140,7 +153,7 @@ class Calibrator:
                 state = state._replace(noise=noise)
                 break
             state = self.fitted(effects, noise, state.fit)
-        if state.noise.factor > 1 and not state.noise.widening_is_proven:
+        if state.noise.factor > 1 and not state.noise.lasting and not state.noise.widening_is_proven:
             return self._converged(state._replace(noise=state.noise._replace(factor=1.0)), widen=False)
         return state
 
@@ -176,6 +189,14 @@ class Calibrator:
         gain, price = score_test(*at, self._jacobian(effect, state), prior)
         return UNDERRATED * gain + 1 < price
 
+    def _overcount(self, effect: Effect, noise: Noise) -> float:
+        if noise.lasting is None:
+            return 1.0
+        links, fresh = self._links(effect), noise.parts(self.given)[0]
+        pairs = pair_numbers(*self.stack.radio[self.given.ends[links]].T)
+        lasting = np.median(noise.on(self.given).std[links] ** 2 - fresh[links])
+        return overcount(len(links) / (pairs.max() + 1), float(lasting), float(np.median(fresh[links])))
+
     def _with(self, effect: Effect, state: State, screen: bool) -> State:
         """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
         stds = state.noise.on(self.given).std[self._links(effect)]
@@ -195,7 +216,9 @@ class Calibrator:
             trial = self._converged(trial)
         # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
         span = self._spans(effects)[effect]
-        clear = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum() > 2 * effect.evidence
+        standing = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum()
+        chance = (1 - trial.spread.terms[span] * trial.fit.terms.precision[span]).sum()
+        clear = standing + chance > (2 * effect.evidence + chance) * self._overcount(effect, trial.noise)
         sane = not effect.is_scale or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
         if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
@@ -212,7 +235,8 @@ class Calibrator:
         # The search held the anchors where they were said to be, so their links may start far off.
         widening = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
         state = self._converged(self.fitted(last.effects if last else {}, noise, start, widening))
-        if effects and not near and noise.tail.share and state.noise.spare[:GIVEN].sum() > MANY_SPARE:
+        plenty = state.noise.spare[:GIVEN].sum() > MANY_SPARE
+        if effects and plenty and noise.tail.share and not (near or noise.lasting):
             # Wide noise can pass for a narrow core with many outliers, and the reverse: try both.
             narrow = state.noise._replace(std=state.noise.std / 2.5, tail=noise.tail._replace(share=0.2))
             other = self._converged(self.fitted(state.effects, narrow, state.fit))
@@ -224,11 +248,25 @@ class Calibrator:
             state = state if effect in state.effects else self._with(effect, state, screen=near)
         return state
 
+    def unproven(self, state: State) -> Array:
+        """(nodes, 3, 3) the doubt from the common effects that were neither learned nor ruled out.
+
+        Each adds what it would change, times its posterior probability: Bayesian model averaging.
+        """
+        added = np.zeros_like(state.spread.nodes)
+        for effect in EFFECTS:
+            if not (effect in state.effects or effect.of_radios) and len(self._links(effect)):
+                trial = self.fitted(state.effects | {effect: effect.std}, state.noise, state.fit)
+                moved = trial.fit.points - state.fit.points
+                change = trial.spread.nodes - state.spread.nodes + moved[:, :, None] * moved[:, None]
+                added += special.expit(state.cost - trial.cost - effect.evidence) * change
+        return added
+
     def honest(self, state: State) -> Spread:
         """The spread to report."""
         model = state.noise.on(self.given)
         weights = noises.honest_weights(model, state.spread.residuals, state.spread.predicted)
-        found = spread(state.system, model.reweighted(weights), state.fit)
+        found = self._spread(state.system, model.reweighted(weights), state.fit)
         return found._replace(calibrated=found.calibrated / weights)
 
     def calibrated(self, state: State) -> Model:
@@ -257,14 +295,20 @@ class Calibrator:
                 terms[effect, names[i] if effect.of_radios else None] = values[span][i]
         for radio, rest in zip(self._turning, values[len(self._standing) - len(self._turning) :]):
             terms[NAMED["headings"], names[radio]] = -wrapped(turns.get(names[radio], 0.0) - rest)
+        lasting, shown = dict[int, float](), np.ones(len(LASTING), dtype=bool)
+        if noise.lasting:
+            shown = noise.lasting.spare > FEW_SPARE
+            own = np.where(shown, noise.lasting.std, noise.lasting.cautious)
+            lasting = {sort: own[sort] for sort in own.nonzero()[0].tolist()}
         for kind in np.unique(self.given.kind[np.isnan(self.given.std)]).tolist():
             known = noise.spare[kind] > FEW_SPARE
-            stds[kind] = (noise if known else noise.cautious).std[kind]
-            learned += [NOISE_FIELDS[kind]] * bool(known)
-        learned += ["std_factor"] * bool(noise.factor > 1)
+            stds[kind] = math.hypot((noise if known else noise.cautious).std[kind], lasting.get(kind, 0))
+            learned += [NOISE_FIELDS[kind]] * bool(known and shown[kind])
+        learned += ["lasting"] * bool(lasting and shown[[*lasting]].all())
+        learned += ["std_factor"] * bool(noise.factor > 1 and noise.widening_is_proven)
         learned += ["outlier_share"] * bool(noise.tail.share > 0 and sum(noise.spare) > MANY_SPARE)
         learned += [effect.name for effect, _ in terms]
-        return as_calibration(stds, noise.factor, noise.tail.share, terms, learned)
+        return as_calibration(stds, max(noise.factor, 1), noise.tail.share, terms, learned, lasting)
 
 
 def score_test(

@@ -52,6 +52,20 @@ ASKEW = 0.2
 #: Unknown headings are tried from so many starts, on a sample of so many mobiles to keep that quick.
 HEADING_STARTS, HEADING_MOBILES = 14, 40
 
+# Errors that last.
+
+#: A node is at one spot while it stays within this share of its links' length; or within so many times its
+#: own error, where that is more.
+SPOT, SPOT_ERRORS = 0.25, 2.5
+#: The share of the readings that must repeat another before the two parts of the error are told apart.
+REPEATED = 0.2
+#: Errors last in part from one spot to the next, so a log gives about this many independent looks at them.
+LOOKS = 6.0
+#: The most rounds of averaging and calibrating. They end when no term moves by this many deviations.
+AVERAGINGS, STEADY = 4, 0.5
+#: How many times more precise than it is known a term is made, to hold it in a fit of every reading.
+PINNED = 1e4
+
 # One node's places, and incremental multilateration.
 
 #: The most sets of neighbours whose spheres are crossed, and the most crossings that are then fitted.

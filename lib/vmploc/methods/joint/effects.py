@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 from vmploc.core.jit import inline
 from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
+from vmploc.core.noise import LASTING
 from vmploc.core.residuals import is_angular
 from vmploc.core.solution import NOISE_FIELDS, Calibration
+from vmploc.methods.joint.constants import LOOKS
 
 #: A scale that is further off is a wrong unit, and must stay a misfit.
 MOST_SCALE = 0.4
@@ -67,17 +69,33 @@ def radio_variance(squares: float, determined: float, prior: float, imagined: fl
     return (squares + imagined * prior) / (determined + imagined)
 
 
+@inline
+def overcount(spots: float, lasting: float, averaged: float) -> float:
+    """By how much a test for an effect overrates a link that was read at so many `spots`.
+
+    Its errors there are alike, as far as they are `lasting` and not of the `averaged` fresh variance. This is
+    the design effect of a cluster sample (Kish 1965).
+    """
+    return 1 + max(spots / LOOKS - 1, 0.0) * lasting / (lasting + averaged + 1e-300)
+
+
 def as_calibration(
     noises: Mapping[int, float],
     factor: float,
     share: float,
     terms: Mapping[tuple[Effect, str | None], float],
     learned: Iterable[str],
+    lasting: Mapping[int, float],
 ) -> Calibration:
-    """The public record. `noises` are by kind, and `terms` by effect and radio, in metres or radians."""
+    """The public record. In metres or radians, `noises` are by kind, `terms` by effect and radio, and
+    `lasting` by the place in LASTING."""
     fields: dict[str, Any] = {
         NOISE_FIELDS[kind]: math.degrees(std) if is_angular(kind) else float(std)
         for kind, std in noises.items()
+    }
+    fields["lasting"] = {
+        [*LASTING][sort]: math.degrees(std) if is_angular(sort) else float(std)
+        for sort, std in lasting.items()
     }
     for (effect, radio), term in terms.items():
         value = -math.degrees(term) if is_angular(effect.kind) else float(term)  # a heading undoes an offset

@@ -30,7 +30,7 @@ from vmploc.methods.joint.model import Model
 
 
 class Terms(NamedTuple):
-    """The calibration's unknowns, each with a zero-mean Gaussian prior.
+    """The calibration's unknowns, each with a Gaussian prior.
 
     A reading is corrected by (reading − offsets) / (1 + scale), in its own unit or in its logarithm.
     """
@@ -38,12 +38,13 @@ class Terms(NamedTuple):
     used: Array  # (links, slots) into `values`, or −1. With any slots, the first is the scale.
     precision: Array  # (terms,)
     values: Array  # (terms,)
+    mean: Array  # (terms,) of the prior
     #: (nodes, 3) into `values`, or −1: how far an inexact anchor is from where it was said to be.
     shifts: Array | None = None
 
     @classmethod
     def none(cls, links: int) -> "Terms":
-        return cls(np.empty((links, 0), np.int64), np.empty(0), np.empty(0))
+        return cls(np.empty((links, 0), np.int64), np.empty(0), np.empty(0), np.empty(0))
 
     def shifted(self, points: Array) -> Array:
         return points if self.shifts is None else points + np.append(self.values, 0.0)[self.shifts]
@@ -56,6 +57,14 @@ class Terms(NamedTuple):
         offsets, scale = terms[:, 1:].sum(axis=1), 1 + terms[:, 0]
         values = (np.log(read, out=read.copy(), where=logarithmic) - offsets) / scale
         return model.with_columns(value=np.exp(values, out=values, where=logarithmic))
+
+    def undone(self) -> "Terms":
+        """The terms that turn corrected readings back."""
+        if not self.used.size:
+            return self
+        terms = np.append(self.values, 0.0)[self.used]
+        values = -np.column_stack([terms[:, 0], terms[:, 1:].sum(axis=1)]) / (1 + terms[:, :1])
+        return self._replace(used=np.arange(values.size).reshape(-1, 2), values=values.ravel())
 
 
 class Layout(NamedTuple):
@@ -139,8 +148,9 @@ def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix:
                 matrix[layout.diagonal[column]] += precision * across
     for term in range(len(terms.values)):
         column = len(rhs) - len(terms.values) + term
-        cost += terms.precision[term] * terms.values[term] ** 2 / 2
-        rhs[column] -= terms.precision[term] * terms.values[term]
+        way = terms.mean[term] - terms.values[term]
+        cost += terms.precision[term] * way * way / 2
+        rhs[column] += terms.precision[term] * way
         matrix[layout.diagonal[column]] += terms.precision[term]
     return cost
 
@@ -196,7 +206,7 @@ class System:
             ideal = terms.corrected(model).with_columns(std=model.std / scale)
             offsets = offsets_and_residuals(ideal, ideal.kinds, points)[0]  # type: ignore[arg-type]
             model = model.with_columns(value=model.readings.value - scale * offsets)
-        return model, Terms(*terms[:3]), self.layout, points
+        return model, Terms(*terms[:4]), self.layout, points
 
     def equations(self, model: Model, terms: Terms, points: Array) -> tuple[float, Array, Array]:
         """The cost, the upper triangle's data and the right-hand side."""

@@ -28,6 +28,7 @@ from vmploc.methods.joint.outliers import unseen_spread
 from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.search.headings import find_turns, turned_by
 from vmploc.methods.joint.search.modes import Mode
+from vmploc.methods.joint.spots import SpotCalibrator
 from vmploc.methods.joint.stacking import Stack
 
 
@@ -44,6 +45,11 @@ class Fitted(NamedTuple):
     #: By request: how its relative frame is laid, in words.
     frames: Mapping[int, str] = {}
     headings_sure: bool = True
+
+
+def _calibrator(whole: Stack, relative: bool) -> Calibrator:
+    mobiles = whole.radio[whole.model.free]
+    return SpotCalibrator(whole, relative) if len(np.unique(mobiles)) < len(mobiles) else Calibrator(whole)
 
 
 def _pilot(whole: Stack, robust: bool) -> Noise | None:
@@ -84,13 +90,16 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
 class _Attempt:
     """A fit, after turning the anchors of unknown heading roughly the right way."""
 
-    def __init__(self, whole: Stack, robust: bool, rng: np.random.Generator) -> None:
-        turns, self.sure = np.zeros(len(whole.radios)), True
+    def __init__(self, whole: Stack, options: Options, rng: np.random.Generator) -> None:
+        turns, self.sure, robust = np.zeros(len(whole.radios)), True, options.robust
         if whole.model.kinds and whole.turned.any():
             model = first_guess(whole.model, robust).on(whole.model)
             turns, self.sure = find_turns(model, whole.radio, whole.turned, rng)
             whole = whole._replace(model=turned_by(whole.model, turns[whole.radio]))
-        self.calibrator, self.turns = Calibrator(whole), dict(zip(whole.radios, turns.tolist()))
+        self.calibrator, self.turns = (
+            _calibrator(whole, options.relative),
+            dict(zip(whole.radios, turns.tolist())),
+        )
         self.state, self.search = _fit(self.calibrator, robust, rng)
 
     @property
@@ -104,10 +113,10 @@ class _Attempt:
         return own.any() and spare > 0 and np.quantile(misses, 0.9) > ASKEW
 
 
-def _best_attempt(whole: Stack, robust: bool, rng: np.random.Generator) -> _Attempt:
-    first = _Attempt(whole, robust, rng)
+def _best_attempt(whole: Stack, options: Options, rng: np.random.Generator) -> _Attempt:
+    first = _Attempt(whole, options, rng)
     if whole.model.kinds and first.may_be_turned:
-        second = _Attempt(whole._replace(turned=~whole.model.free), robust, rng)
+        second = _Attempt(whole._replace(turned=~whole.model.free), options, rng)
         before, after = (each.calibrator.miss(each.state, ANGLE) for each in (first, second))
         better = second.state.cost < first.state.cost - LARGEST_GAP and after < EXPLAINED * before
         return second if second.sure and better else first
@@ -126,7 +135,7 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
 
 
 def fit_whole(whole: Stack, options: Options) -> Fitted:
-    attempt = _best_attempt(whole, options.robust, np.random.default_rng(0))
+    attempt = _best_attempt(whole, options, np.random.default_rng(0))
     calibrator, noise, modes = attempt.calibrator, attempt.state.noise, attempt.search.modes
     enough = min(EXACT * (whole.moment.max() + 1), SETTLED)
     final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)

@@ -26,6 +26,7 @@ class Stack(NamedTuple):
     radios: list[str]
     anchor_std: Array  # (nodes,) metres per coordinate; 0 for a mobile or an exact anchor
     turned: Array  # (nodes,) whether it is an anchor whose heading is to be learned
+    origin: Array  # (nodes, 3) of its request's coordinates
     dimension: int
 
     def cut(self, mobiles: Array) -> tuple["Stack", Array, Array]:
@@ -46,6 +47,7 @@ class Stack(NamedTuple):
             [self.radios[i] for i in radios.tolist()],
             self.anchor_std[nodes],
             self.turned[nodes],
+            self.origin[nodes],
             self.dimension,
         )
         return own, nodes, links
@@ -79,6 +81,7 @@ def _one(
     return readings, {
         "anchor_std": anchor_std[nodes],
         "turned": turned[nodes],
+        "origin": problem.origin[None].repeat(len(nodes), axis=0),
         "node": nodes,
         "link": links,
         "axes": axes,

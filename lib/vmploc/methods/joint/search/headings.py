@@ -33,7 +33,7 @@ def find_turns(whole: Model, radio: Array, unknown: Array, rng: np.random.Genera
     radio, count = radio[members], radio.max() + 1
     own = (model.kind == ANGLE) & unknown[members][model.ends[:, 0]]
     used = np.column_stack([np.full(len(own), -1), np.where(own, radio[model.ends[:, 0]], -1)])
-    system = System(model, 3, Terms(used, np.full(count, 0.1), np.zeros(count)))
+    system = System(model, 3, Terms(used, np.full(count, 0.1), np.zeros(count), np.zeros(count)))
 
     points = _multilaterated(model.with_columns(std=np.where(own, np.inf, model.std)), rng)
     ways = (points[model.ends[own, 1]] - points[model.ends[own, 0]]) @ (1, 1j, 0)

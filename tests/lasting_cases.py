@@ -1,0 +1,64 @@
+"""Simulated rooms in which part of each link's error lasts, and what each way of solving them makes of it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from vmploc import journeys, locate_all, track
+
+PERIOD = 0.2
+WAYS = ("locate", "smoothed", "online")
+
+
+def room(seed, motion, outside=False, anchors=None, rounds=None, lasting=None, offset=0.0):
+    """A tag that is `standing` at one spot, at three `spots`, `walking`, or `both`. What is None is drawn."""
+    rng = np.random.default_rng([7, *np.ravel(seed)])
+    drawn = rng.integers(3, 9), rng.choice([1, 10, 60, 300, 1000], p=[0.1, 0.2, 0.4, 0.2, 0.1])
+    anchors, rounds = anchors or drawn[0], rounds or drawn[1]
+    size = rng.uniform((8, 6), (24, 16))
+    turns = 2 * np.pi * (np.arange(anchors) + rng.uniform(-0.2, 0.2, anchors) + rng.random()) / anchors
+    ways = np.column_stack([np.cos(turns), np.sin(turns)])
+    walls = size / 2 * ways / np.abs(ways).max(axis=1, keepdims=True)
+    stops = rng.uniform(-0.35, 0.35, (8, 2)) * size + outside * size * (1.0, 0.0)
+    stay, legs = rounds * PERIOD, np.linalg.norm(np.diff(stops, axis=0), axis=1)  # at 1 m/s
+    points, steps = {
+        "standing": (stops[[0, 0]], [stay]),
+        "spots": (stops[[0, 0, 1, 1, 2, 2]], [stay, 1e-6, stay, 1e-6, stay]),
+        "walking": (stops, legs),
+        "both": (stops[[0, 0, 1, 2, 3, 3, 4, 5]], [stay, *legs[:3], stay, *legs[3:5]]),
+    }[motion]
+    times = (
+        np.append(0, np.cumsum(steps))
+        - 2e-6 * (motion == "spots") * np.array([0, 1, 1, 2, 2, 3] + [0] * 2)[: len(points)]
+    )
+    std, typical = rng.uniform(0.02, 0.06), rng.uniform(0.04, 0.16)
+    journey = journeys.measure(
+        {f"A{i}": point for i, point in enumerate(walls)},
+        {"T": (times, points)},
+        std,
+        PERIOD,
+        seed,
+        lasting=typical if lasting is None else lasting,
+    )
+    own = journey.readings[journey.readings.time <= times[-1]]
+    return replace(journey, readings=own.assign(range=own["range"] + offset))
+
+
+def least_squares(journey, network, time):
+    points = np.array([network.anchors[link.b] for link in network.ranges])
+    ranges, true = network.columns.range, journey.at("T", [time])[0]
+    return optimize.leastsq(lambda x: np.linalg.norm(points - x, axis=1) - ranges, true)[0] - true
+
+
+def scored(journey, way, **options):
+    """(3, rows) errors, radii and which are ok; and the calibration."""
+    if way != "locate":
+        found = track(journey.anchors, journey.readings, online=way == "online", **options)
+        rows = np.array([journey.errors(found), found.radius95, found.status == "ok"])
+        return rows[:, found.time >= PERIOD * (1 - 1.01 / len(journey.anchors))], found.calibration
+    requests = {t: each for t, each in journey.requests(PERIOD).items() if len(each.ranges) > 2}
+    solutions = locate_all(requests.values(), **options)
+    offsets = [each.positions["T"] for each in solutions] - journey.at("T", [*requests])
+    rest = np.transpose([(each.radius95["T"], each.status["T"] == "ok") for each in solutions])
+    return np.vstack([np.linalg.norm(offsets, axis=1), rest]), solutions[0].calibration
