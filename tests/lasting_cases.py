@@ -7,7 +7,8 @@ from scipy import optimize
 
 from vmploc import journeys, locate_all, track
 
-PERIOD = 0.2
+#: Seconds: a round of readings; and the silence in which the tag is carried from one spot to the next.
+PERIOD, CARRYING = 0.2, 20.0
 WAYS = ("locate", "smoothed", "online")
 
 
@@ -24,14 +25,11 @@ def room(seed, motion, outside=False, anchors=None, rounds=None, lasting=None, o
     stay, legs = rounds * PERIOD, np.linalg.norm(np.diff(stops, axis=0), axis=1)  # at 1 m/s
     points, steps = {
         "standing": (stops[[0, 0]], [stay]),
-        "spots": (stops[[0, 0, 1, 1, 2, 2]], [stay, 1e-6, stay, 1e-6, stay]),
+        "spots": (stops[[0, 0, 1, 1, 2, 2]], [stay, CARRYING, stay, CARRYING, stay]),
         "walking": (stops, legs),
         "both": (stops[[0, 0, 1, 2, 3, 3, 4, 5]], [stay, *legs[:3], stay, *legs[3:5]]),
     }[motion]
-    times = (
-        np.append(0, np.cumsum(steps))
-        - 2e-6 * (motion == "spots") * np.array([0, 1, 1, 2, 2, 3] + [0] * 2)[: len(points)]
-    )
+    times = np.append(0, np.cumsum(steps))
     std, typical = rng.uniform(0.02, 0.06), rng.uniform(0.04, 0.16)
     journey = journeys.measure(
         {f"A{i}": point for i, point in enumerate(walls)},
@@ -41,14 +39,30 @@ def room(seed, motion, outside=False, anchors=None, rounds=None, lasting=None, o
         seed,
         lasting=typical if lasting is None else lasting,
     )
-    own = journey.readings[journey.readings.time <= times[-1]]
+    leg = np.searchsorted(times - 1e-9, journey.readings.time)
+    own = journey.readings[(leg < len(times)) & ((leg % 2 == 1) | (motion != "spots"))]
     return replace(journey, readings=own.assign(range=own["range"] + offset))
 
 
-def least_squares(journey, network, time):
-    points = np.array([network.anchors[link.b] for link in network.ranges])
-    ranges, true = network.columns.range, journey.at("T", [time])[0]
-    return optimize.leastsq(lambda x: np.linalg.norm(points - x, axis=1) - ranges, true)[0] - true
+def _requests(journey):
+    return {time: each for time, each in journey.requests(PERIOD).items() if len(each.ranges) > 2}
+
+
+def least_squares_error(journey, most=200):
+    """The mean error of SciPy's least squares on single rounds, started at the truth."""
+    requests, errors = [*_requests(journey).items()], []
+    for time, network in requests[:: 1 + len(requests) // most]:
+        points, true = (
+            np.array([network.anchors[link.b] for link in network.ranges]),
+            journey.at("T", [time])[0],
+        )
+        found = optimize.leastsq(_misses, true, (points, network.columns.range))[0]
+        errors.append(np.linalg.norm(found - true))
+    return np.nanmean(errors)
+
+
+def _misses(place, points, ranges):
+    return np.linalg.norm(points - place, axis=1) - ranges
 
 
 def scored(journey, way, **options):
@@ -57,7 +71,7 @@ def scored(journey, way, **options):
         found = track(journey.anchors, journey.readings, online=way == "online", **options)
         rows = np.array([journey.errors(found), found.radius95, found.status == "ok"])
         return rows[:, found.time >= PERIOD * (1 - 1.01 / len(journey.anchors))], found.calibration
-    requests = {t: each for t, each in journey.requests(PERIOD).items() if len(each.ranges) > 2}
+    requests = _requests(journey)
     solutions = locate_all(requests.values(), **options)
     offsets = [each.positions["T"] for each in solutions] - journey.at("T", [*requests])
     rest = np.transpose([(each.radius95["T"], each.status["T"] == "ok") for each in solutions])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vmploc.bounds import cramer_rao as cramer_rao
+    from vmploc.core.calibration import Calibration as Calibration
     from vmploc.core.errors import InputError as InputError
     from vmploc.core.kinds import Angle as Angle
     from vmploc.core.kinds import Arrival as Arrival
@@ -19,13 +20,13 @@ if TYPE_CHECKING:
     from vmploc.core.rigid import aligned as aligned
     from vmploc.core.scenario import Request as Request
     from vmploc.core.scenario import Scenario as Scenario
-    from vmploc.core.solution import Calibration as Calibration
     from vmploc.core.solution import Solution as Solution
     from vmploc.core.solution import distrusted_nodes as distrusted_nodes
     from vmploc.core.trajectory import Track as Track
     from vmploc.diagnostics.censoring import unsteady_nodes as unsteady_nodes
     from vmploc.diagnostics.sampler import sample_posterior as sample_posterior
     from vmploc.files.survey import read_survey as read_survey
+    from vmploc.locating import calibrate_at as calibrate_at
     from vmploc.locating import locate as locate
     from vmploc.locating import locate_all as locate_all
     from vmploc.methods import METHODS as METHODS
@@ -38,7 +39,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `vmploc --help` need not wait for the compiler.
 _HOMES = {
     **dict.fromkeys(("Angle", "Arrival", "Difference", "Echo", "Elevation"), "core.kinds"),
-    "Calibration": "core.solution",
+    "Calibration": "core.calibration",
     "FloorPlan": "core.priors",
     "GaussianPrior": "core.priors",
     "InputError": "core.errors",
@@ -52,6 +53,7 @@ _HOMES = {
     "Track": "core.trajectory",
     "Tracker": "tracking.tracker",
     "aligned": "core.rigid",
+    "calibrate_at": "locating",
     "cramer_rao": "bounds",
     "distrusted_nodes": "core.solution",
     "locate": "locating",

@@ -1,16 +1,17 @@
 """`locate`: the one way in to every method."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 from vmploc.core import batches
+from vmploc.core.calibration import Calibration, kept_calibration
 from vmploc.core.errors import InputError, check_choice, check_count, check_number, check_type
 from vmploc.core.jit import cores
 from vmploc.core.network import Network
-from vmploc.core.priors import Priors
-from vmploc.core.problem import Heights, Options
+from vmploc.core.priors import GaussianPrior, Priors
+from vmploc.core.problem import Heights, Options, prepare
 from vmploc.core.protocol import MOST_COMPONENTS, Protocol
 from vmploc.core.readings import LONGEST
 from vmploc.core.runtime import LARGE, team
@@ -23,6 +24,8 @@ from vmploc.methods.dispatch import needs, solve
 _PERFECT = Protocol()
 #: If more radios than this seem faulty, it is more likely the model that is.
 _MOST_CENSORED = 3
+#: Metres: how well a spot is taken to be surveyed, unless the user says.
+_SURVEYED = 0.01
 _MOST_ITERATIONS, _MOST_EFFORT, _MOST_HISTORY = 100_000, 100_000, 200_000_000
 
 
@@ -43,6 +46,7 @@ def locate(
     search: str = "crossings",
     censor: bool = False,
     relative: bool = False,
+    calibrate: bool | Calibration = True,
 ) -> Solution:
     """Estimate the position of every mobile in `network`.
 
@@ -70,12 +74,13 @@ def locate(
         censor: leave out the radios that are unsteady or distrusted; `Solution.censored` names them.
         relative: for joint, find the shape of a network with too few anchors or none. `Solution.frame`
             says how it is laid, and radius95 holds after the best rigid fit.
+        calibrate: let joint learn offsets and a scale. A Calibration corrects the readings first, for any
+            method, and lends its noise to those that have no deviation.
     """
     options: dict = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
     options |= {"history": history, "effort": effort, "components": components, "threads": threads}
-    return locate_all(
-        [network], method, prior, iterations, search=search, censor=censor, relative=relative, **options
-    )[0]
+    options |= {"search": search, "censor": censor, "relative": relative, "calibrate": calibrate}
+    return locate_all([network], method, prior, iterations, **options)[0]
 
 
 def locate_all(
@@ -111,17 +116,52 @@ def locate_all(
             raise InputError("that history would not fit in memory: use fewer iterations, or history=False")
     threads = cores() if threads is None else threads
     check_count("threads", threads, 1)
+    kept = kept_calibration(options.get("calibrate"))
     if not censor:
-        return _solved(networks, checked, threads, progress)
+        return _solved(networks, checked, kept, threads, progress)
 
     censored = unsteady_nodes(networks)
     while True:
-        solutions = _solved([network.without(*censored) for network in networks], checked, threads, progress)
+        solutions = _solved(
+            [network.without(*censored) for network in networks], checked, kept, threads, progress
+        )
         # One at a time: a bad radio bends the solution, which casts suspicion on good ones.
         worst = distrusted_nodes(solutions)[:1]
         if not worst or len(censored) >= _MOST_CENSORED:
             return [replace(solution, censored=censored) for solution in solutions]
         censored += worst
+
+
+def calibrate_at(
+    networks: Iterable[Network], places: Iterable[Mapping[str, Any]], std: float = _SURVEYED
+) -> Calibration:
+    """The calibration that requests at surveyed spots show: far more than a tag at unknown places can.
+
+    Args:
+        networks: as for `locate_all`. It takes several spots to tell a radio's offset from a spot's error.
+        places: for each request, where its mobiles were, by id. One that is left out is located as usual.
+        std: metres by which each coordinate of a place may be off.
+    """
+    from vmploc.methods.joint.fitting import fit_whole
+    from vmploc.methods.joint.stacking import stack
+
+    check_type("networks", networks, Iterable, "a list of Networks")
+    check_type("places", places, Iterable, "a list with a dict for each network")
+    networks, places, requests = list(networks), list(places), []
+    if len(networks) != len(places):
+        raise InputError(
+            f"there are {len(networks)} networks and places for {len(places)}: give one dict each"
+        )
+    for network, known in zip(networks, places):
+        check_type("each network", network, Network, "a Network")
+        check_type("each entry of places", known, Mapping, "a dict from an id to a point")
+        if "echoes" in needs(network):
+            raise InputError("echoes cannot be calibrated: leave them out")
+        priors = {node: GaussianPrior(point, std) for node, point in known.items()}
+        requests.append((network, prepare(network, priors or None)))
+    if not any(places) or not (whole := stack(requests, None)).model.free.any():
+        raise InputError("no mobile with a reading has a surveyed place: check the ids and the requests")
+    return fit_whole(whole, _checked("joint", None, 1, **_DEFAULTS)).calibration
 
 
 def _solutions(networks: list[Network], checked: Options, threads: int) -> Iterator[Solution]:
@@ -135,8 +175,24 @@ def _solutions(networks: list[Network], checked: Options, threads: int) -> Itera
             yield report(network, checked, outcome)
 
 
-def _solved(networks: list[Network], checked: Options, threads: int, progress: bool) -> list[Solution]:
-    solutions: Iterable[Solution] = _solutions(networks, checked, threads)
+def _calibrated(
+    networks: list[Network], checked: Options, kept: Calibration, threads: int
+) -> Iterator[Solution]:
+    tables = (
+        kept.corrected(each.nodes, each.columns._replace(std=kept.deviations(each.columns)))
+        for each in networks
+    )
+    corrected = [*map(Network.with_columns, networks, tables)]
+    for network, solution in zip(networks, _solutions(corrected, checked, threads)):
+        yield replace(solution, network=network, calibration=kept.then(solution.calibration))
+
+
+def _solved(
+    networks: list[Network], checked: Options, kept: Calibration | None, threads: int, progress: bool
+) -> list[Solution]:
+    solutions: Iterable[Solution] = (
+        _calibrated(networks, checked, kept, threads) if kept else _solutions(networks, checked, threads)
+    )
     if progress:
         from tqdm import tqdm
 
@@ -158,6 +214,7 @@ def _checked(
     components: int | None,
     search: str,
     relative: bool,
+    calibrate: object,
 ) -> Options:
     if method is None:
         method = "joint" if protocol is history is components is radio_range is None else "mbp"
@@ -184,7 +241,15 @@ def _checked(
     iterations = min(iterations, 2**40)
     messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
     return Options(
-        method, prior, iterations, noise == "robust", radio_range, height, *messages, bool(relative)
+        method,
+        prior,
+        iterations,
+        noise == "robust",
+        radio_range,
+        height,
+        *messages,
+        bool(relative),
+        bool(calibrate),
     )
 
 

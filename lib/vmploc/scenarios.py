@@ -131,6 +131,8 @@ def many_hops(
     links: float = 10,
     outliers: float = 0,
     std_known: bool = True,
+    lasting: float = 0,
+    rounds: int = 1,
 ) -> Scenario:
     """Precise ranges and few anchors, as with ultra-wideband radios on a large site.
 
@@ -138,12 +140,17 @@ def many_hops(
     125 m³ through a "cube". The four that lie furthest towards the corners are the anchors. The nearest
     pairs are linked, until the average node has `links` of them. A share `outliers` of the ranges is
     lengthened by 1 to 5 m. Without `std_known`, the network does not say how noisy it is.
+
+    Each link also has an error of deviation `lasting`, which is the same in each of the `rounds`, a request
+    each. `std` leaves it out, as the scatter of a link's repeats would.
     """
     import shapely
     from scipy.spatial import KDTree
 
     check_choice("shape", shape, SHAPES)
     check_count("nodes", nodes, 5)
+    check_count("rounds", rounds, 1)
+    check_number("lasting", lasting, 0, LONGEST)
     _check_positive(std=std, links=links)
     _check_share(outliers)
     rng, dimension = np.random.default_rng(seed), 3 if shape == "cube" else 2
@@ -164,10 +171,13 @@ def many_hops(
         reach *= 1.3
     pairs = pairs[np.argsort(np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1))[:wanted]]
     pairs = np.unique(pairs[pairs[:, 1] >= 4], axis=0)
-    noise = rng.normal(0, std, len(pairs))
-    noise += (rng.random(len(pairs)) < outliers) * rng.uniform(1, 5, len(pairs))
-    request = _measure(points, 4, pairs, noise, std if std_known else None)
-    return Scenario(f"{shape}, {nodes} nodes", (request,), floor_plan=floor, origin="simulated")
+    fresh = [
+        rng.normal(0, std, len(pairs)) + (rng.random(len(pairs)) < outliers) * rng.uniform(1, 5, len(pairs))
+        for _ in range(rounds)
+    ]
+    biases = rng.normal(0, lasting, len(pairs))
+    requests = tuple(_measure(points, 4, pairs, biases + own, std if std_known else None) for own in fresh)
+    return Scenario(f"{shape}, {nodes} nodes", requests, floor_plan=floor, origin="simulated")
 
 
 def readings_of(

@@ -16,6 +16,7 @@ examples:
   vmploc locate rssi.csv --anchors anchors.csv --path-loss -47,2,5.8
   vmploc locate claps.csv --anchors microphones.csv --speed sound
   vmploc locate ranges.csv --relative --save-anchors anchors.csv
+  vmploc locate visit.csv --anchors anchors.csv --spots spots.csv --save-calibration radios.json
   cat dwm1001.log | vmploc locate - --format json
 
 methods:
@@ -72,7 +73,9 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
         help="tables, workbooks or serial logs, read as one log; - is standard input",
     )
     add(
-        "--anchors", metavar="FILE", help="id,x,y[,z][,std][,heading] or id,lat,lon, as a table, YAML or JSON"
+        "--anchors",
+        metavar="FILE",
+        help="id,x,y[,z][,std][,heading][,time] or id,lat,lon, as a table, YAML or JSON",
     )
     add("--anchor-ids", type=_words, metavar="A,B,C", help="use only these rows of ANCHORS")
     add(
@@ -92,6 +95,10 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
     )
     add("--relative", action="store_true", help="with too few anchors or none: find the shape")
     add("--save-anchors", metavar="FILE", help="write the fixed radios as a CSV file that --anchors reads")
+    add("--save-calibration", metavar="FILE", help="write what was learned of the radios, as JSON")
+    calibration = command.add_mutually_exclusive_group().add_argument
+    calibration("--calibration", metavar="FILE", help="correct the readings by such a file first")
+    calibration("--no-calibration", dest="calibrate", action="store_false", help="learn no offsets or scale")
     add("--floor-plan", metavar="FILE", help="a GeoJSON or WKT outline in the anchors' frame")
     vertical = command.add_mutually_exclusive_group().add_argument
     vertical("--height", type=float, metavar="METRES", help="the mobiles' known z")
@@ -131,7 +138,6 @@ def _track(command: argparse.ArgumentParser) -> None:
         metavar="M/S",
         help="a velocity's usual change in a second; else learned",
     )
-    add("--no-calibration", dest="calibrate", action="store_false", help="learn no offsets, scale or biases")
     add("--plot", metavar="FILE", help="draw the paths: .png, .pdf or .svg; a .gif animates them")
     add("--format", choices=("csv", "json"), help="default: json for an output named .json, else csv")
 
@@ -145,6 +151,7 @@ def _locate(command: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help="see below; default: joint, or mbp with --radio-range",
     )
+    add("--spots", metavar="FILE", help="surveyed places of the mobiles, as for --truth, to calibrate at")
     add("--static", action="store_true", help="nothing moved: combine all requests into one")
     add(
         "--noise", choices=("robust", "gaussian"), default="robust", help="for joint and mbp; default: robust"
@@ -207,6 +214,7 @@ def _study(command: argparse.ArgumentParser) -> None:
     add("--nodes", type=int, metavar="N", help="for many hops; default: 100")
     add("--variance", **values, metavar="V", help="m²; default: 1 1.5 2 3 5, or 0.01 for many hops")
     add("--outliers", **values, default=[0], metavar="SHARE", help="of ranges that are metres too long")
+    add("--lasting", **values, metavar="M", help="for many hops, a link's error beyond its stated noise")
     add("--trials", type=int, default=200, metavar="N", help="scenarios for each setting; default: 200")
     add("--seed", type=int, default=0, help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")

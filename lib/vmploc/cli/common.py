@@ -8,8 +8,10 @@ from typing import Any
 
 from vmploc.cli import terminal
 from vmploc.core import atomic
+from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.solution import Surveyed
+from vmploc.core.text import some
 from vmploc.files.options import ReadOptions
 from vmploc.files.results import anchors_as_csv
 from vmploc.files.source import Source, agree_on_code_page
@@ -19,7 +21,7 @@ from vmploc.ranging import PathLoss
 def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
     """Before any work is done, so that a slip costs neither time nor data. Returns the result's file."""
     output, plot = None if given.output == "-" else given.output, given.plot
-    names = [*given.ranges, given.anchors, given.floor_plan, given.truth]
+    names = [*given.ranges, given.anchors, given.floor_plan, given.truth, vars(given).get("spots")]
     if names.count("-") > 1:
         raise InputError("only one file can come from standard input: name the others")
     if plot and Path(plot).suffix.lower() not in pictures:
@@ -35,8 +37,10 @@ def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
         ".yml",
     ):
         raise InputError(f"{given.save_anchors}: anchors are written as CSV: end the name in .csv")
-    taken = [Path(name) for name in names if name and name != "-"]
-    for path in (Path(name) for name in (output, plot, given.save_anchors) if name):
+    if "-" in (given.calibration, given.save_calibration):
+        raise InputError("a calibration is kept in a file: give its name, not -")
+    taken = [Path(name) for name in (*names, given.calibration) if name and name != "-"]
+    for path in (Path(name) for name in (output, plot, given.save_anchors, given.save_calibration) if name):
         for other in taken:
             if path.resolve() == other.resolve() or (
                 path.exists() and other.exists() and path.samefile(other)
@@ -61,6 +65,23 @@ def open_sources(
 def read_options(given: Namespace) -> ReadOptions:
     flags = ReadOptions(*(getattr(given, name) for name in ReadOptions._fields))
     return flags._replace(path_loss=PathLoss.parse(given.path_loss), columns=",".join(given.columns))
+
+
+def calibrate(given: Namespace, radios: Iterable[str]) -> bool | Calibration:
+    """The argument of that name."""
+    if not given.calibration:
+        return bool(given.calibrate)
+    kept = Calibration.load(given.calibration)
+    named = {*kept.radio_offsets, *kept.radio_gains, *kept.radio_delays, *kept.headings}
+    if named and named.isdisjoint(radios):
+        terminal.say(f"warning: {given.calibration} is of other radios: {some(map(repr, sorted(named)))}")
+    return kept
+
+
+def save_calibration(given: Namespace, found: Calibration) -> None:
+    if given.save_calibration:
+        found.save(given.save_calibration)
+        terminal.say(f"Saved the calibration to {given.save_calibration}.")
 
 
 def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:

@@ -6,15 +6,27 @@ from contextlib import nullcontext
 from typing import Any
 
 from vmploc.cli import terminal
-from vmploc.cli.common import check_outputs, deliver, draw, open_sources, read_options, save_anchors
+from vmploc.cli.common import (
+    calibrate,
+    check_outputs,
+    deliver,
+    draw,
+    open_sources,
+    read_options,
+    save_anchors,
+    save_calibration,
+)
 from vmploc.cli.precompile import helper
+from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.priors import FloorPlan
 from vmploc.files import results
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.roles.points import Points, read_truth
+from vmploc.files.source import Source
 from vmploc.files.summary import Solutions, truth_in_frame
-from vmploc.files.survey import read_survey
+from vmploc.files.survey import Survey, read_survey
+from vmploc.locating import calibrate_at
 
 _FORMATS: dict[str, Callable[..., str]] = {
     "csv": results.as_csv,
@@ -38,6 +50,25 @@ def _map(solutions: Solutions, floor: FloorPlan | None, truth: Points | None) ->
     request, last = [*solutions.items()][-1]
     places = truth_in_frame(request, last, truth) if truth and last.frame else places
     return plots.located(list(solutions.values()), floor, places)
+
+
+def _at_spots(given: Namespace, survey: Survey) -> Calibration:
+    if given.calibration or not given.calibrate or given.relative:
+        raise InputError(
+            "--spots finds a calibration: leave out --calibration, --no-calibration and --relative"
+        )
+    source = Source.open(given.spots, given.encoding, given.decimal)
+    spots, places = read_truth(source, survey.frame), []
+    for warning in source.warnings:
+        terminal.say(f"warning: {warning}")
+    for request, network in survey.networks.items():
+        own = spots.of_request(request, network.mobiles)
+        places.append({node: _in_space(at, given.height)[: network.dimension] for node, at in own.items()})
+    return calibrate_at(survey.networks.values(), places)
+
+
+def _in_space(point: Any, height: float | None) -> list[float]:
+    return [*point, height] if len(point) == 2 and height is not None else [*point]
 
 
 def run(given: Namespace) -> None:
@@ -64,7 +95,10 @@ def run(given: Namespace) -> None:
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
     with helper() if given.method in (None, "joint") else nullcontext():
-        solutions = survey.locate(prior=floor, progress=True, **options)
+        radios = (node for network in survey.networks.values() for node in network.nodes)
+        surveyed = _at_spots(given, survey) if given.spots else None
+        kept = surveyed or calibrate(given, radios)
+        solutions = survey.locate(prior=floor, progress=True, calibrate=kept, **options)
 
     form = given.format or _usual_format(output)
     text = _FORMATS[form](solutions, survey.frame)
@@ -72,6 +106,7 @@ def run(given: Namespace) -> None:
     if given.plot:
         draw(given.plot, lambda: _map(solutions, floor, truth))
     terminal.say(results.summary(survey, solutions, truth))
+    save_calibration(given, surveyed or next(iter(solutions.values())).calibration)
     if given.save_anchors:
         solved, single = [*solutions.values()], len(solutions) == 1
         # With several requests, the mobiles are tags that come and go.

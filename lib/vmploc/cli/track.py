@@ -9,12 +9,21 @@ from typing import Any
 import numpy as np
 
 from vmploc.cli import terminal
-from vmploc.cli.common import check_outputs, deliver, draw, open_sources, read_options, save_anchors
+from vmploc.cli.common import (
+    calibrate,
+    check_outputs,
+    deliver,
+    draw,
+    open_sources,
+    read_options,
+    save_anchors,
+    save_calibration,
+)
 from vmploc.core.solution import Surveyed
 from vmploc.core.timeline import Timeline
 from vmploc.core.trajectory import Track
 from vmploc.files.inputs import Inputs, open_inputs
-from vmploc.files.journal import read_journal, read_paths, timeline_of
+from vmploc.files.journal import Journal, read_journal, read_paths, timeline_of
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.results import track_as_csv, track_as_json
 from vmploc.files.source import Source
@@ -29,8 +38,9 @@ def _warn(text: str) -> None:
     terminal.say(f"warning: {text}")
 
 
-def _options(given: Namespace) -> dict[str, Any]:
-    return {name: getattr(given, name) for name in ("height", "noise", "motion_noise", "calibrate", "every")}
+def _options(given: Namespace, journal: Journal) -> dict[str, Any]:
+    flags = {name: getattr(given, name) for name in ("height", "noise", "motion_noise", "every")}
+    return flags | journal.site | {"calibrate": calibrate(given, [*journal.timeline.ids, *journal.anchors])}
 
 
 def _stamped(found: Track, timeline: Timeline) -> Track:
@@ -65,8 +75,8 @@ def _live(given: Namespace) -> None:
 
     def read(source: Source) -> tuple[Inputs, Timeline]:
         inputs = open_inputs(source, anchors and replace(anchors, warnings=[]), options)
-        carried.update(inputs.anchors)
-        return inputs, timeline_of(inputs)
+        carried.update({name: at for name, at in inputs.anchors.items() if name not in carried})
+        return inputs, timeline_of(inputs, piece=True)
 
     carried: dict[str, Any] = {}
     stream = Stream(Source("standard input", b"", given.encoding, given.decimal), read, _warn)
@@ -81,8 +91,8 @@ def _live(given: Namespace) -> None:
                 _warn(warning)
         if tracker is None:
             floor = read_floor_plan(outline, frame, journal.sample) if outline else None
-            tracker = Tracker(carried, floor_plan=floor, **_options(given), **journal.site)
-        tracker.add_anchors(carried)
+            tracker = Tracker(carried, floor_plan=floor, **_options(given, journal))
+        tracker.add_anchors({name: at for name, at in carried.items() if name not in tracker.anchors})
         headings = found is None
         found = _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline]))
         previous = [timeline.part(slice(-1, None))]
@@ -93,6 +103,7 @@ def _live(given: Namespace) -> None:
         for warning in tracker.warnings:
             _warn(warning)
         terminal.say("\n".join([*journal.notes, *track_summary(tracker.learned(found), counts)]))
+        save_calibration(given, tracker.calibration)
 
 
 def run(given: Namespace) -> None:
@@ -110,16 +121,12 @@ def run(given: Namespace) -> None:
     for warning in journal.warnings + (true.warnings if true else []):
         _warn(warning)
 
-    options = {
-        "online": given.online,
-        "floor_plan": floor,
-        "progress": True,
-        **_options(given),
-        **journal.site,
-    }
+    options = {"online": given.online, "floor_plan": floor, "progress": True, **_options(given, journal)}
     options |= {"relative": given.relative, "dimension": given.dimension}
     found = _stamped(track(journal.anchors, journal.timeline, **options), journal.timeline)
 
+    for warning in found.warnings:
+        _warn(warning)
     pieces = (track_as_json if form == "json" else track_as_csv)(found, journal.frame)
     deliver(pieces, output, marked=form == "csv" and not "".join(mobiles).isascii())
     if given.plot:
@@ -133,6 +140,7 @@ def run(given: Namespace) -> None:
         )
     lines = [read_sentence(journal) + ".", *journal.notes, *track_summary(found)]
     terminal.say("\n".join([*lines, track_accuracy(found, truth)] if truth else lines))
+    save_calibration(given, found.calibration)
     if given.save_anchors:
         fixed = {name: Surveyed(np.array(point), 0.0) for name, point in found.anchors.items()} | dict(
             found.refined

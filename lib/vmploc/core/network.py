@@ -186,6 +186,14 @@ class Network:
         """The same nodes."""
         return _network(dict(self.anchors), readings, self.mobiles, *self._settings)
 
+    def with_columns(self, columns: Readings) -> "Network":
+        """The same links, with other values or deviations for the solvers."""
+        network = object.__new__(Network)
+        vars(network).update(
+            {k: v for k, v in vars(self).items() if k not in ("ranges", "links")}, columns=columns
+        )
+        return network
+
     def without(self, *nodes: str) -> "Network":
         """The same nodes, with every reading of `nodes` removed."""
         every = (*self.ranges, *self.others)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.core.problem import Problem
-from vmploc.core.solution import Calibration
 
 
 class Rounds(NamedTuple):

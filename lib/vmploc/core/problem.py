@@ -79,6 +79,7 @@ class Options(NamedTuple):
     components: int
     random_search: bool = False
     relative: bool = False
+    calibrate: bool = True
 
 
 Requests = Iterable[tuple[Network, Problem]]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.network import Network
 from vmploc.core.readings import Link
 from vmploc.core.text import visible
@@ -24,10 +25,9 @@ REASONS = {
     "unsettled": "inconsistent",
     "too sure": "inconsistent",
     "drift": "inconsistent",
+    "calibration": "inconsistent",
     "no path": "unlocated",
 }
-#: By kind of reading, the field of `Calibration` that has its noise.
-NOISE_FIELDS = ("noise", "arrival_noise", "angle_noise", "elevation_noise")
 
 
 class Belief(NamedTuple):
@@ -53,43 +53,6 @@ class Alternative(NamedTuple):
 
     position: Array
     weight: float
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """What the readings have in common. Only the fields named in `learned` come from the data.
-
-    A range reads (1 + scale)·distance + offset + both its radios' offsets, in metres. For signal
-    strength the same holds of the logarithms, with `signal_scale`, `signal_offset` and `radio_gains`.
-    An arrival reads (1 + delay_scale)·distance + its clock's offset + `b`'s delay. `headings` has the
-    degrees to add to each anchor's angles, beyond any heading that was given.
-
-    A noise is that of one reading. Where links were read again and again, `lasting` has the part of it
-    that stays the same while a link's ends stay put, and that no repeat averages away.
-    """
-
-    #: Metres: the deviation of the ranges that came without one; None if there are none.
-    noise: float | None = None
-    #: What the deviations that were given had to be multiplied by.
-    std_factor: float = 1.0
-    outlier_share: float = 0.0
-    offset: float = 0.0
-    scale: float = 0.0
-    radio_offsets: Mapping[str, float] = field(default_factory=dict)
-    signal_offset: float = 0.0
-    signal_scale: float = 0.0
-    radio_gains: Mapping[str, float] = field(default_factory=dict)
-    learned: tuple[str, ...] = ()
-    #: As `noise`: in metres for one arrival, of which a difference has two; in degrees for the others.
-    arrival_noise: float | None = None
-    angle_noise: float | None = None
-    elevation_noise: float | None = None
-    delay_scale: float = 0.0
-    radio_delays: Mapping[str, float] = field(default_factory=dict)
-    headings: Mapping[str, float] = field(default_factory=dict)
-    #: By kind of reading: metres for "range" and "arrival", degrees for "angle" and "elevation", and of
-    #: ln(range) for "signal". Unless `learned` names it, the log could not show it and it is a typical one.
-    lasting: Mapping[str, float] = field(default_factory=dict)
 
 
 class Surveyed(NamedTuple):
@@ -158,7 +121,7 @@ class Solution:
     #: Why the status is not "ok": a key of REASONS.
     reasons: Mapping[str, str] = field(default_factory=dict)
     #: The noise and the errors that the method allowed for, and which of them it learned.
-    calibration: Calibration = Calibration()
+    calibration: Calibration = field(default_factory=Calibration)
     #: With `censor=True`, the radios whose links were left out. A mobile among them is "unlocated".
     censored: tuple[str, ...] = ()
     #: The anchors that were given a deviation, as the readings have refined them.

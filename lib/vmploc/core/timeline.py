@@ -37,17 +37,24 @@ class Timeline:
     readings: Readings
     stamps: Array | None = None  # (readings,) each time as its file spells it
     notes: tuple[str, ...] = ()
+    places: Array | None = None  # (readings, 3) where the anchor of each was, if it moves; else NaN
 
     @property
     def ends(self) -> Array:
         return self.readings.ends
 
+    @property
+    def known_places(self) -> Array:
+        return np.full((len(self), 3), np.nan) if self.places is None else self.places
+
     def __len__(self) -> int:
         return len(self.seconds)
 
     def part(self, chosen: Array | slice) -> "Timeline":
-        stamps = None if self.stamps is None else self.stamps[chosen]
-        return Timeline(self.ids, self.seconds[chosen], self.readings.part(chosen), stamps, self.notes)
+        stamps, places = (None if each is None else each[chosen] for each in (self.stamps, self.places))
+        return Timeline(
+            self.ids, self.seconds[chosen], self.readings.part(chosen), stamps, self.notes, places
+        )
 
     def without(self, unwanted: Array, why: str) -> "Timeline":
         if not unwanted.any():
@@ -137,12 +144,14 @@ class Timeline:
         ]
         seconds = np.concatenate([part.seconds for part in parts])
         stamps = [part.stamps for part in parts if part.stamps is not None]
+        moving = any(part.places is not None for part in parts)
         return Timeline(
             list(index),
             seconds,
             Readings.joined(tables),
             np.concatenate(stamps) if stamps else None,
             parts[0].notes,
+            np.concatenate([part.known_places for part in parts]) if moving else None,
         )
 
     @classmethod

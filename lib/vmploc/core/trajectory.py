@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.rigid import best_fit
-from vmploc.core.solution import STATUSES, Calibration, Surveyed
+from vmploc.core.solution import STATUSES, Surveyed
 
 #: Where nodes really were: by id, times in order and a point for each. One point means that it stood still.
 Paths = Mapping[str, tuple[Array, Array]]
@@ -26,10 +27,14 @@ class Fix(NamedTuple):
     status: str
 
 
+def held_along(path: tuple[Array, Array], times: Array) -> Array:
+    """Points on straight lines between those of a path. Beyond either end, it stands still."""
+    return np.column_stack([np.interp(times, path[0], axis) for axis in np.transpose(path[1])])
+
+
 def along(path: tuple[Array, Array], times: Array) -> Array:
     """Points between those of a path. More than one of its steps beyond either end, they are NaN."""
-    known, points = path
-    found = np.column_stack([np.interp(times, known, axis) for axis in np.transpose(points)])
+    known, found = path[0], held_along(path, times)
     if len(known) > 1:
         step = np.median(np.diff(known))
         found[(times < known[0] - step) | (times > known[-1] + step)] = np.nan
@@ -66,6 +71,8 @@ class Track:
     refined: Mapping[str, Surveyed] = field(default_factory=dict)
     #: With `relative`, the frame of the positions in words; empty if the anchors fix it.
     frame: str = ""
+    #: What the user should look into, such as a link whose range is stuck.
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.kinds import ECHO, RANGE
 from vmploc.core.mixture import COVARIANCE, WEIGHT, X, Z
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import ASSUMED_STD, Options
 from vmploc.core.runtime import share
-from vmploc.core.solution import REASONS, Alternative, Belief, ByNode, Calibration, Solution, Surveyed
+from vmploc.core.solution import REASONS, Alternative, Belief, ByNode, Solution, Surveyed
 from vmploc.diagnostics.misfits import link_residuals
 from vmploc.diagnostics.modes import find_modes
 from vmploc.diagnostics.radius import radius95

@@ -182,5 +182,7 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, re
         # The data are not to blame for a run that is still moving, or for a guess at the centre of a ring.
         mark({"unsettled": moving & np.any([*found.values()], axis=0)})
         mark({"ring": ring & (np.diff(problem.graph.first) == 1) & (options.prior is None)})
+    if outcome.calibration and outcome.calibration.implausible:
+        mark({"calibration": codes == _CODE[""]})
     mark({"no path": ~problem.anchored})
     return _NAMES[codes]

@@ -9,6 +9,8 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ELEVATION, RANGE
 from vmploc.core.network import Network
+from vmploc.core.text import some
+from vmploc.core.trajectory import Paths
 from vmploc.files.checks import (
     Files,
     anchors_at_one_point,
@@ -23,7 +25,7 @@ from vmploc.files.log import read_log
 from vmploc.files.options import ReadOptions
 from vmploc.files.readings import Log
 from vmploc.files.roles.columns import POINT_ROLES
-from vmploc.files.roles.points import Points, read_points
+from vmploc.files.roles.points import Points, as_paths, read_points
 from vmploc.files.source import Source, agree_on_code_page
 
 
@@ -34,6 +36,7 @@ class Inputs(NamedTuple):
     sources: list[Source]  # the logs, and then that file
     files: Files
     options: ReadOptions  # checked
+    paths: Paths  # of the anchors that their file has at several places
 
     @property
     def site(self) -> dict[str, Any]:
@@ -56,7 +59,8 @@ class Inputs(NamedTuple):
         )
         check_differences(networks, self.files)
         found = [warning for source in self.sources for warning in source.warnings]
-        found += mistyped_anchors(self.anchors, networks) + similar_ids(networks)
+        staying = {name: point for name, point in self.anchors.items() if name not in self.paths}
+        found += mistyped_anchors(staying, networks) + similar_ids(networks)
         found += anchors_at_one_point(self.anchors)
         frame = self.points and self.points.frame
         return found + (too_large_to_flatten(self.anchors, frame) if frame else [])
@@ -81,6 +85,17 @@ def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dic
     return {name: places[name] for name in ids if name in places}
 
 
+def _check_clocks(log: Log, paths: Paths, site: Source) -> None:
+    if log.seconds is None:
+        raise site.error(None, "its anchors move, and the readings have no times", "add a column of times")
+    first, last = min(own[0][0] for own in paths.values()), max(own[0][-1] for own in paths.values())
+    if log.seconds.max() < first - (last - first) or log.seconds.min() > last + (last - first):
+        raise site.error(None, "its times are far from those of the readings", "use one clock for both")
+    log.notes.append(
+        f"Anchors that move: {some(map(repr, paths))}. Each is taken to go straight from one row to its next."
+    )
+
+
 def open_inputs(ranges: Any, anchors: Any, options: ReadOptions) -> Inputs:
     """`ranges` and `anchors` are as for `read_survey`."""
     options = options.checked()
@@ -92,18 +107,27 @@ def open_inputs(ranges: Any, anchors: Any, options: ReadOptions) -> Inputs:
     sources, wanted = [*logs, *filter(None, [site])], options.anchor_ids
     agree_on_code_page(sources)
 
-    points, places = None, {}
+    points, places, paths = None, {}, {}
     if site:
         own = {role: options.columns.pop(role) for role in POINT_ROLES if role in options.columns}
-        points = read_points(site, gaps=bool(wanted), columns=own, unit=options.anchor_unit)
+        points = read_points(site, gaps=bool(wanted), columns=own, unit=options.anchor_unit, moving=True)
         places = {name: point for (_, name), point in points.places.items()}
         places = _chosen(site, places, wanted) if wanted else places
+        if any(label for label, _ in points.places):
+            paths = {
+                n: own
+                for n, own in as_paths(points, site).items()
+                if n in places and np.ptp(own[1], axis=0).any()
+            }
     if wanted and not site:  # the log is to carry these anchors
         options = options._replace(relative=False)
     log, places = read_log(logs, places, points.aliases if points else {}, options)
     if options.planar:
         places = {name: point[:2] for name, point in places.items()}
         log.places = None if log.places is None else log.places[:, :2]
+        paths = {name: (seconds, at[:, :2]) for name, (seconds, at) in paths.items()}
+    if site and paths:
+        _check_clocks(log, paths, site)
     if not options.signal:
         stds = np.where(np.isnan(log.stds), options.std or 0, log.stds)
         log.discard((log.values < -1 - 5 * stds) & (log.kinds == RANGE), "negative")
@@ -114,4 +138,6 @@ def open_inputs(ranges: Any, anchors: Any, options: ReadOptions) -> Inputs:
         )
         log.keep(log.kinds != ELEVATION)
     stated = log.unit_stated or options.signal, bool(points.unit_stated if points else options.anchor_unit)
-    return Inputs(log, places, points, sources, Files(logs[0].name, sources[-1].name, *stated), options)
+    return Inputs(
+        log, places, points, sources, Files(logs[0].name, sources[-1].name, *stated), options, paths
+    )

@@ -1,6 +1,5 @@
 """From a user's files to the timeline of nodes that move, and to their true paths."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array, numbered
+from vmploc.core.kinds import RANGE
 from vmploc.core.network import Network
 from vmploc.core.timeline import LATEST, Timeline
 from vmploc.core.trajectory import Paths
 from vmploc.files.inputs import Inputs, open_inputs
-from vmploc.files.log import check_anchors_stay
 from vmploc.files.networks import build_requests
 from vmploc.files.options import ReadOptions
-from vmploc.files.roles.points import Frame, read_truth
+from vmploc.files.roles.points import Frame, as_paths, read_truth
 from vmploc.files.source import Source
 from vmploc.files.tables import times
 from vmploc.ranging import measured
@@ -35,10 +34,20 @@ class Journal(NamedTuple):
     skipped_lines: int
     warnings: list[str]
     notes: list[str]
-    site: dict[str, Any]  # as in Inputs
+    site: dict[str, Any]  # as in Inputs, with the paths of any anchors that move
 
 
-def timeline_of(inputs: Inputs) -> Timeline:
+def _places(inputs: Inputs, piece: bool) -> Array | None:
+    """Those that the log carries, unless they never change, which a `piece` of a log cannot know."""
+    log = inputs.log
+    if log.places is None:
+        return None
+    stated = [inputs.anchors.get(name, place) for name, place in zip(log.b, log.places)]
+    moved = piece or (np.abs(log.places - stated) > 0).any()
+    return np.pad(log.places, ((0, 0), (0, 3 - log.places.shape[1]))) if moved else None
+
+
+def timeline_of(inputs: Inputs, piece: bool = False) -> Timeline:
     """An entry for each reading, with NaN where there is none. Requests without times are a second apart."""
     log, source = inputs.log, inputs.sources[0]
     seconds = log.seconds
@@ -56,9 +65,8 @@ def timeline_of(inputs: Inputs) -> Timeline:
     seconds = numbered(log.labels)[1].astype(float) if seconds is None else seconds
     if (wrong := np.abs(seconds) > LATEST).any():
         raise source.error(int(log.rows[wrong.argmax()]), "the time is beyond all reason", "correct it")
-    check_anchors_stay(log, inputs.anchors, source)
     (ids, readings), stamps = log.table(), log.labels if log.seconds is None else log.stamps
-    timeline = Timeline(ids, seconds, readings, np.array(stamps, object))
+    timeline = Timeline(ids, seconds, readings, np.array(stamps, object), places=_places(inputs, piece))
     return measured(timeline, inputs.options.std, inputs.options.path_loss)
 
 
@@ -71,7 +79,9 @@ def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:
     early[heard.nonzero()[0][np.argsort(timeline.seconds[heard], kind="stable")[:_SAMPLE]]] = True
     first = replace(log)
     first.keep(early)
-    sample = [*build_requests(inputs._replace(log=first)).networks.values()]
+    # Anchors that move make no networks of the other kinds, and a tracker needs none.
+    first.keep((first.kinds == RANGE) | (not inputs.paths))
+    sample = [*build_requests(inputs._replace(log=first)).networks.values()] if first.a else []
     untimed = ["The requests have no times, and are taken to be a second apart."] * (log.seconds is None)
     return Journal(
         timeline.part(heard),
@@ -83,18 +93,10 @@ def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:
         log.skipped_lines,
         inputs.check([*sample, Network(inputs.anchors, (), timeline.ids)]),
         inputs.notes(untimed, +log.discarded),
-        inputs.site,
+        inputs.site | ({"anchor_paths": inputs.paths} if inputs.paths else {}),
     )
 
 
 def read_paths(source: Source, frame: Frame | None, mobiles: Sequence[str]) -> Paths:
     """Positions by time and id. Without times the nodes stood still; without ids there must be one mobile."""
-    points = read_truth(source, frame, mobiles[0] if len(mobiles) == 1 else None)
-    seconds = times.as_seconds([label or "0" for label, _ in points.places], points.time)
-    if seconds is None:
-        raise source.error(None, "its times cannot be read", "write them as the readings do")
-    own, places = defaultdict(list), np.array([*points.places.values()])
-    for i, (_, node) in enumerate(points.places):
-        own[node].append(i)
-    ordered = {node: np.array(rows)[np.argsort(seconds[rows], kind="stable")] for node, rows in own.items()}
-    return {node: (seconds[rows], places[rows]) for node, rows in ordered.items()}
+    return as_paths(read_truth(source, frame, mobiles[0] if len(mobiles) == 1 else None), source)

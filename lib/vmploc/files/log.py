@@ -187,8 +187,8 @@ def _one_file(source: Source, anchors: Places, known: KnownIds, options: ReadOpt
     return log, anchors
 
 
-def check_anchors_stay(log: Log, anchors: Places, source: Source) -> None:
-    """Only requests of plain ranges can each have their own anchors."""
+def _check_anchors_stay(log: Log, anchors: Places, source: Source) -> None:
+    """Only a log of plain ranges can carry anchors that move."""
     if log.places is None:
         return
     names = [b if b in anchors else a for a, b in zip(log.a, log.b)]
@@ -196,7 +196,9 @@ def check_anchors_stay(log: Log, anchors: Places, source: Source) -> None:
     if (wrong := (np.abs(log.places - stated) > 0).any(axis=1)).any():
         row, name = int(log.rows[wrong.argmax()]), names[wrong.argmax()]
         raise source.error(
-            row, f"anchor {name!r} is later put somewhere else", "split the log, or give --anchors"
+            row,
+            f"anchor {name!r} is later put somewhere else",
+            "give its places in --anchors, with a column of times",
         )
 
 
@@ -250,6 +252,6 @@ def read_log(
     found = {name: place for site in sites for name, place in site.items()}
     if log.kinds.any():
         for part, source in zip(parts, sources):
-            check_anchors_stay(part, found, source)
+            _check_anchors_stay(part, found, source)
         log.places = None
     return log, found

@@ -1,10 +1,11 @@
 """From readings to a network for each request, with one link from all the readings between two nodes."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from vmploc.core.errors import InputError
 from vmploc.core.kinds import DIFFERENCE, KIND_OF, RANGE, Difference
 from vmploc.core.network import Network, at_site
 from vmploc.core.readings import Link, Readings
+from vmploc.core.stuck import CAUSE, StuckRanges
 from vmploc.core.text import some
+from vmploc.core.trajectory import held_along
 from vmploc.files import limits
 from vmploc.files.inputs import Inputs
 from vmploc.files.readings import Log
@@ -69,7 +72,7 @@ def _from_table(
 
 class Requests(NamedTuple):
     networks: dict[str | None, Network]
-    outlying: int  # readings that were discarded for disagreeing with their repeats
+    discarded: Counter[str]  # by cause
     moving: set[tuple[str | None, str]]
     notes: list[str]
     warnings: list[str]
@@ -146,6 +149,31 @@ def _check_size(name: str, network: Network) -> None:
         limits.check(name, "links at one mobile", int(degree), limits.DEGREE, "keep its shortest links")
 
 
+def _carry_places(log: Log, inputs: Inputs) -> None:
+    """Make it a log that says on each row where its anchor is."""
+    if log.kinds.any():
+        raise inputs.sources[-1].error(
+            None, "its anchors move, and not all readings are ranges", "use `vmploc track`"
+        )
+    ends = [(b, a) if a in inputs.anchors else (a, b) for a, b in zip(log.a, log.b)]
+    log.keep(kept := np.array([a not in inputs.anchors for a, _ in ends]))
+    log.a, log.b = map(list, zip(*compress(ends, kept))) if kept.any() else ([], [])
+    nowhere = np.nan * next(iter(inputs.anchors.values()))
+    log.places = np.array([inputs.anchors.get(name, nowhere) for name in log.b])
+    assert log.seconds is not None
+    for name, path in inputs.paths.items():
+        own = np.array([b == name for b in log.b])
+        log.places[own] = held_along(path, log.seconds[own])
+
+
+def _stuck(grouping: Grouping) -> tuple[Array, list[str]]:
+    log, finder = grouping.log, StuckRanges()
+    order = np.arange(len(log.a)) if log.seconds is None else np.argsort(log.seconds, kind="stable")
+    ranges, stuck = np.where(log.kinds == RANGE, log.values, np.nan)[order], np.empty(len(order), bool)
+    stuck[order] = finder.find(grouping.ids, grouping.mobile, grouping.ends[order, :2], ranges, whole=True)
+    return stuck, finder.warnings
+
+
 def build_requests(
     inputs: Inputs, *, static: bool = False, window: float | None = None, dimension: int | None = None
 ) -> Requests:
@@ -155,11 +183,14 @@ def build_requests(
         inputs.options.std,
         inputs.options.path_loss,
     )
+    if inputs.paths:
+        _carry_places(log, inputs)
     stds = np.where(np.isnan(log.stds) & ~log.angular, std or np.nan, log.stds)
     least = np.fmax(np.where(log.angular, _STILL_DEGREES, _STILL), 4 * stds)
     least = np.where(log.kinds == RANGE, 3 * model.sigma, least) if model else least
     grouping = Grouping(log, inputs.anchors)
-    log.values = comparable(log, grouping.ends[:, 0], grouping.pair)
+    stuck, warnings = _stuck(grouping)
+    log.values = np.where(stuck, np.nan, comparable(log, grouping.ends[:, 0], grouping.pair))
     notes = group(name, grouping, static, window, least)
     log.values = comparable(log, grouping.ends[:, 0], grouping.link)
     link, request = grouping.link, grouping.request[grouping.first]
@@ -177,7 +208,6 @@ def build_requests(
         _check_size(name, each)
 
     moving = {(grouping.labels[number], grouping.ids[node]) for number, node in drift.moving}
-    warnings = []
     if moving:
         who, far = some(sorted({repr(node) for _, node in moving})), max(drift.moving.values())
         untangle = "use a shorter --window" if log.labels else "add a column of times"
@@ -190,4 +220,5 @@ def build_requests(
             f"The readings of {scattered} links scatter widely, and count for less. Did something move?"
         )
     outlying = int(combined.discarded.sum() - np.isnan(log.values).sum())
-    return Requests(networks, outlying, moving, notes, warnings)
+    discarded = Counter({"far from the link's other readings": outlying, CAUSE: int(stuck.sum())})
+    return Requests(networks, discarded, moving, notes, warnings)

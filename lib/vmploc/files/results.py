@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
-from vmploc.core.solution import Calibration, Surveyed, distrusted_nodes
+from vmploc.core.calibration import Calibration
+from vmploc.core.solution import Surveyed, distrusted_nodes
 from vmploc.core.text import csv_text, visible
 from vmploc.core.trajectory import Track
 from vmploc.files.roles.points import Frame

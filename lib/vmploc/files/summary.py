@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.rigid import aligned
-from vmploc.core.solution import REASONS, STATUSES, Calibration, Solution, Surveyed, distrusted_nodes
+from vmploc.core.solution import REASONS, STATUSES, Solution, Surveyed, distrusted_nodes
 from vmploc.core.text import some
 from vmploc.core.trajectory import Paths, Track
 from vmploc.files.journal import Journal
@@ -28,6 +29,7 @@ _EXPLANATIONS = {
     "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
     "too sure": "A fit of all the ranges is far less sure than radius95 is; use --method joint.",
     "drift": "The readings are of more than one place.",
+    "calibration": "{contradiction}",
     "no path": "No usable path to an anchor.",
 }
 
@@ -40,11 +42,44 @@ _NOISES = {
 }
 
 
+#: By a calibration's field: what it means if that is far outside its prior.
+_CAUSES = {
+    "offset": "The ranges fit only with an offset of {:+.1f} m; check the heights and the antenna delays.",
+    "scale": "The ranges fit only with a scale of {:+.0%}; check the units, and the anchors' coordinates.",
+    "signal_offset": "The signal strengths fit only with a very large offset; check P0 in --path-loss.",
+    "signal_scale": "The signal strengths fit only with quite another exponent; check N in --path-loss.",
+    "delay_scale": "The times fit only with a scale of {:+.0%}; check --speed and the units.",
+    "angle_noise": "The angles do not fit. If a mobile read them from its own front, leave them out "
+    "with --columns bearing=; else check the anchors' headings.",
+}
+_LASTING_UNITS = {"range": " m", "arrival": " m", "angle": "°", "elevation": "°"}
+
+
+def contradiction(found: Calibration) -> str:
+    causes = [_CAUSES[name].format(getattr(found, name)) for name in found.implausible]
+    real = any(name != "angle_noise" for name in found.implausible)
+    return " ".join(
+        causes + ["If the radios really are so, use --save-calibration and then --calibration."] * real
+    )
+
+
+def lasting_sentence(found: Calibration) -> Iterator[str]:
+    sizes = [
+        f"{std:.2f}{_LASTING_UNITS[sort]}"
+        if sort in _LASTING_UNITS
+        else f"a factor of {math.exp(std):.2f} in range"
+        for sort, std in found.lasting.items()
+    ]
+    if sizes and "lasting" in found.learned:
+        yield f"Error that lasts while a link stays put, learned: {some(sizes)}."
+    elif sizes:
+        yield f"Error that lasts while a link stays put, assumed: {some(sizes)}. Too few spots show it."
+
+
 def truth_in_frame(request: str | None, solution: Solution, truth: Points) -> dict[str, Array]:
     """A request's true places; with a relative frame, after the best rigid fit to the located nodes."""
     found = {node: at for node, at in solution.positions.items() if solution.status[node] != "unlocated"}
-    known = {node: truth.places.get((request, node), truth.places.get((None, node))) for node in found}
-    true = {node: point for node, point in known.items() if point is not None}
+    true = truth.of_request(request, found)
     anchors = solution.network.anchors
     return aligned({**anchors, **true}, {**anchors, **found}) if solution.frame and true else true
 
@@ -83,6 +118,7 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
                 if upright
                 else "add a link or an anchor off the line, or give --floor-plan",
                 other="" if solutions[0].method == "joint" else ", or try --method joint",
+                contradiction=contradiction(found[0][1].calibration),
                 misfit=max(solution.misfit[node] for node, solution in found),
             )
             yield f"{REASONS[reason].title()}: {some([repr(node) for node, _ in found])}. {cause}"
@@ -182,7 +218,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
         lines[-1] += f" Median radius95 {np.median(radii):.2f} m."
     if solved[0].method != "ac":
         lines[-1] += noise_sentence([solution.calibration for solution in solved])
-    lines += also_learned(solved[0].calibration)
+    lines += [*lasting_sentence(solved[0].calibration), *also_learned(solved[0].calibration)]
     lines += about_anchors(solved[0].frame, solved[0].refined, solved[0].network.anchors)
     lines += ["Each request has a frame of its own."] * (sum(bool(each.frame) for each in solved) > 1)
     lines += [*_advice(solved), *_moving(solved)]
@@ -221,6 +257,7 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
     lines = [
         *track.notes,
         first + noise_sentence([track.calibration]),
+        *lasting_sentence(track.calibration),
         *also_learned(track.calibration, "readings"),
     ]
     lines += about_anchors(track.frame, track.refined, {} if track.frame else track.anchors)
@@ -242,5 +279,6 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
     for status, advice in _TRACK_ADVICE.items():
         if totals[status] > 0.01 * counts.total():
             names = [f"{node!r} ({count}×)" for (node, own), count in counts.most_common() if own == status]
-            lines.append(f"{status.title()}: {some(names)}. {advice.format(remedy=remedy)}")
+            cause = contradiction(track.calibration) * (status == "inconsistent")
+            lines.append(f"{status.title()}: {some(names)}. {cause or advice.format(remedy=remedy)}")
     return lines

@@ -1,6 +1,5 @@
 """From a user's files to one network for each position request."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -126,7 +125,7 @@ def read_survey(
             "most requests hold a single range: use `vmploc track` if something moved, "
             "or group them with --window or --static"
         )
-    causes = +(log.discarded + Counter({"far from the link's other readings": requests.outlying}))
+    causes = +(log.discarded + requests.discarded)
     return Survey(
         requests.networks,
         inputs.points.frame if inputs.points else None,

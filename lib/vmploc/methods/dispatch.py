@@ -1,12 +1,12 @@
 """Handing networks to a method, after checking that it can use them and the options."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
-from typing import Any
+
+import numpy as np
 
 from vmploc.core.errors import InputError
-from vmploc.core.kinds import Angle, Arrival, Echo, Elevation, nodes_of
+from vmploc.core.kinds import Angle, Arrival, Echo, Elevation
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome
 from vmploc.core.priors import FloorPlan
@@ -53,15 +53,12 @@ def _check(network: Network, options: Options) -> None:
 
 
 def _widened(network: Network) -> Network:
-    def widened(reading: Any) -> Any:
-        variance = sum(network.anchor_stds.get(node, 0) ** 2 for node in nodes_of(reading))
-        if not variance:
-            return reading
-        if isinstance(reading, Angle | Elevation):
-            raise InputError("only joint can use angles with inexact anchors")
-        return reading._replace(std=math.sqrt((reading.std or ASSUMED_STD) ** 2 + variance))
-
-    return network.with_readings(map(widened, (*network.ranges, *network.others)))
+    columns, stds = network.columns, np.array([network.anchor_stds.get(node, 0.0) for node in network.nodes])
+    added = (stds[columns.ends] ** 2).sum(axis=1)
+    if added[columns.angular].any():
+        raise InputError("only joint can use angles with inexact anchors")
+    widened = np.sqrt(np.nan_to_num(columns.std, nan=ASSUMED_STD) ** 2 + added)
+    return network.with_columns(columns._replace(std=np.where(added > 0, widened, columns.std)))
 
 
 def _request(network: Network, options: Options) -> tuple[Network, Problem]:

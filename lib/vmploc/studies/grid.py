@@ -90,6 +90,8 @@ def _assemble(plan: dict[str, Any], results: Mapping[Chunk, Any]) -> Study:
 def _settings(scenario: str, **given: Any) -> list[dict[str, float]]:
     """Every combination of the values that were given, and of the scenario's usual ones for the rest."""
     usual: dict = _MANY_HOPS if scenario in SHAPES else _THESIS
+    if scenario in SHAPES and given["lasting"] is not None:  # without it, older folders can be resumed
+        usual = usual | {"lasting": 0}
     for name in given.keys() - usual.keys():
         if given[name] is not None:
             raise InputError(f"the scenario {scenario!r} has no {name}: it varies {', '.join(usual)}")
@@ -111,6 +113,7 @@ def study(
     outliers: float | Sequence[float] = 0,
     links: float | Sequence[float] | None = None,
     nodes: int | None = None,
+    lasting: float | Sequence[float] | None = None,
     trials: int = 200,
     seed: int = 0,
     out: str | Path | None = None,
@@ -127,6 +130,7 @@ def study(
         scenario: "simple" or "large", as in `vmploc.scenarios`, or a shape of `scenarios.many_hops`.
         radio_range, variance: in m and m²; by default 10 and 15, and 1, 1.5, 2, 3 and 5.
         links, nodes: for a shape, in place of `radio_range`; by default 10 and 100, and the variance 0.01.
+        lasting: for a shape, the metres of a further error on each link that its deviation leaves out.
         out: a folder for finished chunks; the same call then resumes where it stopped.
         scheduler: the address of a Dask scheduler. Results do not depend on where they are computed.
     """
@@ -147,7 +151,9 @@ def study(
     for options in named.values():
         check_choice("method", options.get("method", "mbp"), (*METHODS, "sampler"))
         check_options(dict(options), scenario)
-    settings = _settings(scenario, radio_range=radio_range, links=links, variance=variance, outliers=outliers)
+    settings = _settings(
+        scenario, radio_range=radio_range, links=links, variance=variance, outliers=outliers, lasting=lasting
+    )
     plan: dict[str, Any] = {"scenario": scenario, "settings": settings}
     if scenario in SHAPES:
         plan["nodes"] = _USUAL_NODES if nodes is None else nodes

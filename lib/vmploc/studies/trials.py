@@ -51,12 +51,17 @@ def _sources() -> str:
 
 
 def draw(kind: str, setting: dict[str, float], seed: int, trial: int, nodes: Any = None) -> Scenario:
-    """A trial's scenario. Settings that differ only in their outliers share their draws."""
+    """A trial's scenario. Settings that differ only in outliers or lasting errors share their draws."""
     variance, outliers = setting["variance"], setting["outliers"]
     reach = setting["links" if kind in scenarios.SHAPES else "radio_range"]
     key = (seed, trial, round(1000 * reach), round(1000 * variance))
     if kind in scenarios.SHAPES:
-        return scenarios.many_hops(kind, nodes, key, std=variance**0.5, links=reach, outliers=outliers)
+        errors: dict[str, Any] = {
+            "std": variance**0.5,
+            "outliers": outliers,
+            "lasting": setting.get("lasting", 0),
+        }
+        return scenarios.many_hops(kind, nodes, key, links=reach, **errors)
     if kind == "large":
         return scenarios.large(reach, variance, key)
     return scenarios.simple(reach, variance, key, outliers=outliers)

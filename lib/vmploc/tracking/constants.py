@@ -10,9 +10,15 @@ source is named, a value was set on simulated logs, and is no sharper than its o
 WALKING = 1.5
 #: Metres above the zero of z. Where level anchors leave the side open, a mobile is put on the side of this.
 USUAL_HEIGHT = 1.0
-#: A link's bias comes from its surroundings. Until more is learned, it is forgotten once an end has moved
-#: by this share of the anchors' spread, or after this many seconds.
-BIAS_SHARE, BIAS_SECONDS = 0.5, 60.0
+
+# Biases: the errors that last. One is forgotten over `joint`'s SPOT, until the log shows how fast.
+
+#: The odometer's dead band, in deviations of a position's jitter. A wider one hides small real moves.
+DEAD_BAND = 0.6
+#: Seconds without a turn of the odometer, after which a node is at rest.
+AT_REST = 5.0
+#: The site draws a node in once this share of its prior has built up, which saves steps on the tape.
+LEAST_LOOK = 0.1
 
 # The size of the state.
 
@@ -79,10 +85,10 @@ UPKEEP = 0.1
 DORMANT = 1e-6
 #: The score test that wakes it, in squared deviations beyond chance. It is high since it is tried so often.
 STANDING_OUT = 11.0
+#: The same, when it credits only what the geometry shows. The effect then counts towards the biases too.
+SHOWN = 8.0
 #: The share of a radio that the prior on the offsets' spread is worth.
 IMAGINED_RADIOS = 0.1
-#: Metres. Only the anchors' distances reveal a scale, and a tape does not get them closer than this.
-SURVEYED = 0.05
 
 # Smoothing.
 

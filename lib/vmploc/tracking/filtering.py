@@ -22,6 +22,7 @@ from vmploc.tracking.constants import (
     STRAYED,
     WALKING,
 )
+from vmploc.tracking.effects import survey_geometry
 from vmploc.tracking.integrity import keep_usual_side, monitor
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.learning import forget_later_readings, learn, rewind
@@ -34,7 +35,7 @@ from vmploc.tracking.lifecycle import (
     is_unambiguous,
 )
 from vmploc.tracking.rows import filter_row
-from vmploc.tracking.snapshot import Star, with_tail
+from vmploc.tracking.snapshot import Star, most_bias, with_tail
 from vmploc.tracking.state import (
     BIAS_TERM,
     Filter,
@@ -44,23 +45,27 @@ from vmploc.tracking.state import (
     tail_of,
     tail_width,
     triple,
-    velocity,
+    typical_bias,
 )
 from vmploc.tracking.updates import (
     age_bias,
     judged,
     keep_inside,
+    keep_near,
     linearised,
     middle_arrival,
     open_slots,
     outlier_variance,
+    place_anchor,
     reset_clock,
     start_over,
+    term,
+    travel,
 )
 
 #: The most steps or vectors that one reading puts on the tape: at each end, two new starts with their
-#: moves, turns and walls, and three steps for each link of a snapshot.
-ROOM = 2 * (25 + 3 * RECENT)
+#: moves, turns, walls and priors, and three steps for each link of a snapshot.
+ROOM = 2 * (27 + 3 * RECENT)
 
 
 @inline
@@ -82,7 +87,9 @@ def _first_guesses(state: Filter, link: int, length: float) -> None:
                 source.variance = max(state.sources[source.pool].variance, first)
     source = state.sources[own.source]
     if source.variance == 0 and own.terms[BIAS_TERM] >= 0:
-        source.variance = state.sources[source.pool].variance or deviation(state, own) ** 2 / 4
+        source.variance = state.sources[source.pool].variance or max(
+            typical_bias(state, own) ** 2, deviation(state, own) ** 2 / 4
+        )
 
 
 @inline
@@ -150,8 +157,10 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
     reading = readings[0]
     link, own, group = reading.link, state.links[reading.link], state.group[0]
     a, b = own.ends[0], own.ends[1]
-    age_bias(state, tape, link, own.heard, velocity(state, a), velocity(state, b))
     places = position(state, a), position(state, b)
+    travel(state, link, a, places[0], spread(state, a, 0))
+    travel(state, link, b, places[1], spread(state, b, 0))
+    age_bias(state, tape, link)
     fresh = reading.clock > 0 and reading.clock != state.nodes[a].tick
     if fresh:
         state.nodes[a].middle, offset = middle_arrival(state, readings)
@@ -180,7 +189,7 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
 @inline
 def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
     """In place of `monitor`, which knows only ranges: ask for a joint fit when in doubt, and now and then."""
-    own, group, lasting, count = state.nodes[node], state.group[0], 0.0, 0
+    own, group, lasting, count, strain = state.nodes[node], state.group[0], 0.0, 0, 0.0
     if not is_followed(own):
         advance(own, DOUBT)
     if own.due <= 0:
@@ -189,6 +198,10 @@ def _watch(state: Filter, tape: Tape, node: int, again: bool) -> None:
                 link, count = state.links[number], count + 1
                 bias = max(state.sources[link.source].variance - deviation(state, link) ** 2 / 4, 0.0)
                 lasting += bias * (own.reach**2 if link.logarithmic or is_angular(link.kind) else 1.0)
+                if link.kind == RANGE and not link.logarithmic:
+                    most = most_bias(state, link, own.reach) / (1 + own.strained)  # with hysteresis
+                    strain += term(state, number, BIAS_TERM) ** 2 - most**2
+        own.strained = strain > 0
         own.due, own.lasting = count, lasting * (own.axes / count) ** 2  # as if they came from all sides
         if is_followed(own) and not is_unambiguous(own) and np.isfinite(own.plane):
             keep_usual_side(state, tape, node)
@@ -204,6 +217,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
+    place_anchor(state, reading)
     length = abs(link.value)
     if link.kind != RANGE:
         placed = is_followed(state.nodes[link.ends[0]]) and is_followed(state.nodes[link.ends[1]])
@@ -238,6 +252,8 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
             monitor(state, tape, with_tail(star, tail_of(state)), end, again)
         if node.axes and is_followed(node) and len(state.walls):
             keep_inside(state, tape, end, position(state, end))
+        if node.axes and is_followed(node) and link.logarithmic:
+            keep_near(state, tape, end, position(state, end))
         if is_unambiguous(node) or (node.grounded and is_followed(node)):
             node.helpless = np.nan
         elif np.isnan(node.helpless):
@@ -261,6 +277,7 @@ def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) 
         if full or group.readings >= max(group.next_learning, FIRST_LEARNING):
             forget_later_readings(state, tape)
             rewind(state, tape, readings, rows, False)
+            survey_geometry(state)
             learn(state, tape, True)
             wait = min(max(group.readings // 4, FIRST_LEARNING), LEARNING * group.mobiles)
             group.next_learning = group.readings + wait

@@ -33,6 +33,7 @@ def _readings(group: Group, timeline: Timeline) -> Array:
     """The table as records that the filter can write its verdicts into, on the group's links."""
     records, table, kind = np.zeros(len(timeline), READING), timeline.readings, timeline.readings.kind
     records["time"], records["value"], records["std"] = timeline.seconds, table.value, table.std
+    records["place"] = np.nan if timeline.places is None else timeline.places
     records["std"][table.logarithmic] /= table.value[table.logarithmic]
     for members in _as_they_come(timeline.link):
         first = members[0]

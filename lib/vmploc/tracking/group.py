@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import NOISE_FIELDS, Calibration
 from vmploc.core.kinds import ARRIVAL
 from vmploc.core.network import Network
+from vmploc.core.noise import SIGNAL
 from vmploc.core.residuals import is_angular
-from vmploc.core.solution import NOISE_FIELDS, Calibration, Solution
+from vmploc.core.solution import Solution
 from vmploc.methods.joint.constants import USUAL_TAIL
 from vmploc.methods.joint.effects import A_TERM, EFFECTS, NAMED, Effect, as_calibration
 from vmploc.methods.joint.noise import GIVEN
 from vmploc.tracking import state as layout
 from vmploc.tracking.constants import DORMANT, MOST_BIASES, MOST_OFFSETS, TAPE
+from vmploc.tracking.effects import USUAL, is_awake, pool_of
 from vmploc.tracking.filtering import ROOM, follow
 from vmploc.tracking.kalman import STEP, Tape
-from vmploc.tracking.learning import USUAL, is_awake, pool_of
 from vmploc.tracking.lifecycle import (
     ACQUIRING,
     CONFIRM,
@@ -31,7 +33,14 @@ from vmploc.tracking.snapshot import Star
 from vmploc.tracking.state import BIAS, FIRST_EFFECT, POOLS, SIDEWAYS, SIGNAL_BIAS, UPWARDS, Filter
 
 #: The fields of a new node that do not start at zero.
-_UNHEARD = {"recent": -1, "period": np.inf, "helpless": np.nan, "plane": np.nan}
+_UNHEARD = {
+    "recent": -1,
+    "period": np.inf,
+    "helpless": np.nan,
+    "plane": np.nan,
+    "trailing": np.nan,
+    "drawn": -np.inf,
+}
 
 
 class Site(NamedTuple):
@@ -95,6 +104,13 @@ class Group:
         self.state.group["centre"] = points.mean(axis=0)
         self.state.group["extent"] = np.sqrt(points.var(axis=0).sum())
 
+    def move_anchor(self, name: str) -> None:
+        """To where the site now has it. Its last readings were of another place, and must not be used."""
+        if name in self.nodes:
+            own, links = self.state.nodes[self.nodes[name]], self.state.links
+            own["place"], own["drift"] = self.site.anchors[name], 0
+            links["waiting"][(links["ends"] == self.nodes[name]).any(axis=1)] = False
+
     def _add(self, table: str, **fields: Any) -> int:
         self._new[table].append(fields)
         return len(getattr(self.state, table)) + len(self._new[table]) - 1
@@ -147,7 +163,7 @@ class Group:
             source = self._add("sources", pool=pool, variance=0.0)
             known = {"ends": ends, "kind": kind, "logarithmic": logarithmic, "terms": terms, "source": source}
             self.links[key] = self._add(
-                "links", **known, size=len(self._slots), heard=-np.inf, drifted=-np.inf
+                "links", **known, size=len(self._slots), heard=-np.inf, travelled=-np.inf
             )
         return self.links[key]
 
@@ -220,18 +236,25 @@ class Group:
     def calibration(self) -> Calibration:
         """Its noise includes a typical link's bias: one that fades quickly cannot be told from noise."""
         state, group = self.state, self.state.group[0]
-        stds, level = {}, group["level"]
-        for kind in level[:GIVEN].nonzero()[0].tolist():
-            bias = state.sources[SIGNAL_BIAS if is_angular(kind) else BIAS]["variance"]
-            stds[kind] = math.sqrt(level[kind] ** 2 + bias)
+        links, level = state.links[state.links["terms"][:, layout.BIAS_TERM] >= 0], group["level"]
+        pools = state.sources[state.sources["pool"][links["source"]]]
+        sorts = np.where(links["logarithmic"], SIGNAL, links["kind"])
+        lasting = dict(zip(sorts.tolist(), np.sqrt(pools["variance"]).tolist()))
+        stds = {
+            kind: math.hypot(level[kind], lasting.get(kind, 0))
+            for kind in level[:GIVEN].nonzero()[0].tolist()
+        }
         learned = [NOISE_FIELDS[kind] for kind in stds] + ["std_factor"] * bool(level[GIVEN] > 1.1)
         learned = (learned + ["outlier_share"] * self.site.robust) * bool(group["outliers_seen"] > 20)
+        learned += ["lasting"] * bool(len(links) and links["travelled"].max() > 1)
         terms = {}
         for (effect, radio), slot in self._terms.items():
             if is_awake(state, pool_of(effect)):
                 terms[effect, radio] = state.mean[slot]
                 learned += [effect.name] * bool(state.mean[slot] ** 2 > 4 * state.covariance[slot, slot])
-        return as_calibration(stds, level[GIVEN], group["share"], terms, learned, {})
+        if self._clock_slots and (NAMED["scale"], None) in terms:
+            terms[NAMED["delay_scale"], None] = terms[NAMED["scale"], None]
+        return as_calibration(stds, level[GIVEN], group["share"], terms, learned, lasting)
 
     def shifts(self) -> Iterator[tuple[str, Array, float]]:
         """Each inexact anchor, how far it was found to be off, and the deviation that is left."""

@@ -34,20 +34,21 @@ from vmploc.tracking.snapshot import (
     snapshot_variance,
     wander,
 )
-from vmploc.tracking.state import Filter, position, spread, store, stretch, triple, velocity
-from vmploc.tracking.updates import age_bias, linearised, start_over
+from vmploc.tracking.state import Filter, position, spread, store, stretch, triple
+from vmploc.tracking.updates import age_bias, linearised, start_over, travel
 
 
 @inline
 def _absorb(state: Filter, tape: Tape, star: Star, node: int, count: int, place: Triple, every: bool) -> None:
     """Use the star's readings that are waiting, or `every` one, linearised about `place`."""
     own, across = state.nodes[node], snapshot_variance(star, count, place, state.nodes[node].reach) / 2
+    travel(state, star.links[0], node, place, 2 * across)
     for k in range(count):
         link, neighbour = state.links[star.links[k]], at(star.points, k + 1)
         if link.waiting or every:
             link.waiting, other = False, link.ends[0] + link.ends[1] - node
             kalman.move(state, tape, other, max(link.heard, state.nodes[other].time))
-            age_bias(state, tape, star.links[k], link.heard, velocity(state, node), velocity(state, other))
+            age_bias(state, tape, star.links[k])
             places = (place, neighbour) if link.ends[0] == node else (neighbour, place)
             step = linearised(state, tape, star.links[k], places, across, state.mean)
             residual = standardised(star.model, k, distance(place, neighbour))[0]

@@ -1,8 +1,7 @@
-"""Learning the variances and the calibration, by playing the filter's tape backwards.
+"""Learning the variances, by playing the filter's tape backwards.
 
 For each variance v, the gradient of the evidence by ln v is (found − expected) / 2, and v is multiplied by
-found / expected (MacKay 1992). A free term of the calibration absorbs errors of geometry. So an effect lies
-dormant, under a prior too narrow to change anything, until a score test shows that it stands out from chance.
+found / expected (MacKay 1992).
 """
 
 import math
@@ -11,26 +10,22 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
-from vmploc.core.kinds import ANGLE, ARRIVAL
 from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, Tail, even_tail
 from vmploc.core.residuals import is_angular
-from vmploc.methods.joint.constants import ANGLE_NOISES
-from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect, radio_variance
+from vmploc.methods.joint.constants import ANGLE_NOISES, LOG_NOISE_STD
 from vmploc.methods.joint.noise import GIVEN, count_reading, likeliest_tail, outlier_probability
 from vmploc.tracking import kalman
 from vmploc.tracking.constants import (
-    DORMANT,
-    IMAGINED_RADIOS,
+    AT_REST,
     LINKS_DIFFER,
     MEMORY,
     NODES_DIFFER,
     NOISE_MEMORY,
     OUTLIER_MEMORY,
-    STANDING_OUT,
     STAYING,
-    SURVEYED,
     UPKEEP,
 )
+from vmploc.tracking.effects import is_beyond_belief, learn_effects
 from vmploc.tracking.kalman import FADE, MARK, MOVE, Tape
 from vmploc.tracking.rows import smooth_row
 from vmploc.tracking.state import (
@@ -42,85 +37,11 @@ from vmploc.tracking.state import (
     UPWARDS,
     Filter,
     Record,
+    deviation,
     tail_of,
+    typical_bias,
 )
 from vmploc.tracking.updates import outlier_variance
-
-#: The variance of each effect's terms, before any is seen. A radio's is in the unit of its readings.
-USUAL = np.square([(0.1, 0.15)[e.logarithmic] if e.of_radios else e.std for e in EFFECTS])
-#: For each effect, the one that is its mean, and so must be awake with it; else itself.
-_MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
-#: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
-_LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
-_DELAYS = FIRST_EFFECT + EFFECTS.index(NAMED["radio_delays"])
-
-
-def pool_of(effect: Effect) -> int:
-    return FIRST_EFFECT + EFFECTS.index(effect)
-
-
-@inline
-def is_awake(state: Filter, pool: int) -> bool:
-    return state.sources[pool]["variance"] > 2 * DORMANT * USUAL[pool - FIRST_EFFECT]
-
-
-@inline
-def _evidence(state: Filter, pool: int) -> tuple[float, float, int]:
-    """Of an effect's terms: their squares, how many of them the readings have fixed, and their count."""
-    squares, fixed, count = 0.0, 0.0, 0
-    for slot in range(state.group[0].size):
-        if state.slots[slot] == pool:
-            squares, count = squares + state.mean[slot] ** 2, count + 1
-            fixed += max(1 - state.covariance[slot, slot] / state.sources[pool].variance, 0.0)
-    return squares, fixed, count
-
-
-@kernel
-def _change_prior(state: Filter, tape: Tape, pool: int, variance: float) -> None:
-    """The terms are constants, so a new prior is a reading of zero, perhaps of negative weight."""
-    size, added = state.group[0].size, 1 / variance - 1 / state.sources[pool].variance
-    state.sources[pool].variance = variance
-    for slot in range(size):
-        if state.slots[slot] == pool:
-            for i in range(size):
-                tape.adjoint[i] = state.covariance[slot, i]
-            precision = added / (1 + added * state.covariance[slot, slot])
-            kalman.condition(state, tape.adjoint, -state.mean[slot], precision, tape.spare)
-
-
-@inline
-def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
-    """Wake the effect that stands out most, and learn how much radios differ.
-
-    In a whole log, a scale that has lost its support is put back. Returns whether any was woken or put back.
-    """
-    woken, strongest, changed, group = -1, 1.0, False, state.group[0]
-    lengths, axes = False, 2
-    for link in state.links[: group.links]:
-        lengths |= not is_angular(link.kind)
-        axes = max(axes, state.nodes[link.ends[0]].axes, state.nodes[link.ends[1]].axes)
-    for pool in range(FIRST_EFFECT, POOLS):
-        (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
-        usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
-        slight = scale and math.sqrt(squares) * group.extent < SURVEYED * fixed
-        needed = _LEAST_RADIOS[pool - FIRST_EFFECT] + (axes == 3 and pool == _DELAYS)
-        slight |= (scale and not lengths) or count < needed
-        if not is_awake(state, pool):
-            standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
-            strength = (standing - 1) * math.sqrt(count) / STANDING_OUT
-            woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
-        elif scale and not online and (slight or squares / variance < 4 * fixed * (1 - fixed)):
-            _change_prior(state, tape, pool, DORMANT * usual)
-            changed = True
-        elif count > 1:
-            likeliest = radio_variance(squares, fixed, usual, IMAGINED_RADIOS)
-            if abs(math.log(likeliest / variance)) > 0.2:
-                _change_prior(state, tape, pool, likeliest)
-    if woken >= 0:
-        for effect in (woken - FIRST_EFFECT, _MEANS[woken - FIRST_EFFECT]):
-            if not is_awake(state, FIRST_EFFECT + effect):
-                _change_prior(state, tape, FIRST_EFFECT + effect, USUAL[effect])
-    return changed or woken >= 0
 
 
 @inline
@@ -131,9 +52,11 @@ def _undo_move(state: Filter, tape: Tape, step: Record) -> None:
         tape.adjoint,
         tape.information,
     )
+    # A rest says nothing of how a node turns when it does move. A silence is no rest.
+    counted = step.variance < AT_REST or seconds > AT_REST or own.odometer < 1
     for axis in range(own.axes):
         i, j, source = own.slot + axis, own.slot + own.axes + axis, state.sources[own.source + axis // 2]
-        growth, third = source.variance * seconds, seconds * seconds / 3
+        growth, third = source.variance * seconds * counted, seconds * seconds / 3
         source.found += growth * (
             third * adjoint[i] ** 2 + seconds * adjoint[i] * adjoint[j] + adjoint[j] ** 2
         )
@@ -214,6 +137,19 @@ def _ratio(found: float, expected: float, memory: float) -> float:
 
 
 @inline
+def _typical(state: Filter, pool: int) -> float:
+    """The logarithm of the variance that is expected of a pool's biases: no less than that of the noise."""
+    logs, count = 0.0, 0
+    for link in state.links[: state.group[0].links]:
+        if state.sources[link.source].pool == pool:
+            logs, count = (
+                logs + 2 * math.log(max(typical_bias(state, link), deviation(state, link))),
+                count + 1,
+            )
+    return logs / max(count, 1)
+
+
+@inline
 def _learn_pool(state: Filter, number: int, online: bool, least: float, most: float) -> float:
     """All of a pool's sources change together; then each by itself, held back towards the others."""
     pool, found, expected, logs, count = state.sources[number], 0.0, 0.0, 0.0, 0
@@ -223,7 +159,12 @@ def _learn_pool(state: Filter, number: int, online: bool, least: float, most: fl
             logs, count = logs + math.log(source.variance), count + 1
     if count == 0:
         return 0.0
-    common, change = _ratio(found, expected * (1 + UPKEEP * (number > UPWARDS)), pool.memory), 0.0
+    lift, change = 0.0, 0.0
+    if number > UPWARDS:  # a log-normal prior
+        lift = (_typical(state, number) - logs / count) / (2 * LOG_NOISE_STD**2)
+        lift *= (expected + 1) / (expected + 1 + pool.memory)
+    charged = expected * (1 + UPKEEP * (number > UPWARDS))
+    common = _ratio(found + max(lift, 0.0), charged + max(-lift, 0.0), pool.memory)
     shrinkage = 2 / (NODES_DIFFER if number <= UPWARDS else LINKS_DIFFER) ** 2
     for source in state.sources[POOLS:]:
         if source.pool == number and source.variance > 0:
@@ -286,5 +227,7 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
     change += _learn_fading(state, online)
     for pool in range(SIDEWAYS if np.isnan(group.motion) else BIAS, FIRST_EFFECT):
         unit = 1.0 if pool == SIGNAL_BIAS else reach**2
-        change += _learn_pool(state, pool, online, 1e-13 * unit, unit * (1e4 if pool <= UPWARDS else 0.25))
+        most = 1e4 if pool <= UPWARDS else 0.25 if pool == BIAS else 2.0
+        change += _learn_pool(state, pool, online, 1e-13 * unit, most * unit)
+    group.strained = is_beyond_belief(state)
     return np.inf if learn_effects(state, tape, online) else change

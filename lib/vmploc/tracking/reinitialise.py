@@ -76,7 +76,8 @@ def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> Non
 def _reinitialise(group: Group) -> None:
     """While the fits leave doubt, they come ever more seldom: an exponential back-off."""
     site, whole, links = group.site, group.state.group[0], [*_latest(group)]
-    anchors = {name: point[: site.dimension] for name, point in site.anchors.items()}
+    now = {name: group.state.nodes["place"][node] for name, node in group.nodes.items()}
+    anchors = {name: now.get(name, point)[: site.dimension] for name, point in site.anchors.items()}
     whole["stuck"], solved = False, True
     found = site.snapshot(Network(anchors, links, anchor_stds=site.anchor_stds))
     for name, status in found.status.items():

@@ -78,7 +78,7 @@ def filter_row(state: Filter, row: Record) -> None:
     row.status, row.lasting = OK, own.lasting
     if row.apart > row.radius or (own.aided and not is_followed(own)):
         row.status = AMBIGUOUS
-    elif own.misfit > CONTRADICTED or own.strained:
+    elif own.misfit > CONTRADICTED or own.strained or state.group[0].strained:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT
 
 

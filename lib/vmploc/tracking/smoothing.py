@@ -27,8 +27,28 @@ from vmploc.tracking.group import Group, empty_tape
 from vmploc.tracking.kalman import STEP, Tape
 from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.rows import mark_row
-from vmploc.tracking.state import AMBIGUOUS, OK, UNLOCATED, Filter, Record, position, stretch, triple
-from vmploc.tracking.updates import age_bias, keep_inside, linearised, open_slots, reset_clock, start_over
+from vmploc.tracking.state import (
+    AMBIGUOUS,
+    INCONSISTENT,
+    OK,
+    UNLOCATED,
+    Filter,
+    Record,
+    position,
+    stretch,
+    triple,
+)
+from vmploc.tracking.updates import (
+    age_bias,
+    keep_inside,
+    keep_near,
+    linearised,
+    open_slots,
+    place_anchor,
+    reset_clock,
+    start_over,
+    travel,
+)
 
 
 def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array]:
@@ -44,7 +64,6 @@ def _backwards(group: Group, readings: Array, rows: Array) -> tuple[Array, Array
     state.nodes["helpless"], state.nodes["tick"] = np.nan, 0
     group.latest = readings[:0]
     state.links["heard"], state.links["waiting"] = -np.inf, False
-    state.links["drifted"] *= -1
     state.group["steps"] = state.group["vectors"] = 0
     readings, rows = readings[::-1].copy(), rows[::-1].copy()
     readings["time"] *= -1
@@ -104,11 +123,15 @@ def _arrive(state: Filter, tape: Tape, row: Record) -> None:
 
 
 @inline
-def _end(state: Filter, tape: Tape, guide: Array, node: int, row: int) -> tuple[Triple, Triple, float]:
-    if row < 0:
-        return position(state, node), ZERO, 0.0
-    _arrive(state, tape, guide[row])
-    return triple(guide[row].place), triple(guide[row].velocity), guide[row].variance
+def _end(state: Filter, tape: Tape, guide: Array, link: int, node: int, row: int) -> tuple[Triple, float]:
+    place, variance = position(state, node), 0.0
+    if row >= 0:
+        _arrive(state, tape, guide[row])
+        place, variance = triple(guide[row].place), guide[row].variance
+    travel(state, link, node, place, variance)
+    if row >= 0 and state.links[link].logarithmic:
+        keep_near(state, tape, node, place)
+    return place, variance
 
 
 @inline
@@ -120,9 +143,10 @@ def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Arra
         if row >= 0 and guide[row].status == UNLOCATED:
             return
     link.heard, link.value, link.std = reading.time, reading.value, reading.std
-    a, speed_a, variance_a = _end(state, tape, guide, link.ends[0], reading.rows[0])
-    b, speed_b, variance_b = _end(state, tape, guide, link.ends[1], reading.rows[1])
-    age_bias(state, tape, reading.link, reading.time, speed_a, speed_b)
+    place_anchor(state, reading)
+    a, variance_a = _end(state, tape, guide, reading.link, link.ends[0], reading.rows[0])
+    b, variance_b = _end(state, tape, guide, reading.link, link.ends[1], reading.rows[1])
+    age_bias(state, tape, reading.link)
     if reading.clock and reading.clock != state.nodes[link.ends[0]].tick:
         state.nodes[link.ends[0]].tick = reading.clock
         reset_clock(state, tape, link.ends[0], reading.value - stretch(state) * distance(a, b))
@@ -169,7 +193,8 @@ class _Sweeper:
         cuts = np.append(np.arange(0, events, piece), events)
         self.cuts = np.column_stack([cuts - np.searchsorted(turns, cuts), np.searchsorted(turns, cuts)])
         starts = min(len(self.state.nodes) + int(np.count_nonzero(rows["jump"])), 2 * piece)
-        self.tape = empty_tape(5 * piece + 6 * starts, vectors * piece, slots)
+        priors = 4 * bool(self.state.links["logarithmic"].any())
+        self.tape = empty_tape((5 + priors) * piece + 6 * starts, (vectors + priors) * piece, slots)
 
     def _changing(self) -> tuple[Array, ...]:
         state = self.state
@@ -184,7 +209,9 @@ class _Sweeper:
         state, tape, terms, rows = self.state, self.tape, self.state.mean.copy(), guide.copy()
         for array in (state.mean, state.covariance, tape.adjoint, tape.information, state.group["size"]):
             array[...] = 0
-        state.nodes["known"], state.nodes["tick"], state.links["drifted"] = False, 0, -np.inf
+        state.nodes["known"], state.nodes["tick"], state.links["travelled"] = False, 0, -np.inf
+        state.nodes["drawn"] = -np.inf
+        state.nodes["odometer"], state.nodes["trailing"] = 0, np.nan
         pieces, saved = list(zip(self.cuts, self.cuts[1:])), []
         for first, last in pieces:
             saved.append([array.copy() for array in self._changing()])
@@ -265,6 +292,12 @@ def smooth(
             break
     rows = sweeper.sweep(rows, radii=True)
     advance(left)
+    if state.group[0]["strained"]:
+        doubted = rows["status"] == OK
+        rows["status"][doubted], rows["apart"][doubted] = (
+            INCONSISTENT,
+            state.nodes["reach"][rows["node"][doubted]] / 2,
+        )
     _doubt_levels(rows)
     _doubt_gaps(rows, readings)
     return rows

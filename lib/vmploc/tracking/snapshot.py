@@ -25,6 +25,7 @@ from vmploc.tracking.lifecycle import (
 from vmploc.tracking.state import (
     BIAS_TERM,
     Filter,
+    Record,
     deviation,
     position,
     process_noise,
@@ -173,21 +174,32 @@ def snapshot_variance(star: Star, count: int, place: Triple, reach: float) -> fl
 
 
 @inline
+def most_bias(state: Filter, link: Record, length: float) -> float:
+    """Metres: a range that stays further off is beyond belief."""
+    return max(MOST_NOISE * length, MOST_OFFSET, 4 * deviation(state, link))
+
+
+@inline
 def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tuple[float, bool]:
     """The variance of the errors that last, over a snapshot's own; and whether they are beyond belief.
 
-    They are the biases, less the little that plain noise passes for; and offsets so large that a misplaced
-    anchor is as likely a cause. A link that stays too short is beyond belief, since no obstacle does that.
+    They are the biases, less the little that plain noise passes for where its size is learned; and offsets
+    so large that a misplaced anchor is as likely a cause. A link that stays too short is beyond belief,
+    since no obstacle does that.
     """
-    share, strained, short = 0.0, 0, 0
+    share, strained, short, seen = 0.0, 0, 0, 0.0
+    for k in range(count):  # the biases that are there now, of which the position has absorbed a part
+        seen += term(state, star.links[k], BIAS_TERM) ** 2 / max(count - star.model.axes[0], 1)
     for k in range(count):
         link, length = state.links[star.links[k]], distance(place, at(star.points, k + 1))
-        bias = state.sources[link.source].variance - deviation(state, link) ** 2 / 4
+        bias = max(state.sources[link.source].variance, seen) - deviation(state, link) ** 2 / 4 * (
+            not link.logarithmic
+        )
         radios = term(state, star.links[k], A_TERM) + term(state, star.links[k], B_TERM)
         lasting = max(bias, 0.0) + max(abs(radios) - MOST_OFFSET, 0.0) ** 2
         share += lasting / star.model.readings.std[k] ** 2 / count
         if not link.logarithmic:
-            most = max(MOST_NOISE * length, MOST_OFFSET, 4 * deviation(state, link))
+            most = most_bias(state, link, length)
             miss = star.model.readings.value[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
             link.checks, link.failures = link.checks + 1, link.failures + (abs(miss) > most)

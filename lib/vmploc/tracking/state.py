@@ -14,7 +14,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline
-from vmploc.core.noise import Tail, even_tail
+from vmploc.core.noise import LASTING, Tail, even_tail
 from vmploc.core.vectors import Triple, dot, moved
 from vmploc.methods.joint.effects import B_TERM, EFFECTS
 from vmploc.methods.joint.noise import GIVEN
@@ -29,6 +29,7 @@ SIDEWAYS, UPWARDS, BIAS, SIGNAL_BIAS, FIRST_EFFECT = range(5)
 POOLS = FIRST_EFFECT + len(EFFECTS)
 #: A row's status, as an index into `solution.STATUSES`.
 OK, AMBIGUOUS, INCONSISTENT, UNLOCATED = range(4)
+_LASTING = np.array([*LASTING.values()])
 
 
 def record(**fields: object) -> np.dtype:
@@ -69,6 +70,11 @@ NODE = record(
     clock=int,  # the slot of its arrivals' offset
     tick=int,  # the `clock` of the readings that this offset is for,
     middle=int,  # and the link of the one whose error is their median
+    odometer=float,  # how far it has gone, in the lengths over which a bias is forgotten
+    trailing=(float, 3),  # the point that the odometer has reached; NaN at first
+    stirred=float,  # when the odometer last turned
+    drawn=float,  # when the site last drew it in
+    drift=(float, 3),  # the velocity of an anchor that moves
     suggested=bool,  # the guess comes from outside, and is to replace its state
 )
 #: A link's `terms` are the calibration's, and then its passing bias.
@@ -80,7 +86,7 @@ LINK = record(
     terms=(int, BIAS_TERM + 1),  # slots, or −1
     source=int,  # of that bias
     size=int,  # the slots in use once it has been heard
-    drifted=float,  # the time that its bias refers to
+    travelled=float,  # the sum of its ends' odometers that its bias refers to
     heard=float,  # its last reading's time,
     value=float,  # metres or radians,
     std=float,  # and deviation, NaN for none
@@ -116,6 +122,10 @@ GROUP = record(
     width=float,
     fading=float,  # how many times faster than usual the links' biases are forgotten,
     fading_evidence=(float, 3),  # and for learning that: the gradient, the information, the memory
+    parity=(float, len(EFFECTS)),  # what the geometry shows of each effect, summed over
+    snapshots=int,  # so many snapshots
+    scratch=(float, (5, 5)),
+    strained=bool,  # what has been learned is beyond belief
     motion=float,  # the variance of the sideways and upward sources if it is given, else NaN
 )
 READING = record(
@@ -124,6 +134,7 @@ READING = record(
     value=float,
     std=float,
     clock=int,  # from 1: the same for arrivals that share an offset
+    place=(float, 3),  # of its anchor, if that moves; else NaN
     rows=(int, 2),
     weight=float,
     cost=float,
@@ -167,6 +178,12 @@ def deviation(state: Filter, link: Record) -> float:
 
 
 @inline
+def typical_bias(state: Filter, link: Record) -> float:
+    """Of signal strength, the deviation that was given is that of the shadowing, which mostly lasts."""
+    return link.std if link.logarithmic else _LASTING[link.kind]
+
+
+@inline
 def tail_width(state: Filter, link: Record) -> float:
     return even_tail(link.kind, link.logarithmic, deviation(state, link))
 
@@ -193,7 +210,7 @@ def position(state: Filter, node: int) -> Triple:
 def velocity(state: Filter, node: int) -> Triple:
     own, mean, unit = state.nodes[node], state.mean, 1 / stretch(state)
     if own.axes == 0:
-        return 0.0, 0.0, 0.0
+        return triple(own.drift)
     first = own.slot + own.axes
     return unit * mean[first], unit * mean[first + 1], unit * mean[first + 2] if own.axes == 3 else 0.0
 

@@ -11,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration, kept_calibration
 from vmploc.core.errors import InputError, check_choice, check_number, check_type
-from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION
+from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
 from vmploc.core.network import Network, is_frame
 from vmploc.core.priors import FloorPlan
 from vmploc.core.problem import Heights
 from vmploc.core.readings import LONGEST, SMALLEST_STD
-from vmploc.core.solution import STATUSES, Calibration, Solution, Surveyed
+from vmploc.core.solution import STATUSES, Solution, Surveyed
+from vmploc.core.stuck import CAUSE, StuckRanges
+from vmploc.core.text import some
 from vmploc.core.timeline import Timeline, check_time
-from vmploc.core.trajectory import Fix, Track, joined
+from vmploc.core.trajectory import Fix, Paths, Track, joined
 from vmploc.locating import locate
 from vmploc.ranging import PathLoss, measured
+from vmploc.tracking.anchors import checked_paths, last_places, with_places
 from vmploc.tracking.clock import Clock, Ticks
 from vmploc.tracking.constants import USUAL_HEIGHT
 from vmploc.tracking.fleet import Fleet, Schedule, schedule
@@ -46,7 +50,10 @@ class Tracker:
         path_loss: the readings are signal strengths in dBm, under this model.
         noise: "robust" (heavy tails, mostly too long) or "gaussian".
         motion_noise: m/s, by how much a velocity typically changes in a second; else it is learned.
-        calibrate: learn the ranges' offsets and scale, and each link's passing bias.
+        calibrate: learn the ranges' offsets and scale, and each link's lasting bias. A Calibration corrects
+            the readings first, and only what it leaves is learned.
+        anchor_paths: for anchors that move, (times, points) by id. They go straight from point to point,
+            and stand before the first and after the last. They need not be in `anchors` too.
         anchor_stds, headings: as for a `Network`, but a heading must be given roughly.
         every: seconds; give rows on this regular clock, as its ticks fall due, and not at the readings.
     """
@@ -61,11 +68,18 @@ class Tracker:
         path_loss: PathLoss | None = None,
         noise: str = "robust",
         motion_noise: float | None = None,
-        calibrate: bool = True,
+        calibrate: bool | Calibration = True,
         every: float | None = None,
         anchor_stds: Mapping[str, float] | None = None,
         headings: Mapping[str, float] | None = None,
+        anchor_paths: Paths | None = None,
     ) -> None:
+        self._paths, self._kept = checked_paths(anchor_paths), kept_calibration(calibrate)
+        if self._paths:
+            anchors = {
+                **Network(anchors, ()).anchors,
+                **{name: at[0] for name, (_, at) in self._paths.items()},
+            }
         network = Network(anchors, (), anchor_stds=anchor_stds, headings=headings)
         self._headings = network.headings
         if not network.anchors:
@@ -100,7 +114,8 @@ class Tracker:
             snapshot=self._snapshot,
             anchor_stds=dict(network.anchor_stds),
         )
-        self._fleet = Fleet(site)
+        self._fleet, self._stuck = Fleet(site), StuckRanges()
+        self._too_late: dict[str, None] = {}  # mobiles that were then said to be anchors
         self._last: dict[tuple[str, str, int], tuple[float, float]] = {}
 
     def _centred_height(self, node: str) -> float:
@@ -113,15 +128,25 @@ class Tracker:
         return locate(network, "joint", self._floor and self._floor.moved(-self._origin), height=height)
 
     def add_anchors(self, anchors: Mapping[str, Any]) -> None:
-        """Anchors that turn up later. Those that are known, or were taken for mobiles, stay as they are."""
-        known = self.anchors.keys() | self._fleet.group_of.keys()
-        if new := {name: at for name, at in anchors.items() if name not in known}:
-            self.anchors = Network({**self.anchors, **new}, ()).anchors
-            for name in new:
-                point = np.pad(self.anchors[name], (0, 3 - self._size))
-                self._fleet.site.anchors[name] = point - self._origin
+        """Anchors that turn up later, or new places for known ones, from the next reading on.
+
+        A node that was already taken for a mobile stays one, and `warnings` says so.
+        """
+        given = Network(anchors, ()).anchors
+        self._too_late |= dict.fromkeys(name for name in given if name in self._fleet.group_of)
+        new = {n: at for n, at in given.items() if n not in self._too_late and self.anchors.get(n) != at}
+        if new:
+            self._place(new)
             for group in self._fleet.groups:
                 group.survey_site()
+                for name in new:
+                    group.move_anchor(name)
+            self._paths = {name: path for name, path in self._paths.items() if name not in new}
+
+    def _place(self, anchors: Mapping[str, Any]) -> None:
+        self.anchors = Network({**self.anchors, **anchors}, ()).anchors
+        for name in anchors:
+            self._fleet.site.anchors[name] = np.pad(self.anchors[name], (0, 3 - self._size)) - self._origin
 
     def update(self, time: float, readings: Iterable[Sequence[Any]]) -> dict[str, Fix]:
         """Take the (a, b, metres[, std]), or other readings, of one `time`. Returns their mobiles."""
@@ -142,8 +167,9 @@ class Tracker:
 
     @property
     def warnings(self) -> list[str]:
-        """About readings that came late, and a clock that started again."""
-        return self._clock.warnings
+        """About readings that came late or were stuck, a clock that started again, and late anchors."""
+        late = f"{some(map(repr, self._too_late))} had been taken for mobiles, and cannot become anchors"
+        return self._clock.warnings + self._stuck.warnings + [late] * bool(self._too_late)
 
     def extend(self, timeline: Timeline) -> Track:
         """`update` for many times at once, in the order in which they came."""
@@ -160,7 +186,7 @@ class Tracker:
             found[i], self._last[link] = self._last.get(link) == reading, reading
         return found
 
-    def _usable(self, timeline: Timeline) -> Timeline:
+    def _usable(self, timeline: Timeline, online: bool = True) -> Timeline:
         """For readings in the order of time."""
         if (given := timeline.readings).kinds:
             turns = np.array([self._headings.get(name, 0) for name in timeline.ids], dtype=float)
@@ -171,9 +197,18 @@ class Tracker:
                 raise InputError("an elevation needs anchors with heights: give the anchors a z coordinate")
             timeline = replace(timeline, readings=given._replace(value=given.value + turns)).with_clocks()
         fixed = np.array([name in self.anchors for name in timeline.ids], dtype=bool)
-        return timeline.without(
+        timeline = timeline.without(
             fixed[timeline.ends[:, 0]] & fixed[timeline.ends[:, 1]], "readings between anchors"
         )
+        ranges = np.where(timeline.readings.kind == RANGE, timeline.readings.value, np.nan)
+        stuck = self._stuck.find(timeline.ids, ~fixed, timeline.ends, ranges, whole=not online)
+        timeline = with_places(timeline.without(stuck, f"ranges {CAUSE}"), self._paths)
+        if timeline.places is not None:
+            self._place({name: at[: self._size] for name, at in last_places(timeline, fixed).items()})
+            timeline = replace(timeline, places=timeline.places - self._origin)
+        if self._kept:
+            timeline = replace(timeline, readings=self._kept.corrected(timeline.ids, timeline.readings))
+        return timeline
 
     def _timed(self, restart: bool, timeline: Timeline) -> tuple[Timeline, Ticks]:
         if not len(timeline):
@@ -222,7 +257,8 @@ class Tracker:
     def calibration(self) -> Calibration:
         """As it stands, for the set of linked nodes with the most readings."""
         groups = sorted(self._fleet.groups, key=lambda group: -group.state.group[0]["readings"])
-        return groups[0].calibration() if groups else Calibration()
+        found = groups[0].calibration() if groups else Calibration()
+        return self._kept.then(found) if self._kept else found
 
     def learned(self, rows: Track) -> Track:
         """`rows` with all that has been learned so far."""
@@ -238,6 +274,7 @@ class Tracker:
             motion_noise=motion,
             distrusted_anchors=doubted,
             refined=refined,
+            warnings=tuple(self._stuck.warnings),
         )
 
 
@@ -315,11 +352,13 @@ def track(
             raise InputError(
                 "--relative needs the whole log and no frame: leave out --online and --floor-plan"
             )
+        if options.get("anchor_paths") or timeline.places is not None:
+            raise InputError("--relative surveys radios that stay put, and these anchors move: leave it out")
         site = survey(anchors or {}, timeline, dimension, options)
         rest = {name: value for name, value in options.items() if name != "anchor_stds"}
         return site.with_doubt(track(site.anchors, site.timeline, progress=progress, **rest))
     tracker = Tracker(anchors, **options)
-    runs = [*filter(len, map(tracker._usable, timeline.in_order()))]
+    runs = [*filter(len, (tracker._usable(run, online) for run in timeline.in_order()))]
     if not runs:
         lone = "; arrivals count only if several have the same time" * bool(timeline.readings.kinds)
         raise InputError(f"there is no reading of a node that is not an anchor{lone}")

@@ -10,11 +10,12 @@ from vmploc.core.kinds import ARRIVAL
 from vmploc.core.noise import Tail
 from vmploc.core.residuals import residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
+from vmploc.methods.joint.constants import SPOT
 from vmploc.methods.joint.cost import way_to_walls
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.noise import GIVEN, outlier_probability
 from vmploc.tracking import kalman
-from vmploc.tracking.constants import BIAS_SECONDS, BIAS_SHARE, NLOS_BEGINS, NLOS_ENDS, REPEATS, STAYING
+from vmploc.tracking.constants import AT_REST, DEAD_BAND, LEAST_LOOK, NLOS_BEGINS, NLOS_ENDS, REPEATS, STAYING
 from vmploc.tracking.kalman import UPDATE, Tape
 from vmploc.tracking.lifecycle import (
     is_unambiguous,
@@ -25,7 +26,9 @@ from vmploc.tracking.state import (
     Record,
     deviation,
     position,
+    process_noise,
     spread,
+    store,
     stretch,
     tail_width,
     triple,
@@ -43,13 +46,41 @@ def open_slots(state: Filter, link: int) -> None:
         group.size = slot + 1
 
 
+@inline
+def place_anchor(state: Filter, reading: Record) -> None:
+    """Put an anchor that moves where it was at that reading."""
+    if not np.isnan(reading.place[0]):
+        ends = state.links[reading.link].ends
+        own, place = state.nodes[ends[0] if state.nodes[ends[1]].axes else ends[1]], triple(reading.place)
+        if reading.time > own.time:
+            store(own.drift, moved(ZERO, 1 / (reading.time - own.time), towards(triple(own.place), place, 3)))
+        store(own.place, place)
+        own.time = reading.time
+
+
 @kernel
-def age_bias(state: Filter, tape: Tape, link: int, time: float, speeds: Triple, others: Triple) -> None:
+def travel(state: Filter, link: int, node: int, place: Triple, variance: float) -> None:
+    """Wind on the odometer. It has a dead band, or a standing node's jitter would add up to a walk."""
+    own, fresh = state.nodes[node], deviation(state, state.links[link]) ** 2
+    place, length = place if own.axes else triple(own.place), SPOT * own.reach
+    jitter = variance * fresh / (fresh + state.sources[state.links[link].source].variance)
+    gap, band = distance(place, triple(own.trailing)), min(DEAD_BAND * math.sqrt(jitter), length)
+    if np.isnan(gap):
+        store(own.trailing, place)
+        own.stirred = own.time
+    elif gap > band:
+        store(own.trailing, moved(place, band / gap, towards(place, triple(own.trailing), 3)))
+        own.odometer, own.stirred = own.odometer + (gap - band) / length, own.time
+
+
+@kernel
+def age_bias(state: Filter, tape: Tape, link: int) -> None:
+    """A bias is correlated by exp(−distance / length) as its ends move (Gudmundson 1991)."""
     own = state.links[link]
-    if own.terms[BIAS_TERM] >= 0 and time > own.drifted:
-        pace = (distance(speeds, ZERO) + distance(others, ZERO)) / (BIAS_SHARE * state.group[0].extent + 1e-9)
-        kept = math.exp((own.drifted - time) * (pace + 1 / BIAS_SECONDS) * state.group[0].fading)
-        own.drifted, slot = time, own.terms[BIAS_TERM]
+    travelled = state.nodes[own.ends[0]].odometer + state.nodes[own.ends[1]].odometer
+    if own.terms[BIAS_TERM] >= 0 and travelled > own.travelled:
+        kept = math.exp((own.travelled - travelled) * state.group[0].fading)
+        own.travelled, slot = travelled, own.terms[BIAS_TERM]
         kalman.fade(state, tape, slot, kept, state.sources[own.source].variance * (1 - kept**2), own.source)
         kalman.keep_row(state, tape, slot)
 
@@ -81,6 +112,11 @@ def linearised(
     length = distance(places[0], places[1]) + 1e-12
     offset = moved(ZERO, unit, towards(places[0], places[1], 3))  # as the slots have it
     error, jacobian = residual_and_jacobian(own.kind, own.value, own.logarithmic, ZERO, offset)
+    if own.logarithmic and across > 0:
+        # Near the other end, ln d is too sharp to linearise: take its mean and mean slope over the doubt.
+        blur = math.exp(-(length**2) / (2 * across))
+        error -= math.log1p(1.12 * across * blur / length**2) / 2
+        jacobian = moved(ZERO, 1 - blur, jacobian)
     jacobian = moved(ZERO, steep, jacobian)
     # Near x₀, the prediction is h(x₀) − J·x₀ + J·x. The last term is taken off below.
     step.count, step.source, step.error = 0, -1, error + dot(jacobian, offset)
@@ -93,7 +129,8 @@ def linearised(
     for end in range(2):
         node = state.nodes[own.ends[end]]
         way = moved(ZERO, 2.0 * end - 1, jacobian)
-        late, fixed = node.time - own.heard, fixed + dot(way, triple(node.place))
+        late = node.time - own.heard
+        fixed += dot(way, moved(triple(node.place), -late, triple(node.drift)))
         for axis in range(3 if node.shift else 0):
             _add_derivative(step, node.shift + axis, way[axis])
         for axis in range(node.axes):
@@ -190,6 +227,28 @@ def keep_inside(state: Filter, tape: Tape, node: int, place: Triple) -> None:
         step.error = gap - dot((dx, dy, 0.0), towards(place, position(state, node), 2)) / gap
         kalman.predict_reading(state, tape, step)
         kalman.update(state, tape, step, own.noise**2 / 16)
+
+
+@kernel
+def keep_near(state: Filter, tape: Tape, node: int, place: Triple) -> None:
+    """The Cauchy prior of `noise.remoteness`, as often as keeps a node that moves about the site.
+
+    Signal strength changes ever less with distance, so lasting errors alone can carry a path far outside.
+    Readings of density R hold a constant-velocity filter at the variance √2·q^¼·R^¾, here set to the prior's.
+    """
+    own, group = state.nodes[node], state.group[0]
+    centre = triple(group.centre)
+    variance = (group.extent**2 + distance(place, centre) ** 2) / 3 + 1e-12
+    looks = min(abs(own.time - own.drawn) * (4 * process_noise(state, node, 0) / variance) ** (1 / 3), 1.0)
+    if looks > LEAST_LOOK and abs(own.time - own.stirred) < AT_REST:
+        own.drawn = own.time
+        for axis in range(2):
+            step = kalman.note(state, tape, UPDATE, -1)
+            step.count, step.source, step.noise = 0, -1, 0.0
+            _add_derivative(step, own.slot + axis, 1.0)
+            step.error = stretch(state) * centre[axis] - state.mean[own.slot + axis]
+            kalman.predict_reading(state, tape, step)
+            kalman.update(state, tape, step, variance / looks)
 
 
 @kernel

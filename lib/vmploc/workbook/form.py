@@ -8,6 +8,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from vmploc import plots
+from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.files import results
 from vmploc.files.outline import read_floor_plan
@@ -35,6 +36,7 @@ _OPTIONS: dict[str, Any] = {
     "speed": "light, sound or m/s",
     "angle-std": "degrees",
     "relative": False,
+    "save-calibration": False,
     "height": "metres",
     "2d": False,
     "method": ["joint", *(method for method in METHODS if method != "joint")],
@@ -60,11 +62,21 @@ def _number(name: str, text: str, kind: type = float) -> Any:
         raise InputError(f"--{name} must be a number, not {text!r}") from None
 
 
+def _link(name: str, kind: str, content: bytes, text: str) -> str:
+    address = f"data:{kind};base64,{base64.b64encode(content).decode()}"
+    return f'<a download="{name}" href="{address}"><u>{text}</u></a>'
+
+
 class Form(View):
     """Files and options above the map, the summary and a link to the whole result."""
 
     def __init__(self) -> None:
-        titles = {"ranges": "Ranges", "anchors": "Anchors", "floor": "Floor plan"}
+        titles = {
+            "ranges": "Ranges",
+            "anchors": "Anchors",
+            "floor": "Floor plan",
+            "calibration": "Calibration",
+        }
         files = {
             name: ipywidgets.FileUpload(description=title, multiple=name == "ranges")
             for name, title in titles.items()
@@ -117,12 +129,17 @@ class Form(View):
         floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None
         iterations = _number("iterations", given["iterations"] or "15", int)
         height = _number("height", given["height"])
-        solutions = survey.locate(method=given["method"], prior=floor, iterations=iterations, height=height)
+        kept = [Calibration.of_json(bytes(file["content"]), file["name"]) for file in given["calibration"]]
+        options = {"iterations": iterations, "height": height, "calibrate": kept[0] if kept else True}
+        solutions = survey.locate(method=given["method"], prior=floor, **options)
 
-        whole = base64.b64encode(results.as_csv(solutions, survey.frame).encode("utf-8-sig")).decode()
         count = sum(len(solution.status) for solution in solutions.values())
-        link = f'<a download="positions.csv" href="data:text/csv;base64,{whole}"><u>'
-        self.download.value = f"{link}Download all {count} rows as CSV</u></a>"
+        whole = results.as_csv(solutions, survey.frame).encode("utf-8-sig")
+        links = [_link("positions.csv", "text/csv", whole, f"Download all {count} rows as CSV")]
+        if given["save-calibration"]:
+            found = next(iter(solutions.values())).calibration.as_json().encode()
+            links.append(_link("calibration.json", "application/json", found, "Download the calibration"))
+        self.download.value = "<br>".join(links)
         lines = [*(f"warning: {warning}" for warning in survey.warnings), results.summary(survey, solutions)]
         return plots.located([*solutions.values()], floor), "\n".join(
             [*lines, "", results.as_table(solutions, survey.frame, _SHOWN_ROWS)]

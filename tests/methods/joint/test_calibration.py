@@ -22,7 +22,7 @@ def walk(read, requests=80, seed=0):
 
 def test_clean_ranges_teach_only_the_noise_and_that_outliers_are_rare():
     found, _, held = walk(lambda a, d, rng: (a, "tag", d + rng.normal(0, 0.2)), 300)
-    assert found.learned == ("noise", "outlier_share")
+    assert found.learned == ("noise", "lasting", "outlier_share") and found.lasting["range"] < 0.07
     assert found.noise == pytest.approx(0.2, rel=0.06) and found.outlier_share < 0.01
     assert 0.92 < held < 0.98
 

@@ -1,7 +1,8 @@
 """Tables of positions: anchors and ground truth, in metres or in degrees."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
@@ -14,6 +15,7 @@ from vmploc.core.kinds import ANGLE
 from vmploc.files.roles.columns import Columns, Roles
 from vmploc.files.roles.measures import unit_of
 from vmploc.files.source import Source
+from vmploc.files.tables import times
 from vmploc.files.tables.cells import has_decimals
 from vmploc.files.tables.headings import LENGTHS, Heading, fit
 from vmploc.files.tables.sheets import sheets
@@ -74,6 +76,11 @@ class Points(NamedTuple):
     #: By id: metres; and degrees, or None where the cell is empty.
     stds: Mapping[str, float] = {}
     headings: Mapping[str, float | None] = {}
+
+    def of_request(self, request: str | None, nodes: Iterable[str]) -> dict[str, Array]:
+        """The places of those nodes that have one there, or one for every request."""
+        found = {node: self.places.get((request, node), self.places.get((None, node))) for node in nodes}
+        return {node: point for node, point in found.items() if point is not None}
 
 
 def _roles(table: Table, columns: Columns, prefer_degrees: bool, lone: bool) -> Roles | None:
@@ -173,17 +180,18 @@ def read_points(
     columns: Columns | None = None,
     unit: str | None = None,
     lone: str | None = None,
+    moving: bool = False,
 ) -> Points:
     """Degrees are projected into `frame`, or else into a new one about the first point.
 
     With `gaps`, a row without coordinates is a node that was not surveyed, and is left out.
-    A table with times but no ids is of the node `lone`.
+    A table with times but no ids is of the node `lone`. With `moving`, times are read if an id comes again.
     """
     roles = _find(source, columns or {}, frame is not None, lone is not None)
     table, taken, degrees = roles.table, roles.taken, "lat" in roles.taken
-    when = [
-        h for role in ("request", "date", "time") if by_request and (h := roles.take(role, any_will_do=True))
-    ]
+    again = moving and len(set(listed := [*filter(None, table.column(taken["id"]))])) < len(listed)
+    timing = ("request", "date", "time") if by_request else ("date", "time") * again
+    when = [h for role in timing if (h := roles.take(role, any_will_do=True))]
     axes = [taken[axis] for axis in (("lon", "lat", "z") if degrees else "xyz") if axis in taken]
     others = [h for h in roles.free if fit(h, "id") is not None or fit(h, "name") is not None]
     std, heading = (
@@ -226,7 +234,11 @@ def read_points(
     ids = [_GUARDED.sub("", name) for name in ids]
     for row, key, point in zip(table.rows, zip(requests, ids), np.column_stack(values)):
         if (places.setdefault(key, point) != point).any():
-            raise source.error(row, f"{key[1]!r} is listed again, somewhere else", "keep one row for it")
+            raise source.error(
+                row,
+                f"{key[1]!r} is listed again, somewhere else",
+                "keep one row for it" + ", or add a column of times" * (moving and not when),
+            )
     names = [table.texts(heading) for heading in others]
     aliases = {
         alias: name for own in names if len(set(own)) == len(own) for alias, name in zip(own, ids) if alias
@@ -252,3 +264,15 @@ def read_truth(source: Source, frame: Frame | None, lone: str | None = None) -> 
             None, "only one of the truth and the anchors is in degrees", "give both the same way"
         )
     return points
+
+
+def as_paths(points: Points, source: Source) -> dict[str, tuple[Array, Array]]:
+    """Each id's times in order, and its places then. Without times the nodes stood still."""
+    seconds = times.as_seconds([label or "0" for label, _ in points.places], points.time)
+    if seconds is None:
+        raise source.error(None, "its times cannot be read", "write them as the readings do")
+    own, places = defaultdict(list), np.array([*points.places.values()])
+    for i, (_, node) in enumerate(points.places):
+        own[node].append(i)
+    ordered = {node: np.array(rows)[np.argsort(seconds[rows], kind="stable")] for node, rows in own.items()}
+    return {node: (seconds[rows], places[rows]) for node, rows in ordered.items()}

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from vmploc.core.arrays import Array, pair_numbers
+from vmploc.core.calibration import NOISE_FIELDS, Calibration
 from vmploc.core.kinds import ANGLE, RANGE
 from vmploc.core.noise import LASTING
 from vmploc.core.residuals import wrapped
-from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.joint import noise as noises
 from vmploc.methods.joint.constants import (
     EXPLAINED,
@@ -25,6 +25,7 @@ from vmploc.methods.joint.constants import (
     MANY_SPARE,
     ROUGH,
     SETTLED,
+    SURVEYED,
     UNDERRATED,
 )
 from vmploc.methods.joint.cost import weights
@@ -60,8 +61,8 @@ class State(NamedTuple):
 class Calibrator:
     """The first terms are always there: the shifts of inexact anchors, and headings that are not known."""
 
-    def __init__(self, stack: Stack) -> None:
-        self.stack, self.given = stack, stack.model
+    def __init__(self, stack: Stack, candidates: tuple[Effect, ...] = EFFECTS) -> None:
+        self.stack, self.given, self.candidates = stack, stack.model, candidates
         self._systems: dict[tuple[Effect, ...], System] = {}
         size, inexact, self._shifts = stack.dimension, stack.anchor_std > 0, None
         _, first, anchor = np.unique(stack.radio[inexact], return_index=True, return_inverse=True)
@@ -189,6 +190,13 @@ class Calibrator:
         gain, price = score_test(*at, self._jacobian(effect, state), prior)
         return UNDERRATED * gain + 1 < price
 
+    @property
+    def _unsurveyed(self) -> float:
+        """The variance that the anchors' own errors give a scale. With surveyed spots, those count too."""
+        known = ~self.given.free | (self.given.precision[:, 0] > SURVEYED**-2)
+        points = (self.given.mean + self.stack.origin)[known]
+        return SURVEYED**2 / (points.var(axis=0).sum() + 1e-18) if len(points) else 0.0
+
     def _overcount(self, effect: Effect, noise: Noise) -> float:
         if noise.lasting is None:
             return 1.0
@@ -216,9 +224,11 @@ class Calibrator:
             trial = self._converged(trial)
         # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
         span = self._spans(effects)[effect]
-        standing = (trial.fit.terms.values[span] ** 2 / trial.spread.terms[span]).sum()
+        overrated = self._overcount(effect, trial.noise)
+        variances = trial.spread.terms[span] * overrated + (effect.name == "scale") * self._unsurveyed
+        standing = (trial.fit.terms.values[span] ** 2 / variances).sum()
         chance = (1 - trial.spread.terms[span] * trial.fit.terms.precision[span]).sum()
-        clear = standing + chance > (2 * effect.evidence + chance) * self._overcount(effect, trial.noise)
+        clear = standing + chance / overrated > 2 * effect.evidence + chance
         sane = not effect.is_scale or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
         if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
@@ -244,7 +254,7 @@ class Calibrator:
         if effects and state.effects:
             bare = self._converged(self.fitted({}, state.noise, state.fit))
             state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
-        for effect in EFFECTS if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
+        for effect in self.candidates if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
             state = state if effect in state.effects else self._with(effect, state, screen=near)
         return state
 
@@ -254,7 +264,7 @@ class Calibrator:
         Each adds what it would change, times its posterior probability: Bayesian model averaging.
         """
         added = np.zeros_like(state.spread.nodes)
-        for effect in EFFECTS:
+        for effect in self.candidates:
             if not (effect in state.effects or effect.of_radios) and len(self._links(effect)):
                 trial = self.fitted(state.effects | {effect: effect.std}, state.noise, state.fit)
                 moved = trial.fit.points - state.fit.points

@@ -43,6 +43,8 @@ FEW_SPARE, MANY_SPARE = 1.5, 10
 #: Turning the anchors, or an offset where there are none, can shift the answer and hardly show; the fit then
 #: spends them on other errors. They are learned only if they leave less than this share of the misfit.
 EXPLAINED = 1 / 3
+#: Metres. Only the anchors' distances reveal a scale, and a tape does not get them closer than this.
+SURVEYED = 0.05
 #: With more radios, a score test of their offsets is no cheaper than fitting them.
 FEW_RADIOS = 24
 #: A robust fit can gain more than the score test predicts, but hardly by this factor.
@@ -57,8 +59,8 @@ HEADING_STARTS, HEADING_MOBILES = 14, 40
 #: A node is at one spot while it stays within this share of its links' length; or within so many times its
 #: own error, where that is more.
 SPOT, SPOT_ERRORS = 0.25, 2.5
-#: The share of the readings that must repeat another before the two parts of the error are told apart.
-REPEATED = 0.2
+#: The two parts of the error are told apart if the average reading is one of so many of its link at its spot.
+REPEATED = 3.0
 #: Errors last in part from one spot to the next, so a log gives about this many independent looks at them.
 LOOKS = 6.0
 #: The most rounds of averaging and calibrating. They end when no term moves by this many deviations.

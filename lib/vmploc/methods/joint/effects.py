@@ -8,11 +8,11 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from vmploc.core.calibration import NOISE_FIELDS, PRIORS, Calibration
 from vmploc.core.jit import inline
 from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
 from vmploc.core.noise import LASTING
 from vmploc.core.residuals import is_angular
-from vmploc.core.solution import NOISE_FIELDS, Calibration
 from vmploc.methods.joint.constants import LOOKS
 
 #: A scale that is further off is a wrong unit, and must stay a misfit.
@@ -46,15 +46,16 @@ class Effect(NamedTuple):
 
 
 EFFECTS = (
-    Effect("offset", False, (OFFSET_TERM,), 0.3),
-    Effect("scale", False, (SCALE_TERM,), 0.03, evidence=6.0),  # rare, and it can hide a fold
+    Effect("offset", False, (OFFSET_TERM,), PRIORS["offset"]),
+    Effect("scale", False, (SCALE_TERM,), PRIORS["scale"], evidence=6.0),  # rare, and it can hide a fold
     Effect("radio_offsets", False, (A_TERM, B_TERM), 0.7),
-    Effect("signal_offset", True, (OFFSET_TERM,), 0.3),
-    Effect("signal_scale", True, (SCALE_TERM,), 0.15),
+    Effect("signal_offset", True, (OFFSET_TERM,), PRIORS["signal_offset"]),
+    Effect("signal_scale", True, (SCALE_TERM,), PRIORS["signal_scale"]),
     Effect("radio_gains", True, (A_TERM, B_TERM), 0.7),
     Effect("radio_delays", False, (B_TERM,), 0.7, kind=ARRIVAL),
     Effect("headings", False, (A_TERM,), 0.7, kind=ANGLE),
-    Effect("delay_scale", False, (SCALE_TERM,), 0.03, evidence=6.0, kind=ARRIVAL),  # a wrong speed of sound
+    # A wrong speed of sound.
+    Effect("delay_scale", False, (SCALE_TERM,), PRIORS["delay_scale"], evidence=6.0, kind=ARRIVAL),
 )
 NAMED = {effect.name: effect for effect in EFFECTS}
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.kinds import ANGLE
 from vmploc.core.problem import Options
-from vmploc.core.solution import Calibration
 from vmploc.methods.joint import framing
 from vmploc.methods.joint.calibration import Calibrator, State
 from vmploc.methods.joint.constants import (
@@ -22,6 +22,7 @@ from vmploc.methods.joint.constants import (
     SURPRISE,
 )
 from vmploc.methods.joint.covariances import Spread
+from vmploc.methods.joint.effects import EFFECTS
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.noise import Noise, first_guess
 from vmploc.methods.joint.outliers import unseen_spread
@@ -47,9 +48,11 @@ class Fitted(NamedTuple):
     headings_sure: bool = True
 
 
-def _calibrator(whole: Stack, relative: bool) -> Calibrator:
-    mobiles = whole.radio[whole.model.free]
-    return SpotCalibrator(whole, relative) if len(np.unique(mobiles)) < len(mobiles) else Calibrator(whole)
+def _calibrator(whole: Stack, options: Options) -> Calibrator:
+    mobiles, candidates = whole.radio[whole.model.free], EFFECTS * options.calibrate
+    if len(np.unique(mobiles)) < len(mobiles):
+        return SpotCalibrator(whole, candidates, options.relative)
+    return Calibrator(whole, candidates)
 
 
 def _pilot(whole: Stack, robust: bool) -> Noise | None:
@@ -96,10 +99,7 @@ class _Attempt:
             model = first_guess(whole.model, robust).on(whole.model)
             turns, self.sure = find_turns(model, whole.radio, whole.turned, rng)
             whole = whole._replace(model=turned_by(whole.model, turns[whole.radio]))
-        self.calibrator, self.turns = (
-            _calibrator(whole, options.relative),
-            dict(zip(whole.radios, turns.tolist())),
-        )
+        self.calibrator, self.turns = _calibrator(whole, options), dict(zip(whole.radios, turns.tolist()))
         self.state, self.search = _fit(self.calibrator, robust, rng)
 
     @property
@@ -115,7 +115,7 @@ class _Attempt:
 
 def _best_attempt(whole: Stack, options: Options, rng: np.random.Generator) -> _Attempt:
     first = _Attempt(whole, options, rng)
-    if whole.model.kinds and first.may_be_turned:
+    if whole.model.kinds and options.calibrate and first.may_be_turned:
         second = _Attempt(whole._replace(turned=~whole.model.free), options, rng)
         before, after = (each.calibrator.miss(each.state, ANGLE) for each in (first, second))
         better = second.state.cost < first.state.cost - LARGEST_GAP and after < EXPLAINED * before

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from vmploc.core.arrays import Array
+from vmploc.core.calibration import Calibration
 from vmploc.core.problem import Options
-from vmploc.core.solution import Calibration
 from vmploc.methods.joint.constants import MOST_OVERLAP, PATCH
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.fitting import Fitted, fit_whole

@@ -121,7 +121,7 @@ def averaged(whole: Stack, state: State, relative: bool) -> Spots | None:
     points += shift
     spot, central = _spots_of(whole, given, points, np.trace(state.spread.nodes, axis1=1, axis2=2))
     link, first = _repeats(given, spot)
-    if len(first) > (1 - REPEATED) * len(link):
+    if np.bincount(link)[link].mean() < REPEATED:
         return None
     errors = state.spread.residuals * model.std
     near = errors - combine_groups(errors, link, 0.0).value[link]
@@ -150,12 +150,11 @@ def averaged(whole: Stack, state: State, relative: bool) -> Spots | None:
 class SpotCalibrator(Calibrator):
     """For requests that may repeat each other. Where they do, the terms are those that the spots teach."""
 
-    def __init__(self, stack: Stack, relative: bool) -> None:
-        super().__init__(stack)
+    def __init__(self, stack: Stack, candidates: tuple[Effect, ...], relative: bool) -> None:
+        super().__init__(stack, candidates)
         self._relative = relative
-        self._taught: tuple[Terms, Array, Array] | None = (
-            None  # with what they add to nodes' and links' doubt
-        )
+        #: The terms, and what they add to the doubt of the nodes and of the links.
+        self._taught: tuple[Terms, Array, Array] | None = None
 
     def _terms(self, effects: dict[Effect, float], start: Array) -> Terms:
         terms = super()._terms(effects, start)
@@ -173,7 +172,7 @@ class SpotCalibrator(Calibrator):
 
     def _teach(self, spots: Spots, last: State) -> State:
         """By the law of total variance, a node's doubt is that with the terms held plus what they add."""
-        teacher = Calibrator(spots.stack)
+        teacher = Calibrator(spots.stack, self.candidates)
         found = teacher.learn(spots.noise, spots.points, last)
         model, terms = found.noise.cautious.on(teacher.given), found.fit.terms
         held = terms._replace(precision=PINNED**2 / found.spread.terms, mean=terms.values)

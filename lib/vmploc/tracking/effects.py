@@ -1,0 +1,183 @@
+"""Which effects of the calibration the filter uses.
+
+A free term absorbs errors of geometry. So an effect lies dormant, under a prior too narrow to change
+anything, until a score test shows that it stands out from chance. The test credits the log with no more than
+its geometry can show: a calm path is no evidence, and neither is a link's thousandth reading at one spot.
+"""
+
+import math
+
+import numpy as np
+
+from vmploc.core.calibration import FAR_OUTSIDE, MOST_ANGLE_NOISE
+from vmploc.core.jit import inline, kernel
+from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
+from vmploc.core.residuals import is_angular
+from vmploc.core.vectors import distance, towards
+from vmploc.methods.joint.constants import LOOKS, SURVEYED
+from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect, radio_variance
+from vmploc.tracking import kalman
+from vmploc.tracking.constants import DORMANT, IMAGINED_RADIOS, SHOWN, STANDING_OUT
+from vmploc.tracking.kalman import Tape
+from vmploc.tracking.lifecycle import is_followed
+from vmploc.tracking.state import BIAS, FIRST_EFFECT, POOLS, SIGNAL_BIAS, Filter, deviation, position
+
+#: The variance of each effect's terms, before any is seen. A radio's is in the unit of its readings.
+USUAL = np.square([(0.1, 0.15)[e.logarithmic] if e.of_radios else e.std for e in EFFECTS])
+#: For each effect, the one that is its mean, and so must be awake with it; else itself.
+_MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
+#: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
+_LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
+_DELAYS = FIRST_EFFECT + EFFECTS.index(NAMED["radio_delays"])
+_ARRIVALS = EFFECTS.index(NAMED["delay_scale"])
+_KINDS, _LOGARITHMIC = np.array([e.kind for e in EFFECTS]), np.array([e.logarithmic for e in EFFECTS])
+_IS_SCALE, _OF_RADIOS = np.array([e.is_scale for e in EFFECTS]), np.array([e.of_radios for e in EFFECTS])
+
+
+def pool_of(effect: Effect) -> int:
+    return FIRST_EFFECT + EFFECTS.index(effect)
+
+
+@inline
+def is_awake(state: Filter, pool: int) -> bool:
+    return state.sources[pool]["variance"] > 2 * DORMANT * USUAL[pool - FIRST_EFFECT]
+
+
+@inline
+def _evidence(state: Filter, pool: int) -> tuple[float, float, int]:
+    """Of an effect's terms: their squares, how many of them the readings have fixed, and their count."""
+    squares, fixed, count = 0.0, 0.0, 0
+    for slot in range(state.group[0].size):
+        if state.slots[slot] == pool:
+            squares, count = squares + state.mean[slot] ** 2, count + 1
+            fixed += max(1 - state.covariance[slot, slot] / state.sources[pool].variance, 0.0)
+    return squares, fixed, count
+
+
+@kernel
+def _change_prior(state: Filter, tape: Tape, pool: int, variance: float) -> None:
+    """The terms are constants, so a new prior is a reading of zero, perhaps of negative weight."""
+    size, added = state.group[0].size, 1 / variance - 1 / state.sources[pool].variance
+    state.sources[pool].variance = variance
+    for slot in range(size):
+        if state.slots[slot] == pool:
+            for i in range(size):
+                tape.adjoint[i] = state.covariance[slot, i]
+            precision = added / (1 + added * state.covariance[slot, slot])
+            kalman.condition(state, tape.adjoint, -state.mean[slot], precision, tape.spare)
+
+
+@inline
+def _parity(state: Filter, node: int, effect: int) -> float:
+    """What no move of the node can mimic of an effect on its links: gᵀg − gᵀJ·(JᵀJ)⁻¹·Jᵀg.
+
+    J is the Jacobian of the readings by the position, and g that by the effect. For the radios' own terms,
+    this is the count of the spare readings.
+    """
+    own, here, sums, count = state.nodes[node], position(state, node), state.group[0].scratch, 0
+    for i in range(5):
+        for j in range(5):
+            sums[i, j] = 0.0
+    for number in own.recent:
+        link = state.links[number]
+        if number >= 0 and link.kind == _KINDS[effect] and link.logarithmic == _LOGARITHMIC[effect]:
+            there, count = position(state, link.ends[0] + link.ends[1] - node), count + 1
+            length = distance(here, there) + 1e-9
+            way, fall = towards(there, here, own.axes), length ** (-2.0 if link.logarithmic else -1.0)
+            change = 1.0 if not _IS_SCALE[effect] else math.log(length) if link.logarithmic else length
+            row = fall * way[0], fall * way[1], fall * way[2], 1.0 * (link.kind == ARRIVAL), change
+            for i in range(5):
+                for j in range(5):
+                    sums[i, j] += row[i] * row[j]
+    if _OF_RADIOS[effect]:
+        return max(count - own.axes - (_KINDS[effect] == ARRIVAL), 0) * (1 + (_KINDS[effect] == RANGE))
+    for k in range(4):  # Gaussian elimination leaves it in the corner
+        for i in range(k + 1, 5):
+            for j in range(k + 1, 5):
+                sums[i, j] -= sums[i, k] * sums[k, j] / (sums[k, k] + 1e-12)
+    return max(sums[4, 4], 0.0)
+
+
+@kernel
+def survey_geometry(state: Filter) -> None:
+    """Add what a snapshot would show now."""
+    group = state.group[0]
+    group.snapshots += 1
+    for number, node in enumerate(state.nodes):
+        for effect in range(len(_KINDS) if node.axes and is_followed(node) else 0):
+            group.parity[effect] += _parity(state, number, effect)
+
+
+@inline
+def _most_information(state: Filter, effect: int) -> float:
+    """On an effect, if the links' biases were drawn anew at each of the spots that the log covers."""
+    group, travelled = state.group[0], 0.0
+    for link in state.links[: group.links]:
+        travelled += max(link.travelled, 0.0) / group.links
+    bias = state.sources[SIGNAL_BIAS if _LOGARITHMIC[effect] or is_angular(_KINDS[effect]) else BIAS].variance
+    fresh = group.level[_KINDS[effect]] ** 2 * group.links / (group.readings + 1)
+    looks = min(1 + travelled * group.fading / 2, np.inf if _OF_RADIOS[effect] else LOOKS)
+    return group.parity[effect] / max(group.snapshots, 1) / (bias / looks + fresh + 1e-18)
+
+
+@inline
+def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
+    """Wake the effect that stands out most, and learn how much radios differ.
+
+    In a whole log, a scale that has lost its support is put back. Returns whether any was woken or put back.
+    """
+    woken, strongest, changed, group = -1, 1.0, False, state.group[0]
+    lengths, axes = False, 2
+    for link in state.links[: group.links]:
+        lengths |= not is_angular(link.kind)
+        axes = max(axes, state.nodes[link.ends[0]].axes, state.nodes[link.ends[1]].axes)
+    for pool in range(FIRST_EFFECT, POOLS):
+        (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
+        usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
+        needed = _LEAST_RADIOS[pool - FIRST_EFFECT] + (axes == 3 and pool == _DELAYS)
+        slight = (scale and not lengths) or count < needed
+        most = _most_information(state, pool - FIRST_EFFECT)
+        if scale and group.parity[_ARRIVALS] > 0:  # which share it
+            most += _most_information(state, _ARRIVALS)
+        if scale:
+            most = 1 / (1 / (most + 1e-300) + (SURVEYED / (group.extent + 1e-9)) ** 2)
+        # The geometry must tell more of it, or of its mean, than the prior does.
+        mean = _MEANS[pool - FIRST_EFFECT]
+        told = most if mean == pool - FIRST_EFFECT else _most_information(state, mean)
+        slight |= told * USUAL[mean] < 1 and not _OF_RADIOS[mean]
+        if not is_awake(state, pool):
+            standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
+            shown = standing * most * variance / (fixed + 1e-300)
+            strength = min((standing - 1) / STANDING_OUT, (shown - 1) / SHOWN) * math.sqrt(count)
+            woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
+        elif scale and not online and (slight or squares / variance < 4 * fixed * (1 - fixed)):
+            _change_prior(state, tape, pool, DORMANT * usual)
+            changed = True
+        elif count > 1:
+            likeliest = radio_variance(squares, fixed, usual, IMAGINED_RADIOS)
+            if abs(math.log(likeliest / variance)) > 0.2:
+                _change_prior(state, tape, pool, likeliest)
+    if woken >= 0:
+        for effect in (woken - FIRST_EFFECT, _MEANS[woken - FIRST_EFFECT]):
+            if not is_awake(state, FIRST_EFFECT + effect):
+                _change_prior(state, tape, FIRST_EFFECT + effect, USUAL[effect])
+    return changed or woken >= 0
+
+
+@inline
+def is_beyond_belief(state: Filter) -> bool:
+    """As `Calibration.implausible`, of what the filter has learned so far."""
+    group, found = state.group[0], False
+    for slot in range(group.size):
+        effect = state.slots[slot] - FIRST_EFFECT
+        if 0 <= effect < len(_KINDS) and not _OF_RADIOS[effect]:
+            noise = math.hypot(group.level[RANGE], math.sqrt(state.sources[BIAS].variance))
+            std = max(math.sqrt(USUAL[effect]), 0.0 if _IS_SCALE[effect] or _LOGARITHMIC[effect] else noise)
+            found |= abs(state.mean[slot]) > FAR_OUTSIDE * std
+    for link in state.links[: group.links]:
+        if link.kind == ANGLE:
+            noise = deviation(state, link) ** 2 + state.sources[SIGNAL_BIAS].variance
+            found |= (
+                noise > max(math.radians(MOST_ANGLE_NOISE), 0.0 if np.isnan(link.std) else 2 * link.std) ** 2
+            )
+    return found
