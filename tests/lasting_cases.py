@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from vmploc import journeys, locate_all, track
+from vmploc import journeys, locate_all, ranging, track
 
 #: Seconds: a round of readings; and the silence in which the tag is carried from one spot to the next.
 PERIOD, CARRYING = 0.2, 20.0
@@ -76,3 +76,22 @@ def scored(journey, way, **options):
     offsets = [each.positions["T"] for each in solutions] - journey.at("T", [*requests])
     rest = np.transpose([(each.radius95["T"], each.status["T"] == "ok") for each in solutions])
     return np.vstack([np.linalg.norm(offsets, axis=1), rest]), solutions[0].calibration
+
+
+def shadowed(seed, online, centre=(8, 7), exponent=1.4, decibels=4.0):
+    """A beacon circles at 0.45 m/s, heard by ten receivers in a room of 16 by 14 m. Scored as by `scored`.
+
+    Each link has a gain, shadowing that lasts five seconds, and fast fading, each of about `decibels`.
+    """
+    receivers = [(x, y) for x in (0, 8, 16) for y in (0, 7, 14) if (x, y) != (8, 7)] + [(6, 6), (11, 9)]
+    rng, times = np.random.default_rng(seed), np.arange(0, 60, 0.5)
+    path = centre + 4.6 * np.column_stack([np.cos(times / 10), np.sin(times / 10)])
+    shadowing, kept = rng.normal(0, 1, (len(times), 10)), np.exp(-0.5 / 5)
+    for i in range(1, len(times)):
+        shadowing[i] = kept * shadowing[i - 1] + np.sqrt(1 - kept**2) * shadowing[i]
+    errors = decibels * (shadowing + rng.normal(0, 0.75, 10) + rng.normal(0, 1, shadowing.shape))
+    rssi = errors - 10 * exponent * np.log10(np.linalg.norm(path[:, None] - receivers, axis=2)) - 60
+    model = ranging.PathLoss(-60, exponent, 1.5 * decibels)
+    rows = [(t, model.link("T", str(k), dbm)) for t, own in zip(times, rssi) for k, dbm in enumerate(own)]
+    found = track({str(k): at for k, at in enumerate(receivers)}, rows, online=online)
+    return np.array([found.errors({"T": (times, path)}), found.radius95, found.status == "ok"])

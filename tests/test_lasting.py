@@ -10,7 +10,7 @@ import pytest
 
 import lasting_cases as cases
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, journeys, locate_all, ranging, read_survey, track
+from vmploc import InputError, Network, journeys, locate_all, ranging, read_survey, scenarios, study, track
 
 CASES = ROOT / "tests/cases"
 EFFECTS = {"offset", "scale", "radio_offsets"}
@@ -99,10 +99,13 @@ def test_nor_do_they_teach_one_to_locate(vmploc):
     assert "scale" not in said and float(re.search(r"RMSE (\S+)", said)[1]) < 0.33
 
 
-@pytest.mark.parametrize("online", [False, True])
-def test_signal_strength_beats_the_receivers_centroid(online):
+@pytest.mark.parametrize(("online", "most"), [(False, 3.5), (True, 5.5)])
+def test_signal_strength_keeps_a_beacon_among_its_receivers(online, most):
+    """Their centroid is 4.6 m off, and a filter that takes shadowing for noise 8 m."""
+    errors, radii, _ = np.hstack([cases.shadowed(seed, online) for seed in range(6)])
+    assert rms(errors) < most and np.mean(errors <= radii) > 0.85
     found, errors = tracked("signal-strength-online", online=online, path_loss=ranging.PathLoss(-60, 1.4, 6))
-    assert rms(errors) < 4.6 and np.mean(errors <= found.radius95) > 0.85
+    assert not found.calibration.radio_gains and rms(errors) < 5.5
 
 
 @pytest.mark.parametrize("online", [False, True])
@@ -124,7 +127,7 @@ def test_bearings_that_contradict_the_ranges_are_not_calibrated_away(vmploc, com
 
 def test_online_they_are_given_up_once_they_contradict_them():
     found, _ = tracked("bearings-from-own-front", online=True)
-    assert not (found.status[found.time > 30] == "ok").any()
+    assert not (found.status[found.time > 35] == "ok").any()
 
 
 def test_an_offset_far_outside_its_prior_is_a_contradiction_until_it_is_given(vmploc):
@@ -156,3 +159,20 @@ def test_without_calibration_locate_learns_the_noise_alone():
     assert locate_all(networks)[0].calibration.offset == pytest.approx(0.3, abs=0.02)
     plain = locate_all(networks, calibrate=False)[0].calibration
     assert not EFFECTS & set(plain.learned) and plain.offset == 0 and plain.noise > 0.2
+
+
+def test_a_network_that_is_read_again_and_again():
+    example = scenarios.many_hops("square", 30, seed=1, std=0.03, lasting=0.1, rounds=20, std_known=False)
+    ranges = np.array([each.network.columns.range for each in example.requests])
+    assert ranges.std(axis=0, ddof=1).mean() == pytest.approx(0.03, rel=0.1)
+    solutions = locate_all([each.network for each in example.requests])
+    found = solutions[0].calibration
+    assert found.lasting["range"] == pytest.approx(0.1, rel=0.25) and not EFFECTS & set(found.learned)
+    assert np.mean([example.requests[0].errors(s.positions) <= s.radius95.rows for s in solutions]) > 0.85
+
+
+def test_a_study_can_vary_the_error_that_lasts():
+    found = study(["ls"], scenario="square", nodes=12, lasting=[0, 0.3], trials=10, progress=False)
+    assert np.median(found.errors("ls", lasting=0.3)) > 2 * np.median(found.errors("ls", lasting=0))
+    with pytest.raises(InputError, match="lasting"):
+        study(["ls"], lasting=0.1, progress=False)

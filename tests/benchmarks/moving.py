@@ -28,6 +28,7 @@ _SIMULATED = {
     "1 node, 4 anchors": (lambda seed: simulated.wander(1, 4, 120, seed), 0.1),
     "The same, 1 m of noise": (lambda seed: simulated.wander(1, 4, 120, seed, std=1.0), 1.0),
     "The same, 15 % outliers": (lambda seed: simulated.wander(1, 4, 120, seed, outliers=0.15), None),
+    "The same, 0.1 m that lasts": (lambda seed: simulated.wander(1, 4, 120, seed, lasting=0.1), None),
     "10 nodes, reach 15 m": (
         lambda seed: simulated.wander(10, 3, 60, seed, period=0.5, radio_range=15),
         None,

@@ -11,6 +11,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import accuracy
 import hops
+import lasting
 import moving
 import others
 import scale
@@ -23,6 +24,7 @@ SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiti
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
 SECTIONS += [moving.logs, moving.journeys, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
+SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated]
 
 
 def main(wanted):

@@ -73,11 +73,12 @@ def test_requests_from_two_sites_are_not_merged():
 
 
 def test_a_sample_of_the_requests_leads_to_the_calibration_of_them_all(monkeypatch):
-    networks = requests(300, offsets=(0.3, 0, -0.2, 0))
+    networks = requests(600, offsets=(0.3, 0, -0.2, 0))
     plain = locate_all(networks)[0].calibration
     monkeypatch.setattr(fitting, "PILOT", 50)
     led = locate_all(networks)[0].calibration
     assert led.noise == pytest.approx(plain.noise, rel=0.04) == pytest.approx(0.05, rel=0.15)
+    assert led.radio_offsets == pytest.approx(plain.radio_offsets, abs=0.01)
     assert led.radio_offsets["A"] - led.radio_offsets["C"] == pytest.approx(0.5, abs=0.04)
 
 

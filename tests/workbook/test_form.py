@@ -3,6 +3,7 @@ import re
 from datetime import datetime
 
 from builders import ROOT
+from vmploc import Calibration
 from vmploc.workbook.form import Form
 
 
@@ -53,3 +54,12 @@ def test_a_fault_in_a_log_that_carries_its_anchors_is_shown():
     assert "tag" in form.note.value and "Now upload" not in form.note.value
     form.controls["window"].value = "-1"
     assert "--window, in seconds" in form.note.value
+
+
+def test_a_calibration_can_be_downloaded_and_given_again():
+    form, line = Form(), b"1A01[0.00,0.00,0.00]=5.50 1A02[8.00,0.00,0.00]=5.50 1A03[0.00,6.00,0.00]=5.50\n"
+    give(form, "ranges", line)
+    give(form, "calibration", Calibration(offset=0.5, learned=("offset",)).as_json().encode())
+    form.controls["save-calibration"].value = True
+    saved = base64.b64decode(re.search(r'application/json;base64,([^"]*)', form.download.value)[1])
+    assert "4.000" in form.note.value and Calibration.of_json(saved, "it").offset == 0.5

@@ -1,0 +1,87 @@
+"""Errors that last: simulated rooms, and the public sets with and without calibration."""
+
+from itertools import product
+
+import numpy as np
+from measuring import PERCENT, SEED, against, in_parallel, markdown
+
+import kind_cases
+import lasting_cases as cases
+from builders import rms
+from vmploc import datasets, locate_all, track
+
+_DRAWS = 24
+_MOTIONS = {"Standing": "standing", "Three spots": "spots", "Walking": "walking", "Both": "both"}
+#: Metres: every second room has an offset, which is drawn from this deviation.
+_OFFSET = 0.2
+
+
+def _one_room(motion, outside, trial):
+    """For each way: the mean error, that without calibration, the shares that hold and are wrongly ok."""
+    offset = np.random.default_rng([SEED, trial]).normal(0, _OFFSET) * (trial % 2)
+    journey, scores = cases.room((SEED, trial), motion, outside, offset=offset), []
+    for way in cases.WAYS:
+        (errors, radii, ok), plain = (cases.scored(journey, way, calibrate=each)[0] for each in (True, False))
+        rivals = cases.least_squares_error(journey), np.nanmean(plain[0])
+        scores.append(
+            [np.nanmean(errors), *rivals, np.mean(errors <= radii), np.mean(ok * (errors > 3 * radii))]
+        )
+    return scores
+
+
+def rooms():
+    rows = []
+    for (name, motion), outside in product(_MOTIONS.items(), (False, True)):
+        scores = in_parallel(_one_room, [(motion, outside, trial) for trial in range(_DRAWS)], chunk=2)
+        rows.append([f"{name}, {'outside' if outside else 'inside'}"])
+        for error, *rivals, held, wrong in scores.mean(axis=0):
+            shares = against(held, 0.98, 0.9, "{:.0%}"), against(wrong, 0.01, form=PERCENT)
+            rows[-1] += [against(error / min(rivals), 1.1), *shares]
+    columns = [text for way in cases.WAYS for text in (f"{way}: error", "holds", "wrong `ok`")]
+    return markdown(rows, "Simulated", *columns)
+
+
+def shadowing():
+    rows = []
+    for (exponent, decibels), (where, centre) in product(
+        ((1.4, 4), (2.5, 2.5)), (("inside", (8, 7)), ("outside", (22, 7)))
+    ):
+        rows.append([f"Exponent {exponent}, {1.5 * decibels:.0f} dB, {where}"])
+        for online in (True, False):
+            drawn = [((SEED, trial), online, centre, exponent, decibels) for trial in range(_DRAWS)]
+            errors, radii, _ = np.hstack(in_parallel(cases.shadowed, drawn, chunk=4))
+            rows[-1] += [f"{rms(errors):.1f}", against(np.mean(errors <= radii), least=0.9, form="{:.0%}")]
+    return markdown(rows, "Simulated", "Online: RMSE (m)", "holds", "Smoothed: RMSE (m)", "holds")
+
+
+def _located(requests, calibrate, **options):
+    solutions = locate_all([each.network for each in requests], calibrate=calibrate, **options)
+    return kind_cases.scored(solutions, [each.truth for each in requests])[:2]
+
+
+def _tracked(log, online, calibrate):
+    found = track(log.anchors, log.readings, online=online, height=log.height, calibrate=calibrate)
+    errors = log.errors(found)
+    return errors[np.isfinite(errors)], found.radius95[np.isfinite(errors)]
+
+
+def calibrated():
+    if not datasets.available():
+        return None
+    sites = [datasets.trento(), datasets.michigan(4), datasets.michigan(5), *map(datasets.sustech, (1, 2, 3))]
+    runs = {site.name: [_located(site.requests, each) for each in (True, False)] for site in sites}
+    runs["Utah, as requests"] = [_located(datasets.utah_requests().requests, each) for each in (True, False)]
+    for log, online in product(
+        [load() for load in (*datasets.LOGS.values(), datasets.toronto)], (True, False)
+    ):
+        name = f"{log.name}, {'online' if online else 'smoothed'}"
+        runs[name] = [_tracked(log, online, each) for each in (True, False)]
+    rows = [
+        (
+            name,
+            against(rms(errors) / rms(plain), 1.1),
+            against(np.mean(errors <= radii), least=0.85, form="{:.0%}"),
+        )
+        for name, ((errors, radii), (plain, _)) in runs.items()
+    ]
+    return markdown(rows, "Set", "RMSE over that without calibration", "Holds")
