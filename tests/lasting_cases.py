@@ -66,11 +66,15 @@ def _misses(place, points, ranges):
 
 
 def scored(journey, way, **options):
-    """(3, rows) errors, radii and which are ok; and the calibration."""
+    """(3, rounds) errors, radii and which are ok, at the end of each round; and the calibration."""
     if way != "locate":
         found = track(journey.anchors, journey.readings, online=way == "online", **options)
         rows = np.array([journey.errors(found), found.radius95, found.status == "ok"])
-        return rows[:, found.time >= PERIOD * (1 - 1.01 / len(journey.anchors))], found.calibration
+        _, first, counts = np.unique(
+            np.floor(found.time / PERIOD + 1e-6), return_index=True, return_counts=True
+        )
+        last = (first + counts - 1)[counts > 2]
+        return rows[:, last], found.calibration
     requests = _requests(journey)
     solutions = locate_all(requests.values(), **options)
     offsets = [each.positions["T"] for each in solutions] - journey.at("T", [*requests])

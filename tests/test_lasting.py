@@ -176,3 +176,12 @@ def test_a_study_can_vary_the_error_that_lasts():
     assert np.median(found.errors("ls", lasting=0.3)) > 2 * np.median(found.errors("ls", lasting=0))
     with pytest.raises(InputError, match="lasting"):
         study(["ls"], lasting=0.1, progress=False)
+
+
+@pytest.mark.parametrize("online", [False, True])
+def test_an_anchor_that_was_proved_misplaced_stays_in_doubt_while_it_happens_to_fit(online):
+    walk = journeys.wander(1, 4, 60, seed=2)
+    first, second = np.array([*walk.anchors])[np.random.default_rng(2).choice(4, 2, replace=False)].tolist()
+    swapped = {**walk.anchors, first: walk.anchors[second], second: walk.anchors[first]}
+    found = track(swapped, walk.readings, online=online)
+    assert np.mean((found.status == "ok") & (walk.errors(found) > 3 * found.radius95)) < 0.05

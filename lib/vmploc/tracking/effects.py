@@ -116,7 +116,7 @@ def _most_information(state: Filter, effect: int) -> float:
         travelled += max(link.travelled, 0.0) / group.links
     bias = state.sources[SIGNAL_BIAS if _LOGARITHMIC[effect] or is_angular(_KINDS[effect]) else BIAS].variance
     fresh = group.level[_KINDS[effect]] ** 2 * group.links / (group.readings + 1)
-    looks = min(1 + travelled * group.fading / 2, np.inf if _OF_RADIOS[effect] else LOOKS)
+    looks = min(1 + travelled * min(group.fading, 1.0) / 2, np.inf if _OF_RADIOS[effect] else LOOKS)
     return group.parity[effect] / max(group.snapshots, 1) / (bias / looks + fresh + 1e-18)
 
 

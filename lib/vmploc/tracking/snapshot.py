@@ -17,7 +17,7 @@ from vmploc.methods.joint.cost import finest, metres, prior_cost, standardised, 
 from vmploc.methods.joint.effects import A_TERM, B_TERM, MOST_SCALE, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.model import Model, connect
 from vmploc.methods.joint.search.node import COST, node_cost
-from vmploc.tracking.constants import MOST_OFFSET, RECENT, STALE, TELLING
+from vmploc.tracking.constants import DISTRUSTED, LEAST_CHECKS, MOST_OFFSET, RECENT, STALE, TELLING
 from vmploc.tracking.lifecycle import (
     is_followed,
     is_unambiguous,
@@ -184,10 +184,10 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
     """The variance of the errors that last, over a snapshot's own; and whether they are beyond belief.
 
     They are the biases, less the little that plain noise passes for where its size is learned; and offsets
-    so large that a misplaced anchor is as likely a cause. A link that stays too short is beyond belief,
-    since no obstacle does that.
+    so large that a misplaced anchor is as likely a cause. No obstacle keeps a link too short, so one that has
+    been so proves an anchor misplaced, also while it happens to fit. Enough sound links can outvote it.
     """
-    share, strained, short, seen = 0.0, 0, 0, 0.0
+    share, strained, misplaced, failing, seen = 0.0, 0, False, 0, 0.0
     for k in range(count):  # the biases that are there now, of which the position has absorbed a part
         seen += term(state, star.links[k], BIAS_TERM) ** 2 / max(count - star.model.axes[0], 1)
     for k in range(count):
@@ -203,9 +203,12 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
             miss = star.model.readings.value[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
             link.checks, link.failures = link.checks + 1, link.failures + (abs(miss) > most)
-            strained, short = strained + (lasting > most**2), short + (link.short > 0.5)
-    outvoted = count - short > star.model.axes[0] + 1
-    return share, 2 * strained > count or (short > 0 and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
+            link.shorts += miss < -most
+            short = link.short > 0.5 or link.shorts >= max(LEAST_CHECKS, DISTRUSTED / 2 * link.checks)
+            strained, misplaced = strained + (lasting > most**2), misplaced or short
+            failing += short or link.failures >= max(LEAST_CHECKS, DISTRUSTED * link.checks)
+    outvoted = count - failing > star.model.axes[0] + 1
+    return share, 2 * strained > count or (misplaced and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
 
 
 @kernel

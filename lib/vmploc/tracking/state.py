@@ -94,6 +94,7 @@ LINK = record(
     nlos=bool,  # they began to be so while its ends were unambiguous: an obstacle, not a wrong side
     short=float,  # the recent share of checks that found it far too short
     checks=int,
+    shorts=int,  # all such checks
     failures=int,  # checks that found it far off
     waiting=bool,  # that reading has not been used
 )
