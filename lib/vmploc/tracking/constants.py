@@ -46,7 +46,7 @@ MOST_SURPRISE = 5.0
 STALE = 3.0
 #: Deviations: a snapshot's reading with a larger residual sets off a search for a better place.
 MISSED = 2.5
-#: Nats that one snapshot may gain by chance or by a passing bias; and the totals that confirm or move a node.
+#: Nats that one snapshot may gain by chance or by a bias; and the totals that confirm or move a node.
 CHANCE, CONFIRMING, MOVING = 1.5, 3.5, 10.0
 #: Nats: the most that a forecast counts against a place, since the node may have been carried there.
 CARRIED = 4.0

@@ -1,7 +1,7 @@
 """What is known, at one moment, of a set of linked nodes.
 
 One Gaussian covers every unknown: each mobile's position and velocity, the calibration's terms, and
-each link's passing bias. An unknown's place in it is its slot.
+each link's bias. An unknown's place in it is its slot.
 
 The slots hold positions and velocities times (1 + scale), as the radios measure them. In true metres a
 larger scale would mean a smaller path with gentler turns, and any fit would inflate the scale for that.
@@ -77,7 +77,7 @@ NODE = record(
     drift=(float, 3),  # the velocity of an anchor that moves
     suggested=bool,  # the guess comes from outside, and is to replace its state
 )
-#: A link's `terms` are the calibration's, and then its passing bias.
+#: A link's `terms` are the calibration's, and then its bias.
 BIAS_TERM = B_TERM + 1
 LINK = record(
     ends=(int, 2),
