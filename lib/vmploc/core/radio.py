@@ -13,6 +13,10 @@ from vmploc.core.protocol import MOST_COMPONENTS
 from vmploc.core.readings import ASSUMED_STD, Link
 
 
+def number_of(name: str) -> int:
+    return zlib.crc32(str(name).encode(errors="replace"))
+
+
 class Settings(NamedTuple):
     """What every radio is set to, from the arguments of `locate` and its Protocol."""
 
@@ -40,6 +44,8 @@ class Radio:
     links: tuple[Link, ...]
     floor_plan: FloorPlan | None = None
     settings: Settings = Settings()  # noqa: RUF009, a tuple cannot change
+    #: False if `prior` is only the stand-in for none.
+    has_prior: bool = True
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -62,4 +68,4 @@ class Radio:
     @property
     def number(self) -> int:
         """Its id as a number that fits into a message."""
-        return zlib.crc32(str(self.id).encode(errors="replace"))
+        return number_of(self.id)

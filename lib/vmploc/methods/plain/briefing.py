@@ -21,15 +21,18 @@ def radios_of(network: Network, problem: Problem, options: Options, schedule: st
         links[link.a].append(link)
         links[link.b].append(Link(link.b, link.a, *link[2:]))
     plans: list[FloorPlan | None] = [None] * len(names)
+    given = np.zeros(len(names), bool)
     for nodes, prior in assigned_priors(network, options.prior):
+        given[nodes] = True
         if isinstance(prior, FloorPlan):
             plans[nodes] = [prior] * len(plans[nodes])
     places = (problem.points + problem.origin)[:, :size].tolist()
     stds = np.clip(np.sqrt(problem.prior_variance), SMALLEST_STD, LONGEST).tolist()
     found = []
-    for name, place, std, plan in zip(names, places, stds + [SMALLEST_STD] * len(network.anchors), plans):
+    stds += [SMALLEST_STD] * len(network.anchors)
+    for name, place, std, plan, known in zip(names, places, stds, plans, given.tolist()):
         position = np.array(network.anchors[name][:size]) if name in network.anchors else None
         found.append(
-            Radio(name, size, GaussianPrior(place, std), position, tuple(links[name]), plan, settings)
+            Radio(name, size, GaussianPrior(place, std), position, tuple(links[name]), plan, settings, known)
         )
     return found
