@@ -8,6 +8,7 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.calibration import Calibration
 from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
+from vmploc.core.network import Network
 from vmploc.core.problem import Problem
 
 
@@ -45,6 +46,12 @@ class Outcome(NamedTuple):
     headings_sure: bool = True
     #: (nodes, 3) each radio's Traffic. None for a centralised method: it is that of gathering the links.
     aired: Array | None = None
+    #: (mobiles,) keys of REASONS, if the radios have judged for themselves.
+    reasons: Array | None = None
+
+    def judged(self, verdicts: list[str]) -> "Outcome":
+        reasons = np.where(self.problem.anchored, np.array(verdicts, dtype=object), "no path")
+        return self._replace(reasons=reasons, converged="unsettled" not in set(reasons))
 
 
 class Points(NamedTuple):
@@ -60,6 +67,13 @@ class Points(NamedTuple):
         beliefs[:mobiles, 0, X : X + size] = self.positions
         beliefs[:mobiles, 0, COVARIANCE[:size, :size]] = self.covariances
         return Outcome(problem, beliefs, link_stds, self.iterations, self.converged)
+
+
+def learned_stds(network: Network, problem: Problem, variances: Array) -> Array:
+    """(links,) where none was given, from the mean of what its ends have learned. 0 is nothing learned."""
+    variances = variances[network.columns.ends]
+    learned = np.sqrt(variances.sum(axis=1) / np.maximum((variances > 0).sum(axis=1), 1))
+    return np.where(np.isnan(network.columns.std) & (learned > 0), learned, problem.std)
 
 
 def point_beliefs(points: Array, rows: int = 1) -> Array:

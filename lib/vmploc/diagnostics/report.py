@@ -78,6 +78,14 @@ def _other_residuals(
     return residuals, misfit[: problem.mobiles]
 
 
+def _noise(network: Network, outcome: Outcome) -> Calibration:
+    """For the links with no deviation. If each radio has learned its own, this is the median."""
+    stds = outcome.link_stds[np.isnan(network.columns.std)]
+    if outcome.rounds and (stds != ASSUMED_STD).any():
+        return Calibration(float(np.median(stds)), learned=("noise",))
+    return Calibration(ASSUMED_STD if len(stds) else None)
+
+
 def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     problem, rounds, stds = outcome.problem, outcome.rounds, outcome.link_stds
     mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
@@ -92,7 +100,9 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     residuals, misfit = link_residuals(judged, at, problem.heights, graph, links, rounds is not None)
     if problem.kinds:
         residuals, misfit = _other_residuals(network, options, outcome, places, residuals)
-    reasons = judge(network, options, outcome, Modes(weights, places, radii), residuals)
+    reasons = outcome.reasons
+    if reasons is None:
+        reasons = judge(network, options, outcome, Modes(weights, places, radii), residuals)
 
     sent = np.zeros((mobiles, 2), int) if outcome.sent is None else outcome.sent
     sent = sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
@@ -105,7 +115,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     shift[:, 2] += problem.lift
     means = (beliefs[:, :, WEIGHT, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
     places = (places + shift[:, None])[:, :, :size]
-    unstated, names = np.isnan(network.columns.std).any(), network.nodes if outcome.refined else ()
+    names = network.nodes if outcome.refined else ()
     refined = {
         names[node]: Surveyed(network.anchors[names[node]] + moved[:size], std)
         for node, (moved, std) in outcome.refined.items()
@@ -132,7 +142,7 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         messages_sent=ByNode(network, sent[:, 0]),
         numbers_sent=ByNode(network, sent[:, 1]),
         history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in history),
-        calibration=outcome.calibration or Calibration(ASSUMED_STD if unstated else None),
+        calibration=outcome.calibration or _noise(network, outcome),
         refined=refined,
         frame=outcome.frame,
         _aired=aired,

@@ -1,11 +1,11 @@
-"""Checking what a method answers: a message, a position or a Belief."""
+"""Checking what a method answers: a message, a position, a Belief or a verdict."""
 
 from typing import Any
 
 import numpy as np
 
 from vmploc.core.arrays import Array
-from vmploc.core.solution import Belief
+from vmploc.core.solution import REASONS, Belief
 
 #: Metres: squares of lengths up to this stay finite.
 _FARTHEST = 1e30
@@ -25,6 +25,12 @@ def numbers(value: Any, what: str) -> Array:
     except (TypeError, ValueError):
         pass
     raise Unusable(f"returned {value!r:.60}, and not {what}")
+
+
+def reason(value: Any) -> str:
+    if not (isinstance(value, str) and value in REASONS):
+        raise Unusable(f"returned {value!r:.60}, and not one of {', '.join(map(repr, REASONS))}")
+    return value
 
 
 def _finite(value: Any, shape: tuple[int, ...], what: str) -> Array:

@@ -11,17 +11,18 @@ from vmploc.core.priors import GaussianPrior
 from vmploc.core.radio import Radio
 from vmploc.core.readings import Link
 from vmploc.methods import name_of, unwrapped
-from vmploc.methods.plain.answers import Estimate, Unusable, checked, numbers
+from vmploc.methods.plain.answers import Estimate, Unusable, checked, numbers, reason
 
 #: What carries the messages: the simulator's Air, or a Station.
 Medium = Any
 
 
 class Extras(NamedTuple):
-    """What mbp's class tells the report beyond its belief."""
+    """What a radio tells the report beyond its belief. Only built-in classes give the first two."""
 
     variance: float = 0.0  # of a range that has none, as it was learned
     sharpened: Callable[[Array, Array], Array] | None = None  # its two places, moved onto their peaks
+    verdict: str | None = None  # a key of REASONS
 
 
 class Radios:
@@ -73,10 +74,15 @@ class Radios:
             self._blame(len(found), "estimate", turn, error)
         return found
 
-    def extras(self) -> list[Extras]:
-        return [
-            Extras(*own._for_report()) if hasattr(own, "_for_report") else Extras() for own in self._objects
-        ]
+    def extras(self, turn: int) -> list[Extras]:
+        found = [Extras(*getattr(own, "_for_report", tuple)()) for own in self._objects]
+        for node, own in enumerate(self._objects[: len(self._sizes)]):
+            try:
+                if callable(getattr(own, "verdict", None)):
+                    found[node] = found[node]._replace(verdict=reason(own.verdict()))
+            except Exception as error:
+                self._blame(node, "verdict", turn, error)
+        return found
 
 
 def talk(
@@ -113,4 +119,6 @@ def compile_for(method: Any) -> None:
         own = kind(radio)
         if hasattr(own, "meet"):
             own.meet({})
+        own.send()
         own.receive({})
+        own.estimate()

@@ -24,13 +24,20 @@ def _doubt_of_points(network: Network, problem: Problem, points: Array) -> Array
     return covariances + (fitted - points)[:, :, None] * (fitted - points)[:, None]
 
 
+def give_width(beliefs: Array, problem: Problem) -> None:
+    """To (…, nodes, rows, 10): an unlocated mobile its prior's, and a particle a little, for a density."""
+    mobiles = beliefs[..., : problem.mobiles, :, :]
+    widths = mobiles[..., XX : XX + problem.dimension]
+    widths[..., 0, :] += (problem.prior_variance * ~problem.anchored)[:, None]
+    widths += SMALLEST_STD**2 + 1e-12 * mobiles[..., XX : ZZ + 1].sum(axis=-1, keepdims=True)
+
+
 def as_beliefs(network: Network, problem: Problem, steps: list[list[Estimate]]) -> Array:
     """(steps, nodes, rows, 10). A bare position has the last step's doubt; an unlocated node its prior."""
-    size, mobiles = problem.dimension, problem.mobiles
+    size = problem.dimension
     origin, cells = problem.origin[:size], COVARIANCE[:size, :size]
     rows = max((len(each.weights) for step in steps for each in step if isinstance(each, Belief)), default=1)
     beliefs = np.tile(point_beliefs(problem.points, rows), (len(steps), 1, 1, 1))
-    beliefs[:, :mobiles, 0, XX : XX + size] = problem.prior_variance[:, None]
     located, doubt = problem.anchored.nonzero()[0].tolist(), None
     for step, estimates in zip(beliefs, steps):
         for node in located:
@@ -44,6 +51,5 @@ def as_beliefs(network: Network, problem: Problem, steps: list[list[Estimate]]) 
                 if doubt is None:
                     doubt = _doubt_of_points(network, problem, np.array([*map(mean_of, steps[-1])]) - origin)
                 step[node, 0, X : X + size], step[node, 0, cells] = own - origin, doubt[node]
-    widths = beliefs[:, :mobiles, :, XX : XX + size]  # a particle has none, and a density needs some
-    widths += SMALLEST_STD**2 + 1e-12 * beliefs[:, :mobiles, :, XX : ZZ + 1].sum(axis=-1, keepdims=True)
+    give_width(beliefs, problem)
     return beliefs

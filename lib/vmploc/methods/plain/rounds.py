@@ -7,7 +7,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.network import Network
-from vmploc.core.outcome import Outcome, Rounds
+from vmploc.core.outcome import Outcome, Rounds, learned_stds
 from vmploc.core.problem import Options, Problem
 from vmploc.methods import unwrapped
 from vmploc.methods.plain.air import Air, edges_of
@@ -67,12 +67,15 @@ class Progress:
         beliefs = as_beliefs(network, problem, self._steps)
         drift = cycles.ending(problem.graph, beliefs[-1], self._trail, self._change, self.cycling, self._turn)
         rounds = Rounds(self.cycling, drift, beliefs[: len(beliefs) * self._options.history, :mobiles])
-        variances = np.array([each.variance for each in extras])[network.columns.ends]
-        learned = np.sqrt(variances.sum(axis=1) / np.maximum((variances > 0).sum(axis=1), 1))
-        stds = np.where(np.isnan(network.columns.std) & (learned > 0), learned, problem.std)
+        stds = learned_stds(network, problem, np.array([each.variance for each in extras]))
         sharpen = partial(_sharpen, problem, extras) if any(each.sharpened for each in extras) else None
         ending = self._turn, not self.moving.any(), sent[:mobiles, :2], rounds, sharpen
-        return Outcome(problem, beliefs[-1], stds, *ending, aired=sent)
+        outcome = Outcome(problem, beliefs[-1], stds, *ending, aired=sent)
+        verdicts = [each.verdict for each in extras[:mobiles]]
+        if verdicts.count(None) == mobiles:
+            return outcome
+        judged = outcome._replace(rounds=rounds._replace(cycling=np.zeros(mobiles, bool)))
+        return judged.judged(["no path" if each is None else each for each in verdicts])
 
 
 def run(network: Network, problem: Problem, options: Options) -> Outcome:
@@ -94,4 +97,4 @@ def run(network: Network, problem: Problem, options: Options) -> Outcome:
             air.news |= bool(progress.moving.any())
             if rules.stop_early and progress.moving.any() and (progress.cycling == progress.moving).all():
                 break
-    return progress.outcome(network, sent + air.sent, radios.extras())
+    return progress.outcome(network, sent + air.sent, radios.extras(air.round))

@@ -179,6 +179,8 @@ class Station:
             for turn in talk(radios, self, groups, "send", "receive", settings.iterations):
                 estimates |= zip([turn], radios.estimates(turn)) if turn >= first else ()
             linger = min(self._timeout, 1.0)  # its last broadcast may still be on its way
-            return Log(estimates, self.sent[0], dict(self.dropped), dict(self.missed), radios.extras()[0])
+            return Log(
+                estimates, self.sent[0], dict(self.dropped), dict(self.missed), radios.extras(self.round)[0]
+            )
         finally:
             self._context.destroy(round(1000 * linger))
