@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from vmploc.locating import locate as locate
     from vmploc.locating import locate_all as locate_all
     from vmploc.methods import METHODS as METHODS
+    from vmploc.methods.dgn.radio import DGN as DGN
     from vmploc.methods.mbp.radio import MBP as MBP
     from vmploc.studies.grid import study as study
     from vmploc.studies.results import Study as Study
@@ -49,6 +50,7 @@ _HOMES = {
     "BVMP": "thesis.radios",
     "Belief": "core.solution",
     "Calibration": "core.calibration",
+    "DGN": "methods.dgn.radio",
     "FloorPlan": "core.priors",
     "GaussianPrior": "core.priors",
     "InputError": "core.errors",

@@ -18,7 +18,7 @@ from vmploc.core.runtime import LARGE, team
 from vmploc.core.solution import Solution, distrusted_nodes
 from vmploc.diagnostics.censoring import unsteady_nodes
 from vmploc.diagnostics.report import report
-from vmploc.methods import code_of, is_interpreted, name_of, row_of, unwrapped
+from vmploc.methods import code_of, is_interpreted, name_of, row_of, unwrapped, usual_rounds
 from vmploc.methods.dispatch import accepts, check_method, needs, solve
 
 _PERFECT = Protocol()
@@ -33,7 +33,7 @@ def locate(
     network: Network,
     method: str | Callable[..., Any] | None = None,
     prior: Priors = None,
-    iterations: int = 15,
+    iterations: int | None = None,
     *,
     noise: str = "robust",
     radio_range: float | None = None,
@@ -54,15 +54,16 @@ def locate(
     Every method works on the model of equation 2.3, p(X, D) = Π N(d_rt | ‖x_r − x_t‖, σ_rt²) · Π prior(x_r).
 
     Args:
-        method: "joint" fits all nodes at once. With "mbp", "vmp" and "bvmp" each node uses only its own
-            ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are the methods
+        method: "joint" fits all nodes at once. With "dgn", "mbp", "vmp" and "bvmp" each node uses only
+            its own ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are those
             that the ICC paper compares those with, and "nbp", "spbp", "dv" and "mds" the field's usual
             baselines. The default is "joint", or "mbp" if any of `protocol`, `history`, `components` and
             `radio_range` is given, or if there are echoes. It may also be your own: a class with
             `__init__(radio)`, `send()`, `receive(heard)` and `estimate()`, or a function `(network, prior)`.
         prior: a GaussianPrior or a FloorPlan for all mobiles, or a dict of them by id.
-        iterations: rounds of messages; `protocol` can stop earlier. A fit takes the steps that it needs.
-        noise: for joint and mbp, "robust" (heavy tails, mostly too long) or "gaussian".
+        iterations: rounds of messages: 15 by default, and 300 for dgn. `protocol` can stop earlier. A fit
+            takes the steps that it needs.
+        noise: for joint, dgn and mbp, "robust" (heavy tails, mostly too long) or "gaussian".
         radio_range: for joint and mbp, R of equation 5.1, so that a missing link is evidence too.
         height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
             For joint, the dict may leave mobiles out.
@@ -92,7 +93,7 @@ def locate_all(
     networks: Iterable[Network],
     method: str | Callable[..., Any] | None = None,
     prior: Priors = None,
-    iterations: int = 15,
+    iterations: int | None = None,
     *,
     threads: int | None = None,
     progress: bool = False,
@@ -211,7 +212,7 @@ def _solved(
 def _checked(
     method: str | Callable[..., Any] | None,
     prior: Priors,
-    iterations: int,
+    iterations: int | None,
     *,
     noise: str,
     radio_range: float | None,
@@ -231,6 +232,7 @@ def _checked(
         )
     components = MOST_COMPONENTS if components is None else components
     check_method(method)
+    iterations = usual_rounds(method) if iterations is None else iterations
     check_number("processes, unless it is True,", processes, 0, 1e6)
     code = code_of(method) if processes or is_interpreted(method) else None
     if processes and not isinstance(unwrapped(code), type):

@@ -46,10 +46,12 @@ def radios_left(parent=None):
         (Springs, {"schedule": "sequential", "loss": 0.3, "dead_links": {("m", "A"): 3}}),
         ("vmp", {"loss": 0.3}),
         ("mbp", {}),
+        ("dgn", {}),
+        ("dgn", {"loss": 0.2}),
     ],
 )
 def test_the_answer_is_the_simulators(method, protocol):
-    options = {"iterations": 6, "protocol": Protocol(**protocol), "history": True}
+    options = {"iterations": 40 if method == "dgn" else 6, "protocol": Protocol(**protocol), "history": True}
     real, simulated = (locate(PAIR, method, processes=each, **options) for each in (60, False))
     for one, other in zip(real.history, simulated.history, strict=True):
         assert one["n"].mean == pytest.approx(other["n"].mean, abs=1e-9)

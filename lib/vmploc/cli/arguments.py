@@ -21,7 +21,8 @@ examples:
 
 methods:
   joint         fits all ranges at once, and learns the noise: use this one
-  mbp           belief propagation: what radios could work out among themselves
+  dgn           distributed Gauss-Newton: what radios can work out among themselves
+  mbp           belief propagation: distributed, and for few hops and few rounds
   vmp, bvmp     variational message passing: quick, but their radii are too small
   ls, wls, sdp  least squares, weighted, and its convex relaxation: baselines
   nbp, spbp     belief propagation with particles, or sigma points: baselines
@@ -156,12 +157,15 @@ def _locate(command: argparse.ArgumentParser) -> None:
     add("--spots", metavar="FILE", help="surveyed places of the mobiles, as for --truth, to calibrate at")
     add("--static", action="store_true", help="nothing moved: combine all requests into one")
     add(
-        "--noise", choices=("robust", "gaussian"), default="robust", help="for joint and mbp; default: robust"
+        "--noise",
+        choices=("robust", "gaussian"),
+        default="robust",
+        help="for joint, dgn and mbp; default: robust",
     )
     add(
         "--radio-range", type=float, metavar="METRES", help="let mbp or joint use absent links (equation 5.1)"
     )
-    add("--iterations", type=int, default=15, metavar="N", help="rounds of messages; default: 15")
+    add("--iterations", type=int, metavar="N", help="rounds of messages; default: 15, or 300 for dgn")
     add("--window", type=float, metavar="SECONDS", help="group readings into requests of at most this length")
     add("--plot", metavar="FILE", help="draw a map: .png, .pdf or .svg")
     add(
@@ -226,8 +230,8 @@ def _study(command: argparse.ArgumentParser) -> None:
 def _node(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help="JSON with its id, port, ranges and neighbours: see docs/processes.md")
-    add("--method", default="mbp", metavar="M", help="a name, or MODULE:CLASS of your own; default: mbp")
-    add("--iterations", type=int, default=15, metavar="N", help="the same on every radio; default: 15")
+    add("--method", default="dgn", metavar="M", help="a name, or MODULE:CLASS of your own; default: dgn")
+    add("--iterations", type=int, metavar="N", help="the same on every radio; default: 15, or 300 for dgn")
     add(
         "--listen",
         default="127.0.0.1",

@@ -16,9 +16,9 @@ from vmploc.core.network import Network, as_point
 from vmploc.core.priors import GaussianPrior
 from vmploc.core.radio import Radio, Settings
 from vmploc.core.readings import SMALLEST_STD
-from vmploc.core.solution import Belief
+from vmploc.core.solution import REASONS, Belief
 from vmploc.core.traffic import Traffic
-from vmploc.methods import METHODS, code_of
+from vmploc.methods import METHODS, code_of, usual_rounds
 from vmploc.methods.dispatch import check_method
 from vmploc.methods.plain.calls import compile_for
 from vmploc.methods.plain.station import Station
@@ -91,11 +91,12 @@ def _method(name: str) -> Any:
 
 
 def run(given: Namespace) -> None:
-    check_number("--iterations", given.iterations, 1, 100_000)
     check_number("--timeout", given.timeout, 1e-3, 1e6)
     check_number("--wait", given.wait, 0, 1e6)
     method = _method(given.method)
-    settings = Settings(given.iterations, getattr(method, "schedule", "parallel"))
+    iterations = usual_rounds(method) if given.iterations is None else given.iterations
+    check_number("--iterations", iterations, 1, 100_000)
+    settings = Settings(iterations, getattr(method, "schedule", "parallel"))
     try:
         document = json.loads(Path(given.file).read_bytes(), object_pairs_hook=_unrepeated)
         radio, port, addresses = _radio(document, settings)
@@ -111,6 +112,8 @@ def run(given: Namespace) -> None:
     result["mean"] = np.asarray(found.mean if isinstance(found, Belief) else found).tolist()
     if isinstance(found, Belief):
         result["belief"] = {name: part.tolist() for name, part in found._asdict().items()}
+    if log.extras.verdict is not None:
+        result |= {"status": REASONS[log.extras.verdict], "reason": log.extras.verdict}
     result |= {"sent": dict(zip(Traffic._fields, log.sent)), "dropped": log.dropped, "missed": log.missed}
     for other, count in log.missed.items():
         terminal.say(f"warning: {count} rounds went on without {other!r}")

@@ -14,6 +14,8 @@ class Method(NamedTuple):
     accepts: tuple[str, ...] = ()
     #: The method as a user would write it: a class or a function, as "module:name".
     code: str = ""
+    #: The rounds, unless others are asked for.
+    iterations: int = 15
 
 
 _KINDS = ("angles", "arrivals and differences")
@@ -53,6 +55,7 @@ TABLE = {
     "spbp": _CLASS._replace(code="methods.baselines.sigma_points:SigmaPointBP"),
     "dv": _CLASS._replace(code="methods.baselines.dv_distance:DVDistance"),
     "mds": _FUNCTION._replace(code="methods.baselines.mds_map:mds_map"),
+    "dgn": Method("methods.dgn.solver", ("loss",), "methods.dgn.radio:DGN", iterations=300),
 }
 METHODS = tuple(TABLE)
 
@@ -74,6 +77,13 @@ def code_of(method: Any) -> Any:
         return method
     module, _, name = TABLE[method].code.partition(":")
     return getattr(import_module(f"vmploc.{module}"), name) if name else None
+
+
+def usual_rounds(method: Any) -> int:
+    """A class may name its own, as `iterations`."""
+    if isinstance(method, str):
+        return TABLE[method].iterations
+    return getattr(unwrapped(method), "iterations", _CLASS.iterations)
 
 
 def is_interpreted(method: Any) -> bool:

@@ -23,7 +23,7 @@ class _Labels(dict[str, str]):
 
 
 LABELS = _Labels({method: method.upper() for method in ("vmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")})
-LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "joint": "joint", "sampler": "Sampler"}
+LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "dgn": "dgn", "joint": "joint", "sampler": "Sampler"}
 LABELS |= {"nbp": "NBP", "spbp": "SPBP", "dv": "DV-distance", "mds": "MDS-MAP"}
 # Okabe and Ito's colour-blind-safe set, extended from Paul Tol's.
 COLOURS = {
@@ -31,13 +31,14 @@ COLOURS = {
     "B-VMP": "#E69F00",
     "mbp": "#009E73",
     "joint": "#AA3377",
+    "dgn": "#D55E00",
     "Sampler": "#000000",
     "AC": "#999999",
     "LS": "#56B4E9",
     "WLS": "#CC79A7",
     "SDP": "#999933",
     "ML": "#663300",
-    "RGPA": "#D55E00",
+    "RGPA": "#EE8866",
     "Particles": "#CC3311",
     "NBP": "#CC3311",
     "SPBP": "#33BBEE",

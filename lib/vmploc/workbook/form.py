@@ -40,7 +40,7 @@ _OPTIONS: dict[str, Any] = {
     "height": "metres",
     "2d": False,
     "method": ["joint", *(method for method in METHODS if method != "joint")],
-    "iterations": "15",
+    "iterations": "15, or 300 for dgn",
     "decimal": ["", ".", ","],
     "encoding": "cp1251",
 }
@@ -127,7 +127,7 @@ class Form(View):
                 raise
             return None, "Now upload your anchors."  # only some logs carry their own
         floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None
-        iterations = _number("iterations", given["iterations"] or "15", int)
+        iterations = _number("iterations", given["iterations"], int)
         height = _number("height", given["height"])
         kept = [Calibration.of_json(bytes(file["content"]), file["name"]) for file in given["calibration"]]
         options = {"iterations": iterations, "height": height, "calibrate": kept[0] if kept else True}
