@@ -10,5 +10,5 @@ COPIES = 10
 RELAYING, SIGHTING, SPREADING = 0.04, 0.11, 0.08
 #: The share of the ranges that is expected to be outliers.
 OUTLIERS = 0.15
-#: In deviations of the sightings: how far the anchors are shaken for each copy's start.
-SHAKE = 1.6
+#: In deviations of the sightings: how far the anchors are shaken for each copy's start. In 3D, half as far.
+SHAKE = 2.4

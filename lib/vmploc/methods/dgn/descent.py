@@ -41,7 +41,7 @@ def begin(radios: Radios, radio: int) -> None:
 def _look_ahead(radios: Radios, radio: int) -> float:
     """γ has to outrun the mean age of what the radio has heard, and its scatter."""
     age = radios.descent.missed[radio] / (1.01 - radios.descent.missed[radio])
-    return _LEAST_AHEAD + age + 2 * math.sqrt(age)
+    return _LEAST_AHEAD + 2 * math.sqrt(age) + age**2
 
 
 @inline
@@ -103,8 +103,7 @@ def gauss_newton(radios: Radios, radio: int, copy: int, shift: Triple, weighted:
 
 
 @kernel
-def descend(radios: Radios, radio: int, turn: int, missed: float) -> None:
-    """`missed` is the share of this round's messages that did not come on time."""
+def descend(radios: Radios, radio: int, turn: int) -> None:
     links, descent, look = radios.links, radios.descent, _look_ahead(radios, radio)
     done, length = turn - radios.plan.spread - 1, radios.plan.last - radios.plan.spread
     for link in range(links.first[radio], links.first[radio + 1]):
@@ -117,13 +116,13 @@ def descend(radios: Radios, radio: int, turn: int, missed: float) -> None:
                     towards(at(links.place, link), _ahead(radios, radio, copy, look), 3),
                 )
     weigh(radios, radio, turn, done / length)
-    # β rises towards 1, and falls again at the end so that the swinging dies down.
-    speed = min(done, length - done + 18)
+    # β rises towards 1, and falls again at the end so that the swinging dies down. A lost message is a jolt
+    # while the radios still move fast, so under loss it rises later.
+    speed = min(max(done - 150 * descent.missed[radio], 0.0), length - done + 18)
     for copy in range(1 + COPIES):
         velocity = moved(ZERO, speed / (speed + 2), at(descent.velocity[radio], copy))
         velocity = moved(velocity, _STEP / (1 + 2 * look), gauss_newton(radios, radio, copy, ZERO, True))
         put(descent.velocity[radio], copy, velocity)
         put(descent.position[radio], copy, moved(at(descent.position[radio], copy), 1.0, velocity))
-    descent.missed[radio] += (missed - descent.missed[radio]) / min(done + 1, 50)
     if done == length * 3 // 4 < length - 2:
         put(descent.earlier, radio, at(descent.position[radio], 0))

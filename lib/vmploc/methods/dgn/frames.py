@@ -209,7 +209,7 @@ def start_copies(radios: Radios, radio: int) -> None:
         for row, weight in enumerate(weights):
             stream = bits_of(dot(at(anchors, row), (1.0, 0.618, 0.414)))  # every radio shakes it alike
             shift = normal_vector(radios.plan.seed, stream, copy, size)
-            put(shaken, row, moved(at(anchors, row), SHAKE / np.sqrt(weight * (size - 1)), shift))
+            put(shaken, row, moved(at(anchors, row), SHAKE / (size - 1) / np.sqrt(weight), shift))
         for mirrored in range(
             1 + is_flat
         ):  # such anchors cannot choose a side, so it keeps to the estimate's

@@ -3,10 +3,13 @@
 import numpy as np
 
 from vmploc.core.arrays import Array
-from vmploc.core.jit import entry, lean_entry
+from vmploc.core.jit import entry, kernel, lean_entry
 from vmploc.methods.dgn import descent, frames, patches
 from vmploc.methods.dgn.state import Radios
 from vmploc.methods.dgn.words import read_whole, write_whole
+
+#: Rounds: after which a silent neighbour counts as gone, and over which the share of lost messages is taken.
+_GONE, _REMEMBERED = 30, 100
 
 
 @lean_entry
@@ -58,28 +61,27 @@ def _start(radios: Radios, radio: int, turn: int, words: Array, arrived: Array) 
         descent.begin(radios, radio)
 
 
-@lean_entry
-def _descend(radios: Radios, turn: int, words: Array, arrived: Array) -> None:
-    links = radios.links
-    for radio in range(len(radios.number)):
-        if radios.is_anchor[radio]:
-            continue
-        late, due = 0, 0
-        for link in range(links.first[radio], links.first[radio + 1]):
-            age = (turn - read_whole(words[arrived[link]], 0, 1)) % 2**16 if arrived[link] >= 0 else turn
-            if turn - age > radios.plan.spread:
-                descent.hear_position(radios, radio, link, turn, words[arrived[link]])
-            # An anchor is silent, and so is a neighbour who has gone for good.
-            if not links.to_anchor[link] and turn - radios.descent.heard_in[link] < 30:
-                late, due = late + (age > 0), due + 1
-        descent.descend(radios, radio, turn, late / max(due, 1))
+@kernel
+def _hear_positions(radios: Radios, radio: int, turn: int, words: Array, arrived: Array) -> None:
+    """Once frames spread, all mobiles speak in every round. So from then on it counts what it misses."""
+    links, missed, late, due = radios.links, radios.descent.missed, 0, 0
+    for link in range(links.first[radio], links.first[radio + 1]):
+        age = (turn - read_whole(words[arrived[link]], 0, 1)) % 2**16 if arrived[link] >= 0 else turn
+        if turn - age > radios.plan.spread:
+            descent.hear_position(radios, radio, link, turn, words[arrived[link]])
+        is_gone = turn - max(radios.descent.heard_in[link], radios.plan.spread) > _GONE
+        if not (links.to_anchor[link] or is_gone):
+            late, due = late + (age > 0), due + 1
+    if turn > radios.plan.spread:
+        descent.descend(radios, radio, turn)
+    missed[radio] += (late / max(due, 1) - missed[radio]) / min(turn - radios.plan.sighted, _REMEMBERED)
 
 
 @entry
 def read(radios: Radios, turn: int, words: Array, arrived: Array) -> None:
     """`arrived` has, for each link, the row of `words` that came over it, or −1."""
-    if turn > radios.plan.spread:
-        _descend(radios, turn, words, arrived)
-    else:
-        for radio in range(len(radios.number)):
+    for radio in range(len(radios.number)):
+        if turn <= radios.plan.spread:
             _start(radios, radio, turn, words, arrived)
+        if turn > radios.plan.sighted and not radios.is_anchor[radio]:
+            _hear_positions(radios, radio, turn, words, arrived)

@@ -37,10 +37,10 @@ def write_whole(words: Array, cursor: int, value: int, count: int) -> int:
 
 @inline
 def read_whole(words: Array, cursor: int, count: int) -> int:
-    value = 0
+    value = np.int64(0)
     for k in range(count):
-        value |= int(np.int64(words[cursor + k]) & 0xFFFF) << 16 * k
-    return value
+        value |= (np.int64(words[cursor + k]) & 0xFFFF) << 16 * k
+    return int(value)
 
 
 @inline
