@@ -93,6 +93,8 @@ def gauss_newton(radios: Radios, radio: int, copy: int, shift: Triple, weighted:
         x, y, z = moved(ZERO, 1 / length, way)
         residual, derivative = standardised(radios, link, length)
         pull = derivative * (weight * residual + math.sqrt(weight) * descent.perturbation[link, copy])
+        if not links.logarithmic[link]:  # a perturbed range below zero would make its two ends chatter
+            pull = max(pull, -weight * derivative**2 * length)
         weight = weight * derivative**2 + max(pull, 0.0) / length * links.logarithmic[link]
         force = moved(force, pull, (x, y, z))
         diagonal = moved(diagonal, weight, (x * x, y * y, z * z))

@@ -127,7 +127,7 @@ def _judge(radios: Radios, radio: int, belief: Array) -> int:
         flipped, climb = _flip(radios, radio)
         if climb < rise and distance(flipped, place) > 2 * spread:
             other, rise = flipped, climb
-    ring = arm > spread and precision * arm**2 < 1
+    ring = arm > min(spread, std) and precision * arm**2 < 1
     belief[0, XX : XX + size] += ring * arm**2
     if rise < 10:
         for column in range(COLUMNS):
