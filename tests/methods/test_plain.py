@@ -211,6 +211,23 @@ def test_a_belief_is_reported_as_it_is_and_may_be_particles():
     assert solution.radius95["m"] == pytest.approx(0.245, rel=0.25) and solution.status["m"] == "ok"
 
 
+def test_a_class_with_a_verdict_is_not_checked_centrally():
+    class Judging(Springs):
+        iterations = 2
+
+        def estimate(self):
+            return Belief.gaussian((40, 40), 0.01)  # far off, which the central check would find
+
+        def verdict(self):
+            return "" if self.radio.id == "m" else "ring"
+
+    solution = locate(PAIR, Judging)
+    assert dict(solution.status) == {"m": "ok", "n": "ambiguous"} and solution.iterations == 2
+    Judging.verdict = lambda self: "fine"
+    with pytest.raises(MethodError, match=r"Judging\.verdict\(\) of node 'm' .*'fine', and not one of"):
+        locate(PAIR, Judging)
+
+
 def test_every_plot_of_a_solution_takes_it():
     solution = locate(FLOOR.network, partial(Springs), FLOOR.prior, 3, history=True)
     assert len(solution.history) == 4

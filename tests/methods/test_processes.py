@@ -177,7 +177,8 @@ def test_bad_frames_are_dropped_and_counted_and_a_slow_neighbour_is_heard_late()
     assert heard == [{"A": [5]}, {}, {}, {"A": [7]}] and log.missed == {"A": 3}
 
 
-def test_the_command_runs_one_radio_from_its_file(tmp_path):
+@pytest.mark.parametrize(("options", "status"), [((), "ok"), (("--method=spbp", "--iterations=5"), None)])
+def test_the_command_runs_one_radio_from_its_file(tmp_path, options, status):
     stored = {
         path.stem: json.loads(path.read_bytes()) for path in sorted((SAMPLES / "nodes-1").glob("*.json"))
     }
@@ -190,26 +191,15 @@ def test_the_command_runs_one_radio_from_its_file(tmp_path):
         reserved.close()
 
     def run(name):
-        command = [
-            sys.executable,
-            "-m",
-            "vmploc",
-            "node",
-            f"{name}.json",
-            "--method",
-            "spbp",
-            "--iterations",
-            "5",
-        ]
+        command = [sys.executable, "-m", "vmploc", "node", f"{name}.json", *options]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
 
     with ThreadPoolExecutor(len(stored)) as pool:
         done = dict(zip(stored, pool.map(run, stored)))
     found = json.loads(done["m"].stdout)
     assert found["mean"] == pytest.approx((3, 4), abs=0.01) and found["missed"] == found["dropped"] == {}
-    assert (
-        "listens on 127.0.0.1:" in done["m"].stderr and json.loads(done["A"].stdout)["sent"]["numbers"] == 2
-    )
+    assert "listens on 127.0.0.1:" in done["m"].stderr and found.get("status") == status
+    assert status or json.loads(done["A"].stdout)["sent"]["numbers"] == 2
 
 
 @pytest.mark.parametrize(
