@@ -10,6 +10,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import accuracy
+import distributed
 import hops
 import lasting
 import moving
@@ -23,6 +24,7 @@ from vmploc.core import atomic
 
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
+SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
 SECTIONS += [moving.logs, moving.journeys, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
 SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.misplaced]
