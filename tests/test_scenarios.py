@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 from scipy import spatial, stats
 
 from vmploc import InputError, ranging, scenarios, stand_in
@@ -58,6 +59,18 @@ def test_the_stand_in_has_the_published_counts_and_says_that_it_is_simulated():
     setup = stand_in.campaign(2).scenario()
     assert (len(setup.requests), setup.origin) == (38, "simulated stand-in")
     assert {(len(each.network.anchors), len(each.truth)) for each in setup.requests} == {(4, 4)}
+
+
+def test_setup_1_stands_where_the_public_record_has_it():
+    site = stand_in.campaign(1).scenario(rtd=True)
+    recorded = [(0.85, 0), (6, 0.81), (11.78, -5.55), (19.52, -0.69), (28.61, -0.74), (30.57, 2.8)]
+    assert set(recorded) <= {tuple(place) for place in site.requests[0].network.anchors.values()}
+    stops = {node: {tuple(r.truth[node].round(2)) for r in site.requests} for node in ("400", "08")}
+    assert {(2.12, 0), (24.62, 0), (31.12, 0), (30, 5.88)} <= stops["400"] and len(stops["400"]) == 43
+    assert {(12.5, 2), (12.5, 0), (10, 0), (10, -2)} <= stops["08"]
+    assert site.floor_plan.shape.bounds == (-0.5, -8.28, 32.6, 7.08)
+    assert site.floor_plan.shape.covers(shapely.MultiPoint([*recorded, *stops["400"], *stops["08"]]))
+    assert site.origin == "simulated stand-in"
 
 
 def test_setup_1_has_a_second_node_that_moves():

@@ -4,10 +4,14 @@ Published: the node counts, the 38 requests of Setup 2, the spacing of the track
 back in Setup 1, a second node that crosses it, Table I's "global" model and Setup 1's shadowing, the
 deviations of the round-trip delay, and that node 02's readings fluctuate more.
 
+On public record, in PyLayers: Setup 1's floor, its round-trip anchor, five of its seven ZigBee anchors,
+and the stops of both tracks. The record's nodes 04 and 08 have each other's names here. Heights are left out.
+
 Fitted, on average over seeds: Setup 2's shadowing, to the 45 % of errors within 2 m; and the spread of
 repeated readings, to the 24.2 % of ranges that miss by three reported deviations.
 
-Made up: the floor, all positions, the share of links heard, and how much more node 02 fluctuates.
+Made up: Setup 1's anchors 02 and 06 and the order of its stops; Setup 2's floor and positions; the share of
+links heard; and how much more node 02 fluctuates.
 """
 
 from collections.abc import Mapping
@@ -30,17 +34,31 @@ from vmploc.ranging import PathLoss
 ORIGIN = "simulated stand-in"
 TROLLEY, RTD_ANCHOR, UNRELIABLE, WALKER = "400", "RTD", "02", "08"
 
-_OUTLINE = [(0, 0), (24, 0), (24, -1), (33, -1), (33, 8), (24, 8), (24, 2), (0, 2)]
-_RTD_PLACE = (0.3, 1.0)
+#: Each setup's corridor with the open area at its end, and the offices on both sides, as boxes.
+_HALLS: dict[int, list[Any]] = {
+    1: [(-0.5, -0.85, 23.4, 0.98), (23.4, -0.8, 32.6, 2.76), (27.5, 2.76, 32.6, 7.08)],
+    2: [(0, 0, 24, 2), (24, -1, 33, 8)],
+}
+_OFFICES = {1: (-0.5, -8.28, 23.4, 7.08), 2: (0, -3, 24, 5)}
+_OUTLINES: dict[int, Any] = {
+    1: np.column_stack(
+        [
+            [-0.5, 23.4, 23.4, 32.6, 32.6, 27.5, 27.5, 23.4, 23.4, -0.5],
+            [-8.28, -8.28, -0.8, -0.8, 7.08, 7.08, 2.76, 2.76, 7.08, 7.08],
+        ]
+    ),
+    2: [(0, 0), (24, 0), (24, -1), (33, -1), (33, 8), (24, 8), (24, 2), (0, 2)],
+}
+_RTD_PLACES = {1: (0.85, 0.0), 2: (0.3, 1.0)}
 _ANCHORS: dict[int, dict[str, Any]] = {
     1: {
-        "01": (4, 0.2),
-        "02": (10, 1.8),
-        "03": (16, 0.2),
-        "04": (22, 1.8),
-        "05": (25, 7),
-        "06": (32, 6),
-        "07": (31, -0.5),
+        "01": (19.52, -0.69),
+        "02": (15.5, 4.5),
+        "03": (28.61, -0.74),
+        "04": (30.57, 2.8),
+        "05": (6, 0.81),
+        "06": (24.5, 2.5),
+        "07": (11.78, -5.55),
     },
     2: {"01": (24.5, -0.5), "02": (32.5, 0), "03": (32, 7.5), "04": (24.5, 7)},
 }
@@ -96,41 +114,45 @@ class Campaign:
                 links[request].append(own.link(a, b, readings, variance, estimator))
         requests = []
         for number, (measured, trolley) in enumerate(zip(links, self.track)):
-            anchors = _ANCHORS[self.setup] | ({RTD_ANCHOR: _RTD_PLACE} if rtd else {})
+            anchors = _ANCHORS[self.setup] | ({RTD_ANCHOR: _RTD_PLACES[self.setup]} if rtd else {})
             mobiles = _FIXED_MOBILES[self.setup] | {TROLLEY: trolley}
             if self.setup == 1 and walker != "absent":
                 (anchors if walker == "anchor" else mobiles)[WALKER] = _walk(number)
             truth = {node: np.array(place) for node, place in mobiles.items()}
             requests.append(Request(Network(anchors, measured, truth), truth, 100.0 * number))
-        floor, name = FloorPlan(_OUTLINE), f"Setup {self.setup}"
-        return Scenario(name, tuple(requests), floor.gaussian, floor, map=_map(), origin=ORIGIN)
+        floor, name = FloorPlan(_OUTLINES[self.setup]), f"Setup {self.setup}"
+        return Scenario(name, tuple(requests), floor.gaussian, floor, map=_map(self.setup), origin=ORIGIN)
 
 
-def _map() -> dict[str, Array]:
-    """A picture of the floor: offices on both sides of the corridor, and the open area."""
-    left, right, bottom, top = extent = 0.0, 33.0, -3.0, 8.0
+def _map(setup: int) -> dict[str, Array]:
+    """A picture of the floor, with the offices in grey."""
+    boxes = np.array([_OFFICES[setup], *_HALLS[setup]], dtype=float)
+    (left, bottom), (right, top) = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     x, y = np.meshgrid(
         np.arange(left, right, _PIXEL) + _PIXEL / 2, np.arange(top, bottom, -_PIXEL) - _PIXEL / 2
     )
-    offices = (x < 24) & (np.abs(y - 1) > 1) & (np.abs(y - 1) < 4)
-    walls = offices & ((x % 4 < _PIXEL) | (np.abs(y - 1) > 4 - _PIXEL))
-    return {
-        "image": np.select([walls, offices], [110, 225], 255).astype(np.uint8),
-        "extent": np.array([extent]),
-    }
+    offices, *halls = ((x0 <= x) & (x < x1) & (y0 <= y) & (y < y1) for x0, y0, x1, y1 in boxes)
+    image = np.where(offices & ~np.any(halls, axis=0), 215, 255).astype(np.uint8)
+    return {"image": image, "extent": np.array([[left, right, bottom, top]])}
 
 
 def _walk(request: int) -> tuple[float, float]:
-    """The second moving node goes to and fro across the trolley's way, in steps of 0.5 m."""
-    return 26.6, -0.5 + 0.5 * abs((request + 15) % 30 - 15)
+    """The second moving node goes to and fro in steps of 0.5 m: out of an office, along, and into another."""
+    metres = 0.5 * abs((request + 13) % 26 - 13)
+    return 12.5 - min(max(metres - 2, 0), 2.5), 2 - min(metres, 2) - max(metres - 4.5, 0)
 
 
 def _track(setup: int) -> Array:
-    """Steps of 1 m along the corridor, then of 0.5 m about the open area: and back, or from half way."""
-    corridor = [(x, 1.0) for x in range(2 if setup == 1 else 13, 29)]
+    """Steps of 1 m along the corridor, then shorter ones in the open area: and back, or from half way."""
+    if setup == 1:
+        along = 0.12 + np.union1d(np.arange(2, 32), np.arange(24, 30, 0.5))
+        way = np.array(
+            [*((x, 0) for x in along), *((30, y) for y in (1.38, 1.88, 2.38, 2.88, 3.88, 4.88, 5.88))]
+        )
+        return np.vstack([way, way[-2::-1]])
+    corridor = [(x, 1.0) for x in range(13, 29)]
     up, across = [(28, y) for y in np.arange(1.5, 5.6, 0.5)], [(x, 5.5) for x in np.arange(28.5, 32.1, 0.5)]
-    way = np.array([*corridor, *up, *across, *((32, y) for y in np.arange(5, 2.9, -0.5))])
-    return np.vstack([way, way[-2::-1]]) if setup == 1 else way
+    return np.array([*corridor, *up, *across, *((32, y) for y in np.arange(5, 2.9, -0.5))])
 
 
 def campaign(setup: int = 2, seed: int = 0) -> Campaign:
@@ -153,8 +175,10 @@ def campaign(setup: int = 2, seed: int = 0) -> Campaign:
             spread = rng.uniform(*_READING_STDS) * (_UNSTEADINESS if setup == 2 and a == UNRELIABLE else 1)
             if b == TROLLEY or rng.random() < _HEARD:
                 rssi.append(Rssi(request, a, b, distance, np.round(rng.normal(level, spread, _READINGS))))
-        distance = float(np.hypot(*(trolley - _RTD_PLACE)))
-        condition = "NLoS" if trolley[1] > 2 else "LoS1" if trolley[0] < 24 else "LoS2"
+        distance = float(np.hypot(*(trolley - _RTD_PLACES[setup])))
+        condition = (
+            "NLoS" if trolley[1] > _RTD_PLACES[setup][1] + 1 else "LoS1" if trolley[0] < 24 else "LoS2"
+        )
         clear = condition != "NLoS"
         error = rng.normal(0, ranging.RTD_STD_LOS) if clear else abs(rng.normal(0, ranging.RTD_STD_NLOS))
         link = ranging.round_trip(
