@@ -105,14 +105,16 @@ def save_anchors(path: str, found: Mapping[str, Surveyed], *about: Any) -> None:
     terminal.say(f"Saved {len(found)} anchors to {path}.")
 
 
-def draw(path: str, figure: Callable[[], Any], frames: Callable[[], Iterable[Any]] = tuple) -> None:
+def draw(
+    path: str, figure: Callable[[], Any], frames: Callable[[], Iterable[Any]] = tuple, speed: float = 1
+) -> None:
     """The figure; or for a .gif, the frames."""
     from vmploc import plots
 
     kind = Path(path).suffix[1:].lower()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        picture = plots.animate(frames()) if kind == "gif" else plots.render(figure(), kind)
+        picture = plots.animate(frames(), speed) if kind == "gif" else plots.render(figure(), kind)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         terminal.say(f"warning: {message}")
     atomic.write(path, picture)

@@ -19,6 +19,7 @@ from vmploc.cli.common import (
     save_anchors,
     save_calibration,
 )
+from vmploc.core.errors import check_number
 from vmploc.core.solution import Surveyed
 from vmploc.core.timeline import Timeline
 from vmploc.core.trajectory import Track
@@ -108,6 +109,10 @@ def _live(given: Namespace) -> None:
 
 def run(given: Namespace) -> None:
     output = check_outputs(given, (".png", ".pdf", ".svg", ".gif"))
+    if given.gif_speed != 1:
+        from vmploc.plots.style import GIF_SPEEDS
+
+        check_number("--gif-speed", given.gif_speed, *GIF_SPEEDS)
     form = given.format or ("json" if output and output.lower().endswith(".json") else "csv")
     whole = output or given.plot or given.truth or given.relative or given.save_anchors
     if given.online and given.ranges == ["-"] and form == "csv" and not whole:
@@ -137,6 +142,7 @@ def run(given: Namespace) -> None:
             given.plot,
             lambda: plots.paths({"": found}, truth, floor),
             lambda: plots.moving(found, truth, floor),
+            given.gif_speed,
         )
     lines = [read_sentence(journal) + ".", *journal.notes, *track_summary(found)]
     terminal.say("\n".join([*lines, track_accuracy(found, truth)] if truth else lines))

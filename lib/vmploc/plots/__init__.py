@@ -1,6 +1,6 @@
 """Figures. Each function takes results and returns a matplotlib Figure; none solves anything."""
 
-from vmploc.plots.beliefs import bimodal_line, densities, discs, iterations, targets
+from vmploc.plots.beliefs import bimodal_line, contours, densities, discs, iterations, targets
 from vmploc.plots.charts import bars, curves, error_by_iteration, labelled, scatter
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
 from vmploc.plots.distributions import cdf_gaps, cdfs, histograms
@@ -19,6 +19,7 @@ __all__ = [
     "bound",
     "cdf_gaps",
     "cdfs",
+    "contours",
     "cooperation",
     "crossings",
     "curves",

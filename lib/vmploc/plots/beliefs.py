@@ -86,7 +86,10 @@ def densities(
             )
         if particles and title in particles:
             axes.plot(*particles[title].T, ".", color=COLOURS["Particles"], markersize=2.5, label="particle")
-        draw_points(axes, anchors, "^", kind, True, color="black", s=50)
+        if kind in ("anchor", "neighbour"):
+            draw_points(axes, anchors, "^", kind, True, color="black", s=50)
+        else:  # small, since the density's peak may lie under it
+            draw_points(axes, anchors, "+", kind, len(anchors) > 1, color=ALERT)
         if (own := truth.get(title) if isinstance(truth, Mapping) else truth) is not None:
             draw_points(axes, {"": own}, "o", "true position", facecolors="white", edgecolors="black")
     ticks = [0.02, 0.2, 0.4, 0.6, 0.8, 1]
@@ -142,6 +145,19 @@ def iterations(
     return discs(scenario, shown, request, [beliefs for solution in runs for beliefs in solution.history])
 
 
+def _mesh(axes: Any) -> Array:
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    return np.stack(np.meshgrid(np.linspace(left, right, 180), np.linspace(bottom, top, 120)), axis=-1)
+
+
+def _log_target(scenario: Scenario, request: int, node: str, heard: Beliefs, places: Array) -> Array:
+    """Less its peak. A wide prior stands in where the scenario has none; it hardly changes the picture."""
+    wide = GaussianPrior(places.mean(axis=(0, 1)), 10 * np.ptp(places))
+    prior = scenario.prior if isinstance(scenario.prior, GaussianPrior) else wide
+    level = NodeProblem.of(scenario.requests[request].network, node, heard, prior).log_target(places)
+    return level - level.max()
+
+
 @styled
 def targets(
     scenario: Scenario,
@@ -160,19 +176,43 @@ def targets(
     ]
     points = _frame(scenario, request, [solution.history[step] for step, solution in runs])
     figure, grid = site_panels(titles, points, scenario, columns, 0.14)
-    (left, right), (bottom, top) = grid[0].get_xlim(), grid[0].get_ylim()
-    x, y = np.linspace(left, right, 130), np.linspace(bottom, top, 90)
-    places = np.stack(np.meshgrid(x, y), axis=-1)
-    # A wide prior stands in where the scenario has none; it hardly changes the picture.
-    wide = GaussianPrior(points.mean(axis=0), 10 * np.ptp(points))
-    prior = scenario.prior if isinstance(scenario.prior, GaussianPrior) else wide
+    places = _mesh(grid[0])
     for axes, (node, step, solution) in zip(grid, shown):
-        level = NodeProblem.of(case.network, node, solution.history[step - 1], prior).log_target(places)
-        image = axes.contourf(x, y, level - level.max(), np.arange(-12, 1, 2), cmap="YlGnBu", vmax=7)
+        level = _log_target(scenario, request, node, solution.history[step - 1], places)
+        image = axes.contourf(*places.transpose(2, 0, 1), level, np.arange(-12, 1, 2), cmap="YlGnBu", vmax=7)
         _draw_belief(axes, solution.history[step][node], ALERT, 0, "95 % of the belief")
         draw_points(axes, case.network.anchors, "^", "anchor", color="black", s=16)
         truth = {node: case.truth[node]} if node in case.truth else {}
         draw_points(axes, truth, "o", "true position", facecolors="white", edgecolors="black", s=18)
         axes.title.set_fontsize(9)
     figure.colorbar(image, ax=grid, label="ln of the target, below its peak (nats)", shrink=0.6, aspect=30)
+    return finish(figure, scenario.origin)
+
+
+@styled
+def contours(
+    scenario: Scenario, solutions: Iterable[Solution], steps: Iterable[int], request: int = 0
+) -> Figure:
+    """Every mobile's target p̃ in its own colour, with the means of the belief that was fitted to it."""
+    case, runs = scenario.requests[request], list(product(steps, solutions))
+    titles = [f"{LABELS[solution.method]}, iteration {step}" for step, solution in runs]
+    points = _frame(scenario, request, [solution.history[step] for step, solution in runs])
+    figure, grid = site_panels(titles, points, scenario, 2, 0.1)
+    places, colours = _mesh(grid[0]), node_colours(case.network.mobiles)
+    for axes, (step, solution) in zip(grid, runs):
+        for node, colour in colours.items():
+            level = _log_target(scenario, request, node, solution.history[step - 1], places)
+            shown, belief = (*places.transpose(2, 0, 1), level), solution.history[step][node]
+            axes.contourf(*shown, [-3, -1, 1e-9], colors=[(colour, 0.12), (colour, 0.35)])
+            axes.contour(*shown, [-3], colors=colour, linewidths=0.7, linestyles="-")
+            if len(belief.weights) > 1:
+                label = "a component's mean; larger if heavier"
+                axes.scatter(*belief.means.T[:2], 30 * belief.weights, colour, "s", label=label, zorder=4)
+            draw_points(axes, {node: belief.mean}, "x", "estimate: the weighted mean", color=colour, zorder=5)
+        axes.fill(
+            [], [], facecolor=("#666666", 0.25), edgecolor="#666666", label="target, down to 1/20 of its peak"
+        )
+        draw_anchors(axes, case.network.anchors, named=False)
+        own = [colours[node] for node in case.truth]
+        draw_points(axes, case.truth, "o", "true position", True, c=own, edgecolors="black")
     return finish(figure, scenario.origin)

@@ -1,5 +1,6 @@
 """What angles, differences and echoes say about a place, with the answer that they give."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -89,13 +90,33 @@ def crossings(solutions: Mapping[str, Solution], truth: Mapping[str, Places], or
     return finish(figure, origin)
 
 
+def _unfolded(paths: list[Array]) -> list[Array]:
+    """For each path with one bounce, the straight line from its virtual anchor to that bounce."""
+    bounces = (path for path in paths if len(path) == 3)
+    return [np.array([b + (b - c) * math.dist(a, b) / max(math.dist(b, c), 1e-9), b]) for a, b, c in bounces]
+
+
 @styled
 def echoes(rooms: Mapping[str, tuple[Scenario, Iterable[Array], Solution]]) -> Figure:
     """A panel for each title: a room, the corners of the true paths through it, and the answer."""
     walls = [room.floor_plan.walls if room.floor_plan else np.empty((0, 4)) for room, *_ in rooms.values()]
     titles = [_titled(title, solution) for title, (*_, solution) in rooms.items()]
-    figure, grid = map_panels(titles, np.vstack(walls)[:, :2], None)
-    for axes, own, (room, paths, solution) in zip(grid, walls, rooms.values()):
+    traced = [[*paths] for _, paths, _ in rooms.values()]
+    unfolded = [sorted(_unfolded(paths), key=lambda leg: math.dist(*leg))[:2] for paths in traced]
+    points = np.vstack([np.vstack(walls)[:, :2], *(leg for legs in unfolded for leg in legs)])
+    figure, grid = map_panels(titles, points, None)
+    for axes, own, paths, legs, (room, _, solution) in zip(grid, walls, traced, unfolded, rooms.values()):
+        draw_lines(axes, legs, "the same path, unfolded", NEUTRAL[1], linestyles="--", linewidths=1.1)
+        images = {str(number): image for number, (image, _) in enumerate(legs)}
+        draw_points(
+            axes,
+            images,
+            "^",
+            "virtual anchor (the nearest two)",
+            facecolors="none",
+            edgecolors=NEUTRAL[1],
+            s=50,
+        )
         draw_lines(axes, own.reshape(-1, 2, 2), "wall", "black", linewidths=1.5)
         draw_lines(axes, paths, "true path", NEUTRAL[4])
         _draw_answer(axes, solution, room.truth)

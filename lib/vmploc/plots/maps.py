@@ -140,12 +140,14 @@ def _sticks(network: Network, places: Places) -> list[tuple[str, str, Array]]:
 
 def _draw_ranges(axes: Any, network: Network, places: Places, cooperative: bool) -> None:
     colours, tip = node_colours(network.mobiles), {"marker": "o", "markersize": 3, "markevery": [1]}
+    is_crowded = cooperative and len(network.ranges) > 30
     for a, b, stick in _sticks(network, places):
         if a in network.anchors:
-            axes.plot(*stick.T, color=colours[b], linewidth=1, label="measured range from an anchor", **tip)
+            look = {"color": colours[b], "linewidth": 1, "alpha": 0.35 if is_crowded else 1}
+            axes.plot(*stick.T, label="measured range from an anchor", **look, **tip)
         elif cooperative:
             label = "measured range between mobiles"
-            axes.plot(*stick.T, "--", color="#999999", linewidth=0.7, zorder=1, label=label, **tip)
+            axes.plot(*stick.T, "--", color=colours[b], linewidth=0.9, label=label, **tip)
 
 
 @styled
@@ -197,7 +199,7 @@ def estimates(
     ]
     others = [alternatives(solution) if regions and magnify == 1 else {} for solution in titled.values()]
     points = flat([*places.values(), *(point for each in shown + others for point in each.values())])
-    figure, grid = site_panels(titles, points, scenario, 3 if len(found) == 3 else 2)
+    figure, grid = site_panels(titles, points, scenario, 3 if len(found) == 3 and not regions else 2)
     for axes, solution, at, other in zip(grid, titled.values(), shown, others):
         colour, named = colour_of(solution.method), len(places) < 16
         if ranges:

@@ -10,10 +10,13 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
+from vmploc.core.errors import check_number
 from vmploc.plots.labels import arrange_names
+from vmploc.plots.legends import add_legend
 
 
 class _Labels(dict[str, str]):
@@ -62,6 +65,7 @@ NODES = [
 ]
 ALERT = "#D55E00"
 _FRAME_DPI, _FRAME_MS = 100, 110
+GIF_SPEEDS = 0.05, 5  # browsers slow down a GIF whose frames are under 20 ms
 _DASHES = ["-", "--", ":", "-."]
 
 _RC: Any = {
@@ -133,12 +137,14 @@ def colour_of(method: str) -> str:
 
 
 def line_styles(labels: Iterable[str]) -> dict[str, dict[str, str]]:
-    """A label that starts with a method's name has its colour; variants of one method differ in dashes."""
+    """A label that starts with a method's name has its colour; its variants are dashed, and darker."""
     styles, seen = {}, Counter[str]()
     for label in dict.fromkeys(labels):
         method = re.split("[ ,]", label)[0]
         family = method if method in COLOURS else ""
         colour = COLOURS.get(method, NEUTRAL[seen[family] % len(NEUTRAL)])
+        if family and seen[family]:
+            colour = to_hex(np.multiply(to_rgb(colour), 0.75 ** seen[family]).tolist())
         styles[label] = {"color": colour, "linestyle": _DASHES[seen[family] % len(_DASHES)]}
         seen[family] += 1
     return styles
@@ -148,13 +154,7 @@ def finish(figure: Figure, origin: str) -> Figure:
     """Put one legend below all panels, and say in the image where the data came from."""
     for axes in figure.axes:
         arrange_names(axes)
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())
-    }
-    if entries:
-        fitting = max(1, int(figure.get_figwidth() / (0.62 + 0.068 * max(map(len, entries)))))
-        columns = int(np.ceil(len(entries) / np.ceil(len(entries) / fitting)))
-        figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
+    add_legend(figure)
     if origin:
         # In a band of its own: the layout engine would let it touch the titles of tall maps.
         band = 0.2 / figure.get_figheight()
@@ -226,13 +226,14 @@ def render(
     return stream.getvalue()
 
 
-def animate(frames: Iterable[Figure]) -> bytes:
-    """A GIF that rests on its first and last frames."""
+def animate(frames: Iterable[Figure], speed: float = 1) -> bytes:
+    """A GIF that rests on its first and last frames. At a `speed` of 1, it has nine frames a second."""
+    check_number("speed", speed, *GIF_SPEEDS)
     pictures = [
         Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI, hurry=True))).convert("RGB") for frame in frames
     ]
     palette, stream = pictures[len(pictures) // 4].quantize(method=Image.Quantize.MAXCOVERAGE), io.BytesIO()
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
-    durations = [700, *[_FRAME_MS] * (len(rest) - 1), 2500]
+    durations = [700, *[round(_FRAME_MS / speed, -1)] * (len(rest) - 1), 2500]
     first.save(stream, "gif", save_all=True, append_images=rest, duration=durations, loop=0)
     return stream.getvalue()

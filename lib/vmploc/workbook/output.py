@@ -30,17 +30,17 @@ def note(markdown: str) -> None:
     display({"text/markdown": markdown}, raw=True)
 
 
-def save(figure: Figure, name: str, frames: Iterable[Figure] | None = None) -> None:
+def save(figure: Figure, name: str, frames: Iterable[Figure] | None = None, speed: float = 1) -> None:
     """Show a figure, with its number and caption from data/figures.csv.
 
-    Under `vmploc figures` it is also written, as PNG and PDF; and `frames`, if given, as an animated GIF.
+    Under `vmploc figures` it is also written, as PNG and PDF; and any `frames` as a GIF of that `speed`.
     """
     png = render(figure)
     if layout.OUTPUT in os.environ:
         _record(f"{name}.png", png)
         _record(f"{name}.pdf", render(figure, "pdf"))
         if frames is not None:
-            _record(f"{name}.gif", animate(frames))
+            _record(f"{name}.gif", animate(frames, speed))
     size = {"image/png": {"width": round(Image.open(io.BytesIO(png)).width * _SCREEN)}}
     display({"image/png": compact(png), "text/plain": f"Figure {name}"}, metadata=size, raw=True)
     for row in layout.rows("figures.csv"):
