@@ -7,6 +7,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - anywidget==0.11.0
       - charset-normalizer==3.5.3
       - cloudpickle==3.1.3
       - cvxpy==1.9.4
@@ -34,5 +35,6 @@ dependencies:
       - shapely==2.2.0
       - tabulate==0.10.0
       - tqdm==4.70.2
+      - traitlets==5.16.1
       - jupyterlab==4.7.0
       - --editable .
