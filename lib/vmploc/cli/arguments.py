@@ -142,6 +142,7 @@ def _track(command: argparse.ArgumentParser) -> None:
         help="a velocity's usual change in a second; else learned",
     )
     add("--plot", metavar="FILE", help="draw the paths: .png, .pdf or .svg; a .gif animates them")
+    add("--gif-speed", type=float, default=1, metavar="TIMES", help="0.5 plays the .gif half as fast")
     add("--format", choices=("csv", "json"), help="default: json for an output named .json, else csv")
 
 
@@ -259,9 +260,9 @@ def parser() -> argparse.ArgumentParser:
     _figures(command("figures", "run the notebooks and write their figures", "workbook", "figures"))
     _study(command("study", "a Monte Carlo comparison of methods on simulated networks", "study", "run"))
     _node(command("node", "run one radio of a distributed method, over the network", "node", "run"))
-    command("init", "copy the notebooks and their data into DIR", "workbook", "init").add_argument(
-        "folder", type=Path, metavar="DIR"
-    )
+    init = command("init", "copy the notebooks, their data and the manual into DIR", "workbook", "init")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--homework", action="store_true", help="leave out the exercises' solutions")
     command(
         "fetch-data", "download the public data sets; no other command downloads", "workbook", "fetch_data"
     )

@@ -34,7 +34,7 @@ def figures(given: Namespace) -> None:
 def init(given: Namespace) -> None:
     from vmploc.workbook.layout import copy_workbook
 
-    copied, kept = copy_workbook(given.folder)
+    copied, kept = copy_workbook(given.folder, given.homework)
     print(f"Copied {copied} files into {given.folder}; left {kept} that were already there.", file=sys.stderr)
 
 

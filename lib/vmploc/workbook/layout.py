@@ -1,16 +1,19 @@
 """Where the workbook's notebooks and data are: the reader's own copy if there is one, else the installed."""
 
 import csv
+import json
 from pathlib import Path
 
 from vmploc.core import atomic
 from vmploc.core.errors import InputError
 
-_FOLDERS = ("notebooks", "data")
+_COPIED = ("notebooks/[!.]*.*", "data/[!.]*.*", "docs/*.md", "docs/*.png")
 #: A notebook writes its figures and claims into the folder that this variable names, if it is set.
 OUTPUT = "VMPLOC_OUTPUT"
 #: If this is set, `explore` draws both ends of every slider, so that a broken one fails the run.
 TRY_SLIDERS = "VMPLOC_TRY_SLIDERS"
+#: If this names a folder, `explore` writes into it the frames that the site plays.
+FRAMES = "VMPLOC_FRAMES"
 
 
 def _installed() -> Path:
@@ -46,19 +49,23 @@ def notebooks(wanted: list[str]) -> list[Path]:
     return list(dict.fromkeys(chosen or known))
 
 
-def copy_workbook(target: Path) -> tuple[int, int]:
-    """Returns how many files were copied, and how many were left because they exist."""
-    sources = [
-        path
-        for folder in _FOLDERS
-        for path in sorted((_installed() / folder).glob("[!.]*.*"))
-        if path.is_file()
+def _without_solutions(path: Path) -> str:
+    notebook = json.loads(path.read_bytes())
+    notebook["cells"] = [
+        cell for cell in notebook["cells"] if "solution" not in cell["metadata"].get("tags", ())
     ]
+    return json.dumps(notebook, indent=1, ensure_ascii=False) + "\n"
+
+
+def copy_workbook(target: Path, homework: bool = False) -> tuple[int, int]:
+    """Returns how many files were copied, and how many were left because they exist."""
+    sources = [path for each in _COPIED for path in sorted(_installed().glob(each)) if path.is_file()]
     copied = 0
     for source in sources:
         copy = target / source.parent.name / source.name
         if not (copy.exists() or copy.is_symlink()):
             atomic.make_folder(copy.parent)
-            atomic.write(copy, source.read_bytes())
+            is_cut = homework and source.suffix == ".ipynb"
+            atomic.write(copy, _without_solutions(source) if is_cut else source.read_bytes())
             copied += 1
     return copied, len(sources) - copied
