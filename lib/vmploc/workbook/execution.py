@@ -105,6 +105,8 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         layout.TRY_SLIDERS: "1",
         QUIET: "1",  # what a notebook prints must not depend on the cache
     }
+    if environment.get(layout.FRAMES):
+        environment[layout.FRAMES] = os.path.abspath(Path(environment[layout.FRAMES], path.stem))
     if environment.get("VMPLOC_DATA"):
         environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])
     command = [sys.executable, "-m", "papermill", path.name, str(result), "-k", "vmploc", "--no-progress-bar"]

@@ -4,6 +4,7 @@ import base64
 from typing import Any
 
 import ipywidgets
+import traitlets
 from IPython.display import display
 from matplotlib.figure import Figure
 
@@ -67,6 +68,15 @@ def _link(name: str, kind: str, content: bytes, text: str) -> str:
     return f'<a download="{name}" href="{address}"><u>{text}</u></a>'
 
 
+class Uploaded(traitlets.HasTraits):
+    """`latest` is the form's last `Solution` and its floor plan, or None while it has no result."""
+
+    latest = traitlets.Any(None)
+
+    def _ipython_display_(self) -> None:
+        """The form has been shown already."""
+
+
 class Form(View):
     """Files and options above the map, the summary and a link to the whole result."""
 
@@ -83,6 +93,7 @@ class Form(View):
         }
         options = {name: _control(name, choices) for name, choices in _OPTIONS.items()}
         self.download, self.clear = ipywidgets.HTML(), ipywidgets.Button(description="Clear")
+        self.uploaded = Uploaded()
         self._blank = {name: control.value for name, control in (files | options).items()}
         super().__init__(self._locate, files | options)
         self.clear.on_click(self._cleared)
@@ -95,7 +106,7 @@ class Form(View):
             self.controls[name].value = value
 
     def _locate(self, **given: Any) -> tuple[Figure | None, str]:
-        self.download.value = ""
+        self.download.value, self.uploaded.latest = "", None
         ranges, anchors, floors = (
             [
                 Source(
@@ -139,7 +150,7 @@ class Form(View):
         if given["save-calibration"]:
             found = next(iter(solutions.values())).calibration.as_json().encode()
             links.append(_link("calibration.json", "application/json", found, "Download the calibration"))
-        self.download.value = "<br>".join(links)
+        self.download.value, self.uploaded.latest = "<br>".join(links), ([*solutions.values()][-1], floor)
         lines = [*(f"warning: {warning}" for warning in survey.warnings), results.summary(survey, solutions)]
         return plots.located([*solutions.values()], floor), "\n".join(
             [*lines, "", results.as_table(solutions, survey.frame, _SHOWN_ROWS)]
@@ -149,6 +160,7 @@ class Form(View):
         return "A form for your own files: run this notebook in JupyterLab to use it."
 
 
-def upload() -> None:
+def upload() -> Uploaded:
     """Show a form that takes the reader's files, and the map, summary and result that come of them."""
-    display(Form())
+    display(form := Form())
+    return form.uploaded

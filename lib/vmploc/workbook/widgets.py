@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from vmploc import plots
 from vmploc.core.errors import InputError
-from vmploc.workbook import layout, output
+from vmploc.workbook import frames, layout, output
 
 _DPI = 90
 
@@ -85,15 +85,20 @@ def _control(name: str, choices: Any) -> tuple[Any, list[Any]]:
     return slider, [end for end in (low, high) if end != value]
 
 
-def explore(draw: Callable[..., Figure], **choices: Any) -> None:
+def explore(draw: Callable[..., Figure], *sources: Any, **choices: Any) -> None:
     """Show `draw`'s figure under a control for each of its arguments.
 
     (low, high, step, start) makes a slider, a list a menu, and True or False a tick box. A label may go
-    first: ("Noise (m)", 0.1, 2.0, 0.1, 1.0), or ("Method", ["vmp", "bvmp"]).
+    first: ("Noise (m)", 0.1, 2.0, 0.1, 1.0), or ("Method", ["vmp", "bvmp"]). It is also redrawn when one of
+    the `sources`, such as what `upload` returns, changes.
     """
     made = {name: _control(name, value) for name, value in choices.items()}
     view = View(lambda **values: (draw(**values), ""), {name: control for name, (control, _) in made.items()})
-    if os.environ.get(layout.TRY_SLIDERS):
+    for source in sources:
+        source.observe(view._changed)
+    if os.environ.get(layout.FRAMES):
+        frames.record(draw, view.controls, _DPI)
+    elif os.environ.get(layout.TRY_SLIDERS):
         for name, (_, extremes) in made.items():
             for value in extremes:
                 draw(**{other: control.value for other, control in view.controls.items()} | {name: value})
