@@ -11,18 +11,25 @@ from vmploc.workbook import layout
 
 NEEDS_DLR = "cannot be checked without the DLR data"
 
+_RESULTS, _SETUP = "Results", "The set-up: no test of a method"
+_GROUPS = {
+    "sample": _RESULTS,
+    "dlr": "The DLR measurements",
+    "exact": _SETUP,
+    "fitted": "Fitted: no test at all",
+}
+
 _RULE = f"""\
-Every quantitative claim of Koldsgaard (2013) beside our value, written by `vmploc figures`. Our values are
-**simulated**, or counted in a run; intervals are 95 %, from resampling whole scenarios.
+Notebook 4 explains the difference by experiment: other
+anchors and a weaker search bring most of ours near the thesis's. That shows what suffices, not what happened.
+
+Below is every quantitative claim of Koldsgaard (2013) beside our value, written by `vmploc figures`. Our
+values are **simulated**, or counted in a run; intervals are 95 %, from resampling whole scenarios.
 
 A claim **agrees** if the thesis's value, give or take half its last digit (a whole one if the thesis
 calls it rough), lies within our interval, and **differs** if not. Where the thesis's value is itself a sample
-of the same size as ours, the interval is first widened by √2.
-
-A claim is marked **fitted** if we chose our anchors or set the stand-in so as to match it. That is no test.
-
-Notebook 4 explains the claims that differ, by experiment: other anchors and
-a weaker search bring most of ours near the thesis's. That shows what suffices, not what happened.
+of the same size as ours, the interval is first widened by √2. A claim is **fitted** if we chose our anchors
+or set the stand-in so as to match it.
 
 A claim about the DLR measurements **{NEEDS_DLR}**. The value beside it is that of the
 **simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
@@ -48,15 +55,22 @@ def scorecard(manifest: dict[str, Any]) -> str:
     measured = {
         name: Estimate(*v) for run in manifest["notebooks"].values() for name, v in run["claims"].items()
     }
-    rows = []
+    groups: dict[str, list[Any]] = {title: [] for title in _GROUPS.values()}
     for claim in layout.rows("thesis-claims.csv"):
         ours = measured.get(claim["id"])
         shown = "" if ours is None else f"{ours:.1f}" if ours.high > ours.low else f"{ours.value:.1f}"
         judged = verdict(claim, ours) if ours else NEEDS_DLR if claim["basis"] == "dlr" else "not run"
-        rows.append((claim["where"], claim["claim"], claim["value"], shown, judged))
-    totals = "; ".join(f"{name}: {count}" for name, count in Counter(row[-1] for row in rows).items())
+        groups[_GROUPS.get(claim["basis"], _SETUP)].append(
+            (claim["where"], claim["claim"], claim["value"], shown, judged)
+        )
+    results = Counter(row[-1] for row in groups[_RESULTS])
+    lead = (
+        f"**Of the thesis's {results.total()} results that can be checked, {results['agrees']} "
+        f"{'agrees' if results['agrees'] == 1 else 'agree'} with ours and {results['differs']} differ.**"
+    )
     headings = "Section", "Claim", "Thesis", "Ours", "Verdict"
-    return f"# Reproduction scorecard\n\n{_RULE}\nIn all, {totals}.\n\n{_markdown(rows, *headings)}"
+    tables = "".join(f"\n## {title}\n\n{_markdown(rows, *headings)}" for title, rows in groups.items())
+    return f"# Reproduction scorecard\n\n{lead} {_RULE}{tables}"
 
 
 def number(name: str) -> str:
@@ -73,7 +87,7 @@ def index(manifest: dict[str, Any]) -> str:
     for name in {**listed, **made}:
         row, own_file = listed.get(name, {}), manifest["notebooks"][made[name]]["parameters"].get("MAT_FILE")
         kind = "the reader's file" if own_file and name.startswith("5-") else row.get("data", "")
-        picture = f"[![{name}]({name}.png)]({name}.png) [PDF]({name}.pdf)"
+        picture = f"[![{row.get('title', name)}]({name}.png)]({name}.png) [PDF]({name}.pdf)"
         picture += f" [GIF]({name}.gif)" * (name in manifest["notebooks"][made[name]].get("animations", ()))
         shows = f"**{row.get('title', name)}.** {row.get('caption') or ''}".strip()
         rows.append((number(name), shows, made[name], kind, picture))
