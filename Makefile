@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+SETTINGS := .venv/share/jupyter/lab/settings
 # A file stays with one worker: a notebook's cells depend on each other.
 TESTS := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
@@ -18,8 +19,9 @@ test: $(READY)
 	$(TESTS)
 	$(TESTS) --nbval --nbval-current-env notebooks
 
+# From the top folder, so that a notebook's links to the manual work.
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/00-first-principles.ipynb
 
 # After a change to a notebook or a result: new figures, and new outputs for nbval to compare with.
 notebooks: $(READY)
@@ -29,14 +31,18 @@ check-figures: $(READY)
 	$(BIN)/vmploc figures --check
 
 # Needs chromium on the PATH, or its path in CHROMIUM.
-test-browser: $(READY)
+test-browser: site
 	$(BIN)/pytest tests/browser
 
 test-install: $(READY)
 	$(TESTS) tests/install
 
+# The notebooks are run for their sliders' frames. With FIGURES=--check, the same run checks the figures.
+FIGURES ?= --out build/figures
 site: $(READY)
-	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
+	rm -rf build/frames
+	VMPLOC_FRAMES=build/frames $(BIN)/vmploc figures $(FIGURES)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
 
 # SECTIONS="speed scale" runs only those.
 bench: $(READY)
@@ -47,4 +53,6 @@ $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: set PYTHON")'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[lab,cluster,site,test]'
+	mkdir -p $(SETTINGS)
+	echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Markdown Preview"}}}' > $(SETTINGS)/overrides.json
 	touch $@

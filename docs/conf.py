@@ -3,16 +3,19 @@
 import inspect
 import re
 import shutil
+import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import vmploc
 
+sys.path.append(str(Path(__file__).parent))  # for the extension `pages`
+
 project = html_title = "vmploc"
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/*.md", "data/README.md"]
-extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "pages"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
@@ -25,7 +28,7 @@ html_show_copyright = html_copy_source = False
 
 _MODULES = (
     "baselines ranging scenarios journeys stand_in datasets files.outline files.matlab "
-    "studies.statistics bounds theory plots workbook"
+    "studies.statistics bounds theory plots workbook workbook.live"
 )
 
 

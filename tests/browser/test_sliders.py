@@ -2,14 +2,13 @@
 
 import os
 import secrets
-import shutil
 import socket
 import subprocess
 import sys
 import time
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from builders import ROOT
 from vmploc.workbook import execution, layout
@@ -22,8 +21,6 @@ NOTEBOOKS = [
     )
     for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
 ]
-# Nothing may leave this machine: no name resolves, and the browser's own services are off.
-FLAGS = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-quic", "--no-proxy-server"]
 
 
 @pytest.fixture(scope="module")
@@ -69,18 +66,15 @@ def lab(tmp_path_factory):
         server.wait(60)
 
 
-@pytest.fixture
-def page():
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    assert chromium, "install chromium, or give its path in CHROMIUM"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS).new_page(
-            viewport={"width": 1400, "height": 1000}
-        )
-
-
 def test_the_server_wants_its_token(lab, page):
     assert page.goto(f"{lab[0]}/api/contents").status == 403
+
+
+def test_a_link_to_the_manual_opens_it(lab, page):
+    page.goto(f"{lab[0]}/lab/tree/notebooks/00-first-principles.ipynb?reset&token={lab[1]}")
+    page.get_by_role("link", name="every symbol and term").click(timeout=120_000)
+    page.wait_for_function("jupyterapp.shell.currentWidget?.context?.path === 'docs/notation.md'")
+    expect(page.get_by_text("Each symbol has one meaning").filter(visible=True)).to_be_visible()
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS)
@@ -91,18 +85,20 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
         f"{kernel}?.status === 'idle' && {kernel}.connectionStatus === 'connected'", timeout=120_000
     )
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    views = page.locator(".jp-OutputArea-output .widget-vbox")
-    expect(views).to_have_count(
-        notebook.read_text(encoding="utf-8").count("in JupyterLab to use"), timeout=120_000
-    )
+    views, stored = page.locator(".jp-OutputArea-output .widget-vbox"), notebook.read_text(encoding="utf-8")
+    expect(views).to_have_count(stored.count("in JupyterLab to use"), timeout=120_000)
 
     for number, view in enumerate(views.all(), 1):
         picture, uploads = view.locator("img"), view.locator("button.widget-upload").all()
+        followers = [each.locator("img") for each in views.all()[number:]] if uploads else []
+        earlier = [each.get_attribute("src") for each in followers]
         for button, name in zip(uploads, ("ranges", "anchors")):
             with page.expect_file_chooser() as chooser:
                 button.click()
             chooser.value.set_files(ROOT / f"data/{name}.csv")
         expect(picture).to_be_visible(timeout=60_000)
+        for follower, before in zip(followers, earlier):  # the advice on anchors
+            expect(follower).not_to_have_attribute("src", before, timeout=60_000)
         if uploads:
             with page.expect_download() as download:
                 view.get_by_text("Download all").click()
@@ -118,6 +114,18 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
         if uploads:
             view.get_by_role("button", name="Clear").click()
             expect(picture).to_be_hidden(timeout=60_000)
+    figures = page.locator(".vmploc-live")
+    expect(figures).to_have_count(stored.count("to drag its nodes"), timeout=120_000)
+    for number, figure in enumerate(figures.all(), 1):
+        before, anchor = figure.text_content(), figure.get_by_role("button", name="a1,")
+        for _ in range(8):
+            anchor.press("ArrowUp")  # which JupyterLab would take for the cell above
+        expect(figure).not_to_have_text(before)
+        expect(anchor).to_be_focused()
+        figure.screenshot(path=ROOT / "screenshots" / f"{notebook.stem}-live-{number}.png")
+    solutions = page.locator(".jp-OutputArea-output", has_text="Right.")
+    expect(solutions).to_have_count(stored.count("### Solution"))
+    expect(solutions.filter(visible=True)).to_have_count(0)
     expect(
         page.locator('[data-mime-type$="jupyter.stderr"], [data-mime-type$="jupyter.error"]')
     ).to_have_count(0)
