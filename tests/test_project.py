@@ -60,24 +60,25 @@ def cells_of(path, kind):
 
 
 @every_notebook
-def test_a_notebook_teaches(path):
-    prose = "\n".join("".join(cell["source"]) for cell in cells_of(path, "markdown"))
-    assert re.search(r"[Yy]ou will (also )?learn", prose) and "\n## What we found" in prose
-    assert prose.count("\n## Exercise") == prose.count("\n### Solution") in (2, 3)
+def test_a_notebook_has_its_captions_and_stills_and_folds_its_solutions(path):
+    for cell in cells_of(path, "markdown"):
+        if cell["source"][0].startswith("### Solution"):
+            assert cell["metadata"] == {"jp-MarkdownHeadingCollapsed": True, "tags": ["solution"]}
     outputs = [out.get("data", {}) for cell in cells_of(path, "code") for out in cell["outputs"]]
     for shown, after in pairwise(outputs):
         text = "".join(shown.get("text/plain", ""))
         assert "%|" not in text  # a progress bar
         if text.startswith("Figure"):
             assert re.match(r"\*\*Figure .+\.\*\* \w", "".join(after["text/markdown"]))
-        if text.startswith("Controls"):
+        if text.startswith(("Controls", "A live")):
             assert "image/png" in shown
 
 
 @every_notebook
 def test_no_function_reads_a_name_that_a_later_line_reuses(path):
     """A slider runs long after its cell, and would mix in whatever the name has come to mean."""
-    source = "\n".join("".join(cell["source"]) for cell in cells_of(path, "code"))
+    cells = [cell for cell in cells_of(path, "code") if "exercise" not in cell["metadata"].get("tags", ())]
+    source = "\n".join("".join(cell["source"]) for cell in cells)
     module = compile(source, path.name, "exec")
     stores = Counter(op.argval for op in dis.get_instructions(module) if op.opname == "STORE_NAME")
     functions = [

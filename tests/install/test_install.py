@@ -59,7 +59,7 @@ def test_an_installed_copy_works_without_writing_to_itself(environment, package,
         assert "skipped" in vmploc("figures", "06", "09", "--out", "my figures").stderr
         assert (work / "my figures/x-16-own-data.pdf").is_file()
         vmploc("init", "my book")
-        assert len(list((work / "my book/notebooks").iterdir())) == 14
+        assert len(list((work / "my book/notebooks").iterdir())) == 15
         located = vmploc(
             "locate",
             "my book/data/ranges.csv",

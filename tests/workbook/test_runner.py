@@ -1,3 +1,4 @@
+import io
 import json
 import shutil
 import signal
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from PIL import Image
 
 from builders import ROOT
 from vmploc import InputError, plots
@@ -105,6 +107,26 @@ def test_a_changed_animation_fails_the_check(book):
     assert "figure x-01-line differs" in book("figures", "--check")[2]
 
 
+def test_a_run_can_write_the_frames_that_the_site_plays(book, monkeypatch):
+    monkeypatch.setenv("VMPLOC_FRAMES", "frames")
+    assert book("figures", "--check")[0] == 0
+    (slider,) = json.loads(Path("frames/01-line/0.json").read_bytes())
+    assert (slider["values"], slider["start"]) == (["1", "2", "3"], 1)
+    assert len({Path("frames/01-line", file).read_bytes() for file in slider["files"]}) == 3
+
+
+def test_a_gif_has_the_speed_that_is_asked_for():
+    def middle_frame(speed):
+        frames = (plots.curves({"": {"VMP": ([0, 1], [1, y])}}, "x", "y", "") for y in (0, 2, 3))
+        picture = Image.open(io.BytesIO(plots.animate(frames, speed)))
+        picture.seek(1)
+        return picture.info["duration"]
+
+    assert middle_frame(0.5) == 2 * middle_frame(1) == 220
+    with pytest.raises(InputError, match="speed"):
+        middle_frame(0)
+
+
 def test_a_view_that_fails_does_not_keep_the_last_picture():
     def draw(value):
         if value:
@@ -182,13 +204,13 @@ def test_init_overwrites_nothing(vmploc):
     Path("mine/data/ranges.csv").write_text("my own")
     assert vmploc("init", "mine")[0] == 0
     assert Path("mine/data/ranges.csv").read_text() == "my own"
-    assert len(list(Path("mine/notebooks").iterdir())) == 14
+    assert len(list(Path("mine/notebooks").iterdir())) == 15
 
 
 def test_a_manifest_of_format_version_1_opens():
     manifest = runner.read_manifest(Path(__file__).with_name("samples"))
     assert "2-01-factor-graph.png" in scorecard.index(manifest)
-    assert "agrees" in scorecard.scorecard(manifest).split("In all")[1]
+    assert "| agrees" in scorecard.scorecard(manifest)
 
 
 @pytest.mark.parametrize(
