@@ -86,8 +86,9 @@ def scatter(
 def bars(data: Panels, xlabel: str, origin: str, mark: float | None = None, digits: int = 2) -> Figure:
     """Each entry is a value, or (value, low, high). `mark` draws a line of reference."""
     labels = list(dict.fromkeys(label for series in data.values() for label in series))
-    size = (7.6 if len(data) == 1 else 9.2 / len(data), 0.3 * len(labels) + 0.5)
-    figure, grid = panels(data, size, 4, sharey=True)
+    across = len(data) if len(data) <= 4 else 2
+    size = (7.6 if across == 1 else 9.2 / across, 0.3 * len(labels) + 0.5)
+    figure, grid = panels(data, size, across, sharey=True)
     for axes, entry, style in each_series(grid, data):
         (value, low, high), row = np.broadcast_to(entry, 3), labels.index(style["label"])
         spread = [[value - low], [high - value]] if high > low else None
@@ -96,7 +97,7 @@ def bars(data: Panels, xlabel: str, origin: str, mark: float | None = None, digi
             f"{value:.{digits}f}", (high, row), (4, 0), textcoords="offset points", va="center", bbox=_BLANK
         )
     for axes in grid:
-        axes.set(xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6), xmargin=0.14 + 0.04 * len(data))
+        axes.set(xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6), xmargin=0.14 + 0.04 * across)
         axes.set_yticks(range(len(labels)), labels)
         if mark is not None:
             axes.axvline(mark, color="#888888", linestyle=":", zorder=0)
