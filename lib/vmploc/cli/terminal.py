@@ -1,6 +1,7 @@
 """The command's dealings with its terminal, or with the pipes and files that stand in for one."""
 
 import codecs
+import errno
 import io
 import os
 import signal
@@ -59,7 +60,8 @@ def write(text: str) -> bool:
         sys.stdout.buffer.flush()
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
-        if not isinstance(error, BrokenPipeError):  # then the reader, such as `head`, has seen enough
+        # The reader, such as `head`, may have seen enough. Windows reports that as EINVAL.
+        if not (isinstance(error, BrokenPipeError) or (os.name == "nt" and error.errno == errno.EINVAL)):
             raise InputError(
                 f"standard output cannot be written ({error.strerror}): the result is incomplete"
             ) from None

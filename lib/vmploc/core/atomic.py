@@ -3,6 +3,8 @@
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,29 @@ from vmploc.core.errors import InputError
 
 #: The files that are being written, for whoever must end the process in a hurry.
 drafts: set[Path] = set()
+
+
+def _end_without_drafts(number: int, _: object) -> None:
+    for draft in list(drafts):
+        draft.unlink(missing_ok=True)
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+@contextmanager
+def _tidy_if_terminated() -> Iterator[None]:
+    """Only while a file is written: compiled code would never get round to a handler."""
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    )
+    if is_ours:
+        signal.signal(signal.SIGTERM, _end_without_drafts)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager
@@ -26,7 +51,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
         draft = target.with_name(f".{secrets.token_hex(6)}.part")
         drafts.add(draft)
         try:
-            with draft.open("xb") as stream:
+            with _tidy_if_terminated(), draft.open("xb") as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
