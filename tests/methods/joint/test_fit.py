@@ -78,3 +78,13 @@ def test_gaussian_noise_gives_least_squares_and_the_cramer_rao_bound(shape):
     assert example.errors(solution.positions) == pytest.approx(from_the_truth(example), abs=2e-4)
     spreads = [np.sqrt(np.trace(belief.covariances[0])) for belief in solution.beliefs.values()]
     assert spreads == pytest.approx(cramer_rao(example.network, example.truth).rows, rel=0.02)
+
+
+def test_a_zero_pivot_does_not_leave_the_last_factor_in_place():
+    model, system, points = calibrated_system("square", 1)
+    data = system.equations(model, system.terms, points)[1]
+    system.factorise(data)
+    singular = np.zeros_like(data)
+    singular[system.layout.diagonal] = 1
+    singular[system.layout.diagonal[0]] = 0
+    assert system.factorise(singular, damping=0).factors()[1].all()

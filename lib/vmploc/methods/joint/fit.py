@@ -224,6 +224,9 @@ class System:
             self.factor = qdldl.Solver(self.matrix, upper=True)
         else:
             self.factor.update(self.matrix, upper=True)
+            # At a zero pivot it stops without a word. A descent rejects such a step; the others cannot.
+            if damping <= LEAST_DAMPING and not self.factor.factors()[1].all():
+                return self.factorise(data, 1000 * LEAST_DAMPING)
         return self.factor
 
     def cost(self, model: Model, points: Array) -> float:
