@@ -1,4 +1,5 @@
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -152,6 +153,28 @@ def test_a_cluster_runs_code_that_its_workers_cannot_import(cluster):
     }
     cluster.hire()
     assert np.array_equal(study(**own, scheduler=cluster.address).values, study(**own, threads=1).values)
+
+
+def test_a_scheduler_that_dies_is_an_error(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1", f"--port={port}"]
+    scheduler = subprocess.Popen(
+        [*command, "--no-dashboard", "--dashboard-address=127.0.0.1:0"], stderr=subprocess.DEVNULL
+    )
+    waiting = executors.futures.wait
+
+    def once_it_waits(*arguments):
+        scheduler.kill()
+        return waiting(*arguments)
+
+    monkeypatch.setattr(executors.futures, "wait", once_it_waits)
+    try:
+        with pytest.raises(InputError, match="has gone away"):
+            study(**SMALL, scheduler=f"tcp://127.0.0.1:{port}")
+    finally:
+        scheduler.kill()
+        scheduler.wait()
 
 
 def test_a_scheduler_without_workers_is_an_error(cluster, monkeypatch):

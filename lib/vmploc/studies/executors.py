@@ -88,6 +88,19 @@ def _connect(scheduler: str) -> Any:
         ) from None
 
 
+@contextmanager
+def _watching(scheduler: str) -> Iterator[Any]:
+    """Dask raises many kinds of error when its scheduler goes away."""
+    with _connect(scheduler) as client:
+        try:
+            yield client
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, OSError | futures.CancelledError):
+                raise
+            remedy = "start it again, and run the study again to resume it"
+            raise InputError(f"the scheduler at {scheduler} has gone away: {remedy}") from None
+
+
 def on_cluster(plan: dict[str, Any], chunks: list[Chunk], scheduler: str) -> Finished:
     ours, sent = trials.version(), _packed(plan)
 
@@ -105,7 +118,7 @@ def on_cluster(plan: dict[str, Any], chunks: list[Chunk], scheduler: str) -> Fin
             raise InputError(f"a worker has {answer}, and this is {ours}: install the same on every worker")
         return answer
 
-    with _failing_here(plan), _connect(scheduler) as client:
+    with _failing_here(plan), _watching(scheduler) as client:
         for answer in client.run(on_worker).values():
             accepted(answer)
         pool, staffed = client.get_executor(pure=False), time.monotonic()
