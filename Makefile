@@ -4,7 +4,7 @@ READY := .venv/.ready
 SETTINGS := .venv/share/jupyter/lab/settings
 # A file stays with one worker: a notebook's cells depend on each other.
 TESTS := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 
 .PHONY: figures test lab notebooks check-figures test-browser test-install site bench
 

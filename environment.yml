@@ -17,8 +17,9 @@ dependencies:
       - loky==3.7.0
       - matplotlib==3.11.2
       - nbformat==5.11.1
-      - numba==0.68.1
-      - numpy==2.4.6
+      - numba==0.68.1; sys_platform != "darwin" or platform_machine != "x86_64"
+      - numba>=0.61,<0.63; sys_platform == "darwin" and platform_machine == "x86_64"
+      - numpy==2.4.6; sys_platform != "darwin" or platform_machine != "x86_64"
       - openpyxl==3.1.5
       - pandas==3.1.2
       - papermill==2.7.0

@@ -25,13 +25,14 @@ every_notebook = pytest.mark.parametrize(
 def test_the_three_lists_of_dependencies_agree():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
-    pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
+    pins = {canonicalize_name(name): version for name, version in (line.split("==", 1) for line in lines)}
     extras = project["optional-dependencies"]
     for wanted in map(Requirement, project["dependencies"] + [d for extra in extras.values() for d in extra]):
-        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+        assert wanted.marker or pins[canonicalize_name(wanted.name)].partition(";")[0] in wanted.specifier
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
-    names = [Requirement(line).name for line in project["dependencies"] + extras["lab"]]
-    assert conda == [*(f"{name}=={pins[name]}" for name in names), "--editable ."]
+    names = {line: Requirement(line).name for line in project["dependencies"] + extras["lab"]}
+    pinned = [line if ";" in line else f"{name}=={pins[name]}" for line, name in names.items()]
+    assert conda == [*pinned, "--editable ."]
     assert project["version"] == vmploc.__version__
 
 
