@@ -212,15 +212,37 @@ class Timeline:
         return cls(list(ids), seconds, Readings.of_ranges(ends, ranges, std))
 
 
+def _is_set_back(seconds: Array, link: Array, row: int, latest: float) -> bool:
+    """Whether the log goes on from here over a time that this link has already been read in.
+
+    Readings that merely came late would fill a gap.
+    """
+    following = seconds[row : row + 12]
+    if seconds[row - 1] <= seconds[row] or following.max() > latest or (np.diff(following) < 0).any():
+        return False
+    earlier, later = (
+        slice(max(row - 50_000, 0), row),
+        slice(row, row + 50_000),
+    )  # or the work would be quadratic
+    before, after = (seconds[rows][link[rows] == link[row]] for rows in (earlier, later))
+    after = after[:3]
+    return bool(len(after) == 3 and np.count_nonzero((after[0] <= before) & (before <= after[-1])) >= 2)
+
+
 def restarts(seconds: Array, link: Array, values: Array) -> Array:
-    """How many times the clock has started again before each reading: a link goes far back in time."""
+    """How many times the clock has been set back or started again before each reading."""
     order = np.argsort(link, kind="stable")
     if not np.any((np.diff(seconds[order]) < 0) & (np.diff(link[order]) == 0)):
         return np.zeros(len(link), dtype=np.int64)
     runs, count, first, last, seen = np.zeros(len(link), dtype=np.int64), 0, np.inf, {}, set()  # type: ignore[var-annotated]
     for i, row in enumerate(zip(seconds.tolist(), link.tolist(), values.tolist())):
         time, own = row[:2]
-        if row not in seen and last.get(own, time) - time > 0.5 * (last.get(own, time) - first) > 0:
+        back = last.get(own, time) - time
+        if (
+            back > 0
+            and row not in seen
+            and (back > 0.5 * (last[own] - first) > 0 or _is_set_back(seconds, link, i, last[own]))
+        ):
             count, first, last = count + 1, time, {}
         seen.add(row)
         runs[i], first, last[own] = count, min(first, time), max(time, last.get(own, time))
