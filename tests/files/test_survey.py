@@ -132,7 +132,7 @@ def test_other_code_pages_are_recognised_or_can_be_named(page, names):
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
-        ("", "no row has the headings"),
+        ("", "it is empty"),
         ("007,tag,5\n", "no row has the headings"),
         ("a,b,range\n", "no rows"),
         ("a,b,range\n007,tag,5,25\n", "row 2: there are more cells"),

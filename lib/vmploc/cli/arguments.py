@@ -118,6 +118,13 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
     )
     add("--unit", metavar="U", help="of ranges whose heading has none: m, cm, mm, km, ft, in")
     add("--anchor-unit", metavar="U", help="the same for the anchors' coordinates")
+    add("--time-unit", metavar="U", help="of times that are plain numbers: s, ms, us, ns, min, h, d")
+    add("--sheet", metavar="NAME", help="the workbook's sheet with the readings")
+    add(
+        "--pattern",
+        metavar="REGEX",
+        help=r"a serial log's readings, as in '(?P<anchor>\w+)=(?P<range_cm>\d+)'",
+    )
     add("--missing", metavar="V,…", help='further values that mean "no reading"; none keeps even 0 and -1')
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the files leave it open")

@@ -1,5 +1,6 @@
 """`vmploc track`."""
 
+import re
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
@@ -65,8 +66,8 @@ def _whole_times(stream: Stream) -> Iterator[Timeline]:
             cut = len(whole) if not lines else earlier[-1] + 1 if len(earlier) else 0
             waiting = [whole.part(slice(cut, None))] * bool(cut < len(whole))
             yield from [whole.part(slice(cut))] * bool(cut)
-    stream.close()
-    yield from waiting
+    if waiting := [*waiting, *stream.close()]:
+        yield Timeline.joined(waiting)
 
 
 def _live(given: Namespace) -> None:
@@ -79,7 +80,7 @@ def _live(given: Namespace) -> None:
         carried.update({name: at for name, at in inputs.anchors.items() if name not in carried})
         return inputs, timeline_of(inputs, piece=True)
 
-    carried: dict[str, Any] = {}
+    carried, said = dict[str, Any](), dict[str, str]()
     stream = Stream(Source("standard input", b"", given.encoding, given.decimal), read, _warn)
     tracker, found, checked = None, None, False
     counts, previous = Counter[tuple[str, str]](), list[Timeline]()
@@ -98,10 +99,13 @@ def _live(given: Namespace) -> None:
         found = _stamped(tracker.extend(timeline), Timeline.joined([*previous, timeline]))
         previous = [timeline.part(slice(-1, None))]
         counts.update(zip(found.id, found.status))
+        for warning in tracker.warnings:  # each kind when it first happens, since the end may never come
+            if (kind := re.sub(r"\d+( times)?| ", "", warning)) not in said:
+                _warn(said.setdefault(kind, warning))
         if not all(map(terminal.write, track_as_csv(found, frame, headings))):
             return
     if tracker and found is not None:
-        for warning in tracker.warnings:
+        for warning in (warning for warning in tracker.warnings if warning not in said.values()):
             _warn(warning)
         terminal.say("\n".join([*journal.notes, *track_summary(tracker.learned(found), counts)]))
         save_calibration(given, tracker.calibration)
@@ -122,7 +126,7 @@ def run(given: Namespace) -> None:
     floor = read_floor_plan(outline, journal.frame, journal.sample) if outline else None
     mobiles = [name for name in journal.timeline.ids if name not in journal.anchors]
     tags = carried_nodes(journal.timeline, journal.anchors) if given.relative and true else mobiles
-    truth = read_paths(true, journal.frame, tags) if true else None
+    truth = read_paths(true, journal.frame, tags, given.time_unit) if true else None
     for warning in journal.warnings + (true.warnings if true else []):
         _warn(warning)
 
@@ -144,7 +148,8 @@ def run(given: Namespace) -> None:
             lambda: plots.moving(found, truth, floor),
             given.gif_speed,
         )
-    lines = [read_sentence(journal) + ".", *journal.notes, *track_summary(found)]
+    lines = [read_sentence(journal) + ".", *journal.notes, times.lasting(journal.timeline.seconds)]
+    lines += track_summary(found)
     terminal.say("\n".join([*lines, track_accuracy(found, truth)] if truth else lines))
     save_calibration(given, found.calibration)
     if given.save_anchors:

@@ -211,6 +211,19 @@ def _factors(files: Files, detour: float) -> dict[tuple[str, bool], float]:
     }
 
 
+def check_are_ranges(every: Sequence[Network], files: Files, heading: str) -> None:
+    """For columns that do not say what they hold. With no reading to spare, nothing can show it."""
+    tried = _lone_tags(every[:: max(1, len(every) // _MOST_REQUESTS)][:_MOST_REQUESTS])
+    length = float(np.median([abs(link.range) for network in tried for link in network.ranges] or [0]))
+    # The fewer readings are spare, the better any numbers fit.
+    spare = _spare(tried) / max(sum(network.range_count for network in tried), 1)
+    if not tried or _misfit(tried, 1, length) > 0.1 * length * spare:
+        raise InputError(
+            f"{files.ranges}: no column is known to hold ranges, and those like {heading!r} do not fit "
+            "as such: if they are, give their --unit, or name them with --columns ANCHOR=HEADING,…"
+        )
+
+
 def check_units(every: Sequence[Network], files: Files) -> None:
     """Only a network that looks out of proportion is fitted, once for each unit that could mend that."""
     sample = every[:: max(1, len(every) // _MOST_REQUESTS)][:_MOST_REQUESTS]

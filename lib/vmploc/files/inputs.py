@@ -14,6 +14,7 @@ from vmploc.core.trajectory import Paths
 from vmploc.files.checks import (
     Files,
     anchors_at_one_point,
+    check_are_ranges,
     check_differences,
     check_units,
     mistyped_anchors,
@@ -21,6 +22,7 @@ from vmploc.files.checks import (
     similar_ids,
     too_large_to_flatten,
 )
+from vmploc.files.compass import with_turn
 from vmploc.files.log import read_log
 from vmploc.files.options import ReadOptions
 from vmploc.files.readings import Log
@@ -54,6 +56,8 @@ class Inputs(NamedTuple):
             raise self.sources[0].error(
                 None, "every node is an anchor", "pick the real ones with --anchor-ids"
             )
+        if self.log.unproven:
+            check_are_ranges([*networks], self.files, self.log.unproven)
         check_units(
             [each.with_readings(each.ranges) if each.others else each for each in networks], self.files
         )
@@ -67,8 +71,10 @@ class Inputs(NamedTuple):
 
     def notes(self, more: list[str], discarded: Counter[str]) -> list[str]:
         found = self.log.notes + ([self.points.note] if self.points else []) + more
-        causes = ", ".join(f"{count} {cause}" for cause, count in discarded.most_common(8))
-        return list(dict.fromkeys(found + [f"Discarded: {causes}."] * bool(discarded)))
+        for title, counts in (("Skipped lines", self.log.skipped), ("Discarded", discarded)):
+            causes = ", ".join(f"{count} {cause}" for cause, count in counts.most_common(8))
+            found += [f"{title}: {causes}."] * bool(counts)
+        return list(dict.fromkeys(found))
 
 
 def _chosen(source: Source, places: dict[str, Array], ids: Sequence[str]) -> dict[str, Array]:
@@ -116,12 +122,13 @@ def open_inputs(ranges: Any, anchors: Any, options: ReadOptions) -> Inputs:
         if any(label for label, _ in points.places):
             paths = {
                 n: own
-                for n, own in as_paths(points, site).items()
+                for n, own in as_paths(points, site, options.time_unit).items()
                 if n in places and np.ptp(own[1], axis=0).any()
             }
     if wanted and not site:  # the log is to carry these anchors
         options = options._replace(relative=False)
     log, places = read_log(logs, places, points.aliases if points else {}, options)
+    points = with_turn(log, points, site) if points and site else points
     if options.planar:
         places = {name: point[:2] for name, point in places.items()}
         log.places = None if log.places is None else log.places[:, :2]

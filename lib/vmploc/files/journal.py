@@ -11,6 +11,7 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.network import Network
 from vmploc.core.timeline import LATEST, Timeline
 from vmploc.core.trajectory import Paths
+from vmploc.files.checks import check_units
 from vmploc.files.inputs import Inputs, open_inputs
 from vmploc.files.networks import build_requests
 from vmploc.files.options import ReadOptions
@@ -21,6 +22,8 @@ from vmploc.ranging import measured
 
 #: The first readings of a log are made into networks, to check its units and its floor plan.
 _SAMPLE = 2000
+#: The readings whose size is compared with that of the next so many.
+_STRETCH = 32
 
 
 class Journal(NamedTuple):
@@ -55,6 +58,8 @@ def timeline_of(inputs: Inputs, piece: bool = False) -> Timeline:
         raise source.error(
             None, "tracking needs a time on every row", "name its column with --columns time=HEADING"
         )
+    if log.clock_doubt:
+        raise source.error(None, log.clock_doubt, "give --time-unit")
     if seconds is None and log.stamps:
         first = next((i for i, label in enumerate(log.stamps) if times.as_seconds([label]) is None), 0)
         raise source.error(
@@ -70,18 +75,46 @@ def timeline_of(inputs: Inputs, piece: bool = False) -> Timeline:
     return measured(timeline, inputs.options.std, inputs.options.path_loss)
 
 
+def _networks(inputs: Inputs, rows: Array) -> list[Network]:
+    part, chosen = replace(inputs.log), np.zeros(len(inputs.log.a), bool)
+    chosen[rows] = True
+    # Anchors that move make no networks of the other kinds, and a tracker needs none.
+    part.keep(chosen & ((part.kinds == RANGE) | (not inputs.paths)))
+    return [*build_requests(inputs._replace(log=part)).networks.values()] if part.a else []
+
+
+def _check_units_throughout(inputs: Inputs, rows: Array) -> None:
+    """Wherever the size of the ranges jumps, as it does if their unit changes."""
+    log = inputs.log
+    if inputs.options.signal or len(rows := rows[log.kinds[rows] == RANGE]) < 2 * _STRETCH:
+        return
+    stretches = np.append(rows[: len(rows) // _STRETCH * _STRETCH], rows[-_STRETCH:]).reshape(-1, _STRETCH)
+    sizes = np.log(np.median(np.abs(log.values[stretches]), axis=1) + 1e-9)
+    jumps = np.abs(np.diff(sizes, prepend=sizes[0]))
+    jumps[2:] = np.maximum(jumps[2:], np.abs(sizes[2:] - sizes[:-2]))
+    for at in sorted(np.argsort(-jumps)[:4]):
+        if jumps[at] > np.log(2):
+            last = stretches[at, -1]
+            number = int(np.count_nonzero(np.diff(log.rows[: last + 1]) < 0))  # rows start again in each file
+            file = inputs.sources[min(number, len(inputs.sources) - 1)]
+            files = inputs.files._replace(
+                ranges=f"{file.name}, about row {log.rows[last]}", anchors_stated=True
+            )
+            networks = _networks(inputs, stretches[at])
+            check_units([each.with_readings(each.ranges) for each in networks], files)
+
+
 def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:
     """`ranges` and `anchors` are as for `read_survey`."""
     inputs = open_inputs(ranges, anchors, options)
     log, timeline = inputs.log, timeline_of(inputs)
     heard = ~np.isnan(log.values)
-    early = np.zeros(len(heard), bool)
-    early[heard.nonzero()[0][np.argsort(timeline.seconds[heard], kind="stable")[:_SAMPLE]]] = True
-    first = replace(log)
-    first.keep(early)
-    # Anchors that move make no networks of the other kinds, and a tracker needs none.
-    first.keep((first.kinds == RANGE) | (not inputs.paths))
-    sample = [*build_requests(inputs._replace(log=first)).networks.values()] if first.a else []
+    rows = heard.nonzero()[0]
+    early = rows[np.argsort(timeline.seconds[heard], kind="stable")[:_SAMPLE]]
+    each_link = rows[np.unique(timeline.link[heard], return_index=True)[1][:_SAMPLE]]
+    sample, links = _networks(inputs, early), _networks(inputs, np.setdiff1d(each_link, early))
+    warnings = inputs.check([*sample, *links, Network(inputs.anchors, (), timeline.ids)])
+    _check_units_throughout(inputs, rows)
     untimed = ["The requests have no times, and are taken to be a second apart."] * (log.seconds is None)
     return Journal(
         timeline.part(heard),
@@ -90,13 +123,15 @@ def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:
         sample,
         len(log.a) + log.left_out,
         (+log.discarded).total(),
-        log.skipped_lines,
-        inputs.check([*sample, Network(inputs.anchors, (), timeline.ids)]),
+        log.skipped.total(),
+        warnings,
         inputs.notes(untimed, +log.discarded),
         inputs.site | ({"anchor_paths": inputs.paths} if inputs.paths else {}),
     )
 
 
-def read_paths(source: Source, frame: Frame | None, mobiles: Sequence[str]) -> Paths:
+def read_paths(
+    source: Source, frame: Frame | None, mobiles: Sequence[str], time_unit: str | None = None
+) -> Paths:
     """Positions by time and id. Without times the nodes stood still; without ids there must be one mobile."""
-    return as_paths(read_truth(source, frame, mobiles[0] if len(mobiles) == 1 else None), source)
+    return as_paths(read_truth(source, frame, mobiles[0] if len(mobiles) == 1 else None), source, time_unit)

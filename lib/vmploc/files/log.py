@@ -230,9 +230,12 @@ def _joined(parts: list[Log], sources: Sequence[Source]) -> Log:
         grouped=all(part.grouped for part in parts),
         counted=all(part.counted for part in parts),
         unit_stated=all(part.unit_stated for part in parts),
+        clock_doubt=next((part.clock_doubt for part in parts if part.clock_doubt), ""),
+        unproven=next((part.unproven for part in parts if part.unproven), ""),
+        compass=any(part.compass for part in parts),
         discarded=sum((part.discarded for part in parts), Counter()),
         left_out=sum(part.left_out for part in parts),
-        skipped_lines=sum(part.skipped_lines for part in parts),
+        skipped=sum((part.skipped for part in parts), Counter()),
         notes=[*notes.values()],
     )
 
@@ -245,10 +248,13 @@ def read_log(
     parts, sites = zip(*(_one_file(source, anchors, known, options) for source in sources))
     log = parts[0] if len(parts) == 1 else _joined([*parts], sources)
     if np.isnan(log.values).all():
-        strange = " and the anchors' ids" * bool(log.left_out)
-        raise sources[0].error(
-            None, "there is no usable reading", f"check the column of measurements{strange}"
+        causes = ", ".join(f"{count} {cause}" for cause, count in (+log.discarded).most_common(2))
+        remedy = "check the column of measurements" + " and the anchors' ids" * bool(log.left_out)
+        remedy = (
+            "if that column means no failure, give --columns status=" if "failed by" in causes else remedy
         )
+        remedy += "; signal strengths need their minus sign" * options.signal
+        raise sources[0].error(None, f"there is no usable reading ({causes})", remedy)
     found = {name: place for site in sites for name, place in site.items()}
     if log.kinds.any():
         for part, source in zip(parts, sources):

@@ -7,7 +7,7 @@ from vmploc.core.errors import check_choice, check_number, check_type
 from vmploc.core.readings import LONGEST, SMALLEST_STD
 from vmploc.files.roles.columns import parse_columns
 from vmploc.files.roles.measures import as_speed
-from vmploc.files.tables.headings import LENGTHS, USUAL_LENGTHS
+from vmploc.files.tables.headings import CLOCK_UNITS, LENGTHS, USUAL_LENGTHS
 from vmploc.ranging import PathLoss
 
 
@@ -34,6 +34,9 @@ class ReadOptions(NamedTuple):
     speed: Any = None
     angle_std: float | None = None
     relative: bool = False
+    time_unit: str | None = None
+    sheet: str | None = None
+    pattern: str | None = None
 
     @property
     def signal(self) -> bool:
@@ -48,6 +51,10 @@ class ReadOptions(NamedTuple):
         for name, value in (("--unit", self.unit), ("--anchor-unit", self.anchor_unit)):
             if value and str(value) not in LENGTHS:
                 check_choice(name, value, USUAL_LENGTHS)
+        if self.time_unit and str(self.time_unit) not in CLOCK_UNITS:
+            check_choice("--time-unit", self.time_unit, ("s", "ms", "us", "ns", "min", "h", "d"))
+        for name, value in (("--sheet", self.sheet), ("--pattern", self.pattern)):
+            check_type(name, value, str | None, "text")
         check_type("path_loss", self.path_loss, PathLoss | None, "a ranging.PathLoss")
         check_type("columns", self.columns, Mapping | str | None, "a dict from a role to a heading")
         return self._replace(

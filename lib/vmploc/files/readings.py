@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vmploc.core.arrays import Array, numbered
-from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
+from vmploc.core.kinds import ANGLE, ARRIVAL, DIFFERENCE, ELEVATION, RANGE
 from vmploc.core.readings import LONGEST, SMALLEST_STD, Kinds, Readings
 from vmploc.files import limits
 from vmploc.files.options import ReadOptions
@@ -27,6 +27,7 @@ from vmploc.files.tables.table import Table
 #: The id of a tag that the file does not name.
 TAG = "tag"
 _FAILED = re.compile("fail|err|time.?out|invalid|lost|bad|nok|^no|false|^-[0-9]", re.IGNORECASE)
+_FINE = re.compile(r"no[ _-]?(err(or)?|fail(ure)?)s?|err(or)?[ _-](none|ok)|^no(rm|min)al", re.IGNORECASE)
 
 
 @dataclass
@@ -54,11 +55,15 @@ class Log:
     counted: bool = False
     by_row: bool = False  # the labels are the numbers of rows, and so mean nothing in another file
     unit_stated: bool = False
+    #: Why `seconds` may not be seconds. That matters only where a length of time does.
+    clock_doubt: str = ""
+    #: A heading that does not say what its column holds, so that the readings must show that they are ranges.
+    unproven: str = ""
     directed: bool = True  # as in a Layout
     compass: bool = False  # its angles are clockwise from north, until the log has turned them
     discarded: Counter[str] = field(default_factory=Counter)  # by cause, with those that were left out
     left_out: int = 0
-    skipped_lines: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)  # lines, by cause
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -117,18 +122,22 @@ def _drop_other_sensors(table: Table, kind: Heading, channel: Channel) -> None:
     shared = fit(channel.value, "range") in (2, None) and fit(channel.value, "rssi") is None
     ranging = {name for name in whole if RANGING.search(name)}
     if kept := (shared and ranging) or whole:
-        table.skipped += sum(name not in kept for name in kinds)
+        table.skipped[f"of another {kind.text!r}"] += sum(name not in kept for name in kinds)
         table.keep(name in kept for name in kinds)
 
 
-def _failures(table: Table, status: Heading) -> Array:
-    """Words speak for themselves. Of the codes 0 and 1, the commoner means success."""
+def _failures(table: Table, status: Heading, measured: Array) -> Array:
+    """Words speak for themselves. Of 0 and 1, the commoner among the `measured` rows means success."""
     codes = table.texts(status)
-    counts = Counter(codes)
+    counts = Counter(compress(codes, measured))
     usual = "1" if "status" not in status.name else max("01", key=counts.__getitem__)
-    coded = counts[usual] > 0 and (status.name != "status" or 2 * counts[usual] >= len(codes))
-    bad = {code for code in counts if _FAILED.search(code) or (coded and code.isdecimal() and code != usual)}
-    return np.array([code in bad - {"no error"} for code in codes])
+    coded = counts[usual] > 0 and (status.name != "status" or 2 * counts[usual] >= counts.total())
+    bad = {
+        code
+        for code in set(codes)
+        if _FAILED.search(_FINE.sub("", code)) or (coded and code.isdecimal() and code != usual)
+    }
+    return np.array([code in bad for code in codes])
 
 
 def _stds(table: Table, channel: Channel, unit: str, options: ReadOptions, ranges: Array) -> Array:
@@ -218,23 +227,29 @@ def _collect(table: Table, layout: Layout, options: ReadOptions, places: Array |
         None,
         None if places is None else places[row],
         grouped=bool(requests) and not ("round" in taken or _is_called(taken, "request", "epoch")),
-        by_row=first_label == str(table.rows[0]) and not ("request" in taken and table.sheet.delimiter),
+        by_row=(table.sheet.title.endswith(" log") or first_label == str(table.rows[0]))
+        and not ("request" in taken and table.sheet.delimiter),
         counted="round" in taken
         and not (layout.wide or "date" in taken or _is_called(taken, "round", "line")),
         unit_stated=all(units),
     )
     log.discarded["empty"] = int(np.isnan(log.values).sum())
-    log.compass = "bearing" in taken
-    log.directed = layout.directed
+    log.compass = layout.compass or "bearing" in taken
+    log.directed, log.unproven = layout.directed, layout.unproven
     if "status" in taken:
-        log.discard(_failures(table, taken["status"])[row], f"failed by {taken['status'].text!r}")
+        log.discard(
+            _failures(table, taken["status"], (np.nan_to_num(values) != 0).any(axis=1))[row],
+            f"failed by {taken['status'].text!r}",
+        )
     kept = _whole_rows(table, layout, log)
     if stamps:
         stamps = list(compress(each(stamps), kept))
     elif not log.grouped:
         stamps = log.labels
     if stamps:
-        log.seconds, log.stamps = times.as_seconds(stamps, taken.get("time")), stamps
+        log.seconds, log.stamps = times.as_seconds(stamps, taken.get("time"), options.time_unit), stamps
+        if log.seconds is not None and not options.time_unit:
+            log.clock_doubt = times.doubt(stamps, log.seconds, taken.get("time"))
     return log
 
 
@@ -282,7 +297,9 @@ def _described(layout: Layout) -> str:
             if isinstance(first, str)
             else roles.describe()
         )
-    measure = "rssi" if layout.signal else "range"
+    measure = {ANGLE: "angle", ARRIVAL: "arrival"}.get(
+        layout.channels[0].kind, "rssi" if layout.signal else "range"
+    )
     shown = [f"{measure} to {getattr(c.b, 'text', c.b)!r} = {c.value.text!r}" for c in layout.channels]
     spreads = [
         f"{'std' if c.power == 1 else 'variance'} = {c.spread.text!r}" for c in layout.channels if c.spread
@@ -297,7 +314,9 @@ def read_readings(
     source: Source, anchors: Mapping[str, Array], known: KnownIds, options: ReadOptions
 ) -> tuple[Log, bool]:
     """Also whether the file names both ends of its links. With no `anchors`, it must carry their places."""
-    layout = find_layout(source, Wanted(known, options.columns, options.signal))
+    layout = find_layout(
+        source, Wanted(known, options.columns, options.signal, options.sheet, options.pattern)
+    )
     roles, table = layout.roles, layout.roles.table
     if layout.signal != options.signal:
         cause = "signal strength needs a path-loss model" if layout.signal else "there is no rssi column"
@@ -317,7 +336,7 @@ def read_readings(
     log = _collect(table, layout, options, places)
     unusable = log.stds < SMALLEST_STD
     log.stds[unusable] = np.nan
-    log.skipped_lines = table.skipped + table.sheet.skipped
+    log.skipped = table.skipped + Counter({"torn, or with no reading": table.sheet.skipped})
     name = re.split(r"[/\\]", source.name)[-1]
     log.notes.append(
         f"{name} is a {table.sheet.title}."

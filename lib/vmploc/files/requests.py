@@ -12,6 +12,7 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.timeline import restarts
 from vmploc.files.readings import Log
 from vmploc.files.repeats import Drift, find_drift
+from vmploc.files.tables import times
 
 #: A pause ends a round if it is over this share of the time between two polls of one link.
 _PAUSE = 0.6
@@ -140,6 +141,8 @@ def group(name: str, grouping: Grouping, static: bool, window: float | None, lea
         raise InputError(
             f"{name}: --window needs a time on every row: name its column with --columns time=HEADING"
         )
+    if window and log.clock_doubt:
+        raise InputError(f"{name}: {log.clock_doubt}: give --time-unit")
     if seconds is not None and (window or not log.grouped):
         grouping.runs = restarts(seconds, grouping.pair, log.values)
     if static:
@@ -155,6 +158,7 @@ def group(name: str, grouping: Grouping, static: bool, window: float | None, lea
         how = f"windows of {window:g} s" if window else "rounds of polling (--window sets their length)"
         if len(grouping.labels) < stamps:
             notes.append(f"The {stamps} time stamps are grouped into {len(grouping.labels)} {how}.")
+        notes += [times.lasting(seconds)] if window else []
     elif not log.grouped and grouping.drift(least).moving and grouping.split(labels or [*map(str, log.rows)]):
         notes.append("The readings drift, and no time tells them apart: each round of polling is a request.")
     return notes

@@ -24,6 +24,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"%PDF-")
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 
 
@@ -100,7 +101,7 @@ class Source:
 
     @property
     def needs_code_page(self) -> bool:
-        binary = self.is_workbook or self.content.startswith(_OLD_EXCEL)
+        binary = self.is_workbook or self.content.startswith((_OLD_EXCEL, *_PICTURES))
         return not (binary or self._marked or self.encoding or self.content.isascii() or self._unicode)
 
     @cached_property
@@ -110,6 +111,8 @@ class Source:
             raise self.error(
                 None, "this is an old or password-protected Excel file", "save it as xlsx or CSV"
             )
+        if self.content.startswith(_PICTURES):
+            raise self.error(None, "this is a picture or a PDF", "give the numbers as a table")
         agree_on_code_page([self])
         encoding = self._marked or self.encoding or self._unicode or "cp1252"
         try:

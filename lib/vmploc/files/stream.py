@@ -12,6 +12,7 @@ import numpy as np
 from vmploc.core.errors import InputError
 from vmploc.core.timeline import Timeline
 from vmploc.files.inputs import Inputs
+from vmploc.files.readings import Log
 from vmploc.files.source import Source
 
 #: Seconds of silence, after which the last time is taken to have all its readings.
@@ -38,10 +39,10 @@ def arriving_lines() -> Iterator[list[bytes]]:
     rest, patience = b"", None
     while True:
         try:
-            chunk = chunks.get(timeout=patience)
+            chunk = chunks.get(timeout=_QUIET)  # on Windows, a wait without one ignores Ctrl-C
         except queue.Empty:
+            yield from [[]] * bool(patience)
             patience = None
-            yield []
             continue
         if rest + chunk[:2] in (b"\xff\xfe", b"\xfe\xff", b"PK") and patience is None:
             raise InputError("standard input is not plain text, so it cannot be followed: name the file")
@@ -55,68 +56,88 @@ def arriving_lines() -> Iterator[list[bytes]]:
 
 
 class Stream:
-    """Each batch is read below the stream's first lines, which show the reader its headings and layout."""
+    """Each batch is read below the stream's first lines, which show the reader its headings and layout.
+
+    Between the two go the lines of the last round, which the batch may continue.
+    """
 
     def __init__(
         self, template: Source, read: Callable[[Source], tuple[Inputs, Timeline]], warn: Callable[[str], None]
     ) -> None:
         self._template, self._read, self._warn = template, read, warn
-        self._head: list[bytes] = []
+        self._head, self._round = list[bytes](), list[bytes]()
         self._passed, self._last_label, self._requests = 0, None, -1
+        self._causes = {"empty"}
         self.first: Inputs | None = None
         self._refusal: InputError | None = None
 
     def _parsed(self, lines: list[bytes]) -> tuple[Inputs, Timeline]:
-        return self._read(replace(self._template, content=b"".join([*self._head, *lines]), warnings=[]))
+        content = b"".join([*self._head, *self._round, *lines])
+        return self._read(replace(self._template, content=content, warnings=[]))
 
     def _new(self, inputs: Inputs, timeline: Timeline, known: int, passed: int) -> Timeline:
         """The readings below the first `known` lines, which came after `passed` lines of the stream."""
-        log = inputs.log
-        new = (log.rows > known) & ~np.isnan(timeline.readings.value)
-        timeline = timeline.part(new)
-        if log.by_row:
-            timeline = replace(timeline, stamps=(log.rows[new] - known + passed).astype(str).astype(object))
+        assert self.first
+        log, first = inputs.log, self.first.log
+        if log.by_row and log.labels and (log.stamps is None or log.stamps == log.labels):
+            lines = np.array(log.labels, dtype=int)
+            lines += (lines > len(self._head)) * (passed - known)
+            timeline = replace(timeline, seconds=lines.astype(float), stamps=lines.astype(str).astype(object))
+        elif log.seconds is not None and first.seconds is not None:
+            # A later date may show that the month comes first, and that must not move the clock.
+            timeline = replace(timeline, seconds=timeline.seconds + (first.seconds[0] - log.seconds[0]))
+        timeline = timeline.part((log.rows > known) & ~np.isnan(timeline.readings.value))
         if log.seconds is None and timeline.stamps is not None and len(timeline):
             changes = timeline.stamps != np.append(np.array([self._last_label]), timeline.stamps[:-1])
             timeline = replace(timeline, seconds=self._requests + np.cumsum(changes, dtype=float))
             self._last_label, self._requests = timeline.stamps[-1], timeline.seconds[-1]  # type: ignore[index]
-        elif log.by_row:
-            timeline = replace(timeline, seconds=(log.rows[new] - known + passed).astype(float))
         return timeline
+
+    def _name_losses(self, log: Log, line: int) -> None:
+        """Each cause once, when it is first met. The end of the input may never come."""
+        for cause in +log.discarded:
+            if cause not in self._causes:
+                self._causes.add(cause)
+                self._warn(f"by line {line}, readings are being discarded: {cause}")
 
     def _later(self, lines: list[bytes], passed: int) -> Iterator[Timeline]:
         """A garbled line must not end a live run, so it is found by halving, and left out."""
         try:
-            parsed = self._parsed(lines)
+            inputs, timeline = self._parsed(lines)
         except InputError as error:
-            half = len(lines) // 2
-            if half:
+            if half := len(lines) // 2:
                 yield from self._later(lines[:half], passed)
                 yield from self._later(lines[half:], passed + half)
             else:
                 self._warn(f"line {passed + 1} is left out: {str(error).split(': ')[1]}")
+                self._round = [*self._round, b"\n"][-_PATIENCE:]
             return
-        known = len(self._head)
-        if passed == known and known < _SAMPLE:
-            self._head += lines[: _SAMPLE - known]
-        yield self._new(*parsed, known, passed)
+        head, log = len(self._head), inputs.log
+        self._name_losses(log, passed + len(lines))
+        yield self._new(inputs, timeline, head + len(self._round), passed)
+        begun = int(log.labels[-1]) - head - 1 if log.by_row and log.labels else len(self._round + lines)
+        if passed == head < _SAMPLE:
+            self._head, lines = self._head + lines[: _SAMPLE - head], lines[_SAMPLE - head :]
+        self._round = (self._round + lines)[max(begun - len(self._head) + head, 0) :][-_PATIENCE:]
+
+    def _begin(self) -> Iterator[Timeline]:
+        try:
+            self.first, timeline = self._parsed([])
+        except InputError as error:
+            self._refusal = error
+            if self._passed > _PATIENCE:
+                raise
+        else:
+            self._name_losses(self.first.log, self._passed)
+            yield self._new(self.first, timeline, 0, 0)
 
     def take(self, lines: list[bytes]) -> Iterator[Timeline]:
         while lines and self.first is None:
             count = max(_SAMPLE, len(self._head))
-            self._head, lines, self._passed = (
-                self._head + lines[:count],
-                lines[count:],
-                self._passed + len(lines[:count]),
-            )
-            try:
-                self.first, timeline = self._parsed([])
-            except InputError as error:
-                self._refusal = error
-                if self._passed > _PATIENCE:
-                    raise
-            else:
-                yield self._new(self.first, timeline, 0, 0)
+            self._head, lines = self._head + lines[:count], lines[count:]
+            self._passed = len(self._head)
+            # One line may be torn, and cannot show whether the log has times.
+            yield from self._begin() if self._passed > 1 else ()
         if lines:
             passed, self._passed = self._passed, self._passed + len(lines)
             yield from self._later(lines, passed)
@@ -129,6 +150,7 @@ class Stream:
         """The first lines."""
         return replace(self._template, content=b"".join(self._head), warnings=[])
 
-    def close(self) -> None:
+    def close(self) -> Iterator[Timeline]:
+        yield from self._begin() if self._passed == 1 else ()
         if self.first is None:
             raise self._refusal or InputError("standard input is empty: send readings to it")

@@ -78,6 +78,9 @@ def read_survey(
     angle_std: float | None = None,
     relative: bool = False,
     dimension: int | None = None,
+    time_unit: str | None = None,
+    sheet: str | None = None,
+    pattern: str | None = None,
 ) -> Survey:
     """Read measurements and anchors in any form that docs/formats.md lists.
 
@@ -98,6 +101,9 @@ def read_survey(
         angle_std: degrees, for angles that have no deviation.
         relative: do without anchors, and let `Survey.locate` find the shape.
         dimension: 3 to do so in 3D.
+        time_unit: of times that are plain numbers, where the heading gives none.
+        sheet: the one with the readings, if several in a workbook have some.
+        pattern: a regular expression for a serial log's readings, whose named groups are headings.
     """
     if window is not None:
         check_number("--window, in seconds,", window, 1e-9, 1e12)
@@ -115,6 +121,9 @@ def read_survey(
         speed=speed,
         angle_std=angle_std,
         relative=relative,
+        time_unit=time_unit,
+        sheet=sheet,
+        pattern=pattern,
     )
     inputs = open_inputs(ranges, anchors, options)
     log, requests = inputs.log, build_requests(inputs, static=static, window=window, dimension=dimension)
@@ -131,7 +140,7 @@ def read_survey(
         inputs.points.frame if inputs.points else None,
         len(log.a) + log.left_out,
         causes.total(),
-        log.skipped_lines,
+        log.skipped.total(),
         warnings,
         inputs.notes(requests.notes, causes),
         requests.moving,

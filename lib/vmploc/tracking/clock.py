@@ -1,6 +1,7 @@
 """The times of a log as one clock that only goes forwards."""
 
 import math
+from collections.abc import Container
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError
+from vmploc.core.text import some
 from vmploc.core.timeline import Timeline
 from vmploc.tracking.constants import LATE, RESTART
 
@@ -31,7 +33,10 @@ class Ticks(NamedTuple):
 class Clock:
     def __init__(self, every: float | None) -> None:
         self.every, self.run, self._ticked = every, Run(math.nan, math.nan, math.nan), 0
-        self.restarts = self.late = self.stale = 0
+        self.restarts = self.late = self.stale = self._on_time = 0
+        #: By link: its last time; and, while it comes too late, how many readings had then come on time.
+        self._latest, self._lagging = dict[tuple[str, str], float](), dict[tuple[str, str], int]()
+        self._behind: dict[str, None] = {}
 
     def restart(self, seconds: float) -> None:
         first = math.isnan(self.run.end)
@@ -58,19 +63,30 @@ class Clock:
         ours = np.minimum(np.round(self.run.start + since, _DIGITS), self.run.end)
         return times, Ticks(ours, self.run.seconds + since)
 
-    def as_they_come(self, timeline: Timeline) -> list[tuple[bool, Timeline]]:
-        """Online: stretches that are in order, and whether the clock starts again with each."""
+    def as_they_come(self, timeline: Timeline, anchors: Container[str]) -> list[tuple[bool, Timeline]]:
+        """Online: stretches that are in order, and whether the clock starts again with each.
+
+        One reading that is far too late is left out. If its link's next is too, a clock is off: that of the
+        log if nothing has come on time between the two, and else that of the link's own node.
+        """
         seconds, now, first = timeline.seconds, self.now, self.run.seconds
-        if not (np.diff(seconds, prepend=now) < -1e-6).any():
-            return [(math.isnan(now), timeline)] * bool(len(seconds))
         source, runs = np.arange(len(seconds)), np.zeros(len(seconds), np.int64)
         times, kept = seconds.copy(), np.ones(len(seconds), bool)
-        for i, time in enumerate(seconds.tolist()):
-            if math.isnan(now) or now - time > max(1.0, (now - first) / 2):
-                runs[i], now, first = 1, time, time
-            elif time < now - 1e-6:
-                kept[i], times[i] = time >= now - LATE, now
-                self.late, self.stale = self.late + bool(kept[i]), self.stale + (not kept[i])
+        for i, (time, (a, b)) in enumerate(zip(seconds.tolist(), timeline.ends.tolist())):
+            link = timeline.ids[a], timeline.ids[b]
+            far_back = time < self._latest.get(link, time) and now - time > max(1.0, (now - first) / 2)
+            is_stale, self._latest[link] = time < now - LATE, time
+            if math.isnan(now) or far_back or (is_stale and self._lagging.get(link) == self._on_time):
+                runs[i], now, first, self._lagging = 1, time, time, {}
+            elif is_stale:
+                kept[i], times[i], self._lagging[link] = link in self._lagging, now, self._on_time
+                self._behind |= dict.fromkeys(node for node in link if kept[i] and node not in anchors)
+                self.stale += not kept[i]
+            else:
+                self._lagging.pop(link, None)
+                self._on_time += 1
+                if time < now - 1e-6:
+                    times[i], self.late = now, self.late + 1
             now = max(now, time)
         stamps = None if timeline.stamps is None else timeline.stamps.copy()
         if stamps is not None:
@@ -81,9 +97,11 @@ class Clock:
 
     @property
     def warnings(self) -> list[str]:
+        behind = some(map(repr, self._behind))
         found = {
             f"the clock starts again {self.restarts} times, after a pause of unknown length": self.restarts,
             f"{self.late} readings came a little late, and count as taken when they came": self.late,
             f"{self.stale} readings came over {LATE:g} s late, and are left out": self.stale,
+            f"the clock of {behind} is behind: its readings count as taken when they come": len(behind),
         }
         return [text.replace(" 1 times", "") for text, count in found.items() if count]

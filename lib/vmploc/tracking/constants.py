@@ -124,3 +124,6 @@ FIXED_STEPS, FIXED_METRES = 3.0, 0.1
 WIDE = 3.0
 #: A radio counts as surveyed if its radius95 is below this share of a typical range.
 DETERMINED = 0.15
+
+#: Online, so many sets of linked nodes are always kept. Others go after so many silent seconds.
+KEPT_GROUPS, FORGOTTEN = 200, 120.0

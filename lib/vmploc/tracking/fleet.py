@@ -11,8 +11,8 @@ from vmploc.core.kinds import ARRIVAL
 from vmploc.core.timeline import Timeline
 from vmploc.methods.joint.model import groups
 from vmploc.tracking.clock import Ticks
-from vmploc.tracking.constants import DISTRUSTED, LEAST_CHECKS
-from vmploc.tracking.group import Group, Site
+from vmploc.tracking.constants import DISTRUSTED, FORGOTTEN, KEPT_GROUPS, LEAST_CHECKS
+from vmploc.tracking.group import Group, Site, empty_tape
 from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.smoothing import smooth
 from vmploc.tracking.state import READING, ROW
@@ -74,6 +74,15 @@ class Fleet:
         found = sorted((each for group in self.groups for each in group.shifts()), key=lambda each: -each[2])
         return {name: (shift, std) for name, shift, std in found}
 
+    def forget(self, now: float) -> None:
+        """Those that have long been silent, once there are many. One that speaks again starts afresh."""
+        if len(self.group_of) > KEPT_GROUPS:
+            heard = {group: group.state.links["heard"].max(initial=-np.inf) for group in self.groups}
+            gone = {
+                g for g in sorted(heard, key=heard.__getitem__)[:-KEPT_GROUPS] if now - heard[g] > FORGOTTEN
+            }
+            self.group_of = {name: group for name, group in self.group_of.items() if group not in gone}
+
     def _join(self, a: str, b: str) -> None:
         mobiles = [name for name in (a, b) if name not in self.site.anchors]
         known = [*dict.fromkeys(self.group_of[name] for name in mobiles if name in self.group_of)]
@@ -129,11 +138,17 @@ class Fleet:
             readings["rows"] = np.where(turned[:, None], ends[:, ::-1], ends)
             found = empty_rows(rows["time"][mine], numbers[rows["node"][mine]])
             found = smooth(group, readings, found, advance, share)
+            group.tape = empty_tape(0, 0, 0)  # most of its memory; only what it has learned is still wanted
             found["node"] = rows["node"][mine]
             rows[mine] = found
 
 
 _MOST_ROWS = 10_000_000
+
+
+def check_row_count(count: float) -> None:
+    if count > _MOST_ROWS:
+        raise InputError(f"--every would give {count:,.0f} rows: choose a longer time")
 
 
 class Schedule(NamedTuple):
@@ -155,8 +170,7 @@ def _ticking(timeline: Timeline, ticks: Array, fleet: Fleet, online: bool) -> tu
     first[[name in fleet.site.anchors for name in timeline.ids]] = np.inf
     begin = np.searchsorted(ticks, first)
     counts = np.maximum(np.searchsorted(ticks, last, "right") - begin, 0)
-    if counts.sum() > _MOST_ROWS:
-        raise InputError(f"--every would give {counts.sum():,} rows: choose a longer time")
+    check_row_count(counts.sum())
     node = np.repeat(np.arange(len(counts)), counts)
     tick = np.arange(len(node)) - (np.cumsum(counts) - counts - begin)[node]
     order = np.argsort(tick, kind="stable")

@@ -28,15 +28,25 @@ from vmploc.ranging import PathLoss, measured
 from vmploc.tracking.anchors import checked_paths, last_places, with_places
 from vmploc.tracking.clock import Clock, Ticks
 from vmploc.tracking.constants import USUAL_HEIGHT
-from vmploc.tracking.fleet import Fleet, Schedule, schedule
+from vmploc.tracking.fleet import Fleet, Schedule, check_row_count, schedule
 from vmploc.tracking.group import Site
 from vmploc.tracking.rows import whole_radius
-from vmploc.tracking.state import UNLOCATED
+from vmploc.tracking.state import AMBIGUOUS, OK, UNLOCATED
 from vmploc.tracking.surveying import survey
 
 #: Readings between two reports of progress, online.
 _BATCH = 20_000
-_FILE_OPTIONS = ("anchor_ids", "planar", "columns", "unit", "anchor_unit", "missing", "speed", "angle_std")
+_FILE_OPTIONS: tuple[str, ...] = (
+    "anchor_ids",
+    "planar",
+    "columns",
+    "unit",
+    "anchor_unit",
+    "missing",
+    "speed",
+    "angle_std",
+)
+_FILE_OPTIONS += ("time_unit", "sheet", "pattern")
 
 
 class Tracker:
@@ -173,7 +183,7 @@ class Tracker:
 
     def extend(self, timeline: Timeline) -> Track:
         """`update` for many times at once, in the order in which they came."""
-        runs = self._clock.as_they_come(timeline.part(~self._repeats(timeline)))
+        runs = self._clock.as_they_come(timeline.part(~self._repeats(timeline)), self.anchors)
         runs = [(restart, self._usable(run)) for restart, run in runs]
         return joined([self._follow(*run) for run in runs or [(False, timeline.part(slice(0)))]])
 
@@ -224,6 +234,7 @@ class Tracker:
             ours = replace(ours, ids=[*dict.fromkeys([*ours.ids, *self._fleet.group_of])])
         plan = schedule(ours, ticks, self._fleet, True, None if self._clock.every else timeline)
         self._fleet.follow(ours, plan.rows)
+        self._fleet.forget(self._clock.run.end)
         return self._track(ours, plan, online=True)
 
     def _smooth(self, runs: list[Timeline], advance: Callable[[float], object]) -> Track:
@@ -236,6 +247,8 @@ class Tracker:
     def _track(self, timeline: Timeline, plan: Schedule, online: bool) -> Track:
         rows = plan.rows if plan.shown is None else plan.rows[plan.shown]
         rows["status"][~np.isfinite(rows["place"].sum(axis=1) + rows["radius"])] = UNLOCATED
+        if len(self.anchors) > 1 == len({*self.anchors.values()}) and not timeline.readings.kinds:
+            rows["status"][rows["status"] == OK] = AMBIGUOUS  # ranges to one point leave a ring
         blank = np.where(rows["status"] == UNLOCATED, np.nan, 0.0)
         places = (rows["place"] + self._origin + blank[:, None])[:, : self._size]
         if self._floor:
@@ -316,6 +329,14 @@ def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool
     return anchors, measured(Timeline.of_rows(readings), *measure)
 
 
+def _seconds_followed(run: Timeline, anchors: Mapping[str, Any]) -> float:
+    """Over all mobiles, from each one's first reading to the end."""
+    nodes, firsts = np.unique(run.ends, return_index=True)
+    return float(
+        (run.seconds[-1] - run.seconds[firsts // 2]) @ [run.ids[node] not in anchors for node in nodes]
+    )
+
+
 _OPTIONS = frozenset(Tracker.__init__.__kwdefaults__ or ())
 
 
@@ -339,7 +360,8 @@ def track(
         relative: first survey the fixed radios from the ranges of a tag that is carried among them.
             `anchors` may then be None or too few, and `dimension` says if that is to be in 3D.
         options: those of `Tracker`; and for files `anchor_ids`, `planar`, `columns`, `unit`,
-            `anchor_unit`, `missing`, `speed` and `angle_std`, as for `read_survey`.
+            `anchor_unit`, `missing`, `speed`, `angle_std`, `time_unit`, `sheet` and `pattern`, as for
+            `read_survey`.
     """
     for name in options.keys() - _OPTIONS - set(_FILE_OPTIONS):
         raise InputError(f"there is no option {name!r}: see help(vmploc.track)")
@@ -365,6 +387,8 @@ def track(
     with _bar(progress) as advance:
         if online:
             parts = []
+            if every := options.get("every"):  # the batches are each within the limit, and all are kept
+                check_row_count(sum(_seconds_followed(run, tracker.anchors) for run in runs) / every)
             for run in runs:
                 for number, batch in enumerate(run.batches(_BATCH)):
                     parts.append(tracker._follow(number == 0, batch))

@@ -123,6 +123,8 @@ class Layout(NamedTuple):
     notes: tuple[str, ...] = ()
     #: Whether it is known which end is `a`. Only ranges do without.
     directed: bool = True
+    unproven: str = ""  # these two as in a Log
+    compass: bool = False
 
 
 class Wanted(NamedTuple):
@@ -131,6 +133,8 @@ class Wanted(NamedTuple):
     anchors: KnownIds
     columns: Columns
     signal: bool
+    sheet: str | None = None
+    pattern: str | None = None
 
 
 def take_context(roles: Roles) -> None:

@@ -167,6 +167,8 @@ def _refusal(table: Table, wanted: Wanted) -> InputError:
         return roles.refusal(
             "none holds the anchors' ids (the role b)", f"name it with --columns b=HEADING{hint}"
         )
+    if not wanted.columns and all(roles.suited(role, 0) for role in ("id", "x", "y")):
+        return roles.refusal("these are positions, and no readings", "are two files swapped?")
     example = "range=HEADING" if table.header else "a=1,b=2,range=3"
     hint = "" if anchors else ", and give --anchors"
     remedy = f"name it with --columns {example.replace('range', measure)}{hint}"
@@ -174,7 +176,7 @@ def _refusal(table: Table, wanted: Wanted) -> InputError:
 
 
 def find_layout(source: Source, wanted: Wanted) -> Layout:
-    finder = Finder(source, sheets(source))
+    finder = Finder(source, sheets(source, sheet=wanted.sheet, pattern=wanted.pattern))
     for interpret in (_plain_layout, wide_layout):
         if found := finder.find(partial(interpret, wanted=wanted)):
             return found[1]

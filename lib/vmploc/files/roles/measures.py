@@ -41,11 +41,14 @@ def _doubt(roles: Roles, angle: Heading | None) -> tuple[str, str] | None:
             f"give --columns {option('angle', unsure[0])} if anticlockwise from +x, "
             f"or --columns {option('bearing', unsure[0])} if clockwise from north"
         )
-    if angle and not angle.unit:
-        cells = (cell.replace(",", ".").replace("−", "-") for cell in roles.table.peek(angle))
-        sizes = {abs(float(cell)) for cell in cells if is_plain_number(cell)}
-        if len(sizes) >= 3 and 1 < max(sizes) <= math.tau + 0.2:
-            return f"is {angle.text!r} in radians?", f"make the heading {angle.name}_rad or {angle.name}_deg"
+    return about_radians(roles.table, angle) if angle else None
+
+
+def about_radians(table: Table, angle: Heading) -> tuple[str, str] | None:
+    cells = (cell.replace(",", ".").replace("−", "-") for cell in table.peek(angle))
+    sizes = {abs(float(cell)) for cell in cells if is_plain_number(cell)}
+    if not angle.unit and len(sizes) >= 3 and 1 < max(sizes) <= math.tau + 0.2:
+        return f"is {angle.text!r} in radians?", f"make the heading {angle.name}_rad or {angle.name}_deg"
     return None
 
 

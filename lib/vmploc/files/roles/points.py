@@ -76,6 +76,8 @@ class Points(NamedTuple):
     #: By id: metres; and degrees, or None where the cell is empty.
     stds: Mapping[str, float] = {}
     headings: Mapping[str, float | None] = {}
+    #: Whether the file says that those turn anticlockwise, or has been turned so.
+    is_turn_stated: bool = False
 
     def of_request(self, request: str | None, nodes: Iterable[str]) -> dict[str, Array]:
         """The places of those nodes that have one there, or one for every request."""
@@ -124,6 +126,8 @@ def _find(source: Source, columns: Columns, prefer_degrees: bool, lone: bool) ->
     if not table.header and (roles := _roles(table, columns, prefer_degrees, lone)):
         return roles
     roles = Roles(table, columns)
+    if roles.suited("range", 0) or roles.suited("rssi", 0):
+        raise roles.refusal("these are readings, and no positions", "are two files swapped?")
     missing = [role for role in ("id", "x", "y") if role not in roles.taken and not roles.suited(role)] or [
         "id"
     ]
@@ -251,9 +255,12 @@ def read_points(
         stds = {name: spread for name, spread in zip(ids, spreads.tolist()) if spread > 0}
     if heading:
         suffix, factor = unit_of(table, heading, ANGLE, None, None)
+        factor *= -1 if heading.name == "headingcw" else 1
         turns = (factor * table.numbers(heading, suffix, ("?", "unknown"))).tolist()
         headings = {name: turn if turn == turn else None for name, turn in zip(ids, turns)}
-    return Points(places, frame, aliases, stated, note, taken.get("time"), stds, headings)
+    is_saved = [each.text for each in table.headings[-2:]] == ["std", "heading"]  # by --save-anchors
+    turned = is_saved or bool(heading and heading.name != "heading")
+    return Points(places, frame, aliases, stated, note, taken.get("time"), stds, headings, turned)
 
 
 def read_truth(source: Source, frame: Frame | None, lone: str | None = None) -> Points:
@@ -266,9 +273,9 @@ def read_truth(source: Source, frame: Frame | None, lone: str | None = None) -> 
     return points
 
 
-def as_paths(points: Points, source: Source) -> dict[str, tuple[Array, Array]]:
+def as_paths(points: Points, source: Source, time_unit: str | None = None) -> dict[str, tuple[Array, Array]]:
     """Each id's times in order, and its places then. Without times the nodes stood still."""
-    seconds = times.as_seconds([label or "0" for label, _ in points.places], points.time)
+    seconds = times.as_seconds([label or "0" for label, _ in points.places], points.time, time_unit)
     if seconds is None:
         raise source.error(None, "its times cannot be read", "write them as the readings do")
     own, places = defaultdict(list), np.array([*points.places.values()])

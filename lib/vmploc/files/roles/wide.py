@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
+from vmploc.core.kinds import ANGLE, ARRIVAL
 from vmploc.core.text import some
 from vmploc.files.roles.columns import (
     READING_ROLES,
@@ -16,14 +17,16 @@ from vmploc.files.roles.columns import (
     other_end,
     take_context,
 )
+from vmploc.files.roles.measures import about_radians
 from vmploc.files.tables.cells import is_number
 from vmploc.files.tables.headings import LENGTHS, UNITS, Heading, KnownIds, Words, fit, numbered
 from vmploc.files.tables.table import Table, as_id
 
 #: Beside an anchor's id, these words say nothing about what was measured.
 _NEUTRAL = {"ap", "a", "an", "anc", "anchor", "beacon", "b", "node", "id", "to", "uwb", "tag", "0"}
-#: Beyond a heading's own ranks: the words say nothing, or nothing against a range.
-_UNNAMED, _NOT_RULED_OUT = 2, 3
+#: Beyond a heading's own ranks: the words say nothing, name another kind, or do not rule out a range.
+_UNNAMED, _OTHER_KIND, _NOT_RULED_OUT = 2, 3, 4
+_KINDS = {"arrival": ARRIVAL, "angle": ANGLE, "bearing": ANGLE}
 _LEVEL = re.compile("-[2-9][0-9]([.,]|$)")
 
 #: A series' columns, by their anchor's id or by the column that holds it.
@@ -45,6 +48,9 @@ def _meaning(words: Words, unit: str) -> tuple[str, int]:
     for role in ("std", "variance", "rssi", "range"):
         if (rank := fit(Heading("", 0, telling, unit), role)) is not None:
             return role, rank
+    for role in ("arrival", "angle", "bearing", "azimuth", "difference", "elevation"):
+        if fit(Heading("", 0, telling, unit), role) is not None:
+            return role, _OTHER_KIND
     if not telling:
         return "range", _UNNAMED
     # If a range would not stay one with these words beside it, they speak of something else.
@@ -85,8 +91,8 @@ def _candidates(roles: Roles, wanted: Wanted, sure: bool) -> tuple[list[_Candida
         filled = [heading for heading in columns.values() if table.holds_numbers(heading)]
         if role == "range" and rank >= _UNNAMED and not unit and _holds_levels(table, filled):
             role = "rssi"
-        other_kind, vague = (role == "rssi") != wanted.signal, rank == _NOT_RULED_OUT
-        enough = 3 if sure else min(3 if vague else 2, len(wanted.anchors.ids))
+        other_kind, vague = (role == "rssi") != wanted.signal, rank >= _OTHER_KIND
+        enough = 3 if sure else min(3 if rank == _NOT_RULED_OUT else 2, len(wanted.anchors.ids))
         if role in ("std", "variance"):
             spreads[role] = columns
         elif role and len(filled) >= enough > 0 and not (sure and (vague or other_kind)):
@@ -165,7 +171,19 @@ def wide_layout(table: Table, wanted: Wanted, sure: bool = False) -> Layout | No
         return None
     best = _only_best(table, candidates)
     signal, notes = best.role == "rssi", _unmatched(roles, best, anchors)
-    return Layout(roles, _take_channels(roles, best.columns, {} if signal else spreads), signal, True, notes)
+    channels = _take_channels(roles, best.columns, {} if signal else spreads)
+    first = channels[0].value
+    if best.doubt[1] != _OTHER_KIND:
+        unproven = best.doubt[1] == _NOT_RULED_OUT and not signal
+        return Layout(roles, channels, signal, True, notes, unproven=first.text * unproven)
+    if best.role not in _KINDS:
+        remedy = "call them angle_… if anticlockwise from +x, or bearing_… if clockwise from north"
+        remedy = remedy if best.role == "azimuth" else "list them a reading a row"
+        raise table.source.error(None, f"the columns like {first.text!r} hold no ranges", remedy)
+    if best.role != "arrival" and (question := about_radians(table, first)):
+        raise table.source.error(None, *question)
+    channels = [channel._replace(kind=_KINDS[best.role]) for channel in channels]
+    return Layout(roles, channels, False, True, notes, directed=False, compass=best.role == "bearing")
 
 
 def matrix_layout(table: Table, wanted: Wanted) -> Layout | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from vmploc.files import limits
 from vmploc.files.source import Cell, Source
 from vmploc.files.tables.cells import Sheet, from_records, is_gap, is_number
 from vmploc.files.tables.headings import fit, parse_heading
@@ -100,11 +101,15 @@ def _point(value: Any) -> dict[str, Cell]:
         return _coordinates(value)
     if len(value) > 100:
         return {}
-    if isinstance(value.get("geometry"), dict) and isinstance(value.get("properties"), dict):  # GeoJSON
+    if isinstance(value.get("geometry"), dict) and "properties" in value:  # GeoJSON, RFC 7946
         place = _coordinates(value["geometry"].get("coordinates"), ("lon", "lat", "z"))
+        named = _flat({"id": value["id"]} if "id" in value else {})
+        named |= _flat(value["properties"]) if isinstance(value["properties"], dict) else {}
+        axes = ["x", "y", *place]  # a feature's place is its geometry
         return (
             place
-            and _flat({"id": value.get("id")} if "id" in value else {}) | _flat(value["properties"]) | place
+            and {k: v for k, v in named.items() if all(fit(parse_heading(k, 0), a) is None for a in axes)}
+            | place
         )
     cells = {str(key): cell for key, cell in value.items() if isinstance(cell, str)}
     for key, inner in value.items():
@@ -163,8 +168,20 @@ def _document(source: Source) -> Any:
         return document
     import yaml
 
-    try:  # the base loader builds nothing but text, lists and mappings
-        return yaml.load(source.text, yaml.BaseLoader) if len(source.text) < _LARGEST_YAML else None
+    class Merging(yaml.BaseLoader):
+        """It builds nothing but text, lists and mappings. A mapping's own keys win over those after <<."""
+
+        def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+            own = super().construct_mapping(node, deep)
+            merged = own.pop("<<", [])
+            for other in merged if isinstance(merged, list) else [merged]:
+                own = other | own if isinstance(other, dict) and len(other) < 1000 else own
+            return own
+
+    if named:
+        limits.check(source.name, "characters of YAML", len(source.text), _LARGEST_YAML, "save it as CSV")
+    try:
+        return yaml.load(source.text, Merging) if len(source.text) <= _LARGEST_YAML else None
     except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
         if not named:
             return None  # a title above a table can look like YAML

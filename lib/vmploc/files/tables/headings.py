@@ -24,6 +24,7 @@ LENGTHS = _spelt(
         "ft foot feet": constants.foot,
         "in inch inches": constants.inch,
         "yd yard yards": constants.yard,
+        "mi mile miles": constants.mile,
     }
 )
 #: The spellings that are offered.
@@ -31,13 +32,18 @@ USUAL_LENGTHS = ("m", "cm", "mm", "dm", "km", "ft", "in", "yd")
 DURATIONS = _spelt(
     {
         "s sec secs second seconds": 1.0,
-        "ms msec millis milliseconds": 1e-3,
-        "us μs usec micros microseconds": 1e-6,
-        "ns nsec nanos nanoseconds": 1e-9,
+        "ms msec msecs millis millisec millisecond milliseconds": 1e-3,
+        "us μs usec usecs micros microsec microsecond microseconds": 1e-6,
+        "ns nsec nsecs nanos nanosec nanosecond nanoseconds": 1e-9,
     }
+)
+#: The longer ones are units only of a clock: range_min is no range in minutes.
+CLOCK_UNITS = DURATIONS | _spelt(
+    {"min mins minute minutes": 60.0, "h hr hrs hour hours": 3600.0, "d days": 86400.0}
 )
 ANGLES = _spelt({"deg degree degrees °": 1.0, "rad radian radians": 1 / constants.degree})
 UNITS = {*LENGTHS, *(f"{name}2" for name in LENGTHS), *DURATIONS, *ANGLES, "dbm", "db", "utc"}
+UNITS |= {"nm", "nmi", "um", "μm", "pixels"}  # so that they are refused, and not taken for metres
 
 
 class Heading(NamedTuple):
@@ -128,7 +134,7 @@ _NAMES = {
     "y": _set("y north northing posy ypos ycoord"),
     "z": _set("z height alt altitude elevation posz zpos zcoord"),
     "anchor_std": _set("std sigma stdev stddev sd standarddeviation"),
-    "heading": _set("heading"),
+    "heading": _set("heading headingcw headingccw"),
     "c": _set("c ref reference refid referenceid refanchor referenceanchor nodec idc anchorc"),
     "difference": _set("difference"),
     "arrival": _set("arrival"),
@@ -145,7 +151,7 @@ _OTHER_NAMES = {
     "difference": _set("tdoa rangedifference distancedifference timedifference"),
     "arrival": _set("toa arrivaltime timeofarrival pseudorange"),
     "angle": _set("doa angleofarrival"),
-    "elevation": _set("el elev aoaelevation elevationangle"),
+    "elevation": _set("el elev aoaelevation elevationangle angleelevation"),
 }
 _PLACE = "p|pos|position|coord|coords|coordinate|loc|location|utm|enu|local|world|map|anchor|anc|a|ap|beacon"
 _AXES = {"x": "x|east|easting|(?<=utm)e", "y": "y|north|northing|(?<=utm)n", "z": "z|height|alt|altitude"}
@@ -174,6 +180,8 @@ def fit(heading: Heading, role: str) -> int | None:
     elif role in ("std", "variance"):
         own = _STDS if role == "std" else {"var", "variance", "cov"}
         good = bool(words & own) and words <= {*own, *_RANGES, "d", "r", "rtt", "dev", "standard", "noise"}
+    elif role == "azimuth":
+        good = measured and not spread and "azimuth" in words
     elif role in _OTHER_NAMES:
         good = name in _OTHER_NAMES[role]
     elif role == "time":

@@ -1,5 +1,6 @@
 """Finding a table in a source, and handing out its columns as ids, numbers and lengths."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -23,7 +24,7 @@ from vmploc.files.tables.cells import (
     is_number,
     parse,
 )
-from vmploc.files.tables.headings import LENGTHS, Heading, parse_heading
+from vmploc.files.tables.headings import CLOCK_UNITS, LENGTHS, UNITS, Heading, parse_heading
 from vmploc.files.tables.sheets import COMMENT
 
 TITLE_ROWS, SAMPLE_ROWS = 100, 2000
@@ -39,6 +40,18 @@ def _is_comment(row: list[Cell]) -> bool:
     return isinstance(row[0], str) and row[0][:1] in "#/%" and bool(COMMENT.match(row[0]))
 
 
+def _is_like(header: list[Cell], row: list[Cell]) -> bool:
+    """Whether they differ only in their digits. Headings that are all numbers may be anchors' ids."""
+    own, other = ([re.sub("-?[0-9]+", "0", str(cell)) for cell in cells] for cells in (header, row))
+    return own == other and not all(map(is_number, header))
+
+
+def _units(row: list[Cell]) -> list[str]:
+    """Empty, unless it is a row of units."""
+    units = [str(cell).strip("[]()-– #") for cell in row]
+    return units if any(units) and {unit.casefold() for unit in units} <= {"", *UNITS, *CLOCK_UNITS} else []
+
+
 @dataclass
 class Table:
     """A sheet from one of its rows on. Roles are chosen on a `sample`, and `load` reads those columns."""
@@ -51,7 +64,7 @@ class Table:
     rows: list[int] = field(default_factory=list)
     cells: dict[int, list[Cell]] = field(default_factory=dict)  # by column
     overlong: set[int] = field(default_factory=set)  # rows with more cells than there are headings
-    skipped: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)  # lines, by cause
     _numeric: list[Heading] = field(default_factory=list)
 
     @cached_property
@@ -92,17 +105,22 @@ class Table:
     def load(
         self, texts: Iterable[Heading | None], values: Iterable[Heading | None], ids: Collection[str] = ()
     ) -> None:
-        """A row that starts with # is a comment, unless the first does too, or that cell is a known id."""
+        """A row that starts with # is a comment, unless the first does too, or that cell can be an id."""
         self._numeric = [heading for heading in values if heading]
         self.cells = {heading.column: [] for heading in (*texts, *self._numeric) if heading}
         width, own = len(self.headings), {cell for row in self.sample for cell in row[1:]}
         every = bool(self.sample) and _is_comment(self.sample[0])
+        has_names = 0 in self.cells and not any(map(is_number, (row[0] for row in self.sample)))
         for number, row in islice(self.sheet.rows(), self.start, None):
             if row == self.header:  # files were joined
+                self.skipped["repeated headings"] += 1
                 continue
-            if _is_comment(row) and not (any(row[1:]) and (every or row[0] in ids or row[0] in own)):
-                self.skipped += 1
-                continue
+            if _is_comment(row):
+                is_tag = has_names and len(row) == width and re.fullmatch("#[0-9]+", str(row[0]))
+                if not (any(row[1:]) and (every or is_tag or row[0] in ids or row[0] in own)):
+                    is_row = len(row) == width and any(map(is_number, row))
+                    self.skipped["rows that begin as comments do" if is_row else "comments"] += 1
+                    continue
             if len(row) > width and any(row[width:]) and self.sheet.delimiter:
                 self.overlong.add(number)
             row += [""] * (width - len(row))
@@ -211,7 +229,22 @@ class Finder:
             header = top[place]
             if _is_comment(header) == commented and len(header) > 1 and not any(map(has_decimals, header)):
                 sample = [row for at, row in data if at > place and row != header]
-                yield Table(self.source, sheet, header, place + 1, sample or top[place + 1 :])
+                if sample and _is_like(header, sample[0]):
+                    continue
+                if units := _units(top[place + 1] if place + 1 < len(top) else []):
+                    header = [
+                        f"{name} ({unit})" if unit else name
+                        for name, unit in zip(header, units + [""] * len(header))
+                    ]
+                    yield Table(
+                        self.source,
+                        sheet,
+                        header,
+                        place + 2,
+                        [row for row in sample if row != top[place + 1]],
+                    )
+                else:
+                    yield Table(self.source, sheet, header, place + 1, sample or top[place + 1 :])
 
     def find(self, interpret: Callable[[Table], Meaning | None]) -> tuple[Table, Meaning] | None:
         """The first table that `interpret` can make sense of. Its header may be written as a comment."""
@@ -224,7 +257,9 @@ class Finder:
                     break
             if len(found) > 1:
                 cause = f"{found[0][0].sheet.title!r} and {found[1][0].sheet.title!r} both hold such a table"
-                raise self.source.error(None, cause, "save the one you mean as a file of its own")
+                remedy = "save the one you mean as a file of its own"
+                remedy += ", or for readings name it with --sheet" * self.source.is_workbook
+                raise self.source.error(None, cause, remedy)
             if found:
                 return found[0]
         return None

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from datetime import timedelta
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -19,6 +20,9 @@ _WIDEST_GAP, _FIRST_ROWS = 50, 120
 
 def _cell(cell: Any) -> Cell:
     value = cell.value
+    if isinstance(value, timedelta) and value.days > 0:  # as the sheet shows it, in hours
+        hours, _, rest = str(value - timedelta(value.days)).partition(":")
+        return f"{24 * value.days + int(hours)}:{rest}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
     if abs(value) < 1e15 and value == int(value):  # as the sheet shows it: an id may be 7 formatted as 007
