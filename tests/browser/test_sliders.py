@@ -89,13 +89,16 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
     expect(views).to_have_count(stored.count("in JupyterLab to use"), timeout=120_000)
 
     for number, view in enumerate(views.all(), 1):
+        expect(view.locator("button.widget-upload")).to_have_count(4 * ("--columns" in view.inner_text()))
         picture, uploads = view.locator("img"), view.locator("button.widget-upload").all()
         followers = [each.locator("img") for each in views.all()[number:]] if uploads else []
         earlier = [each.get_attribute("src") for each in followers]
         for button, name in zip(uploads, ("ranges", "anchors")):
             with page.expect_file_chooser() as chooser:
                 button.click()
-            chooser.value.set_files(ROOT / f"data/{name}.csv")
+            remarks = b"# more than Jupyter takes in one message\n" * 300_000 * (name == "ranges")
+            content = (ROOT / f"data/{name}.csv").read_bytes() + remarks
+            chooser.value.set_files({"name": f"{name}.csv", "mimeType": "text/csv", "buffer": content})
         expect(picture).to_be_visible(timeout=60_000)
         for follower, before in zip(followers, earlier):  # the advice on anchors
             expect(follower).not_to_have_attribute("src", before, timeout=60_000)

@@ -2,6 +2,8 @@ import base64
 import re
 from datetime import datetime
 
+import pytest
+
 from builders import ROOT
 from vmploc import Calibration
 from vmploc.workbook.form import Form
@@ -63,3 +65,19 @@ def test_a_calibration_can_be_downloaded_and_given_again():
     form.controls["save-calibration"].value = True
     saved = base64.b64decode(re.search(r'application/json;base64,([^"]*)', form.download.value)[1])
     assert "4.000" in form.note.value and Calibration.of_json(saved, "it").offset == 0.5
+
+
+@pytest.mark.parametrize(
+    ("ranges", "anchors", "cause"),
+    [
+        (b"", "anchors", "it is empty"),
+        (b"\x89PNG\r\n\x1a\n\0\xff", "anchors", "a picture"),
+        ("anchors", "ranges", "swapped"),
+        ("anchors", "anchors", "swapped"),
+    ],
+)
+def test_a_wrong_file_is_named_for_what_it_is(ranges, anchors, cause):
+    form = Form()
+    for name, given in (("anchors", anchors), ("ranges", ranges)):
+        give(form, name, given if isinstance(given, bytes) else (ROOT / f"data/{given}.csv").read_bytes())
+    assert cause in form.note.value and "--columns" not in form.note.value

@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from vmploc import plots
 from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
-from vmploc.files import results
+from vmploc.files import limits, results
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
 from vmploc.files.tables.headings import USUAL_LENGTHS
 from vmploc.methods import METHODS
 from vmploc.ranging import PathLoss
+from vmploc.workbook.uploading import Upload
 from vmploc.workbook.widgets import View
 
 _SHOWN_ROWS = 30
@@ -28,6 +29,9 @@ _OPTIONS: dict[str, Any] = {
     "columns": "range=dist,b=anchor",
     "unit": _UNITS,
     "anchor-unit": _UNITS,
+    "time-unit": ["", "s", "ms", "us", "ns", "min", "h", "d"],
+    "sheet": "its name",
+    "pattern": "a regular expression",
     "missing": "9999,timeout",
     "window": "seconds",
     "static": False,
@@ -87,10 +91,7 @@ class Form(View):
             "floor": "Floor plan",
             "calibration": "Calibration",
         }
-        files = {
-            name: ipywidgets.FileUpload(description=title, multiple=name == "ranges")
-            for name, title in titles.items()
-        }
+        files = {name: Upload(description=title, multiple=name == "ranges") for name, title in titles.items()}
         options = {name: _control(name, choices) for name, choices in _OPTIONS.items()}
         self.download, self.clear = ipywidgets.HTML(), ipywidgets.Button(description="Clear")
         self.uploaded = Uploaded()
@@ -116,11 +117,23 @@ class Form(View):
             ]
             for kind in ("ranges", "anchors", "floor")
         )
+        for source in (*ranges, *anchors, *floors):
+            limits.check(source.name, "bytes", len(source.content), limits.FILE_BYTES)
         if not ranges:
             return None, "Now upload your ranges." if anchors else _START
         options: dict[str, Any] = {
             name.replace("-", "_"): given[name] or None
-            for name in ("columns", "unit", "anchor-unit", "missing", "anchor-ids", "speed")
+            for name in (
+                "columns",
+                "unit",
+                "anchor-unit",
+                "missing",
+                "anchor-ids",
+                "speed",
+                "time-unit",
+                "sheet",
+                "pattern",
+            )
         }
         options |= {
             name.replace("-", "_"): _number(name, given[name]) for name in ("std", "window", "angle-std")
