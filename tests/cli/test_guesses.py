@@ -65,7 +65,10 @@ def test_twelve_rounds_are_a_second_apart_however_the_time_is_written(run, comma
             "no sheet 'none': choose from '",
         ),
         ("unclosed-quote locate ranges.csv", "row 9: a quotation mark"),
-        ("unit-changes-part-way track first.csv second-cm.csv", "second-cm.csv.*centimetres"),
+        (
+            "unit-changes-part-way track first.csv second-cm.csv",
+            "second-cm.csv.*centimetres.*unlike those before",
+        ),
         ("unit-changes-part-way track first.csv second-ft.csv", "second-ft.csv.*feet"),
         ("unrelated-list-read-as-ranges locate log.json", "no column is known to hold ranges"),
         (

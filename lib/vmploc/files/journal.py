@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array, numbered
+from vmploc.core.errors import InputError
 from vmploc.core.kinds import RANGE
 from vmploc.core.network import Network
 from vmploc.core.timeline import LATEST, Timeline
@@ -101,7 +102,13 @@ def _check_units_throughout(inputs: Inputs, rows: Array) -> None:
                 ranges=f"{file.name}, about row {log.rows[last]}", anchors_stated=True
             )
             networks = _networks(inputs, stretches[at])
-            check_units([each.with_readings(each.ranges) for each in networks], files)
+            try:
+                check_units([each.with_readings(each.ranges) for each in networks], files)
+            except InputError as error:  # its advice, --unit, would spoil the rest of the log
+                cause = str(error).partition(": give --unit")[0]
+                raise InputError(
+                    f"{cause}, unlike those before: give each part a file, with its unit in the heading"
+                ) from None
 
 
 def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:

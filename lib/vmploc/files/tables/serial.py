@@ -70,7 +70,7 @@ _DIALECTS = [
         "TREK1000",
         Dialect(
             rf"\bmc (?P<mask>{_HEX}{{2}}) (?P<range_mm_hex_list>(?:{_HEX}{{8}} ){{4}})"
-            rf"{_HEX}{{4}} {_HEX}{{2}} {_HEX}{{8}} [at](?P<tag_list>[0-9]+):"
+            rf"{_HEX}{{4}} {_HEX}{{2}} {_HEX}{{1,8}} [at](?P<tag_list>[0-9]+):"
         ),
     ),
     ("DW1000Ranging", Dialect(rf"from: (?P<anchor>\w+)\s+Range: {_RANGE} m", ends="again")),
