@@ -77,8 +77,7 @@ def end_at_once_on_interrupt() -> None:
 
     def wait() -> None:
         signal.sigwait({signal.SIGINT})
-        for draft in list(atomic.drafts):
-            draft.unlink(missing_ok=True)
+        atomic.remove_drafts()
         os.write(2, f"{INTERRUPTED}\n".encode())
         os._exit(130)
 

@@ -12,13 +12,18 @@ from typing import BinaryIO
 
 from vmploc.core.errors import InputError
 
-#: The files that are being written, for whoever must end the process in a hurry.
-drafts: set[Path] = set()
+#: The files that are being written.
+_drafts: set[Path] = set()
+
+
+def remove_drafts() -> None:
+    """For whoever must end the process in a hurry."""
+    for draft in list(_drafts):
+        draft.unlink(missing_ok=True)
 
 
 def _end_without_drafts(number: int, _: object) -> None:
-    for draft in list(drafts):
-        draft.unlink(missing_ok=True)
+    remove_drafts()
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
 
@@ -49,7 +54,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
             return
         target = Path(path).resolve()
         draft = target.with_name(f".{secrets.token_hex(6)}.part")
-        drafts.add(draft)
+        _drafts.add(draft)
         try:
             with _tidy_if_terminated(), draft.open("xb") as stream:
                 yield stream
@@ -60,7 +65,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-            drafts.discard(draft)
+            _drafts.discard(draft)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}): choose another place") from error
 
