@@ -38,6 +38,14 @@ def anchors_of(log):
     return path if (path := log.with_name("anchors.csv")).exists() else None
 
 
+def stream_beside(log, warn):
+    def read(source):
+        inputs = open_inputs(source, anchors_of(log), ReadOptions())
+        return inputs, timeline_of(inputs, piece=True)
+
+    return Stream(Source("stream", b""), read, warn)
+
+
 def listed(timeline):
     links = [[timeline.ids[node] for node in ends] for ends in timeline.ends]
     return [*zip(timeline.seconds - timeline.seconds[0], timeline.stamps, links, timeline.readings.value)]
@@ -47,15 +55,26 @@ def listed(timeline):
 @settings(max_examples=15)
 @given(sizes=st.lists(st.integers(1, 3) | st.integers(1, 20), min_size=1, max_size=8))
 def test_a_stream_is_read_as_its_file_however_it_is_cut_up(log, sizes):
-    def read(source):
-        inputs = open_inputs(source, anchors_of(log), ReadOptions())
-        return inputs, timeline_of(inputs, piece=True)
-
-    stream, lines = Stream(Source("stream", b""), read, pytest.fail), log.read_bytes().splitlines(True)
+    warnings = []
+    stream, lines = stream_beside(log, warnings.append), log.read_bytes().splitlines(True)
     cuts = [0, *np.cumsum(sizes * len(lines))]
     parts = [part for start, end in pairwise(cuts) for part in stream.take(lines[start:end])]
-    whole = read_journal(log, anchors_of(log), ReadOptions()).timeline
-    assert listed(Timeline.joined([*filter(len, [*parts, *stream.close()])])) == listed(whole)
+    whole = read_journal(log, anchors_of(log), ReadOptions())
+    assert listed(Timeline.joined([*filter(len, [*parts, *stream.close()])])) == listed(whole.timeline)
+    assert ["lines are being skipped" in each for each in warnings] == [True] * bool(whole.skipped_lines)
+
+
+@pytest.mark.parametrize("size", [1, 4, 50, 1000])
+@pytest.mark.parametrize(("name", "unit"), [("second-cm.csv", "centimetres"), ("second-ft.csv", "feet")])
+def test_a_stream_stops_soon_after_its_unit_changes(name, unit, size):
+    first = CASES / "unit-changes-part-way/first.csv"
+    good = first.read_bytes().splitlines(True)
+    lines = good + first.with_name(name).read_bytes().splitlines(True)[1:]
+    stream, taken = stream_beside(first, pytest.fail), 0
+    with pytest.raises(InputError, match=rf"about row 3\d\d: .*{unit}.*unlike those before"):
+        for start in range(0, len(lines), size):
+            taken += sum(map(len, stream.take(lines[start : start + size])))
+    assert taken < len(good) + 32
 
 
 @pytest.mark.parametrize(

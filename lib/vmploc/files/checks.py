@@ -138,6 +138,8 @@ class Files(NamedTuple):
     anchors: str
     ranges_stated: bool
     anchors_stated: bool
+    #: In place of the advice to give an option, which would hold for the whole log.
+    remedy: str = ""
 
 
 def _chains(network: Network) -> Array:
@@ -191,10 +193,9 @@ def _refusal(files: Files, unit: str, of_anchors: bool) -> InputError:
         if of_anchors
         else (files.ranges, "ranges", "--unit", "range")
     )
-    return InputError(
-        f"{name}: the {what} fit far better in {_NAMES[unit]} than in metres: "
-        f"give {option} {unit}, or write {heading}_{unit} in the heading; {option} m insists on metres"
-    )
+    usual = f"give {option} {unit}, or write {heading}_{unit} in the heading; {option} m insists on metres"
+    cause = f"the {what} fit far better in {_NAMES[unit]} than in metres"
+    return InputError(f"{name}: {cause}: {files.remedy or usual}")
 
 
 def _factors(files: Files, detour: float) -> dict[tuple[str, bool], float]:

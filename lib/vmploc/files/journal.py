@@ -24,7 +24,7 @@ from vmploc.ranging import measured
 #: The first readings of a log are made into networks, to check its units and its floor plan.
 _SAMPLE = 2000
 #: The readings whose size is compared with that of the next so many.
-_STRETCH = 32
+STRETCH = 32
 
 
 class Journal(NamedTuple):
@@ -84,12 +84,13 @@ def _networks(inputs: Inputs, rows: Array) -> list[Network]:
     return [*build_requests(inputs._replace(log=part)).networks.values()] if part.a else []
 
 
-def _check_units_throughout(inputs: Inputs, rows: Array) -> None:
-    """Wherever the size of the ranges jumps, as it does if their unit changes."""
+def check_units_throughout(inputs: Inputs, unseen: int = 0) -> None:
+    """Wherever the size of the ranges jumps, as it does if their unit changes. A stream has `unseen` rows."""
     log = inputs.log
-    if inputs.options.signal or len(rows := rows[log.kinds[rows] == RANGE]) < 2 * _STRETCH:
+    rows = np.flatnonzero((log.kinds == RANGE) & ~np.isnan(log.values))
+    if inputs.options.signal or len(rows) < 2 * STRETCH:
         return
-    stretches = np.append(rows[: len(rows) // _STRETCH * _STRETCH], rows[-_STRETCH:]).reshape(-1, _STRETCH)
+    stretches = np.append(rows[: len(rows) // STRETCH * STRETCH], rows[-STRETCH:]).reshape(-1, STRETCH)
     sizes = np.log(np.median(np.abs(log.values[stretches]), axis=1) + 1e-9)
     jumps = np.abs(np.diff(sizes, prepend=sizes[0]))
     jumps[2:] = np.maximum(jumps[2:], np.abs(sizes[2:] - sizes[:-2]))
@@ -99,16 +100,11 @@ def _check_units_throughout(inputs: Inputs, rows: Array) -> None:
             number = int(np.count_nonzero(np.diff(log.rows[: last + 1]) < 0))  # rows start again in each file
             file = inputs.sources[min(number, len(inputs.sources) - 1)]
             files = inputs.files._replace(
-                ranges=f"{file.name}, about row {log.rows[last]}", anchors_stated=True
+                ranges=f"{file.name}, about row {log.rows[last] + unseen}",
+                anchors_stated=True,
+                remedy="they are unlike those before, so give each part a file with its unit in the heading",
             )
-            networks = _networks(inputs, stretches[at])
-            try:
-                check_units([each.with_readings(each.ranges) for each in networks], files)
-            except InputError as error:  # its advice, --unit, would spoil the rest of the log
-                cause = str(error).partition(": give --unit")[0]
-                raise InputError(
-                    f"{cause}, unlike those before: give each part a file, with its unit in the heading"
-                ) from None
+            check_units(_networks(inputs, stretches[at]), files)
 
 
 def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:
@@ -121,7 +117,7 @@ def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:
     each_link = rows[np.unique(timeline.link[heard], return_index=True)[1][:_SAMPLE]]
     sample, links = _networks(inputs, early), _networks(inputs, np.setdiff1d(each_link, early))
     warnings = inputs.check([*sample, *links, Network(inputs.anchors, (), timeline.ids)])
-    _check_units_throughout(inputs, rows)
+    check_units_throughout(inputs)
     untimed = ["The requests have no times, and are taken to be a second apart."] * (log.seconds is None)
     return Journal(
         timeline.part(heard),

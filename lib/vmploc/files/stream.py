@@ -12,6 +12,7 @@ import numpy as np
 from vmploc.core.errors import InputError
 from vmploc.core.timeline import Timeline
 from vmploc.files.inputs import Inputs
+from vmploc.files.journal import STRETCH, check_units_throughout
 from vmploc.files.readings import Log
 from vmploc.files.source import Source
 
@@ -58,21 +59,21 @@ def arriving_lines() -> Iterator[list[bytes]]:
 class Stream:
     """Each batch is read below the stream's first lines, which show the reader its headings and layout.
 
-    Between the two go the lines of the last round, which the batch may continue.
+    Between the two go the latest rounds: the batch may continue the last, and is held against them all.
     """
 
     def __init__(
         self, template: Source, read: Callable[[Source], tuple[Inputs, Timeline]], warn: Callable[[str], None]
     ) -> None:
         self._template, self._read, self._warn = template, read, warn
-        self._head, self._round = list[bytes](), list[bytes]()
+        self._head, self._latest = list[bytes](), list[bytes]()
         self._passed, self._last_label, self._requests = 0, None, -1
-        self._causes = {"empty"}
+        self._causes = {"empty", "comments"}
         self.first: Inputs | None = None
         self._refusal: InputError | None = None
 
     def _parsed(self, lines: list[bytes]) -> tuple[Inputs, Timeline]:
-        content = b"".join([*self._head, *self._round, *lines])
+        content = b"".join([*self._head, *self._latest, *lines])
         return self._read(replace(self._template, content=content, warnings=[]))
 
     def _new(self, inputs: Inputs, timeline: Timeline, known: int, passed: int) -> Timeline:
@@ -95,10 +96,11 @@ class Stream:
 
     def _name_losses(self, log: Log, line: int) -> None:
         """Each cause once, when it is first met. The end of the input may never come."""
-        for cause in +log.discarded:
-            if cause not in self._causes:
+        losses = {"readings are being discarded": +log.discarded, "lines are being skipped": +log.skipped}
+        for loss, causes in losses.items():
+            for cause in sorted(causes.keys() - self._causes):
                 self._causes.add(cause)
-                self._warn(f"by line {line}, readings are being discarded: {cause}")
+                self._warn(f"by line {line}, {loss}: {cause}")
 
     def _later(self, lines: list[bytes], passed: int) -> Iterator[Timeline]:
         """A garbled line must not end a live run, so it is found by halving, and left out."""
@@ -110,15 +112,17 @@ class Stream:
                 yield from self._later(lines[half:], passed + half)
             else:
                 self._warn(f"line {passed + 1} is left out: {str(error).split(': ')[1]}")
-                self._round = [*self._round, b"\n"][-_PATIENCE:]
+                self._latest = [*self._latest, b"\n"][-_PATIENCE:]
             return
         head, log = len(self._head), inputs.log
         self._name_losses(log, passed + len(lines))
-        yield self._new(inputs, timeline, head + len(self._round), passed)
-        begun = int(log.labels[-1]) - head - 1 if log.by_row and log.labels else len(self._round + lines)
+        check_units_throughout(inputs, passed - head - len(self._latest))
+        yield self._new(inputs, timeline, head + len(self._latest), passed)
+        latest = -min(2 * STRETCH, len(log.rows))
+        begun = int(log.labels[latest] if log.by_row and log.labels else log.rows[latest]) - head - 1
         if passed == head < _SAMPLE:
             self._head, lines = self._head + lines[: _SAMPLE - head], lines[_SAMPLE - head :]
-        self._round = (self._round + lines)[max(begun - len(self._head) + head, 0) :][-_PATIENCE:]
+        self._latest = (self._latest + lines)[max(begun - len(self._head) + head, 0) :][-_PATIENCE:]
 
     def _begin(self) -> Iterator[Timeline]:
         try:
