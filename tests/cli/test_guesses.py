@@ -126,6 +126,23 @@ def test_a_wide_table_may_hold_arrivals_or_angles(run, name, most):
     assert places(rows) == pytest.approx(places(pd.read_csv("truth.csv")), abs=most)
 
 
+def test_a_wide_table_may_hold_differences(run, tmp_path):
+    folder, log = ROOT / "tests/cases/wide-arrivals-read-as-ranges", tmp_path / "log.csv"
+    arrivals = pd.read_csv(folder / "toa.csv", index_col=0)
+    every = arrivals.sub(arrivals.iloc[:, 0], axis=0).rename(columns=lambda name: name.replace("toa", "tdoa"))
+    for table in (every, every.iloc[:, 1:]):
+        table.to_csv(log)
+        rows, _ = run("wide-arrivals-read-as-ranges locate", log)
+        assert places(rows) == pytest.approx(places(pd.read_csv("truth.csv")), abs=0.15)
+    for table in (
+        every.iloc[:, 2:],
+        every.iloc[:, 1:].rename(columns=lambda name: name.replace("_", "_A_", 1)),
+    ):
+        table.to_csv(log)
+        rows, said = run("wide-arrivals-read-as-ranges locate", log)
+        assert rows is None and "list them a reading a row" in said
+
+
 def test_a_heading_may_turn_as_the_bearings_do(run, tmp_path):
     text = (ROOT / "tests/cases/compass-heading-with-bearings/anchors.csv").read_text()
     (said := tmp_path / "said.csv").write_text(text.replace("heading", "heading_cw"))

@@ -221,7 +221,7 @@ def _collect(table: Table, layout: Layout, options: ReadOptions, places: Array |
         kinds,
         [name if kind == DIFFERENCE else "" for name, kind in zip(each(table.texts(taken["c"])), kinds)]
         if "c" in taken
-        else [""] * len(row),
+        else [layout.channels[c].c for c in channel.tolist()],
         np.array(table.rows)[row],
         each(requests or stamps),
         None,
@@ -297,9 +297,8 @@ def _described(layout: Layout) -> str:
             if isinstance(first, str)
             else roles.describe()
         )
-    measure = {ANGLE: "angle", ARRIVAL: "arrival"}.get(
-        layout.channels[0].kind, "rssi" if layout.signal else "range"
-    )
+    names = {ANGLE: "angle", ARRIVAL: "arrival", DIFFERENCE: f"difference from {layout.channels[0].c!r}"}
+    measure = names.get(layout.channels[0].kind, "rssi" if layout.signal else "range")
     shown = [f"{measure} to {getattr(c.b, 'text', c.b)!r} = {c.value.text!r}" for c in layout.channels]
     spreads = [
         f"{'std' if c.power == 1 else 'variance'} = {c.spread.text!r}" for c in layout.channels if c.spread

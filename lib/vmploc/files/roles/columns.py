@@ -113,6 +113,7 @@ class Channel(NamedTuple):
     spread: Heading | None = None
     power: int = 1  # 2 if the spread is a variance
     kind: int = RANGE
+    c: str = ""  # of a difference, unless a column names it
 
 
 class Layout(NamedTuple):

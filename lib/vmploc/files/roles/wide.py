@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from vmploc.core.kinds import ANGLE, ARRIVAL
+from vmploc.core.kinds import ANGLE, ARRIVAL, DIFFERENCE
 from vmploc.core.text import some
 from vmploc.files.roles.columns import (
     READING_ROLES,
@@ -38,7 +38,7 @@ class _Candidate(NamedTuple):
 
     doubt: tuple[bool, int, int]
     role: str
-    unit: str
+    words: Words
     columns: Series
 
 
@@ -96,7 +96,7 @@ def _candidates(roles: Roles, wanted: Wanted, sure: bool) -> tuple[list[_Candida
         if role in ("std", "variance"):
             spreads[role] = columns
         elif role and len(filled) >= enough > 0 and not (sure and (vague or other_kind)):
-            found.append(_Candidate((other_kind, rank, -len(columns)), role, unit, columns))
+            found.append(_Candidate((other_kind, rank, -len(columns)), role, words, columns))
     return sorted(found, key=lambda candidate: candidate.doubt), spreads
 
 
@@ -115,8 +115,8 @@ def _unmatched(roles: Roles, chosen: _Candidate, anchors: KnownIds) -> tuple[str
     if not all(isinstance(b, str) for b in chosen.columns):
         return ()
     matched = [*chosen.columns.values()]
-    shapes = {found[1] for heading in matched if (found := numbered(heading))}
-    alike = [h for h in roles.free if (n := numbered(h)) and n[1] in shapes and h.unit == chosen.unit]
+    shapes, unit = {found[1] for h in matched if (found := numbered(h))}, _without_id(matched[0]).unit
+    alike = [h for h in roles.free if (n := numbered(h)) and n[1] in shapes and h.unit == unit]
     left = [heading for heading in alike if heading not in matched]
     if left and (spare := [anchor for anchor in anchors.ids if anchor not in chosen.columns]):
         every = sorted([*matched, *left], key=lambda heading: heading.column)
@@ -176,13 +176,19 @@ def wide_layout(table: Table, wanted: Wanted, sure: bool = False) -> Layout | No
     if best.doubt[1] != _OTHER_KIND:
         unproven = best.doubt[1] == _NOT_RULED_OUT and not signal
         return Layout(roles, channels, signal, True, notes, unproven=first.text * unproven)
-    if best.role not in _KINDS:
+    kind, unnamed = _KINDS.get(best.role), [anchor for anchor in anchors.ids if anchor not in best.columns]
+    # tdoa_B is B's arrival less that of the one anchor without a column. tdoa_A_B could be either way round.
+    if best.role == "difference" and len(unnamed) < 2 and not any(map(anchors.find, best.words)):
+        kind = DIFFERENCE if unnamed else ARRIVAL
+    if kind is None:
         remedy = "call them angle_… if anticlockwise from +x, or bearing_… if clockwise from north"
         remedy = remedy if best.role == "azimuth" else "list them a reading a row"
         raise table.source.error(None, f"the columns like {first.text!r} hold no ranges", remedy)
-    if best.role != "arrival" and (question := about_radians(table, first)):
+    if kind == ANGLE and (question := about_radians(table, first)):
         raise table.source.error(None, *question)
-    channels = [channel._replace(kind=_KINDS[best.role]) for channel in channels]
+    channels = [
+        channel._replace(kind=kind, c=unnamed[0] if kind == DIFFERENCE else "") for channel in channels
+    ]
     return Layout(roles, channels, False, True, notes, directed=False, compass=best.role == "bearing")
 
 
