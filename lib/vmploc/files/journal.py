@@ -104,7 +104,8 @@ def check_units_throughout(inputs: Inputs, unseen: int = 0) -> None:
                 anchors_stated=True,
                 remedy="they are unlike those before, so give each part a file with its unit in the heading",
             )
-            check_units(_networks(inputs, stretches[at]), files)
+            # Once the median has jumped, the later half has only the new unit.
+            check_units(_networks(inputs, stretches[at, STRETCH // 2 :]), files)
 
 
 def read_journal(ranges: Any, anchors: Any, options: ReadOptions) -> Journal:

@@ -166,4 +166,6 @@ def serial_log(source: Source, pattern: str | None = None) -> list[Sheet]:
         )
     records = _alike_in_time(sorted(records, key=lambda record: record[0]))
     used = {int(line) for number, record in records for line in (number, record["request"])}
+    if any(dialect.opening and re.search(dialect.opening, plain[-1][1]) for _, dialect in found):
+        used.add(plain[-1][0])  # in a stream, its readings are still to come
     return [from_records(name, records, len({n for n, _ in lines} - used))]
