@@ -1,8 +1,13 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 from vmploc.cli import main
+from vmploc.core.interpreter import COMPILE
 
+# Otherwise the order of the tests would decide which of them meet compiled code.
+os.environ[COMPILE] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

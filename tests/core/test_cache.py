@@ -34,7 +34,7 @@ if meeting := os.environ.get("MEETING"):
         save(*arguments)
     cache.KernelCache.save_overload = together
 
-print([total(np.arange(5, dtype=kind)) for kind in sys.argv[1:]], len(total.stats.cache_misses))
+print([total(np.arange(5, dtype=kind)) for kind in sys.argv[1:]], len(total.compiled.stats.cache_misses))
 """
 KINDS = "int8", "float32", "float64"
 
@@ -167,13 +167,18 @@ def test_a_helper_starts_only_while_kernels_are_missing_and_is_ended_with_the_wo
     monkeypatch.setattr(ahead.subprocess, "Popen", idler)
     monkeypatch.setattr(ahead, "cores", lambda: 2)
     monkeypatch.setattr(cache, "FOLDER", tmp_path / "kernels")
+    with ahead.helper():
+        pass
+    assert not started
+    monkeypatch.setattr(ahead, "_PATIENCE", 0)
     with pytest.raises(KeyError), ahead.helper():
+        while not started:
+            time.sleep(0.01)
         assert started[0].poll() is None
         raise KeyError
     assert started[0].poll() is not None
     (cache.FOLDER / f"{cache._stem(ahead.multilaterate)}-0").touch()
-    with ahead.helper():
-        assert len(started) == 1
+    assert not ahead._would_help()
 
 
 def test_the_helper_compiles_what_a_joint_fit_then_uses():
@@ -187,7 +192,7 @@ kernels = fit._assemble, covariances.invert, covariances._gather, modes._of_gaus
 kernels += noise._tally, noise.honest_weights, misfits.link_residuals, symmetry.symmetries
 for work in (ahead._rehearse, lambda: locate(scenarios.many_hops("square", 20, 0).network)):
     work()
-    print(*(len(each.signatures) for each in kernels))
+    print(*(len(each.compiled.signatures) for each in kernels))
 """
     printed = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True

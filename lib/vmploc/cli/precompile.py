@@ -7,13 +7,17 @@ for both to write. Whatever the helper has not finished, the first process compi
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vmploc.core import atomic, cache
+from vmploc.core import atomic, cache, interpreter
 from vmploc.core.errors import InputError
 from vmploc.core.jit import cores
 from vmploc.methods.joint.search.multilateration import multilaterate
+
+#: Seconds: work that is interpreted within this time needs no help, and would only be slowed by it.
+_PATIENCE = 2.0
 
 
 def _would_help() -> bool:
@@ -27,16 +31,23 @@ def _would_help() -> bool:
 @contextmanager
 def helper() -> Iterator[None]:
     """Nothing outlives the block. If this process is killed, the helper ends after its few kernels."""
-    if not _would_help():
-        yield
-        return
     # With -P, no file in the user's folder can stand in for a module.
     command, silent = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
-    with subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent) as process:
-        try:
-            yield
-        finally:
-            process.kill()
+    done = threading.Event()
+
+    def attend() -> None:
+        if not done.wait(_PATIENCE) and _would_help():
+            with subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent) as process:
+                done.wait()
+                process.kill()
+
+    thread = threading.Thread(target=attend)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def _rehearse() -> None:
@@ -48,6 +59,7 @@ def _rehearse() -> None:
     from vmploc.methods.joint.noise import first_guess
     from vmploc.methods.joint.stacking import stack
 
+    interpreter.stop()
     anchors = {"A": (0, 0), "B": (9, 0), "C": (0, 9)}
     toy = Network(anchors, [(name, "tag", metres, 0.1) for name, metres in zip(anchors, (1, 1, 2))])
     calibrator = Calibrator(stack([(toy, prepare(toy, None))], None))

@@ -73,15 +73,15 @@ def _records(types: Any) -> Iterator[type]:
         yield from _records(getattr(each, "types", ()))
 
 
-def _stem(dispatcher: Any) -> str:
+def _stem(entry: Any) -> str:
     tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    digest = hashlib.sha256(repr((fingerprint(dispatcher), tools)).encode())
-    return f"{dispatcher.__name__}-{digest.hexdigest()[:16]}"
+    digest = hashlib.sha256(repr((fingerprint(entry), tools)).encode())
+    return f"{entry.__name__}-{digest.hexdigest()[:16]}"
 
 
-def holds(dispatcher: Any) -> bool:
+def holds(entry: Any) -> bool:
     """Whether this version of an entry has been compiled, for any arguments."""
-    return any(FOLDER.glob(f"{_stem(dispatcher)}-*"))
+    return any(FOLDER.glob(f"{_stem(entry)}-*"))
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
@@ -91,14 +91,20 @@ def _checksum(path: Path, content: bytes) -> bytes:
 class KernelCache(NullCache):
     """Takes the place of numba's cache in one function's dispatcher."""
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
+    def __init__(self, entry: Any) -> None:
+        self._entry = entry
+
+    def holds(self, arguments: tuple[Any, ...]) -> bool:
+        if not any(FOLDER.glob(f"{self._entry.__name__}-*")):  # which saves reading its code
+            return False
+        signature = tuple(map(numba.typeof, arguments))
+        return os.path.exists(self._path(signature, self._entry.compiled.targetctx.codegen()))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         settings = [getattr(numba.config, name) for name in _SETTINGS]
         records = [fingerprint(record) for record in _records(signature)]
         key = repr((str(signature), records, codegen.magic_tuple(), settings))
-        return FOLDER / f"{_stem(self._dispatcher)}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        return FOLDER / f"{_stem(self._entry)}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         context.refresh()

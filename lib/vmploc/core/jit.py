@@ -5,10 +5,13 @@ numba's thread pools either: kernels release the GIL, and plain threads share th
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from functools import update_wrapper
+from typing import Any, TypeVar, cast
 
 import numba
 
+from vmploc.core import interpreter
 from vmploc.core.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,12 +20,40 @@ _numba: Any = numba  # its type stubs know neither its settings nor all of its o
 OPTIONS: Any = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
+class Entry:
+    """Runs its compiled code if there is any, and is otherwise interpreted for as long as that is allowed."""
+
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.compiled_as = function, (function, allocates, OPTIONS)
+        self.compiled = _numba.njit(_nrt=allocates, **OPTIONS)(function)
+        self.compiled._cache = self._cache = KernelCache(self)
+        self._is_stored: dict[tuple[type, ...], bool] = {}  # by the arguments' classes
+
+    def __call__(self, *arguments: Any) -> Any:
+        classes = tuple(map(type, arguments))
+        if not self._is_stored.get(classes):
+            if interpreter.is_running():
+                return self.py_func(*arguments)
+            if interpreter.is_available():
+                if classes not in self._is_stored:
+                    self._is_stored[classes] = self._cache.holds(arguments)
+                if not self._is_stored[classes]:
+                    with suppress(interpreter.Declined):
+                        return interpreter.run(self.py_func, arguments)
+            self._is_stored[classes] = True
+        return self.compiled(*arguments)
+
+
+@_numba.extending.typeof_impl.register(Entry)
+def _(value: Entry, _: Any) -> Any:
+    """Compiled code that calls an entry calls its compiled code."""
+    return numba.typeof(value.compiled)
+
+
 def entry(function: Function, allocates: bool = True) -> Function:
     """Compile a function that Python calls, and cache it with everything it calls."""
-    dispatcher = _numba.njit(_nrt=allocates, **OPTIONS)(function)
-    dispatcher.compiled_as = function, allocates, OPTIONS
-    dispatcher._cache = KernelCache(dispatcher)
-    return dispatcher
+    return cast(Function, Entry(function, allocates))
 
 
 def lean_entry(function: Function) -> Function:
@@ -32,8 +63,10 @@ def lean_entry(function: Function) -> Function:
 
 def kernel(function: Function, pasted: bool = False) -> Function:
     """Compile an inner function. It cannot allocate, and so pays for no reference counting."""
-    vars(function)["compiled_as"] = pasted
-    return _numba.extending.register_jitable(_nrt=False, forceinline=pasted, **OPTIONS)(function)
+    timed, options = interpreter.timed(function), OPTIONS | {"_nrt": False, "forceinline": pasted}
+    vars(timed).update(compiled_as=(function, pasted), python_only=True)
+    _numba.extending.overload(timed, jit_options=options, strict=False)(lambda *_, **__: function)
+    return cast(Function, timed)
 
 
 def inline(function: Function) -> Function:

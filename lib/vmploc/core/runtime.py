@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any
 
+from vmploc.core import interpreter
+
 #: Mobiles: a smaller network is done before the threads have paid for themselves.
 LARGE = 1000
 _SMALLEST_SHARE = 8
@@ -18,6 +20,7 @@ _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", de
 @contextmanager
 def team(threads: int) -> Iterator[None]:
     """Within this block `share` uses that many threads. None outlives it, so a later fork is safe."""
+    interpreter.stop()  # undoing one thread's call would undo the others' work
     with ThreadPoolExecutor(threads) as pool:
         token = _team.set((pool, threads))
         try:

@@ -10,6 +10,7 @@ import numpy as np
 import vmploc
 from vmploc import scenarios
 from vmploc.bounds import cramer_rao
+from vmploc.core import interpreter
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError, MethodError, check_type
 from vmploc.core.protocol import Protocol
@@ -132,6 +133,7 @@ def _bound(scenario: Scenario) -> Array:
 
 
 def run_chunk(plan: dict[str, Any], setting: int, trials: range) -> Results:
+    interpreter.stop()  # not even a last bit may depend on where or when a trial ran
     chosen, nodes, traffic, bounds = plan["settings"][setting], [], [], []
     methods = [(label, options_in(plan, chosen, label, own)) for label, own in plan["methods"]]
     for trial in trials:

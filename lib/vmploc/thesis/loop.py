@@ -102,7 +102,7 @@ def _dispatch(position: int, allocates: bool = False) -> Callable[..., Any]:
     """A kernel that the compiler replaces with the one registered for its first argument's class."""
 
     def placeholder(*arguments: Any) -> Any:
-        raise TypeError("only compiled code can call a registered kernel")
+        return arguments[0].compiled_as[position](*arguments)
 
     @overload(placeholder, allocates)
     def _(*arguments: Any) -> Callable[..., Any]:

@@ -13,6 +13,7 @@ import nbformat
 import yaml
 
 from vmploc.core.cache import QUIET
+from vmploc.core.interpreter import COMPILE
 from vmploc.core.errors import InputError, WorkbookError
 from vmploc.workbook import layout
 
@@ -104,6 +105,7 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         layout.OUTPUT: str(scratch / "made"),
         layout.TRY_SLIDERS: "1",
         QUIET: "1",  # what a notebook prints must not depend on the cache
+        COMPILE: "1",  # the sliders need it all compiled, so interpreting first would only add to the wait
     }
     if environment.get(layout.FRAMES):
         environment[layout.FRAMES] = os.path.abspath(Path(environment[layout.FRAMES], path.stem))

@@ -17,7 +17,7 @@ from numpy import float32 as f32
 
 from vmploc.core.arrays import Array
 from vmploc.core.compress import LOG_DENSITY, MASS, POINT_X, POINT_Y, POINT_Z, SCRATCH
-from vmploc.core.jit import inline, kernel
+from vmploc.core.jit import inline, kernel, overload
 from vmploc.core.mixture import WEIGHT, XX, XY, XZ, YY, YZ, ZZ, X, Y, Z
 from vmploc.core.noise import SHADOWED, TOO_LONG, TOO_SHORT
 from vmploc.core.vectors import Triple
@@ -43,7 +43,13 @@ def _same_bits(_: Any, value: Any) -> Any:
     return result(value), build
 
 
-same_bits: Any = _same_bits
+def same_bits(value: Any) -> Any:
+    return value.view(np.int32 if value.dtype == f32 else f32)
+
+
+@overload(same_bits, allocates=False)
+def _(value: Any) -> Any:
+    return lambda value: _same_bits(value)  # type: ignore[call-arg]
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core import interpreter
 from vmploc.core.errors import MethodError
 from vmploc.core.priors import GaussianPrior
 from vmploc.core.radio import Radio
@@ -114,6 +115,7 @@ def talk(
 def compile_for(method: Any) -> None:
     """If the class is ours or builds on one, compile now: a radio that did so in a round would seem dead."""
     ours = [kind for kind in unwrapped(method).__mro__ if kind.__module__.startswith("vmploc.")]
+    interpreter.stop()
     for kind in ours[:1]:
         radio = Radio("m", 2, GaussianPrior((0, 0), 1), None, (Link("m", "a", 1.0, 1.0),))
         own = kind(radio)
