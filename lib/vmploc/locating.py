@@ -12,6 +12,7 @@ from vmploc.core.jit import cores
 from vmploc.core.network import Network
 from vmploc.core.priors import GaussianPrior, Priors
 from vmploc.core.problem import Heights, Options, prepare
+from vmploc.core.progress import bar, counted
 from vmploc.core.protocol import MOST_COMPONENTS, Protocol
 from vmploc.core.readings import LONGEST
 from vmploc.core.runtime import LARGE, team
@@ -202,11 +203,8 @@ def _solved(
     solutions: Iterable[Solution] = (
         _calibrated(networks, checked, kept, threads) if kept else _solutions(networks, checked, threads)
     )
-    if progress:
-        from tqdm import tqdm
-
-        solutions = tqdm(solutions, total=len(networks), unit=" requests", delay=2, leave=False, disable=None)
-    return list(solutions)
+    with bar(progress, "locating", by_stages=True):
+        return list(counted(solutions, "locating", len(networks)))
 
 
 def _checked(

@@ -26,7 +26,9 @@ lone = vmploc.Network(anchors, [(a, b, metres, 0.05) for _, a, b, metres in log[
 found = {name: [*vmploc.locate(survey.network, name).records()] for name in ("joint", "vmp", "bvmp")}
 found |= {name: [*vmploc.locate(lone, name, iterations=most).records()]
           for name, most in (("mbp", 3), ("dgn", 100))}
-found |= {online: [*vmploc.track(anchors, log, online=online).records()] for online in (False, True)}
+for online in (False, True):
+    columns = vmploc.track(anchors, log, online=online).columns()
+    found[online] = [dict(zip(columns, row)) for row in zip(*columns.values())]
 sys.stdout.buffer.write(pickle.dumps(found))
 """
 

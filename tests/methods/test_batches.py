@@ -143,10 +143,10 @@ def test_a_network_with_few_anchors_is_not_cut(monkeypatch):
 
 
 def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
-    totals = []
-    monkeypatch.setattr("tqdm.tqdm", lambda solutions, total, **_: totals.append(total) or solutions)
+    shares = []
+    monkeypatch.setattr("vmploc.core.progress.stage", lambda _, done: shares.append(done))
     assert len(locate_all(requests(batches.MANY), progress=True)) == batches.MANY
-    assert totals == [batches.MANY]
+    assert shares[-batches.MANY :] == [number / batches.MANY for number in range(batches.MANY)]
 
 
 @pytest.mark.parametrize("offsets", [(0, 0, 0, 0), (0.02,) * 4, (0.03, 0, -0.03, 0)])

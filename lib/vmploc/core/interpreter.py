@@ -66,7 +66,7 @@ def _leaves(value: Any) -> Iterator[Any]:
         yield value
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """Its attributes are its fields, as in compiled code. np.record's `size` and `std` would hide ours."""
 
     __getattribute__: Any = np.void.__getitem__

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array, numbered
-from vmploc.core.errors import InputError
 from vmploc.core.kinds import RANGE
 from vmploc.core.network import Network
 from vmploc.core.timeline import LATEST, Timeline

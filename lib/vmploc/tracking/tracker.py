@@ -1,8 +1,7 @@
 """`track` and `Tracker`: the ways in for nodes that move."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat
 from os import PathLike
@@ -17,6 +16,7 @@ from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
 from vmploc.core.network import Network, is_frame
 from vmploc.core.priors import FloorPlan
 from vmploc.core.problem import Heights
+from vmploc.core.progress import bar
 from vmploc.core.readings import LONGEST, SMALLEST_STD
 from vmploc.core.solution import STATUSES, Solution, Surveyed
 from vmploc.core.stuck import CAUSE, StuckRanges
@@ -291,19 +291,6 @@ class Tracker:
         )
 
 
-@contextmanager
-def _bar(shown: bool) -> Iterator[Callable[[float], object]]:
-    """A function that is told each share of the work as it is done."""
-    if not shown:
-        yield lambda share: None
-        return
-    from tqdm import tqdm
-
-    form = "tracking {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.001, bar_format=form, delay=2, leave=False, disable=None) as bar:
-        yield bar.update
-
-
 def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool) -> tuple[Any, Timeline]:
     """Takes the options for reading files out of `options`."""
     reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
@@ -384,7 +371,8 @@ def track(
     if not runs:
         lone = "; arrivals count only if several have the same time" * bool(timeline.readings.kinds)
         raise InputError(f"there is no reading of a node that is not an anchor{lone}")
-    with _bar(progress) as advance:
+    with bar(progress, "tracking") as shown:
+        advance = (lambda share: None) if shown is None else shown.update
         if online:
             parts = []
             if every := options.get("every"):  # the batches are each within the limit, and all are kept

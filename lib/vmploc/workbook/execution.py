@@ -13,8 +13,8 @@ import nbformat
 import yaml
 
 from vmploc.core.cache import QUIET
-from vmploc.core.interpreter import COMPILE
 from vmploc.core.errors import InputError, WorkbookError
+from vmploc.core.interpreter import COMPILE
 from vmploc.workbook import layout
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"

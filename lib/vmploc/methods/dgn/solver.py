@@ -10,6 +10,7 @@ from vmploc.core.mixture import WEIGHT, X, Z
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome, Rounds, learned_stds, point_beliefs
 from vmploc.core.problem import Options, Problem, Requests
+from vmploc.core.progress import counted
 from vmploc.methods.dgn import rounds
 from vmploc.methods.dgn.radio import DGN
 from vmploc.methods.dgn.state import Radios, switched_on
@@ -46,7 +47,7 @@ def _run(network: Network, problem: Problem, options: Options) -> Outcome:
     dies = rules.dies[edges[carrier, 2]] if len(rules.dies) else loop.NEVER
     words, lengths = np.zeros((nodes, WORDS), np.int16), np.zeros(nodes, np.int64)
     sent, history = np.zeros((nodes, 3), np.int64), []
-    for turn in range(1, options.iterations + 1):
+    for turn in counted(range(1, options.iterations + 1), "passing messages", options.iterations):
         if options.history:
             history.append(_beliefs(radios, problem)[0])
         rounds.write(radios, turn, words, lengths)

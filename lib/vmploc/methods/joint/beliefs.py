@@ -13,6 +13,7 @@ from vmploc.core.arrays import Array, by_key
 from vmploc.core.compress import LOG_DENSITY, MASS, SCRATCH, compress
 from vmploc.core.jit import entry
 from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
+from vmploc.core.progress import counted
 from vmploc.core.vectors import at, put
 from vmploc.methods.joint.constants import (
     AFFORDABLE,
@@ -126,7 +127,7 @@ class Beliefs:
         # What holds a cluster is not exact either: it gives as far as its own links let it.
         stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), len(self.points))
         play = np.where(model.free, model.axes / (stiffness + 1e-300), 0)
-        for cluster in clusters:
+        for cluster in counted(clusters, "sampling", len(clusters)):
             self.alone[cluster] = len(cluster) == 1
             silent = (request == request[cluster[0]]).nonzero()[0] if radio_range else None
             own, members, links = part(model, cluster, silent)

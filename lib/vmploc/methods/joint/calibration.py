@@ -16,6 +16,7 @@ from vmploc.core.arrays import Array, pair_numbers
 from vmploc.core.calibration import NOISE_FIELDS, Calibration
 from vmploc.core.kinds import ANGLE, RANGE
 from vmploc.core.noise import LASTING
+from vmploc.core.progress import counted, stage
 from vmploc.core.residuals import wrapped
 from vmploc.methods.joint import noise as noises
 from vmploc.methods.joint.constants import (
@@ -241,6 +242,7 @@ class Calibrator:
 
         `near` says that these are very many requests of ranges, whose noise a sample has found.
         """
+        stage("learning the noise")
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
         # The search held the anchors where they were said to be, so their links may start far off.
         widening = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)
@@ -254,7 +256,8 @@ class Calibrator:
         if effects and state.effects:
             bare = self._converged(self.fitted({}, state.noise, state.fit))
             state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
-        for effect in self.candidates if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ():
+        candidates = self.candidates if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ()
+        for effect in counted(candidates, "calibrating", len(candidates)):
             state = state if effect in state.effects else self._with(effect, state, screen=near)
         return state
 

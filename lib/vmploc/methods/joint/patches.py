@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 from vmploc.core.arrays import Array
 from vmploc.core.calibration import Calibration
 from vmploc.core.problem import Options
+from vmploc.core.progress import counted
 from vmploc.methods.joint.constants import MOST_OVERLAP, PATCH
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.fitting import Fitted, fit_whole
@@ -81,7 +82,7 @@ def fit_each(whole: Stack, patches: list[Patch], options: Options) -> Fitted:
     unused, calibrated, relative = np.empty(0), np.zeros(len(owner)), np.zeros(len(owner))
     spread = Spread(np.zeros((len(points), 3, 3)), unused, unused, unused, calibrated, relative, 0.0)
     modes, endings = [], []
-    for core, mobiles in patches:
+    for core, mobiles in counted(patches, "fitting patches", len(patches)):
         own, nodes, links = whole.cut(mobiles)
         fit = fit_whole(own, options)
         inner, owned = np.isin(nodes, core), np.isin(owner[links], core)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from vmploc.core.arrays import Array
 from vmploc.core import interpreter
+from vmploc.core.arrays import Array
 from vmploc.core.errors import MethodError
 from vmploc.core.priors import GaussianPrior
 from vmploc.core.radio import Radio

@@ -4,6 +4,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ARRIVAL
+from vmploc.core.progress import counted
 from vmploc.methods.joint.constants import CERTAIN, LARGE_RESIDUAL, MOST_DOUBTED, SMALL_TYPO, TYPO
 from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.model import Model, groups, part
@@ -78,7 +79,7 @@ class Search:
             model.kind == ARRIVAL
         )
         self._leads[model.ends[doubted]] = 0
-        for number, nodes in enumerate(self._sets):
+        for number, nodes in enumerate(counted(self._sets, "searching", len(self._sets))):
             # After a typo, a new search would lose the modes in which another anchor is at fault.
             if len(nodes) == 1 or self._leads[nodes].min() >= CERTAIN or number in self.mistyped:
                 continue

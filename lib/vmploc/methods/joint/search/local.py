@@ -12,6 +12,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.progress import counted
 from vmploc.methods.joint.constants import (
     CUTS,
     FEW_LARGE,
@@ -63,9 +64,10 @@ class LocalSearch:
 
     def improve(self) -> None:
         self._tried.clear()
-        for _ in range(SWEEPS):
+        for sweep in range(SWEEPS):
             self.modes.points = self.starts.settle(self.points).points
-            fresh = filter(self._is_new, self._weak_parts())
+            weak = self._weak_parts()
+            fresh = filter(self._is_new, counted(weak, f"searching, pass {sweep + 1}", len(weak)))
             if sum(any(self.modes.offer(*each) for each in self._of_part(nodes)) for nodes in fresh):
                 continue
             if not self._restarts or not self._is_in_doubt():
