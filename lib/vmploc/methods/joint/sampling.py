@@ -109,7 +109,7 @@ def _silence_cost(chain: _Chain, node: int, place: Triple) -> float:
 
 @inline
 def _decide(chain: _Chain, count: int, bonded: bool, rng: np.random.Generator) -> None:
-    """Metropolis's rule for the cluster. If it was `bonded`, its links to free nodes are already paid for."""
+    """Metropolis's rule for the cluster. If it was `bonded`, its links are already paid for."""
     model, graph, rise = chain.model, chain.model.graph, 0.0
     for i in range(count):
         node = chain.cluster[i]
@@ -121,7 +121,7 @@ def _decide(chain: _Chain, count: int, bonded: bool, rng: np.random.Generator) -
             other, link = graph.neighbour[edge], graph.link[edge]
             there = at(chain.tried, other) if chain.role[other] == _MOVES else at(chain.points, other)
             chain.tried_costs[link] = _cost(chain, link, new, there, chain.cooling)
-            if chain.role[other] != _MOVES and not (bonded and model.axes[other]):
+            if chain.role[other] != _MOVES and not bonded:
                 rise += chain.tried_costs[link] - chain.costs[link]
         if chain.silence.radio_range:
             rise += _silence_cost(chain, node, new) - _silence_cost(chain, node, old)
@@ -143,7 +143,7 @@ def _any_edge(model: Model, node: int, rng: np.random.Generator) -> int:
 def _nearby(chain: _Chain, node: int, rng: np.random.Generator) -> Triple:
     model, axes = chain.model, chain.model.axes[node]
     walled = model.wall_span[node, 1] > model.wall_span[node, 0]
-    scale = (model.precision[node, 2] * (1 / FLOOR_PRECISION if walled else 1.0)) ** -0.5
+    scale = math.sqrt((FLOOR_PRECISION if walled else 1.0) / model.precision[node, 2])
     size = rng.random()
     if model.graph.first[node + 1] > model.graph.first[node]:
         link = model.graph.link[_any_edge(model, node, rng)]
@@ -163,17 +163,20 @@ def _step(chain: _Chain, node: int, rng: np.random.Generator) -> None:
 
 @inline
 def _recruit(chain: _Chain, pivot: Triple, normal: Triple, rng: np.random.Generator) -> int:
-    """Grow the cluster over the links that the mirror would break. Its size is negated if it is stuck."""
+    """Grow the cluster over the links that the mirror would break.
+
+    Its size is negated if it is stuck, as on a link to a held node. That ends most attempts early.
+    """
     model, graph, count, i = chain.model, chain.model.graph, 1, 0
     while i < count:
         node, i = chain.cluster[i], i + 1
         for edge in range(graph.first[node], graph.first[node + 1]):
             other, link = graph.neighbour[edge], graph.link[edge]
-            if model.axes[other] and chain.role[other] == _STAYS:
+            if chain.role[other] == _STAYS:
                 there = at(chain.points, other)
                 rise = _cost(chain, link, at(chain.tried, node), there, chain.cooling) - chain.costs[link]
-                if rise > rng.standard_exponential():
-                    if count == LARGEST_CLUSTER or (model.axes[other] == 2 and normal[2] != 0):
+                if rise > 0 and rise > rng.standard_exponential():
+                    if count == LARGEST_CLUSTER or model.axes[other] < (3 if normal[2] else 2):
                         return -count
                     image = _snapped(mirrored(there, pivot, normal), chain.lattice, model.axes[other])
                     put(chain.tried, other, image)
