@@ -94,9 +94,9 @@ class LocalSearch:
 
     @property
     def strain(self) -> float:
-        """The nats that the fit would gain if no anchor held it."""
-        free = self.starts.shape_system.fit(self.starts.shape, self.points, steps=8, enough=ROUGH)
-        return self.modes.cost - free.cost
+        """The nats that the readings would gain if neither anchors nor priors held the fit."""
+        system, shape = self.starts.shape_system, self.starts.shape
+        return system.cost(shape, self.points) - system.fit(shape, self.points, steps=8, enough=ROUGH).cost
 
     def _is_in_doubt(self) -> bool:
         """Whether a better mode may hide: outliers mask one, and a large part on a hinge has several."""
