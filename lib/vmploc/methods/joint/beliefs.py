@@ -33,6 +33,7 @@ from vmploc.methods.joint.sampling import ladder, sample
 from vmploc.methods.joint.search.modes import Mode
 from vmploc.methods.joint.search.multilateration import relocate
 from vmploc.methods.joint.search.node import COST, polish
+from vmploc.methods.joint.stacking import Stack
 
 
 @entry
@@ -69,6 +70,13 @@ def _climb(model: Model, points: Array, nodes: Array, places: Array, wanted: Arr
                 put(places[i], mode, polish(model, points, placed, node, at(places[i], mode), 6))
 
 
+def small_and_noisy(model: Model, request: Array, silent: bool = False) -> Array:
+    """(nodes,) whether its request is one to sample whole. If silence is evidence, any small one is."""
+    owner, count = request[model.ends[:, 0]], request.max() + 1
+    noise, length = (np.bincount(owner, each, count) for each in (model.metres, np.abs(model.range)))
+    return ((np.bincount(request, model.free) <= SMALL) & ((noise > NOISY * length) | silent))[request]
+
+
 class Beliefs:
     """`rows` has a mixture for each node, and `peaks` the two places where its density is known to peak."""
 
@@ -99,17 +107,11 @@ class Beliefs:
             loose[own[bent & (self.variance[own] > 0.3 * self.variance[other])]] = True
         return loose & model.free
 
-    def _clusters(self, request: Array, radio_range: float) -> list[Array]:
+    def _clusters(self, request: Array) -> list[Array]:
         """The sets of nodes to sample together: small noisy requests, and linked loose nodes elsewhere."""
-        model, owner = self.model, request[self.model.ends[:, 0]]
-        noise, length = (
-            np.bincount(owner, v, request.max() + 1) for v in (model.metres, np.abs(model.range))
-        )
-        small = np.bincount(request, model.free) <= SMALL
-        self.whole[:] = (small & ((noise > NOISY * length) | (radio_range > 0)))[request]
-        nodes = (model.free & self.whole).nonzero()[0]
+        nodes = (self.model.free & self.whole).nonzero()[0]
         requests = [nodes[members] for members in by_key(request[nodes])]
-        return groups(model.ends, self.loose & ~self.whole) + requests
+        return groups(self.model.ends, self.loose & ~self.whole) + requests
 
     def _beyond(self, cluster: Array, holders: Array, samples: Array) -> Array:
         """(nodes or 1, 3, 3) the uncertainty that a cluster's samples cannot show."""
@@ -120,9 +122,11 @@ class Beliefs:
         missing = np.maximum(1 - samples.var(axis=0).sum(axis=1) / self.variance[cluster], 0)
         return self.spread.nodes[cluster] * missing[:, None, None]
 
-    def sample(self, request: Array, radio_range: float, open_site: bool) -> None:
-        """`request` numbers each node's request. `open_site` says that no prior was given."""
-        model, clusters = self.model, self._clusters(request, radio_range)
+    def sample(self, stack: Stack, radio_range: float, open_site: bool) -> None:
+        """`open_site` says that no prior was given."""
+        model, request = self.model, stack.moment
+        self.whole[:] = small_and_noisy(model, request, radio_range > 0) | stack.sampled
+        clusters = self._clusters(request)
         sweeps = int(np.clip(AFFORDABLE // max(sum(map(len, clusters)), 1), *SAMPLER_SWEEPS))
         # What holds a cluster is not exact either: it gives as far as its own links let it.
         stiffness = np.bincount(model.ends.ravel(), np.repeat(model.metres**-2, 2), len(self.points))

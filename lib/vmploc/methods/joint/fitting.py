@@ -70,7 +70,8 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
     """The search needs the noise, and the noise needs a fit, so they take turns."""
     pilot = None if calibrator.given.kinds else _pilot(calibrator.stack, robust)
     noise = pilot or first_guess(calibrator.given, robust)
-    search = Search(calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2), rng)
+    first = calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2)
+    search = Search(first, rng, calibrator.stack.sampled)
     state, effects, given = calibrator.learn(noise, search.points, effects=False), 0, calibrator.given
     for _ in range(3):
         if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start

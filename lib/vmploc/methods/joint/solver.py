@@ -11,7 +11,7 @@ from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import Options, Problem, Requests
 from vmploc.core.traffic import centralising
 from vmploc.methods.joint import patches
-from vmploc.methods.joint.beliefs import Beliefs
+from vmploc.methods.joint.beliefs import Beliefs, small_and_noisy
 from vmploc.methods.joint.cost import standardised_residuals
 from vmploc.methods.joint.fitting import fit_whole
 from vmploc.methods.joint.stacking import Stack, stack
@@ -41,10 +41,11 @@ class _Answer:
     """The fit of a whole stack, which is then cut into one Outcome for each request."""
 
     def __init__(self, whole: Stack, options: Options, dimension: int) -> None:
+        whole = whole._replace(sampled=small_and_noisy(whole.model, whole.moment))
         cover = [] if options.relative else patches.cover(whole)
         fit = patches.fit_each(whole, cover, options) if cover else fit_whole(whole, options)
         self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread)
-        self.beliefs.sample(whole.moment, float(options.radio_range or 0), options.prior is None)
+        self.beliefs.sample(whole, float(options.radio_range or 0), options.prior is None)
         self.beliefs.add(fit.modes)
         self._residuals = standardised_residuals(fit.model, fit.points) if fit.model.kinds else None
         self._sent = centralising(whole.model.ends, whole.model.free, dimension)

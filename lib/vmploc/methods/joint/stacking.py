@@ -28,6 +28,8 @@ class Stack(NamedTuple):
     turned: Array  # (nodes,) whether it is an anchor whose heading is to be learned
     origin: Array  # (nodes, 3) of its request's coordinates
     dimension: int
+    #: (nodes,), or one for all: whether its request will be sampled whole, whatever noise is learned.
+    sampled: Array | bool = False
 
     def cut(self, mobiles: Array) -> tuple["Stack", Array, Array]:
         """Those mobiles with their anchors, and the ranges among them. Also its nodes and links here."""

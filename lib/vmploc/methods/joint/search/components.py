@@ -52,7 +52,9 @@ def _mistyped_anchor(search: LocalSearch) -> int | None:
 class Search:
     """All sets are multilaterated from their anchors at once. Most need no more than that."""
 
-    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, rng: np.random.Generator, sampled: Array | bool = False) -> None:
+        """Where the nodes will be `sampled`, a compact set needs only a start: tempering finds its modes."""
+        self._sampled = np.broadcast_to(sampled, len(model.axes))
         self.rng, self.points = rng, model.mean.copy()
         self._sets, placed = groups(model.ends, model.free), ~model.free
         self._leads = np.zeros(len(placed))
@@ -94,7 +96,7 @@ class Search:
                 search.modes.points = self.points[members]
             if restart or fresh:
                 search.start()
-            if improve:
+            if improve and (own.kinds or search.starts.foldable or not self._sampled[nodes[0]]):
                 search.improve()
                 if (anchor := _mistyped_anchor(search)) is not None:
                     self.mistyped[number] = members[anchor]
