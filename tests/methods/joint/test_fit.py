@@ -83,8 +83,8 @@ def test_gaussian_noise_gives_least_squares_and_the_cramer_rao_bound(shape):
 def test_a_zero_pivot_does_not_leave_the_last_factor_in_place():
     model, system, points = calibrated_system("square", 1)
     data = system.equations(model, system.terms, points)[1]
-    system.factorise(data)
+    system.factors(data)
     singular = np.zeros_like(data)
     singular[system.layout.diagonal] = 1
     singular[system.layout.diagonal[0]] = 0
-    assert system.factorise(singular, damping=0).factors()[1].all()
+    assert system.factors(singular, damping=0)[1].all()

@@ -335,7 +335,8 @@ def score_test(
     """
     gaussian = model.reweighted(weights(model, residuals))
     _, data, rhs = system.equations(gaussian, fit.terms, fit.points)
-    factor, rows = system.factorise(data), jacobian / gaussian.std
+    system.factors(data)
+    factor, rows = system.factor, jacobian / gaussian.std
     # The gradient is linear in the readings, so its change says how far the positions could absorb a term.
     changed = np.where(
         model.readings.logarithmic,

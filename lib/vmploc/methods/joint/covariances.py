@@ -91,7 +91,7 @@ def _gather(
 
 def spread(system: System, model: Model, fit: Fit) -> Spread:
     """Laplace's approximation about a fit: the covariance is (JᵀWJ + P)⁻¹, as in `fit`."""
-    lower, pivots, order = system.factorise(system.equations(model, fit.terms, fit.points)[1]).factors()
+    lower, pivots, order = system.factors(system.equations(model, fit.terms, fit.points)[1])
     inverse, diagonal = invert(lower.indptr, lower.indices, lower.data, pivots)
     place = np.argsort(order)
     selected = lower.indptr, lower.indices, inverse, diagonal, place

@@ -213,7 +213,7 @@ class System:
         data, rhs = np.empty(len(self.matrix.data)), np.empty(len(self.layout.diagonal))
         return _assemble(*self.operands(model, terms, points), data, rhs), data, rhs
 
-    def factorise(self, data: Array, damping: float = LEAST_DAMPING) -> qdldl.Solver:
+    def factorise(self, data: Array, damping: float) -> qdldl.Solver:
         """A node is damped alike in all directions, or it would shoot off along one that no link holds."""
         diagonal, size = self.layout.diagonal, self._coordinates
         scale = data[diagonal] + 1e-200
@@ -224,10 +224,15 @@ class System:
             self.factor = qdldl.Solver(self.matrix, upper=True)
         else:
             self.factor.update(self.matrix, upper=True)
-            # At a zero pivot it stops without a word. A descent rejects such a step; the others cannot.
-            if damping <= LEAST_DAMPING and not self.factor.factors()[1].all():
-                return self.factorise(data, 1000 * LEAST_DAMPING)
         return self.factor
+
+    def factors(self, data: Array, damping: float = LEAST_DAMPING) -> tuple[sparse.csc_matrix, Array, Array]:
+        """L, the pivots and the order of a sound factorisation, which `factor` then holds.
+
+        At a zero pivot, qdldl's update stops without a word. A descent rejects such a step; others cannot.
+        """
+        found = self.factorise(data, damping).factors()
+        return found if found[1].all() else self.factorise(data, 1000 * LEAST_DAMPING).factors()
 
     def cost(self, model: Model, points: Array) -> float:
         return self.equations(model, self.terms, points)[0]
@@ -242,7 +247,7 @@ class System:
         for each in (points, other):
             cost, data, _ = self.equations(model, self.terms, each)
             data[self.layout.diagonal] += (np.abs(model.range).mean() + 1e-9) ** -2
-            found.append(cost + np.log(np.abs(self.factorise(data).factors()[1])).sum() / 2)
+            found.append(cost + np.log(np.abs(self.factors(data)[1])).sum() / 2)
         return float(found[0] - found[1])
 
     def fit(

@@ -103,7 +103,8 @@ def _moves(model: Model, points: Array, rng: np.random.Generator) -> Array:
     roles = np.where(trust[links] > 0.3, 0, np.where(found.residuals[links] > 0, 1, 2))
     trust[links] = 1 / kinds[roles, 2]
     gaussian = model.reweighted(trust)
-    factor = system.factorise(system.equations(gaussian, system.terms, points)[1])
+    system.factors(system.equations(gaussian, system.terms, points)[1])
+    factor = system.factor
     jacobian = _jacobian(system, model, points, links)
     responses = np.array([factor.solve(row) for row in jacobian])
     influences = sample_roles(jacobian @ responses.T, found.residuals[links], roles, kinds, GIBBS_SWEEPS, rng)
