@@ -1,3 +1,5 @@
+import dataclasses
+import pickle
 import subprocess
 import sys
 
@@ -183,3 +185,17 @@ assert not {"matplotlib", "IPython", "cvxpy", "shapely", "distributed"} & set(sy
 
 def test_every_public_name_loads():
     assert all(getattr(vmploc, name) is not None for name in dir(vmploc))
+
+
+@pytest.mark.parametrize("method", ["vmp", "mbp", "joint"])
+def test_a_status_that_is_read_late_is_the_one_that_would_have_been_read_at_once(method):
+    example = scenarios.simple(15, 0.01, 3)
+    priors = dict.fromkeys(example.network.mobiles, example.prior)
+    expected = [*locate(example.network, method, priors).records()]
+    late, copied, replaced = (locate(example.network, method, priors) for _ in range(3))
+    priors.clear()
+    late.link_stds[:] = 99
+    assert "status" not in vars(late)
+    for solution in (late, pickle.loads(pickle.dumps(copied)), dataclasses.replace(replaced, frame="")):
+        assert [*solution.records()] == expected and "_rest" not in vars(solution)
+    assert not hasattr(late, "no_such_field")

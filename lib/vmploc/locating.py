@@ -174,12 +174,12 @@ def calibrate_at(
 def _solutions(networks: list[Network], checked: Options, threads: int) -> Iterator[Solution]:
     if "merged requests" in accepts(checked) and batches.can_merge(networks, checked):
         (whole,) = _solutions([batches.merge(networks)], checked, threads)
-        yield from batches.split(whole, networks)
+        yield from batches.split(whole._completed(), networks)
         return
     large = any(len(network.mobiles) > LARGE for network in networks)
     with team(threads) if threads > 1 and large else nullcontext():
         for network, outcome in zip(networks, solve(networks, checked) if networks else ()):
-            yield report(network, checked, outcome)
+            yield report(network, checked, outcome, lazy=len(networks) == 1 and not large)
 
 
 def _calibrated(
@@ -254,6 +254,9 @@ def _checked(
     if (effort or 1) > _MOST_EFFORT:
         raise InputError(f"effort must be at most {_MOST_EFFORT:,}, not {effort}")
     iterations = min(iterations, 2**40)
+    # Copies, since the caller may change its own before a solution's status is read.
+    prior = dict(prior) if isinstance(prior, Mapping) else prior
+    height = dict(height) if isinstance(height, Mapping) else height
     messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
     return Options(
         name_of(method),

@@ -1,9 +1,9 @@
 """What a solver returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -141,6 +141,27 @@ class Solution:
 
     #: A link this many deviations off is distrusted.
     DISTRUST = 3.0
+
+    @classmethod
+    def _awaiting(cls, rest: Callable[[], dict[str, Any]], **known: Any) -> "Solution":
+        """The `rest` of the fields are worked out when one of them is first read."""
+        solution = object.__new__(cls)
+        vars(solution).update(known, _rest=rest)
+        return solution
+
+    def _completed(self) -> "Solution":
+        if rest := vars(self).get("_rest"):
+            vars(self).update(rest())
+            vars(self).pop("_rest", None)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self._completed())
+
+    if not TYPE_CHECKING:  # or every misspelt name would pass
+
+        def __getattr__(self, name: str) -> Any:
+            return object.__getattribute__(self._completed(), name)
 
     @cached_property
     def traffic(self) -> dict[str, Traffic]:

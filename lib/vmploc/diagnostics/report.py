@@ -1,6 +1,8 @@
 """Turning any method's beliefs into a Solution."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -86,10 +88,10 @@ def _noise(network: Network, outcome: Outcome) -> Calibration:
     return Calibration(ASSUMED_STD if len(stds) else None)
 
 
-def report(network: Network, options: Options, outcome: Outcome) -> Solution:
+def _diagnosis(network: Network, options: Options, outcome: Outcome, shift: Array) -> dict[str, Any]:
+    """The fields of a Solution that take work. `shift` leads from the problem's frame to the user's."""
     problem, rounds, stds = outcome.problem, outcome.rounds, outcome.link_stds
-    mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
-    beliefs, size = outcome.beliefs[:mobiles], network.dimension
+    mobiles, graph = problem.mobiles, problem.graph
     parts = share(lambda nodes: _summarise(outcome, nodes), mobiles)
     weights, places, radii = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
     links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
@@ -103,7 +105,23 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     reasons = outcome.reasons
     if reasons is None:
         reasons = judge(network, options, outcome, Modes(weights, places, radii), residuals)
+    places = (places + shift[:, None])[:, :, : network.dimension]
+    return {
+        "positions": ByNode(network, places[:, 0]),
+        "radius95": ByNode(network, radii),
+        "status": ByNode(network, np.array([REASONS[reason] for reason in reasons], dtype=object)),
+        "reasons": ByNode(network, reasons),
+        "alternatives": ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
+        "misfit": ByNode(network, misfit),
+        "link_scores": residuals,
+    }
 
+
+def report(network: Network, options: Options, outcome: Outcome, lazy: bool = False) -> Solution:
+    """If `lazy`, the diagnosis waits until it is asked for, and the outcome is kept until then."""
+    problem, rounds, stds = outcome.problem, outcome.rounds, outcome.link_stds
+    mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
+    beliefs, size = outcome.beliefs[:mobiles], network.dimension
     sent = np.zeros((mobiles, 2), int) if outcome.sent is None else outcome.sent
     sent = sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
     aired = outcome.aired
@@ -114,7 +132,6 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     shift[:] = problem.origin
     shift[:, 2] += problem.lift
     means = (beliefs[:, :, WEIGHT, None] * beliefs[:, :, X : Z + 1]).sum(axis=1) + shift
-    places = (places + shift[:, None])[:, :, :size]
     names = network.nodes if outcome.refined else ()
     refined = {
         names[node]: Surveyed(network.anchors[names[node]] + moved[:size], std)
@@ -123,19 +140,13 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
     if problem.kinds:
         stds = np.divide(np.degrees(stds), problem.range, out=stds.copy(), where=problem.readings.angular)
     history = rounds.history if rounds else ()
-    return Solution(
-        network,
-        options.method,
+    solution = Solution._awaiting(
+        partial(_diagnosis, network, options, outcome, shift),
+        network=network,
+        method=options.method,
         means=ByNode(network, means[:, :size]),
-        positions=ByNode(network, places[:, 0]),
-        radius95=ByNode(network, radii),
-        status=ByNode(network, np.array([REASONS[reason] for reason in reasons], dtype=object)),
-        reasons=ByNode(network, reasons),
-        alternatives=ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
-        misfit=ByNode(network, misfit),
         beliefs=ByNode(network, _Beliefs(beliefs, problem.origin, dimension)),
-        link_scores=residuals,
-        link_stds=stds,
+        link_stds=stds.copy(),  # the diagnosis reads them later
         iterations=outcome.iterations,
         converged=outcome.converged,
         alternating=tuple(network.mobiles[node] for node in rounds.cycling.nonzero()[0]) if rounds else (),
@@ -147,3 +158,4 @@ def report(network: Network, options: Options, outcome: Outcome) -> Solution:
         frame=outcome.frame,
         _aired=aired,
     )
+    return solution if lazy else solution._completed()
