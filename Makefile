@@ -6,7 +6,7 @@ SETTINGS := .venv/share/jupyter/lab/settings
 TESTS := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 
-.PHONY: figures test lab notebooks check-figures test-browser test-install site bench
+.PHONY: figures test quick lab notebooks check-figures test-browser test-install site bench
 
 figures: $(READY)
 	$(BIN)/vmploc figures
@@ -18,6 +18,16 @@ test: $(READY)
 	$(BIN)/lint-imports --no-cache
 	$(TESTS)
 	$(TESTS) --nbval --nbval-current-env notebooks
+
+# About a minute once the kernels are compiled: something of every layer, and no notebook or long simulation.
+QUICK := thesis plots core/test_network.py core/test_kept_calibration.py diagnostics/test_radius.py \
+	files/test_layouts.py cli/test_locate.py methods/test_plain.py methods/test_mbp.py \
+	methods/test_baselines.py methods/joint/test_fit.py methods/joint/test_mixed.py \
+	methods/joint/test_calibration.py tracking/test_tracking.py workbook/test_exercises.py
+quick: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(TESTS) $(addprefix tests/,$(QUICK))
 
 # From the top folder, so that a notebook's links to the manual work.
 lab: $(READY)
