@@ -190,7 +190,7 @@ from vmploc.diagnostics import misfits, modes, radius, symmetry
 from vmploc.methods.joint import covariances, fit, noise
 kernels = fit._assemble, covariances.invert, covariances._gather, modes._of_gaussians, radius.radius95
 kernels += noise._tally, noise.honest_weights, misfits.link_residuals, symmetry.symmetries
-for work in (ahead._rehearse, lambda: locate(scenarios.many_hops("square", 20, 0).network)):
+for work in (ahead._rehearse, lambda: locate(scenarios.many_hops("square", 20, 0).network).status):
     work()
     print(*(len(each.compiled.signatures) for each in kernels))
 """

@@ -65,7 +65,7 @@ def _rehearse() -> None:
     calibrator = Calibrator(stack([(toy, prepare(toy, None))], None))
     model = calibrator.given
     calibrator.honest(calibrator.learn(first_guess(model, True), model.mean, effects=False))
-    locate(toy, "ac")
+    repr(locate(toy, "ac"))  # which asks for the diagnosis
 
 
 if __name__ == "__main__":
