@@ -97,3 +97,18 @@ def test_a_rounding_error_in_the_ranges_changes_no_answer():
     nudged = [link._replace(range=link.range * (1 + 4e-16 * rng.normal())) for link in network.ranges]
     first, second = locate(network), locate(network.with_readings(nudged))
     assert first.radius95.rows == pytest.approx(second.radius95.rows, rel=0.01)
+
+
+def test_a_loose_prior_that_the_fit_agrees_with_is_no_strain():
+    example, strains = scenarios.large(seed=1), []
+    for prior in (None, example.prior):
+        problem = prepare(example.network, prior)
+        model = stack([(example.network, problem)], prior).model
+        points = model.mean.copy()
+        points[model.free, :2] = [example.truth[name] for name in example.network.mobiles] - problem.origin[
+            :2
+        ]
+        starts = Starts(model, np.random.default_rng(0))
+        strains.append(LocalSearch(starts, starts.system.fit(model, points).points).strain)
+    # Freeing 13 anchors gains half of a chi-square with 2 · 13 − 3 degrees of freedom.
+    assert strains[1] == pytest.approx(strains[0], abs=0.5) and 3 < strains[0] < 26
