@@ -63,10 +63,14 @@ def _peak(trials):
     return peak - 2 * (found.values.nbytes + found.traffic.nbytes + found.bounds.nbytes)
 
 
+def _whole(method, example, iterations):
+    return locate(example.network, method, example.prior, iterations).status
+
+
 def overhead():
     rows, examples = [], (scenarios.simple(15, 1, SEED), scenarios.large(seed=SEED))
     for method, example, iterations in product((SigmaPointBP, Springs), examples, (15, 100)):
-        ours = partial(locate, example.network, method, example.prior, iterations)
+        ours = partial(_whole, method, example, iterations)
         bare, whole = side_by_side(partial(_bare, method, example, iterations), ours, rounds=7)
         name = f"{method.__name__}, {len(example.network.nodes)} nodes, {iterations} rounds"
         rows.append((f"{name}: over a bare loop's {1000 * bare:.0f} ms", against(whole / bare, 1.2)))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 # Before NumPy loads: a peer must not get threads that we do not.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["VMPLOC_COMPILE"] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import accuracy
@@ -22,7 +23,7 @@ import speed
 from builders import ROOT
 from vmploc.core import atomic
 
-SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.waiting]
+SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.first, speed.waiting]
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
 SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
 SECTIONS += [moving.logs, moving.journeys, moving.pace, moving.length]

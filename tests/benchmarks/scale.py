@@ -20,7 +20,7 @@ def _megabytes(field):
 
 def _network(method, mobiles):
     example = scenarios.large(seed=SEED, tiles=mobiles // 100)
-    locate(example.network, method, example.prior, threads=1)
+    return locate(example.network, method, example.prior, threads=1).status
 
 
 def _file(folder, readings):

@@ -14,12 +14,16 @@ from peers import gtsam_solve, scipy_solve, thesis_style_solve
 from scipy import optimize
 
 from builders import ROOT, SQUARE, rms
-from vmploc import Network, locate, locate_all, plots, read_survey, scenarios
+from vmploc import Network, journeys, locate, locate_all, plots, read_survey, scenarios
 from vmploc.core import atomic
 
 
-def ours(method):
-    return lambda network, prior: locate(network, method, prior, threads=1).means
+def ours(method, diagnosed=True):
+    def solve(network, prior):
+        solution = locate(network, method, prior, threads=1)
+        return (diagnosed and solution.status, solution.means)[1]  # a status is worked out when it is read
+
+    return solve
 
 
 def _race(solvers, examples, rounds=3, error=rms):
@@ -83,13 +87,15 @@ _IMPORTS = _command("-c", "import numba, scipy.optimize")
 
 
 def speed():
-    solvers = {"GTSAM": gtsam_solve} | {
-        plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "joint")
-    }
+    solvers, aims = {"GTSAM": gtsam_solve}, {}
+    for method, most in (("vmp", 0.2), ("bvmp", 0.8), ("mbp", 2), ("joint", 10)):
+        for part, diagnosed in (("", True), (", means only", False))[: 1 + (method != "joint")]:
+            name = plots.LABELS[method] + part
+            solvers[name], aims[name] = ours(method, diagnosed), most
     rows = []
     for reach in (10, 15):
         race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(40)])
-        for name, most in (("VMP", 0.15), ("B-VMP", 0.6), ("mbp", 1.5), ("joint", np.inf)):
+        for name, most in aims.items():
             rows.append((f"Simple scenario, R {reach}: {name}", race[name][0], race["GTSAM"][0], most))
     race = _race(
         {"GTSAM": gtsam_solve, "mbp": ours("mbp"), "joint": ours("joint")},
@@ -110,7 +116,8 @@ def speed():
 
 
 def frontier():
-    solvers = {plots.LABELS[method]: ours(method) for method in ("vmp", "bvmp", "mbp", "joint", "sdp")}
+    methods = "vmp", "bvmp", "mbp", "dgn", "joint", "sdp", "nbp", "spbp", "dv", "mds"
+    solvers = {plots.LABELS[method]: ours(method) for method in methods}
     solvers |= {
         "GTSAM, 1 start": gtsam_solve,
         "GTSAM, 20 starts": lambda network, prior: gtsam_solve(network, prior, 20),
@@ -158,11 +165,37 @@ def _redraws():
         views.clear()
 
 
+def _first(*words):
+    """Seconds with nothing compiled, and that over the imports."""
+    turns = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            first = seconds(_command(*words, NUMBA_CACHE_DIR=cache, VMPLOC_COMPILE=""))
+        turns.append((first, first / np.median([seconds(_IMPORTS) for _ in range(3)])))
+    return np.median(turns, axis=0)
+
+
+def first():
+    with tempfile.TemporaryDirectory() as scratch:
+        walk, log, anchors = journeys.wander(1, 4, 20, SEED), f"{scratch}/log.csv", f"{scratch}/anchors.csv"
+        walk.readings.to_csv(log, index=False)
+        atomic.write(anchors, "id,x,y\n" + "".join(f"{a},{x},{y}\n" for a, (x, y) in walk.anchors.items()))
+        track = "-m", "vmploc", "track", log, "--anchors", anchors
+        floor = "import vmploc; e = vmploc.scenarios.simple(); print(vmploc.locate(e.network, {!r}, e.prior))"
+        works = {
+            "The README's `vmploc locate`": (_LOCATE, 4),
+            f"`vmploc track`, {len(walk.readings)} readings": (track, 8),
+        } | {
+            f"The simple scenario by {plots.LABELS[method]}": (("-c", floor.format(method)), 8)
+            for method in ("vmp", "bvmp", "mbp", "joint")
+        }
+        found = [(name, *_first(*words), most) for name, (words, most) in works.items()]
+    rows = [(name, f"{own:.1f}", against(ratio, most, form="{:.1f}×")) for name, own, ratio, most in found]
+    return markdown(rows, "First run", "Seconds", "Over importing numba and scipy.optimize")
+
+
 def waiting():
     with tempfile.TemporaryDirectory() as scratch:
-        cold = (_command(*_LOCATE, NUMBA_CACHE_DIR=f"{scratch}/{turn}") for turn in range(3))
-        turns = np.array([(seconds(first), side_by_side(_IMPORTS, rounds=3)[0]) for first in cold])
-        first, ratio = np.median(turns[:, 0]), np.median(turns[:, 0] / turns[:, 1])
         # After the redraws, which run every notebook, no kernel is left to compile.
         redraws = dict(_redraws())
         whole = seconds(_command("-m", "vmploc", "figures", "--out", f"{scratch}/figures"))
@@ -170,8 +203,6 @@ def waiting():
     slowest = max(redraws, key=redraws.get)
     rows = [
         ("Whole workbook, caches warm", against(whole, 300, form="{:.0f} s")),
-        ("First `vmploc locate`, compiling what it needs", f"{first:.0f} s"),
-        ("The same, over importing numba and scipy.optimize", against(ratio, 20, form="{:.0f}×")),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),
