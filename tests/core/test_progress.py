@@ -21,14 +21,21 @@ def at_once(monkeypatch):
     monkeypatch.setattr(progress, "_PERIOD", 1e-3)
 
 
+def await_text(screen, text):
+    patience = time.monotonic() + 60
+    while text not in screen.getvalue():
+        assert time.monotonic() < patience
+        time.sleep(0.01)
+
+
 def test_the_bar_is_drawn_during_the_fit_and_its_thread_ends_with_it(monkeypatch):
     screen, fit = Terminal(), solver.fit_whole
 
     def lingering(*arguments):
-        found, patience = fit(*arguments), time.monotonic() + 60
-        while "calibrating" not in screen.getvalue():
-            assert time.monotonic() < patience
-            time.sleep(0.01)
+        found = fit(*arguments)
+        await_text(screen, "calibrating")
+        progress.stage("a later stage")
+        await_text(screen, "a later stage   0%")
         return found
 
     monkeypatch.setattr(sys, "stderr", screen)

@@ -26,12 +26,14 @@ def bar(shown: bool, title: str, by_stages: bool = False) -> Iterator[Any]:
         return
     from tqdm import tqdm
 
-    settings: Any = {"bar_format": _FORMAT, "delay": _DELAY, "miniters": 0, "leave": False, "disable": None}
-    with tqdm(desc=title, total=1.001, **settings) as own:
+    settings: Any = {"delay": _DELAY, "miniters": 0, "smoothing": 0, "leave": False, "disable": None}
+    form = _FORMAT if by_stages else _FORMAT + "<{remaining}"
+    with tqdm(desc=title, total=1.001, bar_format=form, **settings) as own:
         done = threading.Event()
 
         def draw() -> None:
             while not done.wait(_PERIOD):
+                own.last_print_n = own.n  # tqdm would not draw a bar that has gone back for a new stage
                 own.update(0)
 
         thread, token = threading.Thread(target=draw), _free.set(own if by_stages else None)
