@@ -21,7 +21,9 @@ from vmploc.core import atomic
 def ours(method, diagnosed=True):
     def solve(network, prior):
         solution = locate(network, method, prior, threads=1)
-        return (diagnosed and solution.status, solution.means)[1]  # a status is worked out when it is read
+        if diagnosed:
+            _ = solution.status  # which is worked out when it is read
+        return solution.means
 
     return solve
 

@@ -28,20 +28,20 @@ class Entry:
         self.py_func, self.compiled_as = function, (function, allocates, OPTIONS)
         self.compiled = _numba.njit(_nrt=allocates, **OPTIONS)(function)
         self.compiled._cache = self._cache = KernelCache(self)
-        self._is_stored: dict[tuple[type, ...], bool] = {}  # by the arguments' classes
+        self._runs_compiled: dict[tuple[type, ...], bool] = {}  # by the arguments' classes
 
     def __call__(self, *arguments: Any) -> Any:
         classes = tuple(map(type, arguments))
-        if not self._is_stored.get(classes):
+        if not self._runs_compiled.get(classes):
             if interpreter.is_running():
                 return self.py_func(*arguments)
             if interpreter.is_available():
-                if classes not in self._is_stored:
-                    self._is_stored[classes] = self._cache.holds(arguments)
-                if not self._is_stored[classes]:
+                if classes not in self._runs_compiled:
+                    self._runs_compiled[classes] = self._cache.holds(arguments)
+                if not self._runs_compiled[classes]:
                     with suppress(interpreter.Declined):
                         return interpreter.run(self.py_func, arguments)
-            self._is_stored[classes] = True
+            self._runs_compiled[classes] = True
         return self.compiled(*arguments)
 
 
