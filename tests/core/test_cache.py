@@ -132,7 +132,7 @@ def before():
     ("file", "old", "new", "homes"),
     [
         ("methods/mbp/messages.py", "0.041917", "0.041918", {"methods.mbp"}),
-        ("thesis/loop.py", "LATEST = 8", "LATEST = 9", {"thesis.loop"}),
+        ("thesis/channel.py", "LATEST = 8", "LATEST = 9", {"thesis.channel", "thesis.loop"}),
         ("theory.py", "work.belief[:components]", "work.belief[:components].copy()", {"theory"}),
         ("thesis/loop.py", '"""Take in the', '# A comment.\n    """Read the', set()),
     ],

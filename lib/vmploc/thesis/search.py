@@ -13,9 +13,9 @@ from numpy import float32 as f32
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, kernel
 from vmploc.core.mixture import WEIGHT, XX, X
+from vmploc.thesis.channel import uniform
 from vmploc.thesis.constants import REACH
 from vmploc.thesis.divergence import PRECISION, RANGE, SENDER_X, SENDER_Y, SENDER_Z, VARIANCE, Target
-from vmploc.thesis.loop import uniform
 from vmploc.thesis.newton import MOST_PARAMETERS, ROWS, polish
 
 LANES = 16  # starts come in multiples of this, so that the vector loops leave no remainder

@@ -11,7 +11,7 @@ from vmploc.core.jit import entry, kernel
 from vmploc.core.mixture import COLUMNS, WEIGHT, XX, X, Y, Z, copy_rows, movement, set_circular
 from vmploc.core.outcome import Outcome
 from vmploc.core.problem import Graph, Options, Requests
-from vmploc.thesis import loop
+from vmploc.thesis import channel, loop
 from vmploc.thesis.bvmp import find_pair
 from vmploc.thesis.constants import EFFORT, NEGLIGIBLE, RELEVANT, RUGGED
 from vmploc.thesis.divergence import PRECISION, RANGE, SENDER_X, SENDER_Y, SENDER_Z, VARIANCE, Target
@@ -129,5 +129,5 @@ def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
         dimension, points, variance = problem.dimension, problem.points, problem.prior_variance
         model = Variational(dimension, components, effort, points, variance, problem.range, problem.std, seed)
         start = starting_beliefs(dimension, points, variance, problem.graph, components)
-        rules = loop.make_rules(network, options.protocol, options.iterations, "parallel")
+        rules = channel.make_rules(network, options.protocol, options.iterations, "parallel")
         yield loop.run(model, problem.graph, rules, start, options.history).outcome(problem, problem.std)

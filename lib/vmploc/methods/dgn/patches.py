@@ -19,7 +19,7 @@ from vmploc.methods.dgn.words import (
     write_rough,
     write_whole,
 )
-from vmploc.thesis.loop import uniform
+from vmploc.thesis.channel import uniform
 
 _SWEEPS, _RELAXATION = 30, 1.8
 #: Against a link's: the weight of a path at first, and that of two unlinked members being within reach.

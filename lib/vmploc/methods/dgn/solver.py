@@ -20,7 +20,7 @@ from vmploc.methods.plain import rounds as interpreted
 from vmploc.methods.plain.air import edges_of
 from vmploc.methods.plain.briefing import radios_of
 from vmploc.methods.plain.estimates import give_width
-from vmploc.thesis import loop
+from vmploc.thesis import channel
 
 
 def _beliefs(radios: Radios, problem: Problem) -> tuple[Array, Array]:
@@ -37,14 +37,14 @@ def _beliefs(radios: Radios, problem: Problem) -> tuple[Array, Array]:
 def _run(network: Network, problem: Problem, options: Options) -> Outcome:
     radios = switched_on(radios_of(network, problem, options, options.protocol.schedule or "parallel"))
     rules, edges = (
-        loop.make_rules(network, options.protocol, options.iterations, "parallel"),
+        channel.make_rules(network, options.protocol, options.iterations, "parallel"),
         edges_of(problem),
     )
     nodes, order = len(problem.points), np.lexsort((edges[:, 2], edges[:, 0]))
     # Repeated links between two radios share one message, which is that of the first.
     _, firsts, pair = np.unique(edges[:, 0] * nodes + edges[:, 1], return_index=True, return_inverse=True)
     carrier, speaker = firsts[pair][order], edges[order, 1]
-    dies = rules.dies[edges[carrier, 2]] if len(rules.dies) else loop.NEVER
+    dies = rules.dies[edges[carrier, 2]] if len(rules.dies) else channel.NEVER
     words, lengths = np.zeros((nodes, WORDS), np.int16), np.zeros(nodes, np.int64)
     sent, history = np.zeros((nodes, 3), np.int64), []
     for turn in counted(range(1, options.iterations + 1), "passing messages", options.iterations):
@@ -54,7 +54,7 @@ def _run(network: Network, problem: Problem, options: Options) -> Outcome:
         sent += np.column_stack([lengths > 0, lengths, words.itemsize * lengths])
         arrives = (lengths[speaker] > 0) & (turn < dies)
         if rules.loss and turn > 1:
-            arrives &= loop.lateness(rules, len(edges), turn)[carrier] == 0
+            arrives &= channel.lateness(rules, len(edges), turn)[carrier] == 0
         rounds.read(radios, turn, words, np.where(arrives, speaker, -1))
     beliefs, verdicts = _beliefs(radios, problem)
     mobiles, stds = problem.mobiles, learned_stds(network, problem, learned_variance(radios))

@@ -13,7 +13,7 @@ from vmploc.core.radio import Radio, number_of
 from vmploc.core.readings import ASSUMED_STD
 from vmploc.core.vectors import Triple
 from vmploc.methods.dgn.constants import ANCHORS, COPIES, LISTED, PATCH, RELAYING, SIGHTING, SPREADING
-from vmploc.thesis.loop import NEVER, uniform
+from vmploc.thesis.channel import NEVER, uniform
 
 
 class Plan(NamedTuple):

@@ -14,7 +14,7 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.mixture import COLUMNS, X, Z, copy_rows
 from vmploc.core.problem import Graph, Problem
 from vmploc.methods.mbp.constants import ROUTES
-from vmploc.thesis import loop
+from vmploc.thesis import channel, loop
 
 #: A route is a row with the anchor's position in X to Z, then these.
 #: NODES counts both ends, and is 0 in an empty row.
@@ -72,7 +72,7 @@ def _workspace(_: Routing, __: int) -> Array:
 loop.register(Routing, _update, _size, _workspace)
 
 
-def flood(problem: Problem, rules: loop.Rules) -> loop.Run:
+def flood(problem: Problem, rules: channel.Rules) -> loop.Run:
     """Run the shared loop, under the same loss, until the routes stop shortening."""
     start = np.zeros((len(problem.points), ROUTES, COLUMNS))
     anchors = start[problem.mobiles :, 0]

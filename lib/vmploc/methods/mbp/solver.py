@@ -20,7 +20,7 @@ from vmploc.methods.mbp.constants import RELAY_HOPS, ROBUST_TAIL, WARM_UP
 from vmploc.methods.mbp.messages import BEARING, ECHOED, METRES, RISING, TIMED
 from vmploc.methods.mbp.noise import OUTLIER_TAIL, SCALE, SPOKEN, calibrate
 from vmploc.methods.mbp.update import Propagation, sharpen
-from vmploc.thesis import loop
+from vmploc.thesis import channel, loop
 
 
 def _within(problem: Problem, hops: int) -> Any:
@@ -85,7 +85,7 @@ class Solver:
     """Runs on construction; `run` is the outcome."""
 
     def __init__(self, network: Network, problem: Problem, options: Options) -> None:
-        rules = loop.make_rules(network, options.protocol, options.iterations, "sequential")
+        rules = channel.make_rules(network, options.protocol, options.iterations, "sequential")
         mobiles, nodes = problem.mobiles, len(problem.points)
         cooperative = bool((problem.graph.neighbour < mobiles).any())
         flood = routes.flood(problem, rules) if cooperative else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.problem import Problem, owners
-from vmploc.thesis import loop
+from vmploc.thesis import channel
 
 Message = Array | None
 
@@ -26,10 +26,10 @@ class Air:
     """A radio listens once between two turns of any neighbour, and hears what that one said at its last."""
 
     def __init__(
-        self, names: tuple[str, ...], edges: Array, rules: loop.Rules, introductions: bool = False
+        self, names: tuple[str, ...], edges: Array, rules: channel.Rules, introductions: bool = False
     ) -> None:
         self._rules, self._introductions = rules, introductions
-        self._dies = rules.dies[edges[:, 2]] if len(rules.dies) else np.full(len(edges), loop.NEVER)
+        self._dies = rules.dies[edges[:, 2]] if len(rules.dies) else np.full(len(edges), channel.NEVER)
         self._perfect = not (rules.loss or rules.delay or len(rules.dies))
         #: For each listener, by its neighbour's id: that one's number, and the edge.
         neighbours: list[dict[str, tuple[int, int]]] = [{} for _ in names]
@@ -73,7 +73,7 @@ class Air:
         if self.round == 1:
             self._opening = list(self._spoken)
         if not self._perfect:
-            self._lateness = loop.lateness(self._rules, len(self._held), self.round).tolist()
+            self._lateness = channel.lateness(self._rules, len(self._held), self.round).tolist()
             self._alive = (self.round < self._dies).tolist()
 
     def heard(self, nodes: Sequence[int]) -> Iterator[dict[str, Array]]:

@@ -28,7 +28,7 @@ from vmploc.methods.plain.briefing import radios_of
 from vmploc.methods.plain.calls import Extras, compile_for
 from vmploc.methods.plain.child import Brief
 from vmploc.methods.plain.station import TIMEOUT, Log
-from vmploc.thesis import loop
+from vmploc.thesis import channel
 
 #: Bytes that a process takes once it has loaded compiled code; and the most that one core is to serve.
 _MEMORY, _PER_CORE = 200e6, 64
@@ -54,10 +54,10 @@ def _check(network: Network, options: Options) -> None:
 
 def _briefs(network: Network, problem: Problem, options: Options) -> Iterator[Brief]:
     schedule, edges, names = rounds.schedule_of(options), edges_of(problem), network.nodes
-    rules = loop.make_rules(network, options.protocol, options.iterations, schedule)
+    rules = channel.make_rules(network, options.protocol, options.iterations, schedule)
     turns = range(1, rules.iterations + 1)
-    lost = np.transpose([loop.lateness(rules, len(edges), turn) < 0 for turn in turns])
-    dies = rules.dies[edges[:, 2]] if len(rules.dies) else np.full(len(edges), loop.NEVER)
+    lost = np.transpose([channel.lateness(rules, len(edges), turn) < 0 for turn in turns])
+    dies = rules.dies[edges[:, 2]] if len(rules.dies) else np.full(len(edges), channel.NEVER)
     order = {
         names[node]: i
         for i, group in enumerate(rounds.groups_of(problem, rules.sequential))

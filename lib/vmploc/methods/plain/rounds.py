@@ -15,7 +15,7 @@ from vmploc.methods.plain.answers import Estimate
 from vmploc.methods.plain.briefing import radios_of
 from vmploc.methods.plain.calls import Extras, Radios, talk
 from vmploc.methods.plain.estimates import as_beliefs, mean_of
-from vmploc.thesis import cycles, loop
+from vmploc.thesis import channel, cycles, loop
 
 
 def schedule_of(options: Options) -> str:
@@ -80,7 +80,7 @@ class Progress:
 
 def run(network: Network, problem: Problem, options: Options) -> Outcome:
     schedule, edges = schedule_of(options), edges_of(problem)
-    rules = loop.make_rules(network, options.protocol, options.iterations, schedule)
+    rules = channel.make_rules(network, options.protocol, options.iterations, schedule)
     radios = Radios(options.code, radios_of(network, problem, options, schedule))
     groups, sent = groups_of(problem, rules.sequential), np.zeros((len(problem.points), 3), np.int64)
     if hasattr(unwrapped(options.code), "introduce"):
