@@ -287,7 +287,7 @@ def follow(state: Filter, tape: Tape, star: Star, readings: Array, rows: Array) 
         full = group.steps + ROOM > len(tape.steps) or group.vectors + ROOM > len(tape.vectors)
         if full or group.readings >= max(group.next_learning, FIRST_LEARNING):
             forget_later_readings(state, tape)
-            rewind(state, tape, readings, rows, False)
+            rewind(state, tape, readings, rows)
             survey_geometry(state)
             learn(state, tape, True)
             wait = min(max(group.readings // 4, FIRST_LEARNING), LEARNING * group.mobiles)

@@ -22,7 +22,7 @@ STEP = record(
     size=int,
     subject=int,  # the node that moves, the slot that fades, the link that is read or the row that is marked
     source=int,  # of a fade, or −1; for an update, its reading or −1
-    count=int,
+    count=int,  # of an update's slots; of the rows that a mark keeps for its node
     slots=(np.int32, MOST_UNKNOWNS),
     jacobian=(float, MOST_UNKNOWNS),
     factor=float,  # a move's seconds, or what a fade leaves
@@ -47,6 +47,19 @@ class Tape(NamedTuple):
 def add_multiple(target: Array, amount: float, source: Array, size: int) -> None:
     for i in range(size):
         target[i] += amount * source[i]
+
+
+@inline
+def inner(a: Array, b: Array, size: int) -> float:
+    """Four sums at a time: a single one waits for each addition, and the compiler may not split it."""
+    first = second = third = fourth = 0.0
+    for quarter in range(size // 4):
+        i = 4 * quarter
+        first, second = first + a[i] * b[i], second + a[i + 1] * b[i + 1]
+        third, fourth = third + a[i + 2] * b[i + 2], fourth + a[i + 3] * b[i + 3]
+    for i in range(size - size % 4, size):
+        first += a[i] * b[i]
+    return (first + second) + (third + fourth)
 
 
 @inline
@@ -114,22 +127,20 @@ def fade(state: Filter, tape: Tape, slot: int, factor: float, variance: float, s
     state.covariance[slot, slot] += variance
 
 
-@kernel
+@inline
 def keep_row(state: Filter, tape: Tape, slot: int) -> None:
     """A slot's row of the covariance, and last its mean: enough to smooth it on the way back."""
     group = state.group[0]
+    kept, row = tape.vectors[group.vectors], state.covariance[slot]
     for i in range(group.size):
-        tape.vectors[group.vectors, i] = state.covariance[slot, i]
-    tape.vectors[group.vectors, -1] = state.mean[slot]
+        kept[i] = row[i]
+    kept[-1] = state.mean[slot]
     group.vectors += 1
 
 
 @inline
 def smoothed_mean(tape: Tape, kept: Array, size: int) -> float:
-    mean = kept[-1]
-    for i in range(size):
-        mean += kept[i] * tape.adjoint[i]
-    return mean
+    return kept[-1] + inner(kept, tape.adjoint, size)
 
 
 @kernel
@@ -173,10 +184,7 @@ def undo_update(tape: Tape, step: Record, gain: Array) -> tuple[float, float]:
         carried[i] = 0.0
     for i in range(size):
         add_multiple(carried, precision * gain[i], tape.information[i], size)
-    predicted = explained = 0.0
-    for i in range(size):
-        predicted += gain[i] * tape.adjoint[i]
-        explained += gain[i] * carried[i]
+    predicted, explained = inner(gain, tape.adjoint, size), inner(gain, carried, size)
     own_adjoint, own_information = precision * (step.error - predicted), precision * (1 + explained)
     for k in range(step.count):
         tape.adjoint[step.slots[k]] += step.jacobian[k] * own_adjoint

@@ -75,9 +75,8 @@ def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
         source.found += step.variance * adjoint**2
         source.expected += step.variance * tape.information[slot, slot]
         group.vectors -= 1
-        kept, explained = tape.vectors[group.vectors], 0.0
-        for i in range(step.size):
-            explained += tape.information[slot, i] * kept[i]
+        kept = tape.vectors[group.vectors]
+        explained = kalman.inner(tape.information[slot], kept, step.size)
         # The gradient by ln(fading), while fading × variance, which the rule above learns, stays as it is.
         faded, surplus = -math.log(step.factor + 1e-300), adjoint**2 - tape.information[slot, slot]
         own = explained - adjoint * kalman.smoothed_mean(tape, kept, step.size) + source.variance * surplus
@@ -112,7 +111,7 @@ def forget_later_readings(state: Filter, tape: Tape) -> None:
 
 
 @kernel
-def rewind(state: Filter, tape: Tape, readings: Array, rows: Array, radii: bool) -> None:
+def rewind(state: Filter, tape: Tape, readings: Array, rows: Array) -> None:
     """Empty the tape: gather the evidence on each variance, and smooth the rows that were marked."""
     group = state.group[0]
     while group.steps:
@@ -123,7 +122,7 @@ def rewind(state: Filter, tape: Tape, readings: Array, rows: Array, radii: bool)
         elif step.kind == FADE:
             _undo_fade(state, tape, step)
         elif step.kind == MARK:
-            smooth_row(state, tape, rows[step.subject], step.size, radii)
+            smooth_row(state, tape, step, rows[step.subject])
         else:
             group.vectors -= 1
             error, doubt = kalman.undo_update(tape, step, tape.vectors[group.vectors])

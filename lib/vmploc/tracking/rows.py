@@ -89,27 +89,30 @@ def whole_radius(rows: Array) -> Array:
 
 
 @inline
-def mark_row(state: Filter, tape: Tape, rows: Array, number: int) -> None:
-    own = state.nodes[rows[number].node]
-    kalman.note(state, tape, MARK, number)
-    for slot in range(own.slot, own.slot + 2 * own.axes):
+def mark_row(state: Filter, tape: Tape, rows: Array, number: int, fully: bool) -> None:
+    """Keep what smooths a row's position; `fully`, its velocity and its radius too."""
+    own, step = state.nodes[rows[number].node], kalman.note(state, tape, MARK, number)
+    step.count = own.axes * (1 + fully)
+    for slot in range(own.slot, own.slot + step.count):
         kalman.keep_row(state, tape, slot)
     kalman.keep_row(state, tape, max(state.group[0].scale, 0))
 
 
 @kernel
-def smooth_row(state: Filter, tape: Tape, row: Record, size: int, radii: bool) -> None:
-    """mean + P·adjoint, and with `radii` P − P·information·P; both in true metres."""
-    own, group = state.nodes[row.node], state.group[0]
-    group.vectors -= 2 * own.axes + 1
-    kept, scale = tape.vectors[group.vectors :], tape.vectors[group.vectors + 2 * own.axes]
+def smooth_row(state: Filter, tape: Tape, step: Record, row: Record) -> None:
+    """mean + P·adjoint, and for the radius P − P·information·P; both in true metres."""
+    own, group, size = state.nodes[row.node], state.group[0], step.size
+    fully = step.count > own.axes
+    group.vectors -= step.count + 1
+    kept, scale = tape.vectors[group.vectors :], tape.vectors[group.vectors + step.count]
     unit = 1 / max(1 + kalman.smoothed_mean(tape, scale, size), 0.3) if group.scale >= 0 else 1.0
     for k in range(own.axes):
         row.place[k] = unit * kalman.smoothed_mean(tape, kept[k], size)
-        row.velocity[k] = unit * kalman.smoothed_mean(tape, kept[own.axes + k], size)
-        if group.scale >= 0:
-            kalman.add_multiple(kept[k], -row.place[k], scale, size)
-    if radii:
+    if fully:
+        for k in range(own.axes):
+            row.velocity[k] = unit * kalman.smoothed_mean(tape, kept[own.axes + k], size)
+            if group.scale >= 0:
+                kalman.add_multiple(kept[k], -row.place[k], scale, size)
         total = squares = 0.0
         for k in range(own.axes):
             for i in range(size):
@@ -119,7 +122,6 @@ def smooth_row(state: Filter, tape: Tape, row: Record, size: int, radii: bool) -
             for other in range(own.axes):
                 entry = kept[k, own.slot + other]
                 entry -= row.place[other] * kept[k, group.scale] if group.scale >= 0 else 0.0
-                for i in range(size):
-                    entry -= tape.spare[i] * kept[other, i]
+                entry -= kalman.inner(tape.spare, kept[other], size)
                 total, squares = total + math.fabs(entry) * (other == k), squares + entry * entry
         row.variance, row.radius = total * unit**2, unit * gaussian_radius95(total, squares)

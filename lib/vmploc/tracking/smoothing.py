@@ -158,10 +158,11 @@ def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Arra
 
 @lean_entry
 def _forwards(
-    state: Filter, tape: Tape, readings: Array, guide: Array, terms: Array, first: Array, last: Array
+    state: Filter, tape: Tape, readings: Array, guide: Array, terms: Array, piece: Array, fully: bool
 ) -> None:
-    """From the `first` reading and row up to the `last`, linearised about the `guide` and `terms`."""
+    """From the first reading and row of a `piece` up to its last, linearised about `guide` and `terms`."""
     state.group[0].steps = state.group[0].vectors = 0
+    first, last = piece[0], piece[1]
     number = first[0]
     for row in range(first[1], last[1] + 1):
         while number < last[0] and (row == last[1] or readings[number].time <= guide[row].time):
@@ -171,12 +172,12 @@ def _forwards(
             _arrive(state, tape, guide[row])
             if len(state.walls):
                 keep_inside(state, tape, guide[row].node, triple(guide[row].place))
-            mark_row(state, tape, guide, row)
+            mark_row(state, tape, guide, row, fully)
 
 
 @lean_entry
-def _back(state: Filter, tape: Tape, readings: Array, rows: Array, radii: bool) -> None:
-    learning.rewind(state, tape, readings, rows, radii)
+def _back(state: Filter, tape: Tape, readings: Array, rows: Array) -> None:
+    learning.rewind(state, tape, readings, rows)
 
 
 @lean_entry
@@ -205,25 +206,25 @@ class _Sweeper:
         for array, values in zip(self._changing(), saved):
             array[...] = values
 
-    def sweep(self, guide: Array, radii: bool) -> Array:
-        """The rows after one step. The state is left at the end of the log."""
+    def sweep(self, guide: Array, fully: bool) -> Array:
+        """The rows after one step; `fully`, with new velocities and radii. The state is left at the end."""
         state, tape, terms, rows = self.state, self.tape, self.state.mean.copy(), guide.copy()
         for array in (state.mean, state.covariance, tape.adjoint, tape.information, state.group["size"]):
             array[...] = 0
         state.nodes["known"], state.nodes["tick"], state.links["travelled"] = False, 0, -np.inf
         state.nodes["drawn"] = -np.inf
         state.nodes["odometer"], state.nodes["trailing"], state.nodes["resting"] = 0, np.nan, np.nan
-        pieces, saved = list(zip(self.cuts, self.cuts[1:])), []
-        for first, last in pieces:
+        pieces, saved = [self.cuts[i : i + 2] for i in range(len(self.cuts) - 1)], []
+        for piece in pieces:
             saved.append([array.copy() for array in self._changing()])
-            _forwards(state, tape, self.readings, guide, terms, first, last)
+            _forwards(state, tape, self.readings, guide, terms, piece, fully)
         end = [array.copy() for array in self._changing()]
-        for first, last in reversed(pieces):
+        for piece in reversed(pieces):
             start = saved.pop()
-            if last is not pieces[-1][1]:
+            if piece is not pieces[-1]:
                 self._restore(start)
-                _forwards(state, tape, self.readings, guide, terms, first, last)
-            _back(state, tape, self.readings, rows, radii)
+                _forwards(state, tape, self.readings, guide, terms, piece, fully)
+            _back(state, tape, self.readings, rows)
         self._restore(end)
         heights, planes = rows["place"][:, 2], rows["plane"]
         wrong = (heights - planes) * (state.group["usual_height"] - planes) < 0
@@ -297,14 +298,14 @@ def smooth(
     readings["weight"], left = np.clip(readings["weight"], 1e-9, 1.0), 0.8 * work
     for count in range(MOST_SWEEPS):
         # The curvature's noise depends on the variances, which one sweep gets nearly right.
-        before, rows = rows["place"], sweeper.sweep(rows, radii=count == 0)
+        before, rows = rows["place"], sweeper.sweep(rows, fully=count == 0)
         step = np.mean(((rows["place"] - before) ** 2).sum(axis=1) / rows["variance"])
         gained = _learn(state, sweeper.tape) / 4
         advance(left / 8)
         left -= left / 8
         if step < STILL**2 and gained < LEARNED * (1 + len(readings) / 1000):
             break
-    rows = sweeper.sweep(rows, radii=True)
+    rows = sweeper.sweep(rows, fully=True)
     advance(left)
     rows["lasting"] *= max(_typical_variance(state) / filtered, 1)  # they have it as the filter learned it
     if state.group[0]["strained"]:
