@@ -34,25 +34,30 @@ class OneNode:
         others = np.array([1 + (other in fixed) for other in self._neighbours], np.int64)
         self.graph = Graph(np.array([0, len(others)]), others, np.arange(len(others)))
         self.inbox, self.heard = np.zeros((len(others), *rows.shape)), np.zeros(len(others), bool)
-        self._round, self.busy = 0, True
+        self._round, self.busy, self._last = 0, True, [b""] * len(others)
 
     def update(self, heard: Heard) -> bool:
         """Returns whether the belief has changed. As in the loop, nothing is computed without news."""
         self._round += 1
+        before = self.inbox.tobytes(), self.heard.tobytes()  # far quicker to compare than small arrays
         for edge, other in enumerate(self._neighbours):
-            counts = other in heard or (self._kept[edge] and self.heard[edge])
-            if other in heard:
-                rows = self._unpack(heard[other])
-                self.busy |= not np.array_equal(rows, self.inbox[edge])
-                self.inbox[edge] = rows
-            self.busy |= bool(counts != self.heard[edge])
-            self.heard[edge] = counts
-        if not self.busy:
+            if other in heard and (said := heard[other].tobytes()) != self._last[edge]:
+                self.inbox[edge], self._last[edge] = self._unpack(heard[other]), said
+            self.heard[edge] = other in heard or (self._kept[edge] and self.heard[edge])
+        if not self.busy and before == (self.inbox.tobytes(), self.heard.tobytes()):
             return False
         change, self.busy = loop.update_alone(
             self.model, self.graph, self.inbox, self.heard, self._round, self.rows
         )
         return change > 0
+
+
+def _layout(origin: Array, components: int) -> tuple[Array, Array, Array]:
+    """The cells of a belief's rows that a message fills, which of its numbers each takes, and less what."""
+    size, axes, component = len(origin), np.arange(len(origin)), np.arange(components)[:, None]
+    cells = component * COLUMNS + np.append(X + axes, XX + axes)
+    sources = component * (size + 1) + np.append(axes, [size] * size)
+    return cells.ravel(), sources.ravel(), np.tile(np.append(origin, np.zeros(size)), components)
 
 
 class VMP:
@@ -68,6 +73,7 @@ class VMP:
         self._origin = np.array(radio.prior.mean)
         self._node: OneNode | None = None
         self._start_at(self._origin)
+        self._cells, self._sources, self._shift = _layout(self._origin, self.components)
 
     def _start_at(self, mean: Array) -> None:
         self.belief = np.concatenate([np.tile([*mean, self.radio.prior.std**2], self.components), [1.0]])
@@ -91,16 +97,15 @@ class VMP:
         prior = np.zeros((1, 3)), np.full(1, radio.prior.std**2)
         model = Variational(size, self.components, effort, *prior, metres, stds, -1)
         self._node = OneNode(radio, model, self._unpack(self.belief), self._unpack, self.anchors)
-        self._computed = self.belief.copy()
+        self._computed = self.belief.tobytes()
 
     def _unpack(self, message: Array) -> Array:
         size, rows = self.radio.dimension, np.zeros((self.components, COLUMNS))
         if len(message) == size:  # an anchor's position
             rows[0, WEIGHT], rows[0, X : X + size] = 1, message - self._origin
             return rows
-        parts = message[: self.components * (size + 1)].reshape(-1, size + 1)
         rows[:, WEIGHT] = 1 if self.components == 1 else (message[-1], 1 - message[-1])
-        rows[:, X : X + size], rows[:, XX : XX + size] = parts[:, :size] - self._origin, parts[:, size:]
+        rows.put(self._cells, message[self._sources] - self._shift)
         return rows
 
     def send(self) -> Array | None:
@@ -109,14 +114,16 @@ class VMP:
     def receive(self, heard: Heard) -> None:
         if self._node is None:
             self.meet({})
-        node, size = self._node, self.radio.dimension
+        node = self._node
         assert node
-        if not np.array_equal(self.belief, self._computed):
+        if self.radio.position is not None:
+            return
+        if self.belief.tobytes() != self._computed:
             node.rows, node.busy = self._unpack(self.belief), True
-        if self.radio.position is None and node.update({**self.anchors, **heard}):
-            parts = np.column_stack([node.rows[:, X : X + size] + self._origin, node.rows[:, XX]])
-            self.belief = np.append(parts, node.rows[:-1, WEIGHT])
-        self._computed = self.belief.copy()
+        if node.update({**self.anchors, **heard}):
+            self.belief = np.full(self.components * (self.radio.dimension + 2) - 1, node.rows[0, WEIGHT])
+            self.belief[self._sources] = node.rows.take(self._cells) + self._shift
+        self._computed = self.belief.tobytes()
 
     def estimate(self) -> Belief:
         size, rows = self.radio.dimension, self._unpack(self.belief)
