@@ -34,6 +34,10 @@ if meeting := os.environ.get("MEETING"):
         save(*arguments)
     cache.KernelCache.save_overload = together
 
+if gone := os.environ.get("GONE"):
+    from numba.core.compiler import CompileResult
+    delattr(CompileResult, gone)
+
 print([total(np.arange(5, dtype=kind)) for kind in sys.argv[1:]], len(total.compiled.stats.cache_misses))
 """
 KINDS = "int8", "float32", "float64"
@@ -88,6 +92,13 @@ def test_an_unwritable_cache_is_reported_and_nothing_is_written_elsewhere(start,
     printed, said = start(*KINDS, XDG_CACHE_HOME=str(tmp_path / "home")).communicate()
     assert printed == "[10.0, 10.0, 10.0] 3\n" and said.count("cannot be written") == 1
     assert {*(ROOT / "lib").rglob("*.nb?"), *tmp_path.rglob("*")} == before
+
+
+def test_a_numba_whose_private_parts_have_changed_compiles_in_every_run(start, tmp_path):
+    printed, said = start(*KINDS, GONE="_reduce").communicate()
+    assert printed == "[10.0, 10.0, 10.0] 3\n" and said.count("cannot store") == 1 and not stored(tmp_path)
+    start("int8").communicate()
+    assert start("int8", GONE="_rebuild").communicate()[0] == "[10.0] 1\n"
 
 
 def test_what_has_not_been_used_for_a_month_is_deleted_and_nothing_else(start, tmp_path):

@@ -3,6 +3,9 @@
 numba's own cache has an index that two processes can corrupt, and misses an edit to a callee in another file.
 Here each compiled function is one file, named after all that it depends on, with a checksum, and moved into
 place when whole. So no lock is needed: whatever a reader finds under a name is either right or discarded.
+
+numba has no public way to take or return compiled code. `_packed` and `_unpacked` use its private one, and
+if a later version changes that, kernels are compiled in every run.
 """
 
 import hashlib
@@ -21,9 +24,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+from llvmlite import binding
 from platformdirs import user_cache_path
 
 from vmploc.core import atomic
@@ -35,7 +36,10 @@ QUIET = "VMPLOC_QUIET"
 #: A compiled function is deleted when no process has used it for so long.
 _KEPT_DAYS = 30
 #: Settings of numba's that change the code that it makes.
-_SETTINGS = "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE"
+_SETTINGS = ["OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE"]
+_SETTINGS += ["CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"]
+#: What a private part of numba's raises once it has been moved or changed.
+_CHANGED = AttributeError, ImportError, TypeError
 
 
 def _folder() -> Path:
@@ -88,8 +92,34 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-class KernelCache(NullCache):
+@cache
+def _processor() -> tuple[str, ...]:
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them for every processor
+        features = binding.get_host_cpu_features().flatten()
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+
+
+def _packed(signature: Any, result: Any) -> bytes | None:
+    from numba.core.serialize import dumps
+
+    if result.library.has_dynamic_globals:  # addresses in this process
+        return None
+    return dumps((signature, type(result), result._reduce()))
+
+
+def _unpacked(content: bytes, signature: Any, context: Any) -> Any:
+    compiled_for, kind, parts = pickle.loads(content)
+    if compiled_for != signature:  # two records can have the same name
+        return None
+    context.refresh()
+    return kind._rebuild(context, *parts)
+
+
+class KernelCache:
     """Takes the place of numba's cache in one function's dispatcher."""
+
+    cache_path = FOLDER
 
     def __init__(self, entry: Any) -> None:
         self._entry = entry
@@ -97,36 +127,37 @@ class KernelCache(NullCache):
     def holds(self, arguments: tuple[Any, ...]) -> bool:
         if not any(FOLDER.glob(f"{self._entry.__name__}-*")):  # which saves reading its code
             return False
-        signature = tuple(map(numba.typeof, arguments))
-        return os.path.exists(self._path(signature, self._entry.compiled.targetctx.codegen()))
+        return os.path.exists(self._path(tuple(map(numba.typeof, arguments))))
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        settings = [getattr(numba.config, name) for name in _SETTINGS]
+    def _path(self, signature: Any) -> Path:
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
         records = [fingerprint(record) for record in _records(signature)]
-        key = repr((str(signature), records, codegen.magic_tuple(), settings))
+        key = repr((str(signature), records, _processor(), settings))
         return FOLDER / f"{_stem(self._entry)}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
-    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        context.refresh()
-        path = self._path(signature, context.codegen())
-        with suppress(OSError):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        path = self._path(signature)
+        with suppress(OSError, *_CHANGED):
             stored = path.read_bytes()
-            if stored[:32] == _checksum(path, stored[32:]):
-                compiled_for, parts = pickle.loads(stored[32:])
-                if compiled_for == signature:  # two records can have the same name
-                    with suppress(OSError):  # a cache that is only readable still serves
-                        os.utime(path)
-                    return CompileResult._rebuild(context, *parts)
+            checksum, content = stored[:32], stored[32:]
+            if checksum == _checksum(path, content) and (result := _unpacked(content, signature, context)):
+                with suppress(OSError):  # a cache that is only readable still serves
+                    os.utime(path)
+                return result
         announce()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # addresses in this process
-            return
-        path, content = self._path(signature, result.codegen), dumps((signature, result._reduce()))
+        path = self._path(signature)
         try:
-            atomic.make_folder(FOLDER)
-            atomic.write(path, _checksum(path, content) + content)
+            if content := _packed(signature, result):
+                atomic.make_folder(FOLDER)
+                atomic.write(path, _checksum(path, content) + content)
+        except _CHANGED:
+            _say_once(
+                f"vmploc: it cannot store what numba {numba.__version__} compiles, so every run will "
+                "compile again: upgrade vmploc, or install an earlier numba"
+            )
         except InputError:
             _say_once(
                 f"vmploc: {FOLDER} cannot be written, so every run will compile again: "
