@@ -29,9 +29,11 @@ quick: $(READY)
 	$(BIN)/ruff format --check .
 	$(TESTS) $(addprefix tests/,$(QUICK))
 
-# From the top folder, so that a notebook's links to the manual work.
+# From the top folder, so that a notebook's links to the manual work. The solvers are compiled while the
+# reader reads, by a process that ends with JupyterLab.
 lab: $(READY)
-	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/00-first-principles.ipynb
+	nice $(BIN)/python -m vmploc.cli.compiling $$$$ 2>/dev/null & \
+	exec $(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/00-first-principles.ipynb
 
 # After a change to a notebook or a result: new figures, and new outputs for nbval to compare with.
 notebooks: $(READY)

@@ -270,6 +270,7 @@ def parser() -> argparse.ArgumentParser:
     init = command("init", "copy the notebooks, their data and the manual into DIR", "workbook", "init")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.add_argument("--homework", action="store_true", help="leave out the exercises' solutions")
+    command("compile", "compile every solver now, so that nothing waits for it later", "compiling", "run")
     command(
         "fetch-data", "download the public data sets; no other command downloads", "workbook", "fetch_data"
     )
