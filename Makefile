@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 SETTINGS := .venv/share/jupyter/lab/settings
-# A file stays with one worker: a notebook's cells depend on each other.
-TESTS := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# A file stays with one worker: a notebook's cells depend on each other. The workers fill the cores, so BLAS
+# gets no threads of its own.
+TESTS := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt
 
 .PHONY: figures test quick lab notebooks check-figures test-browser test-install site bench

@@ -13,6 +13,8 @@ from vmploc.core import interpreter
 #: Mobiles: a smaller network is done before the threads have paid for themselves.
 LARGE = 1000
 _SMALLEST_SHARE = 8
+#: For processes that share the cores: BLAS's own threads would spin while they wait for each other.
+ONE_BLAS_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
 

@@ -11,6 +11,7 @@ from typing import Any
 from vmploc.core.cache import QUIET
 from vmploc.core.code import packed
 from vmploc.core.errors import InputError, MethodError
+from vmploc.core.runtime import ONE_BLAS_THREAD
 from vmploc.studies import trials
 from vmploc.studies.plans import Chunk
 from vmploc.studies.trials import Results
@@ -66,8 +67,7 @@ def on_processes(plan: dict[str, Any], chunks: list[Chunk], processes: int) -> F
     import loky
 
     work = partial(_run_packed, _packed(plan))
-    alone = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-    pool = loky.ProcessPoolExecutor(processes, env=alone | {QUIET: "1"})
+    pool = loky.ProcessPoolExecutor(processes, env=ONE_BLAS_THREAD | {QUIET: "1"})
     with _failing_here(plan):
         try:
             yield from _gathered(pool, work, chunks)

@@ -15,6 +15,7 @@ import yaml
 from vmploc.core.cache import QUIET
 from vmploc.core.errors import InputError, WorkbookError
 from vmploc.core.interpreter import COMPILE
+from vmploc.core.runtime import ONE_BLAS_THREAD
 from vmploc.workbook import layout
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -100,6 +101,7 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         json.dumps({"argv": argv, "display_name": "vmploc", "language": "python"})
     )
     environment = {
+        **ONE_BLAS_THREAD,
         **os.environ,
         "JUPYTER_PATH": str(scratch),
         layout.OUTPUT: str(scratch / "made"),

@@ -21,6 +21,7 @@ from vmploc.core.errors import InputError, MethodError
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome
 from vmploc.core.problem import Options, Problem
+from vmploc.core.runtime import ONE_BLAS_THREAD
 from vmploc.core.solution import Belief
 from vmploc.methods.plain import rounds
 from vmploc.methods.plain.air import edges_of
@@ -79,8 +80,7 @@ class _Children(ExitStack):
         self._processes, self._news = list[Any](), queue.Queue[tuple[Any, ...]]()
 
     def start(self, brief: Brief) -> None:
-        settings = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-        settings |= {QUIET: "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+        settings = ONE_BLAS_THREAD | {QUIET: "1", "PYTHONPATH": os.pathsep.join(sys.path)}
         command = sys.executable, "-c", "from vmploc.methods.plain.child import main; main()"
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         # In a session of its own, Ctrl-C reaches only us.
