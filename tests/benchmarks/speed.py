@@ -198,13 +198,14 @@ def first():
 
 def waiting():
     with tempfile.TemporaryDirectory() as scratch:
-        # After the redraws, which run every notebook, no kernel is left to compile.
-        redraws = dict(_redraws())
-        whole = seconds(_command("-m", "vmploc", "figures", "--out", f"{scratch}/figures"))
+        figures = _command("-m", "vmploc", "figures", "--out", f"{scratch}/figures", NUMBA_CACHE_DIR=scratch)
+        cold, warm = seconds(figures), seconds(figures)
+    redraws = dict(_redraws())
     print(*(f"{name}: {time:.2f} s" for name, time in redraws.items()), sep="\n")
     slowest = max(redraws, key=redraws.get)
     rows = [
-        ("Whole workbook, caches warm", against(whole, 300, form="{:.0f} s")),
+        ("Whole workbook, nothing compiled", f"{cold:.0f} s"),
+        ("Whole workbook, caches warm", against(warm, 300, form="{:.0f} s")),
         (
             f"Slider redraw, median of {len(redraws)} views",
             against(np.median([*redraws.values()]), 0.3, form="{:.2f} s"),

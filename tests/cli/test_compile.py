@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+from vmploc.core import cache
+
 #: Other draws, sizes and options than the rehearsals have. It prints the kernels that only they need.
 LATER = """
 import gc
@@ -32,6 +34,13 @@ print(len(before) > 50, sorted(name for name, _ in compiled() - before))
 def test_after_the_command_the_usual_calls_compile_nothing():
     ended = subprocess.run([sys.executable, "-c", LATER], capture_output=True, text=True, check=True)
     assert ended.stdout == "True []\n" and "Compiled into" in ended.stderr
+
+
+def test_a_cache_that_cannot_be_written_is_refused_before_the_work(vmploc, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache, "FOLDER", tmp_path / "file/kernels")
+    code, _, said = vmploc("compile")
+    assert code == 2 and said.count("\n") == 1 and "NUMBA_CACHE_DIR" in said
 
 
 def test_beside_a_program_it_ends_when_that_does(tmp_path, monkeypatch):

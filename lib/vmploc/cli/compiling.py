@@ -15,6 +15,7 @@ from vmploc import GaussianPrior, Network, Protocol, journeys, locate, scenarios
 from vmploc.bounds import cramer_rao
 from vmploc.cli import terminal
 from vmploc.core import cache, interpreter
+from vmploc.core.errors import InputError
 from vmploc.theory import NodeProblem, circular
 from vmploc.thesis.radios import VMP
 
@@ -62,6 +63,8 @@ REHEARSALS: dict[str, Callable[[], None]] = {
 
 
 def run(_: Namespace | None = None) -> None:
+    if not cache.can_be_written():
+        raise InputError(f"{cache.FOLDER} cannot be written: set NUMBA_CACHE_DIR to a folder that can")
     interpreter.stop()
     for number, (name, rehearse) in enumerate(REHEARSALS.items(), 1):
         terminal.say(f"{number} of {len(REHEARSALS)}: {name}")

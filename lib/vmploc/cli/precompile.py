@@ -4,15 +4,13 @@ numba compiles one function at a time, mostly in Python, so threads would not he
 for both to write. Whatever the helper has not finished, the first process compiles for itself.
 """
 
-import os
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vmploc.core import atomic, cache, interpreter
-from vmploc.core.errors import InputError
+from vmploc.core import cache, interpreter
 from vmploc.core.jit import cores
 from vmploc.methods.joint.search.multilateration import multilaterate
 
@@ -21,11 +19,7 @@ _PATIENCE = 2.0
 
 
 def _would_help() -> bool:
-    try:
-        atomic.make_folder(cache.FOLDER)
-    except InputError:
-        return False
-    return cores() > 1 and os.access(cache.FOLDER, os.W_OK) and not cache.holds(multilaterate)
+    return cores() > 1 and cache.can_be_written() and not cache.holds(multilaterate)
 
 
 @contextmanager

@@ -83,6 +83,14 @@ def _stem(entry: Any) -> str:
     return f"{entry.__name__}-{digest.hexdigest()[:16]}"
 
 
+def can_be_written() -> bool:
+    try:
+        atomic.make_folder(FOLDER)
+    except InputError:
+        return False
+    return os.access(FOLDER, os.W_OK)
+
+
 def holds(entry: Any) -> bool:
     """Whether this version of an entry has been compiled, for any arguments."""
     return any(FOLDER.glob(f"{_stem(entry)}-*"))
