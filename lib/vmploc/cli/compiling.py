@@ -22,7 +22,7 @@ from vmploc.thesis.radios import VMP
 
 def _floor(method: str | type, protocol: Protocol | None = None) -> None:
     floor = scenarios.simple()
-    for prior in (floor.prior, floor.floor_plan) if method in ("joint", "mbp") else (floor.prior,):
+    for prior in (floor.prior, floor.floor_plan):
         repr(locate(floor.network, method, prior, protocol=protocol))  # which asks for the diagnosis
 
 
