@@ -1,5 +1,6 @@
 """What the tests and nbval share."""
 
+import contextlib
 import json
 import os
 
@@ -12,6 +13,25 @@ from vmploc.workbook.layout import TRY_SLIDERS
 os.environ[TRY_SLIDERS] = os.environ[QUIET] = "1"
 if os.environ.get("VMPLOC_DATA"):  # nbval runs a notebook in its own folder
     os.environ["VMPLOC_DATA"] = os.path.abspath(os.environ["VMPLOC_DATA"])
+
+
+def pytest_configure(config):
+    """Kernels get as many starts as in `vmploc figures`, for the same reason. No cell is run twice."""
+    if not config.getoption("nbval", False):
+        return
+    import nbval.kernel
+
+    from vmploc.workbook.execution import KERNEL_STARTS
+
+    start = nbval.kernel.start_new_kernel
+
+    def start_patiently(**options):
+        for _ in range(KERNEL_STARTS - 1):
+            with contextlib.suppress(RuntimeError):
+                return start(**options)
+        return start(**options)
+
+    nbval.kernel.start_new_kernel = start_patiently
 
 
 def _needed_sets(item):

@@ -15,7 +15,7 @@ from builders import ROOT
 from vmploc import InputError, plots
 from vmploc.datasets import downloads
 from vmploc.studies.statistics import Estimate
-from vmploc.workbook import runner, scorecard, widgets
+from vmploc.workbook import execution, runner, scorecard, widgets
 
 CELLS = [
     "SLOPE = 2",
@@ -145,6 +145,28 @@ def test_a_slider_that_breaks_at_its_end_fails_both_runners(book):
     assert code == 1 and "01-line.ipynb, cell 4: ZeroDivisionError" in error
     assert snapshot() == before
     assert "ZeroDivisionError" in nbval().stdout
+
+
+@pytest.mark.parametrize("deaths", [1, execution.KERNEL_STARTS])
+def test_a_kernel_that_dies_as_it_starts_is_started_again_but_not_for_ever(book, monkeypatch, deaths):
+    profile = Path("ipython/profile_default").resolve()
+    profile.mkdir(parents=True)
+    monkeypatch.setenv("IPYTHONDIR", str(profile.parent))
+    (profile / "ipython_kernel_config.py").write_text(
+        f"import glob, os\nfor path in glob.glob({str(profile / 'death*')!r}): os.remove(path); os._exit(1)"
+    )
+    for run in (lambda: book("figures", "--check")[0], lambda: nbval().returncode):
+        for death in range(deaths):
+            (profile / f"death{death}").touch()
+        assert run() == (deaths == execution.KERNEL_STARTS)
+        assert not list(profile.glob("death*"))
+
+
+def test_a_kernel_that_dies_in_a_cell_is_not_started_again(book):
+    edit("explore(line, slope=(1, 3, 1, 2))", "import os; open('../ran', 'ab', 0).write(b'x'); os._exit(1)")
+    code, _, error = book("figures")
+    assert code == 1 and "01-line.ipynb" in error and "Kernel died" in error
+    assert Path("ran").read_text() == "x"
 
 
 def test_a_missing_figure_fails(book):

@@ -19,6 +19,10 @@ from vmploc.core.runtime import ONE_BLAS_THREAD
 from vmploc.workbook import layout
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
+#: Jupyter picks free ports, and its kernel binds them a second later. A kernel that starts beside it can
+#: take one in between, so a kernel that never answers is started again.
+KERNEL_STARTS = 3
+_NEVER_STARTED = "RuntimeError: Kernel died before replying", "RuntimeError: Kernel didn't respond"
 
 
 def read(path: Path) -> Any:
@@ -90,6 +94,22 @@ def _failure(path: Path, result: Path, log: str) -> WorkbookError:
     return WorkbookError(f"{path.name}: {log}")
 
 
+def _run(
+    command: list[str], folder: Path, environment: dict[str, str], log_path: Path, stop: threading.Event
+) -> str | None:
+    """The last line of the log if the command fails."""
+    with log_path.open("w+", errors="replace") as log:
+        process = subprocess.Popen(
+            command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
+        while process.poll() is None:
+            if stop.wait(0.05):
+                process.kill()  # the kernel ends when it finds its parent gone
+                process.wait()
+        log.seek(0)
+        return (log.read().strip().splitlines() or ["stopped"])[-1] if process.returncode else None
+
+
 def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threading.Event) -> Any:
     """Run the notebook in its own folder. What it saves goes to scratch/made."""
     kernel, result = scratch / "kernels" / "vmploc", scratch / "executed.ipynb"
@@ -115,15 +135,10 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])
     command = [sys.executable, "-m", "papermill", path.name, str(result), "-k", "vmploc", "--no-progress-bar"]
     command += ["--no-request-save-on-cell-execute", "-y", yaml.safe_dump(parameters)]
-    with (scratch / "log").open("w+", errors="replace") as log:
-        process = subprocess.Popen(
-            command, cwd=path.parent, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-        )
-        while process.poll() is None:
-            if stop.wait(0.05):
-                process.kill()  # the kernel ends when it finds its parent gone
-                process.wait()
-        if process.returncode:
-            log.seek(0)
-            raise _failure(path, result, (log.read().strip().splitlines() or ["stopped"])[-1])
-    return read(result)
+    for _ in range(KERNEL_STARTS):
+        log = _run(command, path.parent, environment, scratch / "log", stop)
+        if log is None:
+            return read(result)
+        if not log.startswith(_NEVER_STARTED):
+            break
+    raise _failure(path, result, log)
