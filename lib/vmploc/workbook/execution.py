@@ -137,8 +137,8 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
     command += ["--no-request-save-on-cell-execute", "-y", yaml.safe_dump(parameters)]
     for _ in range(KERNEL_STARTS):
         log = _run(command, path.parent, environment, scratch / "log", stop)
-        if log is None:
-            return read(result)
-        if not log.startswith(_NEVER_STARTED):
+        if log is None or not log.startswith(_NEVER_STARTED):
             break
+    if log is None:
+        return read(result)
     raise _failure(path, result, log)
