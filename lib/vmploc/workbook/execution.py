@@ -89,8 +89,6 @@ def _failure(path: Path, result: Path, log: str) -> WorkbookError:
         for output in cell.get("outputs", ()):
             if output.output_type == "error":
                 return WorkbookError(f"{path.name}, cell {number}: {output.ename}: {output.evalue}")
-        if cell.metadata.get("papermill", {}).get("status") in ("running", "failed"):
-            return WorkbookError(f"{path.name}, cell {number}: {log}")
     return WorkbookError(f"{path.name}: {log}")
 
 
