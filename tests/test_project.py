@@ -6,11 +6,13 @@ import json
 import re
 import tomllib
 from collections import Counter
+from importlib import metadata
 from itertools import pairwise
 
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 import vmploc
@@ -22,10 +24,18 @@ every_notebook = pytest.mark.parametrize(
 )
 
 
-def test_the_three_lists_of_dependencies_agree():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+@pytest.fixture
+def project():
+    return tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+@pytest.fixture
+def pins():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
-    pins = {canonicalize_name(name): version for name, version in (line.split("==", 1) for line in lines)}
+    return {canonicalize_name(name): version for name, version in (line.split("==", 1) for line in lines)}
+
+
+def test_the_three_lists_of_dependencies_agree(project, pins):
     extras = project["optional-dependencies"]
     for wanted in map(Requirement, project["dependencies"] + [d for extra in extras.values() for d in extra]):
         assert wanted.marker or pins[canonicalize_name(wanted.name)].partition(";")[0] in wanted.specifier
@@ -34,6 +44,16 @@ def test_the_three_lists_of_dependencies_agree():
     pinned = [line if ";" in line else f"{name}=={pins[name]}" for line, name in names.items()]
     assert conda == [*pinned, "--editable ."]
     assert project["version"] == vmploc.__version__
+
+
+def test_every_pin_installs_on_the_oldest_python(project, pins):
+    oldest = project["requires-python"].removeprefix(">=")
+    needs = {
+        found.name: SpecifierSet(found.metadata.get("Requires-Python", ""))
+        for found in metadata.distributions()
+        if found.version == pins.get(canonicalize_name(found.name), "").partition(";")[0].strip()
+    }
+    assert not {name: pythons for name, pythons in needs.items() if oldest not in pythons}
 
 
 @every_notebook
