@@ -42,6 +42,13 @@ _SIMULATED = {
     "1 of 4 anchors blocked": (lambda seed: cases.blocked(seed[1]), None),
     "1 of 3 anchors blocked": (lambda seed: cases.blocked(seed[1], anchors=3), None),
 }
+#: Groups that hear few anchors: the mobiles, the anchors, and how they are measured.
+_GROUPS = {
+    "10 nodes, reach 15 m": (10, 3, {"radio_range": 15}),
+    "The same, 10 % outliers": (10, 3, {"radio_range": 15, "outliers": 0.1}),
+    "10 nodes, reach 13 m": (10, 3, {"radio_range": 13}),
+    "5 nodes, reach 16 m": (5, 3, {"radio_range": 16}),
+}
 
 
 def _tracked(journey, online):
@@ -107,6 +114,30 @@ def journeys():
             rows[-1] += [f"{np.sqrt(square):.3f}", over, against(held, 0.98, 0.92, PERCENT), f"{wrong:.1%}"]
     columns = "over the bound", "holds", "wrong `ok`"
     return markdown(rows, "Simulated", "Online: RMSE (m)", *columns, "Smoothed: RMSE (m)", *columns)
+
+
+def _one_group(name, trial):
+    """Online and smoothed: the median error, and the shares that hold, are wrongly ok and are ok."""
+    (mobiles, anchors, measuring), scores = _GROUPS[name], []
+    journey = simulated.wander(mobiles, anchors, 30, (SEED, trial), period=0.5, **measuring)
+    for online in (True, False):
+        found = _tracked(journey, online)
+        found = found.part((found.time >= _AFTER) & (found.status != "unlocated"))
+        errors, ok = journey.errors(found), found.status == "ok"
+        scores.append([np.median(errors), *_honesty(errors, found.radius95, ok), ok.mean()])
+    return scores
+
+
+def groups():
+    rows = []
+    for name in _GROUPS:
+        draws = in_parallel(_one_group, [(name, trial) for trial in range(4 * _DRAWS)], chunk=2)
+        rows.append([name])
+        for errors, held, wrong, ok in draws.transpose(1, 2, 0):
+            shares = f"{held.mean():.1%}", f"{ok.mean():.0%}", f"{wrong.mean():.1%} ({wrong.max():.0%})"
+            rows[-1] += [f"{np.median(errors):.2f}", *shares]
+    columns = "holds", "`ok`", "wrong `ok`"
+    return markdown(rows, "Simulated", "Online: error (m)", *columns, "Smoothed: error (m)", *columns)
 
 
 def _pace(name, journey):

@@ -26,7 +26,7 @@ from vmploc.core import atomic
 SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.first, speed.waiting]
 SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
 SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
-SECTIONS += [moving.logs, moving.journeys, moving.pace, moving.length]
+SECTIONS += [moving.logs, moving.journeys, moving.groups, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
 SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.misplaced]
 SECTIONS += [own.baselines, own.overhead]

@@ -80,6 +80,8 @@ class Group:
         self._terms: dict[tuple[Effect, str | None], int] = {}  # the slots, by effect and radio
         self._slots, self.clocks = list[int](), 0
         self.patience = 1  # turns of all links, from one joint fit to the next
+        #: The nodes that the last joint fit placed, and whether the next comes early to second it.
+        self.placed, self.seconding = set[str](), False
         self._clock_slots: dict[int, int] = {}  # by node
         #: The last readings, since a link's own last one does not say which others share its clock.
         self.latest = np.zeros(0, layout.READING)

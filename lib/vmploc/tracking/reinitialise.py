@@ -11,6 +11,7 @@ from vmploc.core.kinds import ANGLE, ELEVATION, RANGE, Angle, Arrival, Elevation
 from vmploc.core.mirrors import best_mirror, level_of
 from vmploc.core.network import Network
 from vmploc.core.readings import Link
+from vmploc.core.solution import Solution
 from vmploc.tracking.constants import CONVINCING, FLAT, MOST_PATIENCE
 from vmploc.tracking.group import Group
 from vmploc.tracking.lifecycle import (
@@ -45,16 +46,25 @@ def _latest(group: Group) -> Iterator[Any]:
         yield Arrival(a, b, reading["value"], stds[reading["link"]], reading["clock"])
 
 
-def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
+def _mirror_of(anchors: Array, axes: int) -> tuple[Array, Array] | None:
+    """A point of the line or plane in which they all but lie, and its normal."""
+    if len(anchors) < axes:
+        return None
+    pivot, normal = best_mirror(anchors, np.zeros(len(anchors), bool), axes)
+    flat = np.linalg.norm((anchors - pivot) @ normal) < FLAT * np.linalg.norm((anchors - pivot)[:, :axes], 2)
+    return (pivot, normal) if flat else None
+
+
+def _straddles(mirror: tuple[Array, Array] | None, place: Array, radius: float) -> bool:
     """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
-    fixed, axes = nodes["place"][nodes["axes"] == 0], own["axes"]
-    if len(fixed) < axes:
-        return
-    pivot, normal = best_mirror(fixed, np.zeros(len(fixed), bool), axes)
-    if np.linalg.norm((fixed - pivot) @ normal) < FLAT * np.linalg.norm((fixed - pivot)[:, :axes], 2):
-        if abs((place - pivot[: len(place)]) @ normal[: len(place)]) <= radius:
+    return mirror is not None and abs((place - mirror[0][: len(place)]) @ mirror[1][: len(place)]) <= radius
+
+
+def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
+    if mirror := _mirror_of(nodes["place"][nodes["axes"] == 0], own["axes"]):
+        if _straddles(mirror, place, radius):
             advance(own, DOUBT)
-        own["plane"], own["apart"] = level_of(pivot, normal), max(radius, 2 * own["reach"])
+        own["plane"], own["apart"] = level_of(*mirror), max(radius, 2 * own["reach"])
 
 
 def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> None:
@@ -67,10 +77,23 @@ def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> Non
         elsewhere = own["lost"] >= CONVINCING
     if not is_followed(own) or elsewhere:
         group.suggest(group.nodes[name], place, np.zeros(3), unmodelled**2 / 2)
-    advance(own, CONFIRM if ok else DOUBT)
-    own["apart"], own["odds"] = radius, 0.0
+    # Confirmed neighbours vouch for each other, so no later check would undo one snapshot's mistake.
+    seconded = own["aided"] or (not elsewhere and (name in group.placed or is_unambiguous(own)))
+    advance(own, CONFIRM if ok and seconded else DOUBT)
+    own["apart"], own["odds"] = max(radius, 2 * own["reach"]) if ok and not seconded else radius, 0.0
     if own["aided"] and not np.isin(group.state.links["kind"], (ANGLE, ELEVATION)).any():
         _doubt_side(group.state.nodes, own, place, radius)
+
+
+def _placed(group: Group, network: Network, found: Solution) -> set[str]:
+    """The nodes that are `ok`, less those that would carry a guess at the side to all their neighbours."""
+    nodes, placed = group.state.nodes, {name for name, status in found.status.items() if status == "ok"}
+    if nodes["aided"].any():
+        return placed
+    ends = {end for link in network.links for end in (link.a, link.b)}
+    heard = nodes["place"][[group.nodes[name] for name in network.anchors if name in ends]]
+    mirrors = {name: _mirror_of(heard, nodes[group.nodes[name]]["axes"]) for name in placed}
+    return {n for n in placed if not _straddles(mirrors[n], found.positions[n], found.radius95[n])}
 
 
 def _reinitialise(group: Group) -> None:
@@ -78,15 +101,20 @@ def _reinitialise(group: Group) -> None:
     site, whole, links = group.site, group.state.group[0], [*_latest(group)]
     now = {name: group.state.nodes["place"][node] for name, node in group.nodes.items()}
     anchors = {name: now.get(name, point)[: site.dimension] for name, point in site.anchors.items()}
-    whole["stuck"], solved = False, True
-    found = site.snapshot(Network(anchors, links, anchor_stds=site.anchor_stds))
+    whole["stuck"], solved, pending = False, True, False
+    network = Network(anchors, links, anchor_stds=site.anchor_stds)
+    found = site.snapshot(network)
+    placed = _placed(group, network, found)
     for name, status in found.status.items():
         own = group.state.nodes[group.nodes[name]]
-        if status == "ok" or not (status == "unlocated" or is_unambiguous(own)):
-            _heed(group, name, found.positions[name], found.radius95[name], status == "ok")
-        solved &= status == "ok" and bool(is_unambiguous(own))
-    group.patience = 1 if solved else min(2 * group.patience, MOST_PATIENCE)
-    whole["help"] = whole["readings"] + group.patience * max(len(links), 4)
+        if name in placed or not (status == "unlocated" or is_unambiguous(own)):
+            _heed(group, name, found.positions[name], found.radius95[name], name in placed)
+        solved &= name in placed and bool(is_unambiguous(own))
+        pending |= name in placed and not (own["aided"] or is_unambiguous(own))
+    group.placed, group.seconding = placed, pending and not group.seconding
+    if not group.seconding:
+        group.patience = 1 if solved else min(2 * group.patience, MOST_PATIENCE)
+    whole["help"] = whole["readings"] + (1 if group.seconding else group.patience) * max(len(links), 4)
 
 
 def follow(group: Group, readings: Array, rows: Array) -> None:

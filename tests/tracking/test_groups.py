@@ -1,0 +1,33 @@
+"""Simulated groups that hear few anchors, so that only a joint fit can start them."""
+
+import numpy as np
+import pytest
+
+from vmploc import journeys, track
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_anchors_leave_a_groups_side_open(seed):
+    journey = journeys.wander(6, [(0, 0), (20, 0)], 15, seed, roam=(5, 3), period=0.5)
+    found = track(journey.anchors, journey.readings, online=True)
+    # The mirrored paths give the same readings, so they are as true.
+    mirrored = {node: (times, path * (1, -1)) for node, (times, path) in journey.truth.items()}
+    errors, ok = np.maximum(journey.errors(found), found.errors(mirrored)), found.status == "ok"
+    assert np.mean(found.status == "ambiguous") > 0.9
+    assert np.all(errors[ok] < 3 * found.radius95[ok])
+
+
+@pytest.mark.parametrize("trial", [21, 44, 66, 75])
+def test_one_mistaken_fit_does_not_confirm_a_group(trial):
+    journey = journeys.wander(10, 3, 30, (78, trial), period=0.5, radio_range=13)
+    found = track(journey.anchors, journey.readings, online=True)
+    assert np.mean((found.status == "ok") & (journey.errors(found) > 3 * found.radius95)) < 0.02
+
+
+@pytest.mark.parametrize("period", [0.5, 3.0])
+def test_fits_that_agree_confirm_a_group_however_seldom_it_is_read(period):
+    journey = journeys.wander(10, 3, 40 * period, 0, period=period, radio_range=15)
+    found = track(journey.anchors, journey.readings, online=True)
+    late = found.part(found.time > 10 * period)
+    assert np.mean(late.status == "ok") > 0.85
+    assert np.median(journey.errors(late)) < 0.6
