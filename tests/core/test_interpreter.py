@@ -40,9 +40,10 @@ def answers(**settings):
     return pickle.loads(run.stdout), run.stderr
 
 
-def test_the_first_answers_compile_nothing_and_are_those_of_compiled_code(tmp_path):
+@pytest.mark.parametrize("setting", [{interpreter.COMPILE: ""}, {"NUMBA_DISABLE_JIT": "1"}])
+def test_the_first_answers_compile_nothing_and_are_those_of_compiled_code(tmp_path, setting):
     (tmp_path / "cache").write_text("a file, so that nothing can be stored")
-    interpreted, said = answers(NUMBA_CACHE_DIR=str(tmp_path / "cache"), **{interpreter.COMPILE: ""})
+    interpreted, said = answers(NUMBA_CACHE_DIR=str(tmp_path / "cache"), **setting)
     assert said == b""
     for name, rows in answers()[0].items():
         for row, other in zip(rows, interpreted[name], strict=True):

@@ -87,6 +87,12 @@ def _as_returned(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.bool_) else value
 
 
+def call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """However long it takes."""
+    with np.errstate(all="ignore"):
+        return _as_returned(function(*_as_passed(arguments)))
+
+
 def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     global _spent
     start, leaves = time.perf_counter(), list(_leaves(arguments))
@@ -98,8 +104,7 @@ def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     streams = {leaf: leaf.bit_generator.state for leaf in leaves if isinstance(leaf, np.random.Generator)}
     _call.deadline = start + SECONDS - _spent
     try:
-        with np.errstate(all="ignore"):
-            return _as_returned(function(*_as_passed(arguments)))
+        return call(function, arguments)
     except Exception as error:
         for array, copy in zip(arrays, copies):
             array[...] = copy

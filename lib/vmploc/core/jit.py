@@ -33,6 +33,8 @@ class Entry:
     def __call__(self, *arguments: Any) -> Any:
         classes = tuple(map(type, arguments))
         if not self._runs_compiled.get(classes):
+            if _numba.config.DISABLE_JIT:
+                return interpreter.call(self.py_func, arguments)
             if interpreter.is_running():
                 return self.py_func(*arguments)
             if interpreter.is_available():
