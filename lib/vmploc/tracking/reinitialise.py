@@ -12,6 +12,7 @@ from vmploc.core.mirrors import best_mirror, level_of
 from vmploc.core.network import Network
 from vmploc.core.readings import Link
 from vmploc.core.solution import Solution
+from vmploc.core.vectors import Triple
 from vmploc.tracking.constants import CONVINCING, FLAT, MOST_PATIENCE
 from vmploc.tracking.group import Group
 from vmploc.tracking.lifecycle import (
@@ -46,7 +47,7 @@ def _latest(group: Group) -> Iterator[Any]:
         yield Arrival(a, b, reading["value"], stds[reading["link"]], reading["clock"])
 
 
-def _mirror_of(anchors: Array, axes: int) -> tuple[Array, Array] | None:
+def _mirror_of(anchors: Array, axes: int) -> tuple[Triple, Triple] | None:
     """A point of the line or plane in which they all but lie, and its normal."""
     if len(anchors) < axes:
         return None
@@ -55,7 +56,7 @@ def _mirror_of(anchors: Array, axes: int) -> tuple[Array, Array] | None:
     return (pivot, normal) if flat else None
 
 
-def _straddles(mirror: tuple[Array, Array] | None, place: Array, radius: float) -> bool:
+def _straddles(mirror: tuple[Triple, Triple] | None, place: Array, radius: float) -> bool:
     """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
     return mirror is not None and abs((place - mirror[0][: len(place)]) @ mirror[1][: len(place)]) <= radius
 
@@ -80,7 +81,8 @@ def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> Non
     # Confirmed neighbours vouch for each other, so no later check would undo one snapshot's mistake.
     seconded = own["aided"] or (not elsewhere and (name in group.placed or is_unambiguous(own)))
     advance(own, CONFIRM if ok and seconded else DOUBT)
-    own["apart"], own["odds"] = max(radius, 2 * own["reach"]) if ok and not seconded else radius, 0.0
+    own["apart"] = max(radius, 2 * own["reach"]) if ok and not seconded else radius
+    own["odds"] = 0.0
     if own["aided"] and not np.isin(group.state.links["kind"], (ANGLE, ELEVATION)).any():
         _doubt_side(group.state.nodes, own, place, radius)
 
@@ -97,7 +99,10 @@ def _placed(group: Group, network: Network, found: Solution) -> set[str]:
 
 
 def _reinitialise(group: Group) -> None:
-    """While the fits leave doubt, they come ever more seldom: an exponential back-off."""
+    """While the fits leave doubt, they come ever more seldom: an exponential back-off.
+
+    One that places a new node is followed by another a turn later, but never twice in a row.
+    """
     site, whole, links = group.site, group.state.group[0], [*_latest(group)]
     now = {name: group.state.nodes["place"][node] for name, node in group.nodes.items()}
     anchors = {name: now.get(name, point)[: site.dimension] for name, point in site.anchors.items()}
