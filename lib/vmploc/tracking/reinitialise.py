@@ -58,7 +58,10 @@ def _mirror_of(anchors: Array, axes: int) -> tuple[Triple, Triple] | None:
 
 def _straddles(mirror: tuple[Triple, Triple] | None, place: Array, radius: float) -> bool:
     """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
-    return mirror is not None and abs((place - mirror[0][: len(place)]) @ mirror[1][: len(place)]) <= radius
+    if mirror is None:
+        return False
+    pivot, normal = (np.array(each[: len(place)]) for each in mirror)
+    return bool(abs((place - pivot) @ normal) <= radius)
 
 
 def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
