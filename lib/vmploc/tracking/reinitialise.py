@@ -97,8 +97,9 @@ def _placed(group: Group, network: Network, found: Solution) -> set[str]:
         return placed
     ends = {end for link in network.links for end in (link.a, link.b)}
     heard = nodes["place"][[group.nodes[name] for name in network.anchors if name in ends]]
-    mirrors = {name: _mirror_of(heard, nodes[group.nodes[name]]["axes"]) for name in placed}
-    return {n for n in placed if not _straddles(mirrors[n], found.positions[n], found.radius95[n])}
+    axes = {name: nodes[group.nodes[name]]["axes"] for name in placed}
+    mirrors = {count: _mirror_of(heard, count) for count in set(axes.values())}
+    return {n for n in placed if not _straddles(mirrors[axes[n]], found.positions[n], found.radius95[n])}
 
 
 def _reinitialise(group: Group) -> None:
