@@ -34,7 +34,9 @@ class Combined(NamedTuple):
 
 def _medians(values: Array, groups: Array, count: int) -> tuple[Array, Array]:
     """The lower and upper median of each group; NaN for an empty one."""
-    ordered = np.append(values[np.lexsort((values, groups))], np.nan)
+    by_value = np.argsort(values)
+    keys = np.sort(groups[by_value] * len(values) + np.arange(len(values)))  # far quicker than lexsort
+    ordered = np.append(values[by_value][keys % max(len(values), 1)], np.nan)
     sizes = np.bincount(groups, minlength=count)
     starts = np.cumsum(sizes) - sizes
     low, high = (

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 from measuring import SEED, against, markdown, seconds, side_by_side
 
-from vmploc import locate, scenarios, study
-from vmploc.files.survey import read_survey
+from vmploc import locate, read_survey, scenarios, study
 
 
 def _megabytes(field):

@@ -177,7 +177,7 @@ def test_six_tags_are_where_they_were(case, name, command, said):
         ("mobile-id-two-spellings", "case.csv", "'t3' and 'T3' differ only in case"),
         ("moving-tag-called-static", "ranges.csv --static", "drift by up to"),
         ("moving-tag-called-static", "ranges.csv --static", "1 inconsistent"),
-        ("rtt-odd-rows", "zero_std.csv", "1 of its deviations are 0"),
+        ("rtt-odd-rows", "zero_std.csv", "1 of the deviations are 0"),
         ("rtt-odd-rows", "failed_row.csv", "(1 discarded)"),
         ("variance-column-ignored", "ranges.csv", "variance = 'dist_var'"),
         ("xlsx-wide-rows", "wide.xlsx", "3060 readings"),
@@ -214,11 +214,11 @@ def test_sdp_finishes_on_a_hundred_mobiles(case):
         ("unit-not-in-heading", "cm.csv" + A, "cm.csv: the ranges fit far better in centimetres"),
         ("unit-not-in-heading", "ft.csv" + A, "ft.csv: the ranges fit far better in feet"),
         ("unit-not-in-heading", "mm.csv" + A, "mm.csv: the ranges fit far better in millimetres"),
-        ("wide-table-no-headings", "ranges.csv" + A, "--columns N1=1,N2=2,N3=3,N4=4"),
+        ("wide-table-no-headings", "ranges.csv" + A, "--columns N1=N,N2=N,N3=N,N4=N"),
         ("comment-lines", f"spaces.txt --method mbp --iterations {10**20}" + A, "at most 100,000"),
     ],
 )
-def test_a_refusal_is_one_line_that_names_the_cause(vmploc, monkeypatch, name, command, said):
+def test_a_refusal_names_the_cause_in_its_first_line(vmploc, monkeypatch, name, command, said):
     monkeypatch.chdir(ROOT / "tests/cases" / name)
     code, out, error = vmploc("locate", *command.split())
-    assert (code, out, error.count("\n")) == (2, "", 1) and said in error
+    assert (code, out) == (2, "") and said in error.splitlines()[0]

@@ -37,7 +37,8 @@ def ellipse(seconds):
 @pytest.mark.parametrize(
     "command",
     [
-        *(f"date-order track {name}.csv" for name in ("compact", "us", "digits")),
+        *(f"date-order track {name}.csv" for name in ("compact", "digits")),
+        "date-order track us.csv --time-format %m/%d/%Y",
         *(f"ros-sim-time track {name}.csv" for name in ("sim", "sim-early")),
         *(f"serial-time-prefix track {name}.log --2d" for name in ("iso", "ts", "slashes", "port")),
         *(f"time-units track {name}" for name in ("minutes.csv", "msecs.csv", "elapsed.xlsx")),
@@ -70,19 +71,37 @@ def test_twelve_rounds_are_a_second_apart_however_the_time_is_written(run, comma
             "second-cm.csv.*centimetres.*unlike those before",
         ),
         ("unit-changes-part-way track first.csv second-ft.csv", "second-ft.csv.*feet"),
-        ("unrelated-list-read-as-ranges locate log.json", "no column is known to hold ranges"),
+        ("unrelated-list-read-as-ranges locate log.json", "no heading says which column holds the range"),
         (
             "unrelated-list-read-as-ranges locate log.json --anchor-unit m",
-            "no column is known to hold ranges",
+            "no heading says which column holds the range",
         ),
         (
             "unrelated-list-read-as-ranges track log.json --anchor-unit ft",
-            "no column is known to hold ranges",
+            "no heading says which column holds the range",
         ),
         ("compass-heading-with-bearings locate log.csv", "heading_cw"),
         ("more-serial-logs locate mc.log --pattern (", "no regular expression"),
         ("more-serial-logs locate mc.log --pattern mc", "names no column"),
         ("time-units track minutes.csv --time-unit weeks", "--time-unit"),
+        ("date-order track us.csv", "--time-format %d/%m/%Y or --time-format %m/%d/%Y"),
+        ("dates-without-year track february.csv", "--time-format %b/%d"),
+        ("dates-without-year track short-year.csv", "--time-format %y/%m/%d"),
+        ("more-serial-logs locate mc.log", "--rename"),
+        ("binary-file locate ranges.mat --relative", "MATLAB file.*export a table"),
+        ("code-page-guess locate enc_cp1251.csv", "--encoding"),
+        ("json-without-commas locate log.json --path-loss -60,2,2", "Expecting ',' delimiter"),
+        ("marvelmind-no-headings locate log.csv", r"2=N,3=N,4=N,5=N\n1 .* 15\n"),
+        ("no-headings-bad-advice locate log.txt", r"range=N,b=N.*\n1 .* 7\n"),
+        ("no-headings-bad-advice locate log.txt --columns a=1,b=2,range=3 --unit dm", "only count up"),
+        (
+            r"pattern-cuts-decimals locate serial.log --pattern (?P<anchor>\w+)=(?P<range>[\d.]+)",
+            "middle of a",
+        ),
+        ("status-vote locate ranges.csv", "--where status=VALUE"),
+        ("stream-unit-change locate ranges.csv", "about row 302 .* centimetres"),
+        ("tdoa-in-seconds locate claps.csv --anchors mics.csv", "--unit s.*--speed"),
+        ("two-tags-on-a-line locate log.csv", "two reports"),
     ],
 )
 def test_what_cannot_be_known_is_asked(run, command, complaint):
@@ -93,6 +112,8 @@ def test_what_cannot_be_known_is_asked(run, command, complaint):
 @pytest.mark.parametrize(
     ("command", "first", "step", "count"),
     [
+        ("at-range-without-ancid locate log.txt", (3, 2), (0, 0), 12),
+        ("status-vote locate ranges.csv --where status=1", (3, 4), (0, 0), 1),
         ("android-status locate rtt.csv", (2, 3), (0, 0), 3),
         ("status-words locate no-error.csv", (2, 3), (0, 0), 1),
         ("status-words locate normal.csv", (2, 3), (0, 0), 1),
@@ -100,8 +121,13 @@ def test_what_cannot_be_known_is_asked(run, command, complaint):
         ("geojson-anchors locate ranges.csv --anchors null-properties.geojson", (2, 3), (0, 0), 1),
         ("geojson-anchors locate ranges.csv --anchors xy-properties.geojson", (2, 3), (0, 0), 1),
         ("yaml-merge locate ranges.csv --anchors anchors.yaml", (1, 1.5), (0, 0), 1),
-        ("at-range-log-read-as-table locate log.txt", (0.8, 0.6), (0.05, 0.03), 20),
-        ("more-serial-logs locate mc.log", (2, 1.5), (0.1, 0.1), 12),
+        (
+            "at-range-log-read-as-table locate log.txt --rename 0=A0,1=A1,2=A2,3=A3",
+            (0.8, 0.6),
+            (0.05, 0.03),
+            20,
+        ),
+        ("more-serial-logs locate mc.log --rename 0=A0,1=A1 --rename 2=A2,3=A3", (2, 1.5), (0.1, 0.1), 12),
         ("more-serial-logs locate from-range.log", (2, 1.5), (0.1, 0.1), 12),
         (
             r"more-serial-logs locate from-range.log --pattern (?P<anchor>A\d)\s+Range:.(?P<range>\S+)",
@@ -140,7 +166,7 @@ def test_a_wide_table_may_hold_differences(run, tmp_path):
     ):
         table.to_csv(log)
         rows, said = run("wide-arrivals-read-as-ranges locate", log)
-        assert rows is None and "list them a reading a row" in said
+        assert rows is None and re.search("list them a reading a row|no heading says", said)
 
 
 def test_a_heading_may_turn_as_the_bearings_do(run, tmp_path):
@@ -151,15 +177,16 @@ def test_a_heading_may_turn_as_the_bearings_do(run, tmp_path):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_three_rays_show_which_way_the_headings_turn(vmploc, tmp_path, sign):
+def test_which_way_the_headings_turn_is_asked(vmploc, tmp_path, sign):
     anchors = {"N1": (0, 0, 12), "N2": (10, 0, -10), "N3": (5, 9, 40)}
     rays = [f"{n},tag,{np.degrees(np.arctan2(4 - x, 3.5 - y)) - h:.1f}\n" for n, (x, y, h) in anchors.items()]
     (tmp_path / "log.csv").write_text("anchor,tag,bearing\n" + "".join(rays))
     site = [f"{n},{x},{y},{sign * h}\n" for n, (x, y, h) in anchors.items()]
     (tmp_path / "site.csv").write_text("id,x,y,heading\n" + "".join(site))
-    _, out, said = vmploc("locate", "log.csv", "--anchors", "site.csv", "--angle-std", "0.5")
+    command = "locate", "log.csv", "--anchors", "site.csv", "--angle-std", "0.5"
+    assert "--columns heading_cw=heading" in vmploc(*command)[2]
+    _, out, _ = vmploc(*command, "--columns", "heading_cw=heading" if sign > 0 else "heading_ccw=heading")
     assert places(pd.read_csv(io.StringIO(out)))[0] == pytest.approx((4, 3.5), abs=0.05)
-    assert f"turn {'anti' * (sign < 0)}clockwise" in said
 
 
 def test_the_unit_of_time_can_be_given_and_the_summary_shows_a_wrong_one(run):
@@ -208,7 +235,7 @@ RANGES = [("A", 5.0), ("B", 8.062), ("C", 5.0)]
         (
             'tag,anchor,range_cm,note\nt,A,500,"two,\nlines"\n#t,A,1,\n# a remark\n',
             "t,{},{:.0f},",
-            "1 rows that begin as comments do, 1 comments",
+            "2 comments",
         ),
         ("tag,anchor,range_nmi\n", "t,{},{}", "the unit of 'range_nmi' is unknown"),
         ("tag,anchor,range_cm,status\n", "t,{},{},timeout", "3 failed by 'status'"),
@@ -240,3 +267,77 @@ def test_an_unknown_unit_of_time_is_refused_only_where_it_matters(run, tmp_path)
     assert len(run("time-units locate", log)[0]) == 12
     assert "the unit of 'time (beats)' is unknown" in run("time-units track", log)[1]
     assert "to last 11 s" in run("time-units track --time-unit min", log)[1]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "february.csv --time-format %b/%d",
+        "new-year.csv",
+        "short-year.csv --time-format %y/%m/%d",
+        "timedelta.csv",
+    ],
+)
+def test_dates_without_a_whole_year(run, words):
+    assert "to last 11 s" in run(f"dates-without-year track {words}")[1]
+
+
+@pytest.mark.parametrize(
+    ("spelling", "options"),
+    [
+        *(
+            (form, ())
+            for form in ("%d.%m.%Y %H:%M:%S", "%B %d, %Y %I:%M:%S %p", "%d-%b-%Y %H:%M:%S.%f", "%c")
+        ),
+        *((form, ()) for form in ("%a, %d %b %Y %H:%M:%S GMT", "%m/%d/%Y %H:%M:%S", "%Y/%m/%d %H:%M:%S")),
+        ("%Hh%Mm%S on %d.%m.%y", ("--time-format", "%Hh%Mm%S on %d.%m.%y")),
+    ],
+)
+def test_any_spelling_of_a_date_that_leaves_no_doubt(run, tmp_path, spelling, options):
+    log = pd.read_csv(ROOT / "tests/cases/dates-without-year/new-year.csv")
+    moments = pd.Timestamp("2026-03-31 23:59:54") + pd.to_timedelta(log.index // 4, "s")
+    log.assign(time=moments.strftime(spelling)).to_csv(tmp_path / "log.csv", index=False)
+    assert "to last 11 s" in run("dates-without-year track", tmp_path / "log.csv", *options)[1]
+
+
+@pytest.mark.parametrize(
+    ("command", "count", "radius", "said"),
+    [
+        (
+            "error-row-taken-for-headings track log.txt --columns a=1,b=2,range=6,time=3 --unit mm "
+            "--time-unit ms --missing ERR",
+            119,
+            0.3,
+            "Read 120 readings (1 discarded).",
+        ),
+        (
+            "marvelmind-no-headings track log.csv --height 0.3 --columns time=1,2=9,3=11,4=13,5=15",
+            40,
+            0.05,
+            "",
+        ),
+        ("one-damaged-packet locate log.csv --path-loss -60,2,2", 1, 20, "1 from a node to itself"),
+        ("pair-polled-twice locate log.csv --relative", 48, 0.5, "8 rounds of polling"),
+        (
+            r"pattern-cuts-decimals locate serial.log --pattern (?P<anchor>\w+)=(?P<range>[\d.,]+)",
+            20,
+            0.2,
+            "",
+        ),
+        ("ros-slots track topic.csv", 40, 0.3, "'field.ranges0.range'"),
+        ("trek-own-clock track log.txt", 40, 0.1, "to last 3.9 s"),
+        ("whole-second-stamps track log.txt --height 1", 260, 0.05, "The clock is coarse"),
+        ("wide-with-several-tags track log.csv", 90, 0.1, "3 nodes"),
+        ("code-page-guess locate enc_cp850.csv --encoding cp850", 2, 1, ""),
+    ],
+)
+def test_real_logs_faults_spoil_nothing(run, command, count, radius, said):
+    rows, summary = run(command)
+    assert (rows.status == "ok").sum() == count and rows.radius95.median() < radius and said in summary
+
+
+def test_differences_in_seconds_once_that_is_said(run):
+    _, said = run(
+        "tdoa-in-seconds locate claps.csv --anchors mics.csv --truth truth.csv --unit s --speed sound"
+    )
+    assert float(re.search(r"RMSE ([\d.]+) m", said)[1]) < 0.1

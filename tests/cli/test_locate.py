@@ -56,7 +56,7 @@ def place(row, prefix=""):
 )
 def test_cases_with_one_answer(locate, anchors, tag, tolerance, std):
     write(anchors, tag)
-    (row,), _ = locate(*std)
+    (row,), _ = locate(*std, "--missing", "none")  # or a range of exactly 0 is a filler
     assert list(row) == ["id", "x", "y", "radius95", "status", "alt_x", "alt_y", "alt_weight"]
     assert (place(row), row["status"]) == (pytest.approx(tag, abs=tolerance), "ok")
 

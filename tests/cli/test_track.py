@@ -121,13 +121,13 @@ def test_a_gif_animates_the_path(vmploc, journey):
 
 
 def test_anchors_in_degrees_give_degrees_back(vmploc, journey):
-    from vmploc.files.roles.points import Frame
+    from vmploc.files.points import Frame
 
     frame = Frame(10.0, 57.0)
     rows = [
         f"{name},{lat:.9f},{lon:.9f}\n"
         for name, at in journey.anchors.items()
-        for lat, lon in [frame.to_degrees(at)]
+        for (lat,), (lon,) in [frame.to_degrees(np.array([at]))]
     ]
     Path("anchors.csv").write_text("id,lat,lon\n" + "".join(rows))
     last = table(vmploc(*TRACK)[1])[-1]

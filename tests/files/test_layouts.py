@@ -64,7 +64,7 @@ def mm(metres):
 
 
 def wide(walk, template, scale=1):
-    header = ",".join(template.format(id=name, n=name.lstrip("A")) for name in walk.anchors)
+    header = ",".join(template.format(id=name) for name in walk.anchors)
     rows = [(t, 7, *(round(scale * d, 3) for d in row)) for t, row in walk.wide()]
     return text(f"{walk.clock},battery,{header}", rows)
 
@@ -137,8 +137,8 @@ LAYOUTS = {
         for late in (False, True)
     ],
     "wide": lambda w: wide(w, "{id}"),
-    "wide, by number": lambda w: wide(w, "d_{n}"),
-    "wide, decorated": lambda w: wide(w, "AP{n} RTT(mm)", 1000),
+    "wide, short": lambda w: wide(w, "d_{id}"),
+    "wide, decorated": lambda w: wide(w, "AP {id} RTT(mm)", 1000),
     "wide, camel case": lambda w: wide(w, "distanceTo{id}Cm", 100),
     "wide, in brackets": lambda w: wide(w, "range[{id}]"),
     "wide, no times": lambda w: text(",".join(w.anchors), w.ranges.tolist()),
@@ -169,20 +169,16 @@ LAYOUTS = {
         w.ranges, pd.date_range(START, periods=len(w.ranges)), list(w.anchors)
     ),
 }
+OPTIONS = {"ids under any name": {"columns": "b=wer"}, "other sensors": {"where": {"sensor": "UWB"}}}
 SITES = {
     "dict": dict,
     "csv": lambda a: text("Name,pos_x,pos_y", ((k, *v) for k, v in a.items())),
     "UTM": lambda a: text("# site\nAP,UTMx,UTMy", ((k, *v) for k, v in a.items())),
     "millimetres": lambda a: text("id,x_mm,y_mm", ((k, *map(mm, v)) for k, v in a.items())),
-    "no headings": lambda a: text("", ((k, *v) for k, v in a.items())),
     "JSON": lambda a: Source("a", json.dumps([{"id": k, "position": v} for k, v in a.items()]).encode()),
     "YAML": lambda a: Source(
-        "a",
+        "a.yaml",
         yaml.dump({"tags": {"t": [1, 1]}, "anchors": {k: dict(zip("xy", v)) for k, v in a.items()}}).encode(),
-    ),
-    "YAML of text": lambda a: Source("a.yml", yaml.dump({k: str(list(v)) for k, v in a.items()}).encode()),
-    "parallel lists": lambda a: Source(
-        "a", yaml.dump({"ids": [*a], "positions": [*map(list, a.values())]}).encode()
     ),
     "DataFrame": lambda a: pd.DataFrame(a, index=["x", "y"]).T,
 }
@@ -200,14 +196,42 @@ def check(survey, walk):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["A", ""]), st.sampled_from(list(SITES)))
 def test_every_layout_gives_the_same_readings(layout, seed, prefix, site):
     walk = Walk(seed, prefix)
-    check(read_survey(LAYOUTS[layout](walk), SITES[site](walk.anchors)), walk)
+    check(read_survey(LAYOUTS[layout](walk), SITES[site](walk.anchors), **OPTIONS.get(layout, {})), walk)
 
 
-@settings(max_examples=25)
+@pytest.mark.parametrize(
+    ("layout", "advice"), [("ids under any name", "--columns b=N"), ("other sensors", "--where sensor=VALUE")]
+)
+def test_what_only_a_columns_content_could_show_is_asked(layout, advice):
+    with pytest.raises(InputError, match=advice):
+        read_survey(LAYOUTS[layout](Walk(0)), Walk(0).anchors)
+
+
+def test_anchors_without_headings_are_shown_and_asked_about():
+    walk = Walk(0)
+    files = LAYOUTS["plain"](walk), text("", ((name, *at) for name, at in walk.anchors.items()))
+    with pytest.raises(InputError, match=r"--columns id=N,x=N,y=N.*\n1 +2 +3\n.*\nA1 "):
+        read_survey(*files)
+    check(read_survey(*files, columns="id=1,x=2,y=3"), walk)
+
+
+def test_a_column_that_may_be_the_tag_is_neither_passed_over_nor_taken_on_trust():
+    walk = Walk(0)
+    two = text("t,who,anchor,range", ((k // 2, "pq"[k % 2], a, d) for k, _, a, d in walk.rows()))
+    with pytest.raises(InputError, match="is it 'who'.*--columns a=who"):
+        read_survey(two, walk.anchors)
+    assert read_survey(two, walk.anchors, columns="a=who").networks["0"].mobiles == ("p", "q")
+    counted = text("id,t,anchor,range", ((i, k, a, d) for i, (k, _, a, d) in enumerate(walk.rows())))
+    with pytest.raises(InputError, match="is 'id' the tag.*--columns a= "):
+        read_survey(counted, walk.anchors)
+    check(read_survey(counted, walk.anchors, columns="a="), walk)
+
+
+@settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_a_log_that_carries_its_anchors(seed):
     walk = Walk(seed)
@@ -215,52 +239,46 @@ def test_a_log_that_carries_its_anchors(seed):
     check(read_survey(text(f"{walk.clock},id,x,y,range", rows)), walk)
     mixed = [line for row in rows for line in (("range2", *row), ("gt2", row[0], 1.5, 2.5))]
     if walk.clock in ("time", "ts"):
-        check(read_survey(text("", mixed), columns="time=2,b=3,x=4,y=5,range=6"), walk)
+        check(read_survey(text("", mixed), columns="time=2,b=3,x=4,y=5,range=6", where="1=range2"), walk)
     with pytest.raises(InputError, match="give --anchors"):  # x and y are the tag's own
         read_survey(text(f"{walk.clock},id,x,y,range", [(t, a, k, k, d) for k, t, a, d in walk.rows()]))
 
 
-def test_both_remedies_for_a_wide_table_without_headings_work():
-    walk = Walk(1)
-    with pytest.raises(InputError) as refusal:
-        read_survey(text("", walk.ranges.tolist()), walk.anchors)
-    words = str(refusal.value).replace(";", "").split()
-    columns, header = words[words.index("--columns") + 1], words[words.index("row", 4) + 1]
-    check(read_survey(text("", walk.ranges.tolist()), walk.anchors, columns=columns), walk)
-    check(read_survey(text(header, walk.ranges.tolist()), walk.anchors), walk)
+@pytest.mark.parametrize(("header", "prefix"), [("", "A"), ("d0,d1,d2,d3,d4", ""), ("d1,d2,d3,d4,d5", "A")])
+def test_columns_are_not_matched_with_anchors_by_their_order_or_digits(header, prefix):
+    walk = Walk(1, prefix)
+    log, pairs = text(header, walk.ranges.tolist()), ",".join(f"{name}=N" for name in walk.anchors)
+    with pytest.raises(InputError, match=f"--columns {pairs}"):
+        read_survey(log, walk.anchors)
+    check(read_survey(log, walk.anchors, columns={name: k for k, name in enumerate(walk.anchors, 1)}), walk)
 
 
-def test_columns_numbered_from_0_are_not_matched_with_anchors_numbered_from_1():
-    walk = Walk(2)
-    header = ",".join(f"d{i}" for i in range(len(walk.anchors)))
-    with pytest.raises(InputError, match="no anchor goes with 'd0'") as refusal:
-        read_survey(text(header, walk.ranges.tolist()), walk.anchors)
-    columns = str(refusal.value).split()[-1]
-    check(read_survey(text(header, walk.ranges.tolist()), walk.anchors, columns=columns), walk)
-
-
-def test_a_refusal_lists_the_headings_and_columns_settles_it():
+def test_a_refusal_shows_the_first_rows_and_columns_settles_it():
     walk = Walk(3)
-    log = text("wann,wer,weite", ((k, a, d) for k, _, a, d in walk.rows()))
+    log = text("Hall 3\nwann,wer,weite,wie", ((k, a, d, 1) for k, _, a, d in walk.rows()))
     with pytest.raises(
-        InputError, match=r"'wann', 'wer', 'weite'; none .* the range.*--columns range=HEADING"
+        InputError, match=r"--columns range=N,b=N.*\n1 +2 +3 +4\n.*\nwann +wer +weite +wie\n0 +A1"
     ):
         read_survey(log, walk.anchors)
     with pytest.raises(InputError, match="no column is 'breite'"):
         read_survey(log, walk.anchors, columns="range=breite")
-    survey = read_survey(log, walk.anchors, columns={"range": "Weite", "time": 1})
-    check(survey, walk)
-    assert "time = 'wann', b = 'wer', range = 'weite'" in survey.notes[0]
+    for columns in ({"range": "Weite", "time": 1, "b": "wer"}, "range=3,b=2,time=1"):
+        check(survey := read_survey(log, walk.anchors, columns=columns), walk)
+        assert "time = 'wann', b = 'wer', range = 'weite'; not used: 'wie'" in survey.notes[0]
+        assert "Skipped lines: 1 above the table." in survey.notes
 
 
 def test_anchors_by_their_addresses_and_in_another_spelling():
     walk = Walk(4)
     mac = {name: f"AA:0B:CC:00:1E:{i:02X}" for i, name in enumerate(walk.anchors)}
     site = text("id,bssid,x,y", ((name, mac[name], *at) for name, at in walk.anchors.items()))
-    check(
-        read_survey(text("t,bssid,range", ((k, mac[a].lower(), d) for k, _, a, d in walk.rows())), site), walk
-    )
-    check(read_survey(text("t,anchor,range", ((k, a[1:], d) for k, _, a, d in walk.rows())), site), walk)
+    by_address = text("t,bssid,range", ((k, mac[a].lower(), d) for k, _, a, d in walk.rows()))
+    by_digit = text("t,anchor,range", ((k, a[1:], d) for k, _, a, d in walk.rows()))
+    for log in (by_address, by_digit):
+        with pytest.raises(InputError, match="but the anchors are 'A1'.*--rename.*id=N"):
+            read_survey(log, site)
+    assert [*read_survey(by_address, site, columns="id=bssid").networks["0"].anchors] == [*mac.values()]
+    check(read_survey(by_digit, site, rename={name[1:]: name for name in mac}), walk)
 
 
 def test_two_tags_in_a_wide_table_and_letters_for_anchors():

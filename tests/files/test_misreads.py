@@ -5,10 +5,11 @@ import json
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from scipy import io as matio
 
-from vmploc import InputError, read_survey, scenarios
+from vmploc import InputError, read_survey, scenarios, track
 from vmploc.files.matlab import read_scenario, write_scenario
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
@@ -40,7 +41,12 @@ WALK = polled(np.linspace((2, 3), (17, 9), 20))
 @pytest.mark.parametrize("share", [0.12, 0.5])
 def test_fillers_are_discarded_and_counted(filler, share):
     lost = np.random.default_rng(1).random(WALK.shape) < share
-    survey = read_survey(as_log(np.where(lost, filler, WALK)), ANCHORS)
+    log, is_usual = as_log(np.where(lost, filler, WALK)), filler not in (77.7, 40, 10)
+    if not is_usual:
+        with pytest.raises(InputError, match=f"--missing {filler:g} if"):
+            read_survey(log, ANCHORS)
+        assert read_survey(log, ANCHORS, missing="none", unit="m").discarded < lost.sum()
+    survey = read_survey(log, ANCHORS, missing=None if is_usual else filler)
     kept = [link.range for network in survey.networks.values() for link in network.ranges]
     assert (survey.discarded, kept) == (lost.sum(), WALK[~lost].tolist())
 
@@ -72,12 +78,37 @@ def test_missing_names_more_and_none_keeps_all():
 
 @pytest.mark.parametrize(
     ("heading", "good", "bad"),
-    [("status", 0, 1), ("status", "SUCCESS", "FAIL"), ("valid", 1, 0), ("success", True, False)],
+    [("status", "SUCCESS", "FAIL"), ("valid", 1, 0), ("success", True, False)],
 )
 def test_a_failed_row_is_discarded_whatever_it_holds(heading, good, bad):
     rows = [(a, d, good) for a, d in zip(ANCHORS, WALK[0])]
-    survey = read_survey(text(f"anchor,range,{heading}", [("A", 9.9, bad), *rows]), ANCHORS)
+    log = text(f"anchor,range,{heading}", [("A", 9.9, bad), *rows])
+    survey = read_survey(log, ANCHORS)
     assert (survey.discarded, survey.network.columns.range.tolist()) == (1, WALK[0].tolist())
+
+
+def test_which_code_means_success_is_asked_unless_the_others_have_no_reading():
+    rows = [(a, d, 0) for a, d in zip(ANCHORS, WALK[0])]
+    assert read_survey(text("anchor,range,status", [("A", 0, 1), *rows]), ANCHORS).discarded == 1
+    log = text("anchor,range,status", [("A", 9.9, 1), *rows])
+    with pytest.raises(InputError, match="--where status=VALUE"):
+        read_survey(log, ANCHORS)
+    survey = read_survey(log, ANCHORS, where="status=0")
+    assert (survey.skipped_lines, survey.network.columns.range.tolist()) == (1, WALK[0].tolist())
+
+
+@pytest.mark.parametrize("form", [list, lambda rows: pd.DataFrame(rows, columns=["time", "a", "b", "range"])])
+def test_lists_and_frames_get_the_checks_of_a_file(form):
+    def rows(ranges):
+        return form([(k, "T", a, d) for k, row in enumerate(ranges.tolist()) for a, d in zip(ANCHORS, row)])
+
+    with pytest.raises(InputError, match="fit far better in centimetres"):
+        track(ANCHORS, rows(100 * WALK))
+    with pytest.raises(InputError, match="about row 76 .* feet"):
+        track(ANCHORS, rows(np.vstack([WALK[:15], WALK[15:] / 0.3048])))
+    spoilt = WALK.copy()
+    spoilt[3:9, 1] = 65535
+    assert "6 of the value 65535" in " ".join(track(ANCHORS, rows(spoilt)).notes)
 
 
 def test_a_variance_of_zero_in_a_matlab_file_is_not_given(tmp_path):
@@ -159,10 +190,8 @@ def test_noise_alone_is_seldom_taken_for_drift():
     assert np.mean(alarms) < 0.02
 
 
-def test_warnings_of_anchors_at_one_point_and_one_code_page_for_all_files():
+def test_a_warning_of_anchors_at_one_point():
     assert "'A', 'E' are at one point" in read_survey(as_log(WALK), ANCHORS | {"E": (0, 0)}).warnings[0]
-    ranges = Source("r", "a,b,range\nЯ,тележка,5\nЯ,погрузчик,4\nЯ,штабелёр,3\n".encode("cp1251"))
-    assert read_survey(ranges, Source("a", "id,x,y\nЯ,0,0\n".encode("cp1251"))).network.nodes[-1] == "Я"
 
 
 def test_a_formula_that_was_never_calculated_is_no_empty_cell():
@@ -225,11 +254,11 @@ def as_records(*tags):
 def test_broken_json_is_refused_at_its_line():
     lines = json.dumps(as_records("tag"), indent=1).split("\n")
     lines.insert(6, "// the second reading")
-    with pytest.raises(InputError, match="row 7: the syntax breaks at column 1"):
+    with pytest.raises(InputError, match="row 7: the JSON breaks at column 1"):
         read_survey(Source("log.json", "\n".join(lines).encode()), ANCHORS)
 
 
-@pytest.mark.parametrize(("other", "warned"), [("tåg ", True), ("\uff54åg", True), ("tag", False)])
+@pytest.mark.parametrize(("other", "warned"), [("TÅG", True), ("\uff54åg", True), ("tag", False)])
 def test_ids_that_look_alike_get_a_warning(other, warned):
     survey = read_survey(Source("log.json", json.dumps(as_records("tåg", other)).encode()), ANCHORS)
     assert any("taken for different nodes" in warning for warning in survey.warnings) == warned

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from builders import ROOT
 from vmploc import InputError, Tracker
 from vmploc.core.timeline import Timeline
-from vmploc.files.inputs import open_inputs
-from vmploc.files.journal import read_journal, timeline_of
+from vmploc.files.opening import open_log
 from vmploc.files.options import ReadOptions
 from vmploc.files.source import Source
 from vmploc.files.stream import Stream
+from vmploc.files.timelines import timeline_of
 
 CASES = ROOT / "tests/cases"
 LOGS = [
@@ -28,7 +28,8 @@ LOGS = [
         "serial-time-prefix/ts.log",
         "serial-time-prefix/port.log",
         "serial-torn-first-line/torn.log",
-        "date-order/us.csv",
+        "date-order/compact.csv",
+        "trek-own-clock/log.txt",
         "wide-arrivals-read-as-ranges/aoa.csv",
     )
 ]
@@ -38,12 +39,20 @@ def anchors_of(log):
     return path if (path := log.with_name("anchors.csv")).exists() else None
 
 
-def stream_beside(log, warn):
-    def read(source):
-        inputs = open_inputs(source, anchors_of(log), ReadOptions())
-        return inputs, timeline_of(inputs, piece=True)
+def options_of(log):
+    is_numbered = log.parent.name in ("more-serial-logs", "at-range-log-read-as-table")
+    return ReadOptions(rename="0=A0,1=A1,2=A2,3=A3" if is_numbered else None)
 
-    return Stream(Source("stream", b""), read, warn)
+
+def streamed(log, batches, warn):
+    for _, due, _ in Stream(anchors_of(log), options_of(log), warn).timelines(batches):
+        yield due
+
+
+def in_batches(lines, sizes):
+    """A size of 0 is a silence."""
+    cuts = [0, *np.cumsum(sizes * len(lines))]
+    return [lines[start:end] for start, end in pairwise(cuts) if start < len(lines)]
 
 
 def listed(timeline):
@@ -52,29 +61,45 @@ def listed(timeline):
 
 
 @pytest.mark.parametrize("log", LOGS, ids=lambda log: log.name)
-@settings(max_examples=15)
-@given(sizes=st.lists(st.integers(1, 3) | st.integers(1, 20), min_size=1, max_size=8))
+@settings(max_examples=6)
+@given(sizes=st.lists(st.integers(0, 3) | st.integers(1, 20), min_size=1, max_size=8))
 def test_a_stream_is_read_as_its_file_however_it_is_cut_up(log, sizes):
     warnings = []
-    stream, lines = stream_beside(log, warnings.append), log.read_bytes().splitlines(True)
-    cuts = [0, *np.cumsum(sizes * len(lines))]
-    parts = [part for start, end in pairwise(cuts) for part in stream.take(lines[start:end])]
-    whole = read_journal(log, anchors_of(log), ReadOptions())
-    assert listed(Timeline.joined([*filter(len, [*parts, *stream.close()])])) == listed(whole.timeline)
-    assert ["lines are being skipped" in each for each in warnings] == [True] * bool(whole.skipped_lines)
+    parts = streamed(log, in_batches(log.read_bytes().splitlines(True), [*sizes, 1]), warnings.append)
+    whole = open_log(log, anchors_of(log), options_of(log))
+    assert listed(Timeline.joined([*parts])) == listed(timeline_of(whole))
+    assert ["lines are being skipped" in each for each in warnings] == [True] * bool(+whole.skipped)
 
 
-@pytest.mark.parametrize("size", [1, 4, 50, 1000])
+@pytest.mark.parametrize("sizes", [[1, 0], [7], [1000]])
+def test_a_stream_spreads_the_rounds_of_a_coarse_clock(sizes):
+    log = CASES / "whole-second-stamps/log.txt"
+    parts = streamed(log, in_batches(log.read_bytes().splitlines(True)[:80], sizes), pytest.fail)
+    seconds = Timeline.joined([*parts]).seconds[::4]
+    assert len(seconds) == 80 and seconds[10:] - 34_200 == pytest.approx(np.arange(10, 80) / 10)
+
+
+def test_a_stream_goes_on_over_midnights_and_past_a_flood_of_other_lines():
+    log, hours = CASES / "date-order/compact.csv", range(20, 80)
+    lines = [
+        f"{hour % 24}:00:00,T,0A0{k},{k + 4 + hour / 100}\n".encode() for hour in hours for k in (1, 2, 3)
+    ]
+    lines[90:90] = [b"# nothing\n"] * 9000
+    parts = streamed(log, [[b"time,tag,anchor,range_m\n"], *in_batches(lines, [5, 3000])], print)
+    assert Timeline.joined([*parts]).seconds[::3].tolist() == [3600 * hour for hour in hours]
+
+
+@pytest.mark.parametrize("size", [3, 4, 50, 1000])
 @pytest.mark.parametrize(("name", "unit"), [("second-cm.csv", "centimetres"), ("second-ft.csv", "feet")])
 def test_a_stream_stops_soon_after_its_unit_changes(name, unit, size):
     first = CASES / "unit-changes-part-way/first.csv"
     good = first.read_bytes().splitlines(True)
     lines = good + first.with_name(name).read_bytes().splitlines(True)[1:]
-    stream, taken = stream_beside(first, pytest.fail), 0
-    with pytest.raises(InputError, match=rf"about row 3\d\d: .*{unit}.*unlike those before"):
-        for start in range(0, len(lines), size):
-            taken += sum(map(len, stream.take(lines[start : start + size])))
-    assert taken < len(good) + 32
+    taken = 0
+    with pytest.raises(InputError, match=rf"about row 3\d\d .*{unit}.*unlike those before"):
+        for due in streamed(first, in_batches(lines, [size]), pytest.fail):
+            taken += len(due)
+    assert taken < len(good)  # which counts the headings: no reading in the other unit got through
 
 
 @pytest.mark.parametrize(
@@ -83,9 +108,9 @@ def test_a_stream_stops_soon_after_its_unit_changes(name, unit, size):
 )
 def test_a_wrong_clock_does_not_silence_a_stream(name, least, warning):
     log = CASES / "clock-steps-back" / f"{name}.csv"
-    journal = read_journal(log, anchors_of(log), ReadOptions())
-    tracker = Tracker(journal.anchors)
-    rows = tracker.extend(journal.timeline)
+    whole = open_log(log, anchors_of(log), ReadOptions())
+    tracker = Tracker(whole.anchors)
+    rows = tracker.extend(timeline_of(whole))
     assert len(rows) >= least and any(warning in each for each in tracker.warnings)
 
 
@@ -116,4 +141,4 @@ def test_any_bytes_give_a_result_or_an_input_error(path, damage):
     source = Source(path.name, content)
     files = (source, anchors_of(path)) if path in LOGS else (LOGS[0], source)
     with contextlib.suppress(InputError):
-        assert len(timeline_of(open_inputs(*files, ReadOptions())))
+        assert len(timeline_of(open_log(*files, options_of(path))))

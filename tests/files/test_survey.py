@@ -7,11 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vmploc import InputError
+from vmploc import InputError, read_survey
 from vmploc.files import limits
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
-from vmploc.files.survey import read_survey
 
 ANCHORS = "id,x,y\n007,0,0\n1E10,12.5,0\nKüche,0,9\n"
 RANGES = "a,b,range\n007,tag,5.25\n1E10,tag,8.125\ntag,Küche,6.5\n"
@@ -56,10 +55,7 @@ BOOK = workbook(
     [["id", "x", "y"], [7, 0, 0], ["1E10", 12.5, 0], ["Küche", 0, 9]],
 )
 SAVINGS = {
-    **{
-        name: lambda t, name=name: t.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-    },
+    "a byte-order mark": lambda t: t.encode("utf-8-sig"),
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "tabs": lambda t: t.replace(",", "\t"),
@@ -109,48 +105,37 @@ def test_anchor_ids_pick_from_a_table_with_unsurveyed_nodes():
     assert survey.network.mobiles == ("tag", "1E10")
 
 
-@pytest.mark.parametrize(
-    ("page", "names"),
-    [
-        ("cp1251", ("Коридор", "Переговорная")),
-        ("cp1253", ("Διάδρομος", "Αίθουσα συσκέψεων")),
-        ("cp932", ("ろうかの入口", "かいぎしつのドア")),
-    ],
-)
-def test_other_code_pages_are_recognised_or_can_be_named(page, names):
-    anchors, ranges = (
-        f"id,x,y\n{names[0]},0,0\n".encode(page),
-        f"a,b,range\n{names[0]},{names[1]},3\n".encode(page),
-    )
-    guessed = read(ranges, anchors)
-    assert guessed.network.nodes == names[::-1]
-    assert f"read as {page}" in guessed.warnings[0] and "--encoding" in guessed.warnings[0]
-    named = read_survey(source(ranges, encoding=page), source(anchors, encoding=page))
-    assert named.network == guessed.network and not named.warnings
+@pytest.mark.parametrize("encoding", ["cp1252", "cp850", "utf-16", "utf-16-be", "utf-32"])
+def test_another_encoding_must_be_named_for_all_files_or_for_one(encoding):
+    ranges, anchors = Source("logs/r.csv", RANGES.encode(encoding)), source(ANCHORS.encode(encoding))
+    with pytest.raises(InputError, match=r"not UTF-8 text.*--encoding 'r\.csv="):
+        read_survey(ranges, source(ANCHORS))
+    assert lengths(read_survey(ranges, anchors, encoding=encoding)) == EXPECTED
+    assert lengths(read_survey(ranges, source(ANCHORS), encoding=f"r.csv={encoding}")) == EXPECTED
 
 
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
         ("", "it is empty"),
-        ("007,tag,5\n", "no row has the headings"),
+        ("007,tag,5\n", "no heading says"),
         ("a,b,range\n", "no rows"),
         ("a,b,range\n007,tag,5,25\n", "row 2: there are more cells"),
         ("a,b,range\n007,tag,1\n\n007,tag,far\n", "row 4: 'far' is not a number"),
         ("a,b,range\n007,tag,5 cm\n1E10,tag,5\n", "row 2: .* unit"),
         ("a\tb\trange\n007\ttag\t5,250\n", "row 2: .*--decimal"),
         ("a;b;range_mm\n007;tag;5.250\n", "row 2: .*--decimal"),
-        ("a,b,range,distance\n007,tag,5,6\n", "mean the same"),
-        ("a,b,node,range\n007,tag,x,6\n", "could name a link's ends"),
+        ("a,b,range,distance\n007,tag,5,6\n", "could be the role range"),
+        ("a,b,tag,range\n007,tag,x,6\n", "could be the role a"),
         ("a,b,range (furlong)\n007,tag,5\n", "unit of .* is unknown"),
         ("a,b,range_mm,std\n007,tag,5000,1\n", "has a unit and"),
-        ("a,b,range\ntag,tag,5\n", "row 2: a node is linked to itself"),
+        ("a,b,range\ntag,tag,5\n", "1 from a node to itself"),
         ("a,b,range\n007,,5\n", "row 2: 'b' is empty"),
         ("a,b,range\n007,tag,1e99\n", "row 2"),
         ("a,b,range\n007,tag,\n", "no usable reading"),
         ("a,b,rssi\n007,tag,-60\n", "--path-loss"),
-        (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
-        ("a,b,range\nKüche,Büro,5\nKüche,Tür,4\n".encode() + b"x\xff,y,1", "row 4: a byte here is not UTF-8"),
+        (b"\xd0\xcf\x11\xe0", "old Excel file, export a table"),
+        ("a,b,range\nKüche,Büro,5\nKüche,Tür,4\n".encode() + b"x\xff,y,1", "row 4: this is not UTF-8"),
         (BOOK[:2000], "not a readable xlsx"),
         (workbook(*[[["a", "b", "range"], ["007", "t", 1]]] * 2), "both hold"),
     ],
@@ -169,7 +154,7 @@ def test_what_is_wrong_or_ambiguous_is_said(ranges, message):
         ("id,x,y,z\nA,0,0,1\nB,1,1,\n", "row 3.*height"),
         ("id,lat,lon\nA,120,50\n", "swapped"),
         ('{"A": [0, 0], "B": [null, 1]}', "missing"),
-        ('{"A": 5}', "no named positions"),
+        ('{"A": 5}', "no heading says"),
     ],
 )
 def test_bad_anchors(anchors, message):
@@ -179,7 +164,7 @@ def test_bad_anchors(anchors, message):
 
 def test_the_decimal_option_and_thousands_separators():
     ranges = "a\tb\trange_mm\n007\ttag\t5,250\n"
-    assert read_survey(source(ranges, decimal="."), source(ANCHORS)).network.ranges[0].range == 5.25
+    assert read(ranges, decimal=".").network.ranges[0].range == 5.25
     assert read("a;b;range_mm\n007;tag;5.250,5\n1E10;tag;8.125\n").network.columns.range == pytest.approx(
         [5.2505, 8.125]
     )

@@ -47,7 +47,12 @@ def test_an_option_that_a_message_names_is_there_and_the_download_is_whole():
 
 def test_every_option_that_reading_a_file_can_ask_for_is_offered():
     sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "lib/vmploc/files").glob("*.py"))
-    assert set(re.findall(r"--([a-z][a-z-]+)", sources)) - {"anchors", "floor-plan"} <= set(Form().controls)
+    assert set(re.findall(r"--([a-z][a-z-]+)", sources)) - {
+        "anchors",
+        "floor-plan",
+        "help",
+        "save-anchors",
+    } <= set(Form().controls)
 
 
 def test_a_fault_in_a_log_that_carries_its_anchors_is_shown():
@@ -71,7 +76,7 @@ def test_a_calibration_can_be_downloaded_and_given_again():
     ("ranges", "anchors", "cause"),
     [
         (b"", "anchors", "it is empty"),
-        (b"\x89PNG\r\n\x1a\n\0\xff", "anchors", "a picture"),
+        (b"\x89PNG\r\n\x1a\n\0\xff", "anchors", "not text at all"),
         ("anchors", "ranges", "swapped"),
         ("anchors", "anchors", "swapped"),
     ],

@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.set_threshold(200_000)  # or a third of a long file's time goes to looking for cycles
         getattr(import_module(f"vmploc.cli.{module}"), function)(arguments)
     except (InputError, WorkbookError) as error:
-        terminal.say("vmploc: " + " ".join(str(error).splitlines()))
+        terminal.say("vmploc: " + str(error))
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         terminal.say("vmploc: there is not enough memory for this: split the input")

@@ -6,12 +6,13 @@ from typing import Any, NoReturn
 
 import vmploc
 from vmploc.core.errors import InputError
+from vmploc.files.options import FLAGS, OPTIONS
 from vmploc.methods import METHODS
 
 _ABOUT_LOCATE = """\
 examples:
   vmploc locate ranges.csv --anchors anchors.csv --plot map.png
-  vmploc locate log.csv --anchors site.yaml --columns range=range_raw --unit mm
+  vmploc locate log.csv --anchors site.yaml --columns range=range_corr --unit mm
   vmploc locate A3.csv A5.csv A9.csv A12.csv --window 0.1 --height 1 -o out.csv
   vmploc locate rssi.csv --anchors anchors.csv --path-loss -47,2,5.8
   vmploc locate claps.csv --anchors microphones.csv --speed sound
@@ -60,10 +61,6 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}: see `{self.prog} --help`")
 
 
-def _words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",") if word.strip()]
-
-
 def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
     """What `locate` and `track` both read."""
     command.usage = f"vmploc {name} READINGS… [--anchors FILE] [options]"
@@ -80,54 +77,19 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
         metavar="FILE",
         help="id,x,y[,z][,std][,heading][,time] or id,lat,lon, as a table, YAML or JSON",
     )
-    add("--anchor-ids", type=_words, metavar="A,B,C", help="use only these rows of ANCHORS")
-    add(
-        "--std",
-        type=float,
-        metavar="METRES",
-        help="the deviation of readings without one; joint, mbp and track learn it otherwise",
-    )
-    add(
-        "--path-loss",
-        metavar="P0,N,SIGMA",
-        help="read the rssi column: dBm at 1 m, exponent, shadowing in dB",
-    )
-    add("--angle-std", type=float, metavar="DEGREES", help="the same as --std for angles")
-    add(
-        "--speed", metavar="M/S", help="for differences and arrivals that are times: a number, light or sound"
-    )
-    add("--relative", action="store_true", help="with too few anchors or none: find the shape")
+    for option, about in OPTIONS.items():
+        how: dict = {"action": "store_true"} if about["kind"] is bool else {"metavar": about["example"]}
+        how |= {list: {"action": "append", "default": []}, float: {"type": float}}.get(about["kind"], {})
+        add(f"--{FLAGS[option]}", dest=option, help=about["meaning"], **how)
     add("--save-anchors", metavar="FILE", help="write the fixed radios as a CSV file that --anchors reads")
     add("--save-calibration", metavar="FILE", help="write what was learned of the radios, as JSON")
     calibration = command.add_mutually_exclusive_group().add_argument
     calibration("--calibration", metavar="FILE", help="correct the readings by such a file first")
     calibration("--no-calibration", dest="calibrate", action="store_false", help="learn no offsets or scale")
     add("--floor-plan", metavar="FILE", help="a GeoJSON or WKT outline in the anchors' frame")
-    vertical = command.add_mutually_exclusive_group().add_argument
-    vertical("--height", type=float, metavar="METRES", help="the mobiles' known z")
-    vertical("--2d", dest="planar", action="store_true", help="ignore the anchors' heights")
+    add("--height", type=float, metavar="METRES", help="the mobiles' known z")
+    add("--noise", choices=("robust", "gaussian"), default="robust", help="default: robust")
     add("--3d", dest="dimension", action="store_const", const=3, help="with --relative and no anchors")
-    add(
-        "--columns",
-        action="append",
-        default=[],
-        metavar="ROLE=HEADING,…",
-        help="name columns by heading or by number; roles: a, b, range, rssi, std, variance, time, "
-        "date, request, status, kind, c, difference, arrival, angle, bearing, elevation, angle_std, "
-        "an anchor's id; id, x, y, z, lat, lon, anchor_std, heading",
-    )
-    add("--unit", metavar="U", help="of ranges whose heading has none: m, cm, mm, km, ft, in")
-    add("--anchor-unit", metavar="U", help="the same for the anchors' coordinates")
-    add("--time-unit", metavar="U", help="of times that are plain numbers: s, ms, us, ns, min, h, d")
-    add("--sheet", metavar="NAME", help="the workbook's sheet with the readings")
-    add(
-        "--pattern",
-        metavar="REGEX",
-        help=r"a serial log's readings, as in '(?P<anchor>\w+)=(?P<range_cm>\d+)'",
-    )
-    add("--missing", metavar="V,…", help='further values that mean "no reading"; none keeps even 0 and -1')
-    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
-    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the files leave it open")
     add("--truth", metavar="FILE", help="true positions, used only to score the result")
     add("-o", "--output", metavar="FILE", help="default: standard output, also called -")
 
@@ -141,7 +103,6 @@ def _track(command: argparse.ArgumentParser) -> None:
         help="use only the past; from standard input, print rows as lines come",
     )
     add("--every", type=float, metavar="SECONDS", help="rows on a regular clock, not at the readings")
-    add("--noise", choices=("robust", "gaussian"), default="robust", help="default: robust")
     add(
         "--motion-noise",
         type=float,
@@ -159,17 +120,12 @@ def _locate(command: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=METHODS,
+        default="joint",
         metavar="METHOD",
-        help="see below; default: joint, or mbp with --radio-range",
+        help="see below; default: joint",
     )
     add("--spots", metavar="FILE", help="surveyed places of the mobiles, as for --truth, to calibrate at")
     add("--static", action="store_true", help="nothing moved: combine all requests into one")
-    add(
-        "--noise",
-        choices=("robust", "gaussian"),
-        default="robust",
-        help="for joint, dgn and mbp; default: robust",
-    )
     add(
         "--radio-range", type=float, metavar="METRES", help="let mbp or joint use absent links (equation 5.1)"
     )

@@ -2,7 +2,7 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,15 @@ from vmploc.cli import terminal
 from vmploc.core import atomic
 from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
+from vmploc.core.network import Network
+from vmploc.core.priors import FloorPlan
 from vmploc.core.solution import Surveyed
 from vmploc.core.text import some
-from vmploc.files.options import ReadOptions
+from vmploc.files.options import OPTIONS
+from vmploc.files.outline import read_floor_plan
+from vmploc.files.points import Frame
 from vmploc.files.results import anchors_as_csv
-from vmploc.files.source import Source, agree_on_code_page
-from vmploc.ranging import PathLoss
+from vmploc.files.source import Source
 
 
 def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
@@ -52,19 +55,16 @@ def check_outputs(given: Namespace, pictures: tuple[str, ...]) -> str | None:
     return output
 
 
-def open_sources(
-    given: Namespace, ranges: list[str] | None = None
-) -> tuple[list[Source | None], Source | None, Source | None, Source | None]:
-    """The logs, the anchors, the floor plan and the truth."""
-    names = [*(given.ranges if ranges is None else ranges), given.anchors, given.floor_plan, given.truth]
-    sources = [None if name is None else Source.open(name, given.encoding, given.decimal) for name in names]
-    agree_on_code_page(filter(None, sources))
-    return sources[:-3], sources[-3], sources[-2], sources[-1]
+def read_options(given: Namespace) -> dict[str, Any]:
+    """For `ReadOptions`. An option that is repeated counts as one list."""
+    options = {name: getattr(given, name) for name in OPTIONS}
+    return options | {name: ",".join(options[name]) for name in ("columns", "where", "rename")}
 
 
-def read_options(given: Namespace) -> ReadOptions:
-    flags = ReadOptions(*(getattr(given, name) for name in ReadOptions._fields))
-    return flags._replace(path_loss=PathLoss.parse(given.path_loss), columns=",".join(given.columns))
+def floor_plan(given: Namespace, frame: Frame | None, networks: Collection[Network]) -> FloorPlan | None:
+    return given.floor_plan and read_floor_plan(
+        Source.open(given.floor_plan, given.encoding), frame, networks
+    )
 
 
 def calibrate(given: Namespace, radios: Iterable[str]) -> bool | Calibration:
@@ -74,7 +74,7 @@ def calibrate(given: Namespace, radios: Iterable[str]) -> bool | Calibration:
     kept = Calibration.load(given.calibration)
     named = {*kept.radio_offsets, *kept.radio_gains, *kept.radio_delays, *kept.headings}
     if named and named.isdisjoint(radios):
-        terminal.say(f"warning: {given.calibration} is of other radios: {some(map(repr, sorted(named)))}")
+        terminal.warn(f"{given.calibration} is of other radios: {some(map(repr, sorted(named)))}")
     return kept
 
 
@@ -83,7 +83,7 @@ def save_calibration(given: Namespace, found: Calibration) -> None:
         found.save(given.save_calibration)
         terminal.say(f"Saved the calibration to {given.save_calibration}.")
         if not found.learned:
-            terminal.say("warning: it corrects nothing, since nothing was learned: see docs/calibration.md")
+            terminal.warn("it corrects nothing, since nothing was learned: see docs/calibration.md")
 
 
 def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:
@@ -92,7 +92,8 @@ def deliver(pieces: Iterable[str], output: str | None, marked: bool) -> None:
         all(map(terminal.write, pieces))
         return
     with atomic.replacing(output) as stream:
-        stream.write("\ufeff".encode() * marked)
+        if marked:
+            stream.write("\ufeff".encode())
         stream.writelines(piece.encode() for piece in pieces)
 
 
@@ -116,5 +117,5 @@ def draw(
         warnings.simplefilter("always", UserWarning)
         picture = plots.animate(frames(), speed) if kind == "gif" else plots.render(figure(), kind)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        terminal.say(f"warning: {message}")
+        terminal.warn(message)
     atomic.write(path, picture)

@@ -11,7 +11,7 @@ from vmploc.cli.common import (
     check_outputs,
     deliver,
     draw,
-    open_sources,
+    floor_plan,
     read_options,
     save_anchors,
     save_calibration,
@@ -21,9 +21,8 @@ from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.priors import FloorPlan
 from vmploc.files import results
-from vmploc.files.outline import read_floor_plan
-from vmploc.files.roles.points import Points, read_truth
-from vmploc.files.source import Source
+from vmploc.files.options import ReadOptions
+from vmploc.files.points import Points, read_truth
 from vmploc.files.summary import Solutions, truth_in_frame
 from vmploc.files.survey import Survey, read_survey
 from vmploc.locating import calibrate_at
@@ -57,10 +56,7 @@ def _at_spots(given: Namespace, survey: Survey) -> Calibration:
         raise InputError(
             "--spots finds a calibration: leave out --calibration, --no-calibration and --relative"
         )
-    source = Source.open(given.spots, given.encoding, given.decimal)
-    spots, places = read_truth(source, survey.frame), []
-    for warning in source.warnings:
-        terminal.say(f"warning: {warning}")
+    spots, places = read_truth(given.spots, ReadOptions(**read_options(given)), survey.frame), []
     for request, network in survey.networks.items():
         own = spots.of_request(request, network.mobiles)
         places.append({node: _in_space(at, given.height)[: network.dimension] for node, at in own.items()})
@@ -73,28 +69,20 @@ def _in_space(point: Any, height: float | None) -> list[float]:
 
 def run(given: Namespace) -> None:
     output = check_outputs(given, (".png", ".pdf", ".svg"))
-    ranges, anchors, outline, true = open_sources(given)
-    survey = read_survey(
-        ranges,
-        anchors,
-        static=given.static,
-        window=given.window,
-        dimension=given.dimension,
-        **read_options(given)._asdict(),
-    )
+    grouping = {"static": given.static, "window": given.window, "dimension": given.dimension}
+    survey = read_survey(given.ranges, given.anchors, **grouping, **read_options(given))
     if given.save_anchors and given.relative and len(survey.networks) > 1:
         raise InputError(
             "each request has a frame of its own: for --save-anchors add --static, or use `vmploc track`"
         )
-    floor = read_floor_plan(outline, survey.frame, survey.networks.values()) if outline else None
-    truth = read_truth(true, survey.frame) if true else None
-    for warning in survey.warnings + (true.warnings if true else []):
-        terminal.say(f"warning: {warning}")
+    floor = floor_plan(given, survey.frame, survey.networks.values())
+    truth = given.truth and read_truth(given.truth, ReadOptions(**read_options(given)), survey.frame)
+    terminal.warn(*survey.warnings)
 
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
-    with helper() if given.method in (None, "joint") else nullcontext():
+    with helper() if given.method == "joint" else nullcontext():
         radios = (node for network in survey.networks.values() for node in network.nodes)
         surveyed = _at_spots(given, survey) if given.spots else None
         kept = surveyed or calibrate(given, radios)

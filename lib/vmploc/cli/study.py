@@ -1,28 +1,19 @@
 """`vmploc study`."""
 
-import warnings
 from argparse import Namespace
 
-import numpy as np
-
 from vmploc.cli import terminal
-from vmploc.core.text import csv_text
 from vmploc.studies import statistics
 from vmploc.studies.grid import study
 
 
 def run(given: Namespace) -> None:
     """A CSV row for each setting and method; with two methods, their comparison on standard error."""
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: terminal.say(f"warning: {message}")
-        result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
-    rows = [["data", *result.settings[0], "method", "rmse", "rmse_low", "rmse_high", "median", "coverage"]]
-    for setting in result.settings:
-        for method in result.methods:
-            errors = result.errors(method, **setting)
-            figures = *statistics.rmse(errors), np.median(errors), result.coverage(method, **setting)
-            rows.append(["simulated", *map(str, setting.values()), method, *(f"{f:.4f}" for f in figures)])
-    terminal.write(csv_text(rows))
+    result = study(**{name: value for name, value in vars(given).items() if name != "handler"})
+    figures = ["rmse", "rmse_low", "rmse_high", "median", "coverage"]
+    rows = result.summary().sort_index(key=lambda row: row % len(result.settings), kind="stable")
+    rows = rows[["data", *result.settings[0], "method"]].join(rows[figures].map("{:.4f}".format))
+    terminal.write(rows.to_csv(index=False, lineterminator="\n"))
     if len(result.methods) == 2:
         axis, label = (
             ("links", "{:g} links") if "links" in result.settings[0] else ("radio_range", "R = {:g} m")

@@ -45,6 +45,11 @@ def say(text: str) -> None:
     print(_tamed(text), file=sys.stderr)
 
 
+def warn(*warnings: object) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
 def write(text: str) -> bool:
     """All of it to standard output, or an error. Pipes and files get UTF-8. False if the reader has gone."""
     if sys.stdout is None:

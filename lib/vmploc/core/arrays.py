@@ -1,6 +1,5 @@
 """Numbering things, and sorting them into groups."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,19 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def numbered(labels: Sequence[Any]) -> tuple[list[Any], Array]:
-    """The distinct labels in order of appearance, and each entry's place among them."""
-    index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    return list(index), np.fromiter(map(index.__getitem__, labels), np.int64, len(labels))
-
-
 def pair_numbers(first: Array, second: Array) -> Array:
-    """A number from 0 for each distinct pair."""
-    return np.unique(first * (second.max(initial=0) + 1) + second, return_inverse=True)[1]
+    """A number from 0 for each distinct pair, in their order."""
+    keys = first * (second.max(initial=0) + 1) + second
+    if keys.max(initial=0) > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(keys) > 0) - 1)[keys]  # which needs no sorting
+
+
+def first_of_each(numbers: Array) -> Array:
+    """Where each of the numbers from 0 first comes."""
+    firsts = np.full(numbers.max(initial=-1) + 1, len(numbers))
+    np.minimum.at(firsts, numbers, np.arange(len(numbers)))
+    return firsts
 
 
 def by_key(keys: Array) -> list[Array]:

@@ -1,7 +1,5 @@
 """Users' text, made safe to show."""
 
-import csv
-import io
 from collections.abc import Iterable
 
 
@@ -14,9 +12,3 @@ def some(items: Iterable[str], most: int = 5) -> str:
     """The first few distinct items as a list in a sentence."""
     distinct = list(dict.fromkeys(items))
     return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
-
-
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(rows)
-    return stream.getvalue()

@@ -24,7 +24,7 @@ from vmploc.core.kinds import (
     by_clock,
     nodes_of,
 )
-from vmploc.core.readings import LONGEST, SMALLEST_STD, Kinds, Link, Readings, as_reading
+from vmploc.core.readings import Kinds, Link, Readings, as_reading
 
 #: Seconds: the largest time, which still has a resolution of a millisecond.
 LATEST = 1e12
@@ -191,25 +191,6 @@ class Timeline:
             times.append(cells[0])
             links.append(cells[1] if type(cells[1]) in (Link, *KIND_OF) and len(cells) == 2 else cells[1:])
         return cls.of_links(times, links)
-
-    @classmethod
-    def of_plain_frame(cls, frame: Any) -> "Timeline | None":
-        """None unless it has just `time`, `a`, `b`, `range` and perhaps `std`, all beyond doubt."""
-        numbers = [name for name in ("time", "range", "std") if name in frame.columns]
-        if sorted(map(str, frame.columns)) != sorted({"a", "b", "time", "range", *numbers}):
-            return None
-        if any(frame[name].dtype.kind not in "fiu" for name in numbers):
-            return None
-        import pandas
-
-        seconds, ranges, *stds = (frame[name].to_numpy(float, na_value=np.nan) for name in numbers)
-        codes, ids = pandas.factorize(np.column_stack([frame["a"].to_numpy(), frame["b"].to_numpy()]).ravel())
-        ends, std = codes.reshape(-1, 2).astype(np.int64), stds[0] if stds else np.full(len(ranges), np.nan)
-        usable = (np.abs(seconds) < 1e11) & (ranges > 0) & (ranges <= LONGEST) & (ends[:, 0] != ends[:, 1])
-        usable &= ~((std < SMALLEST_STD) | (std > LONGEST)) & (ends >= 0).all(axis=1)
-        if not usable.all() or not all(isinstance(name, str) for name in ids):
-            return None
-        return cls(list(ids), seconds, Readings.of_ranges(ends, ranges, std))
 
 
 def _is_set_back(seconds: Array, link: Array, row: int, latest: float) -> bool:

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,7 @@ import numpy as np
 from vmploc.core.errors import InputError
 from vmploc.core.network import Network
 from vmploc.core.priors import FloorPlan
-from vmploc.files.checks import out_of_reach
-from vmploc.files.roles.points import Frame
+from vmploc.files.points import Frame
 from vmploc.files.source import Source
 
 #: GEOS reads nested brackets by recursion, and would crash long before Python gives up.
@@ -50,7 +50,8 @@ def _polygons(source: Source) -> list[Any]:
     while waiting:
         shape = waiting.pop()
         waiting += getattr(shape, "geoms", [])
-        polygons += [shapely.force_2d(shape)] if shape.geom_type == "Polygon" and not shape.is_empty else []
+        if shape.geom_type == "Polygon" and not shape.is_empty:
+            polygons.append(shapely.force_2d(shape))
     if not polygons:
         raise source.error(None, "there is no polygon in it", _REMEDY)
     return polygons
@@ -68,12 +69,38 @@ def _floor(source: Source, polygons: list[Any], frame: Frame | None) -> FloorPla
         raise source.error(None, str(error), "mend the outline") from None
 
 
+def _out_of_reach(floor: FloorPlan, networks: Iterable[Network]) -> float | None:
+    """How far the floor is from the anchors, if most of their ranges fall short of it."""
+    import shapely
+
+    links = [
+        (*network.anchors[anchor][:2], link.range * (4 if link.logarithmic else 1.2) + 3 * (link.std or 0.3))
+        for network in islice(networks, 200)
+        for link in network.ranges
+        for anchor, other in (link[:2], link[1::-1])
+        if anchor in network.anchors and other not in network.anchors
+    ]
+    x, y, reach = np.array(links[:5000]).reshape(-1, 3).T
+    gaps = shapely.distance(floor.shape, shapely.points(x, y))
+    return float(gaps.min()) if 2 * np.sum(gaps > reach) > len(gaps) else None
+
+
 def read_floor_plan(
     source: Source, frame: Frame | None = None, networks: Collection[Network] = ()
 ) -> FloorPlan:
-    """All polygons in the file together. With a `frame`, coordinates are longitude and latitude.
+    """Read a floor's outline from GeoJSON or WKT.
 
-    A floor that the ranges of `networks` cannot reach is refused.
+    Args:
+        source: the file, from `Source.open(path)`.
+        frame: a survey's `frame`, if its anchors are in degrees. The outline is then longitude and latitude.
+        networks: a floor that the ranges of these cannot reach is refused.
+
+    Returns:
+        A FloorPlan of all the file's polygons together.
+
+    Example:
+        >>> read_floor_plan(Source("hall.wkt", b"POLYGON ((0 0, 9 0, 9 4, 0 4, 0 0))")).shape.area
+        36.0
     """
     import shapely
 
@@ -84,7 +111,7 @@ def read_floor_plan(
         if as_given > 0.05 and swapped < min(1, as_given / 10):
             raise source.error(None, "its latitude and longitude are swapped", "give each corner as lon, lat")
     floor = _floor(source, polygons, frame)
-    if (gap := out_of_reach(floor, networks)) is not None:
+    if (gap := _out_of_reach(floor, networks)) is not None:
         cause = f"the outline is {gap:,.0f} m from the nearest anchor, further than the ranges reach"
         raise source.error(
             None, cause, "are lon and lat swapped?" if frame else "give it in metres, in the anchors' frame"

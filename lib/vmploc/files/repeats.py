@@ -4,10 +4,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from vmploc.core.arrays import Array, numbered, pair_numbers
+from vmploc.core.arrays import Array, pair_numbers
 from vmploc.core.kinds import ANGLE, ARRIVAL
-from vmploc.files.readings import Log
+from vmploc.files.log import Log
 from vmploc.ranging import combine_groups
 
 
@@ -16,20 +17,20 @@ def comparable(log: Log, reader: Array, link: Array) -> Array:
 
     `reader` numbers each reading's `a`. Arrivals that share a time or a request have an offset of their own.
     """
-    if not log.kinds.any():
-        return log.values
-    values, heard = log.values.copy(), ~np.isnan(log.values)
-    own, usual = heard & (log.kinds == ANGLE), np.zeros(link.max() + 1, complex)
-    np.add.at(usual, link[own], np.exp(1j * np.radians(values[own])))
-    values[own] -= 360 * np.round((values[own] - np.angle(usual, deg=True)[link[own]]) / 360)
-    own = heard & (log.kinds == ARRIVAL)
-    if log.labels and own.any():
-        clock = pair_numbers(numbered(log.labels)[1][own], reader[own])
+    values, kind = log["value"].copy(), log["kind"]
+    if not kind.any():
+        return values
+    angles, usual = log.heard & (kind == ANGLE), np.zeros(link.max() + 1, complex)
+    np.add.at(usual, link[angles], np.exp(1j * np.radians(values[angles])))
+    values[angles] -= 360 * np.round((values[angles] - np.angle(usual, deg=True)[link[angles]]) / 360)
+    timed, labels = log.heard & (kind == ARRIVAL), log.rows.get("request", log.rows.get("time"))
+    if labels is not None and timed.any():
+        clock = pair_numbers(pd.factorize(labels)[0][timed], reader[timed])
         if np.median(np.bincount(clock)) > 1:  # else each has a time of its own, and they share a round
-            typical = np.zeros(own.sum())
+            typical = np.zeros(timed.sum())
             for _ in range(4):  # Tukey's median polish
-                values[own] -= combine_groups(values[own] - typical, clock).value[clock]
-                typical = combine_groups(values[own], link[own]).value[link[own]]
+                values[timed] -= combine_groups(values[timed] - typical, clock).value[clock]
+                typical = combine_groups(values[timed], link[timed]).value[link[timed]]
     return values
 
 

@@ -1,88 +1,88 @@
 """Writing solutions and tracks as CSV and JSON, and surveyed radios as a file that `--anchors` reads."""
 
 import json
+import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from itertools import chain, islice
 from typing import Any
 
-import numpy as np
+import pandas as pd
 from tabulate import tabulate
 
 from vmploc.core.calibration import Calibration
 from vmploc.core.solution import Surveyed, distrusted_nodes
-from vmploc.core.text import csv_text, visible
+from vmploc.core.text import visible
 from vmploc.core.trajectory import Track
-from vmploc.files.roles.points import Frame
+from vmploc.files.points import Frame
 from vmploc.files.summary import Solutions
 from vmploc.files.summary import summary as summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = TRACK_VERSION = 1
+_DIGITS = {"alt_weight": 3, "lat": 9, "lon": 9, "alt_lat": 9, "alt_lon": 9}
+_TEXTS = ("request", "time", "id", "status")
+#: What a spreadsheet would run as a formula. A plain number is none.
+_FORMULA = re.compile(r"(?!-[0-9.]+$)\s*[=+@-]")
+_ROWS_AT_ONCE = 50_000
 
 
-def rounded(value: float, digits: int = 4) -> float:
-    return round(float(value), digits) + 0.0  # no negative zero
+def _rounded(rows: pd.DataFrame, frame: Frame | None = None) -> pd.DataFrame:
+    """Numbers have four decimals. With a `frame`, the places are added in degrees."""
+    numbers = rows.columns.difference(_TEXTS)
+    rows = rows.astype(dict.fromkeys(numbers, float))
+    for prefix in ("", "alt_"):
+        if frame and f"{prefix}x" in rows:
+            places = rows[[f"{prefix}x", f"{prefix}y"]].to_numpy()
+            rows[f"{prefix}lat"], rows[f"{prefix}lon"] = frame.to_degrees(places)
+    for name in rows.columns.difference(_TEXTS):
+        rows[name] = (
+            rows[name].round(_DIGITS.get(name, 4)).replace([math.inf, -math.inf], math.nan) + 0.0
+        )  # no −0
+    return rows
 
 
-def records(solutions: Solutions, frame: Frame | None = None) -> Iterator[dict[str, Any]]:
-    """One row of the result for each mobile in each request."""
-    for request, solution in solutions.items():
-        for row in solution.records():
-            record: dict[str, Any] = {} if request is None else {"request": request}
-            for name, cell in row.items():
-                number = isinstance(cell, float) and name != "id"
-                record[name] = rounded(cell, 3 if name == "alt_weight" else 4) if number else cell
-            for prefix in ("", "alt_") if frame else ():
-                point = row[f"{prefix}x"], row[f"{prefix}y"]
-                degrees = (
-                    [round(d, 9) for d in frame.to_degrees(np.array(point))]
-                    if frame and None not in point
-                    else [None] * 2
-                )
-                record[f"{prefix}lat"], record[f"{prefix}lon"] = degrees
-            yield record
+def _csv(rows: pd.DataFrame, headings: bool = True) -> str:
+    """Text like a formula gets a leading apostrophe."""
+    for name in rows.columns.intersection(_TEXTS):
+        risky = {text: f"'{text}" for text in rows[name].unique() if _FORMULA.match(str(text))}
+        rows[name] = rows[name].replace(risky)
+    return rows.to_csv(index=False, header=headings, lineterminator="\n")
+
+
+def _records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+
+
+def _result(solutions: Solutions, frame: Frame | None) -> pd.DataFrame:
+    """One row for each mobile in each request."""
+    rows = [
+        row if request is None else {"request": request} | row
+        for request, solution in solutions.items()
+        for row in solution.records()
+    ]
+    return _rounded(pd.DataFrame(rows), frame)
+
+
+def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:
+    return _csv(_result(solutions, frame))
 
 
 def as_table(solutions: Solutions, frame: Frame | None = None, most: int | None = None) -> str:
     """For a person: aligned, without the columns that are empty, and with control characters escaped."""
-    rows = list(islice(records(solutions, frame), most))
-    names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
-
-    def shown(name: str, cell: Any) -> str:
+    rows = _result(solutions, frame)[:most].dropna(axis="columns", how="all")
+    for name in rows:
         digits = 7 if name.endswith(("lat", "lon")) else 3
-        return "" if cell is None else f"{cell:.{digits}f}" if isinstance(cell, float) else visible(cell)
-
-    sides = ["left" if name in ("request", "id", "status") else "right" for name in names]
-    cells = [[shown(name, row[name]) for name in names] for row in rows]
-    return tabulate(cells, names, disable_numparse=True, colalign=sides) + "\n"
-
-
-def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe; a plain number needs none."""
-    risky = (
-        isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(r"-[0-9.]+", cell)
-    )
-    return f"'{cell}" if risky else cell
-
-
-def csv_of(rows: Iterable[Mapping[str, Any]]) -> str:
-    """The first row's keys are the headings."""
-    first = [*islice(rest := iter(rows), 1)]
-    return csv_text(chain(first, (map(inert, row.values()) for row in chain(first, rest))))
-
-
-def as_csv(solutions: Solutions, frame: Frame | None = None) -> str:
-    return csv_of(records(solutions, frame))
+        rows[name] = rows[name].map(
+            visible if name in _TEXTS else f"{{:.{digits}f}}".format, na_action="ignore"
+        )
+    sides = ["left" if name in _TEXTS else "right" for name in rows]
+    return tabulate(_records(rows), "keys", disable_numparse=True, colalign=sides) + "\n"
 
 
 def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
-    nodes = [
-        record | {"misfit": rounded(solutions[record.get("request")].misfit[record["id"]])}
-        for record in records(solutions, frame)
-    ]
+    misfits = [round(misfit, 4) for solution in solutions.values() for misfit in solution.misfit.values()]
     distrusted = [
-        {"request": request, "a": link.a, "b": link.b, link._fields[2]: rounded(link[2])}
+        {"request": request, "a": link.a, "b": link.b, link._fields[2]: round(link[2], 4)}
         for request, solution in solutions.items()
         for link in solution.distrusted_links
     ]
@@ -90,7 +90,7 @@ def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
         "format_version": FORMAT_VERSION,
         "method": next(iter(solutions.values())).method,
         "origin": frame and {"lat": frame.lat, "lon": frame.lon},
-        "nodes": nodes,
+        "nodes": _records(_result(solutions, frame).assign(misfit=misfits)),
         "distrusted_links": distrusted,
         "distrusted_nodes": distrusted_nodes(list(solutions.values())),
     }
@@ -99,39 +99,16 @@ def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
     return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-TRACK_VERSION = 1
-_ROWS_AT_ONCE = 50_000
-
-
-def _cells(track: Track, frame: Frame | None) -> dict[str, list[Any]]:
-    """By heading. Numbers have four decimals, degrees nine, and None stands where there is none."""
-    columns = track.columns() | {"time": track.stamps}
-    if frame:
-        columns["lat"], columns["lon"] = frame.all_to_degrees(track.position)
-    found = {}
-    for name, column in columns.items():
-        if column.dtype == float:
-            known, digits = np.isfinite(column), 9 if name in ("lat", "lon") else 4
-            column = (np.round(column, digits) + 0.0).astype(object)  # no negative zero
-            column[~known] = None
-        found[name] = column.tolist()
-    return found
-
-
-def _pieces(track: Track) -> Iterator[Track]:
-    return (
-        track.part(slice(first, first + _ROWS_AT_ONCE)) for first in range(0, len(track) or 1, _ROWS_AT_ONCE)
-    )
+def _pieces(track: Track, frame: Frame | None) -> Iterator[pd.DataFrame]:
+    """So that a long track need not be in memory twice."""
+    for first in range(0, len(track) or 1, _ROWS_AT_ONCE):
+        piece = track.part(slice(first, first + _ROWS_AT_ONCE))
+        yield _rounded(piece.to_frame().assign(time=piece.stamps), frame)
 
 
 def track_as_csv(track: Track, frame: Frame | None = None, headings: bool = True) -> Iterator[str]:
-    """In pieces, so that a long track need not be in memory twice."""
-    for number, piece in enumerate(_pieces(track)):
-        cells = _cells(piece, frame)
-        for name in ("time", "id"):
-            tamed = {text: inert(text) for text in set(cells[name])}
-            cells[name] = [*map(tamed.get, cells[name])]
-        yield csv_text([*[list(cells)] * (headings and not number), *zip(*cells.values())])
+    for number, rows in enumerate(_pieces(track, frame)):
+        yield _csv(rows, headings and not number)
 
 
 def track_as_json(track: Track, frame: Frame | None = None) -> Iterator[str]:
@@ -144,30 +121,27 @@ def track_as_json(track: Track, frame: Frame | None = None) -> Iterator[str]:
         "motion_noise": track.motion_noise,
         "distrusted_anchors": track.distrusted_anchors,
     } | ({"frame": track.frame} if track.frame else {})
-    yield json.dumps(head, indent=1, ensure_ascii=False, allow_nan=False)[:-2] + ',\n "rows": [\n'
-    for number, piece in enumerate(_pieces(track)):
-        cells = _cells(piece, frame)
-        rows = (json.dumps(dict(zip(cells, row)), ensure_ascii=False) for row in zip(*cells.values()))
-        yield ",\n" * bool(number) + ",\n".join(f"  {row}" for row in rows)
+    yield json.dumps(head, indent=1, ensure_ascii=False, allow_nan=False)[:-2] + ',\n "rows": ['
+    for number, rows in enumerate(_pieces(track, frame)):
+        lines = ",".join(f"\n  {json.dumps(row, ensure_ascii=False)}" for row in _records(rows))
+        yield f",{lines}" if number else lines
     yield "\n ]\n}\n"
 
 
 def anchors_as_csv(
-    found: Mapping[str, Surveyed],
+    anchors: Mapping[str, Surveyed],
     frame: Frame | None,
     headings: Mapping[str, float | None],
     calibration: Calibration,
 ) -> str:
     """With the `headings` that were given, and what was learned of them. An unknown one is empty."""
-    turned = {name: turn + (headings.get(name) or 0) for name, turn in calibration.headings.items()}
-    turned, rows = {**headings, **turned}, []  # type: ignore[dict-item]
-    for name, (position, std) in found.items():
-        cells = dict(zip("xyz", position), std=std) | ({"heading": turned.get(name, 0)} if turned else {})
-        row = {key: None if value is None else rounded(value) for key, value in cells.items()}
-        if frame:
-            del row["x"], row["y"]
-            row = {
-                key: round(value, 9) for key, value in zip(("lat", "lon"), frame.to_degrees(position))
-            } | row
-        rows.append({"id": name, **row})
-    return csv_of(rows)
+    learned = {name: turn + (headings.get(name) or 0) for name, turn in calibration.headings.items()}
+    rows = pd.DataFrame(
+        {"id": name, **dict(zip("xyz", at)), "std": std} for name, (at, std) in anchors.items()
+    )
+    if turns := {**headings, **learned}:
+        rows["heading"] = [turns.get(name, 0) for name in anchors]
+    rows = _rounded(rows, frame)
+    if frame:
+        rows = rows.filter(["id", "lat", "lon", "z", "std", "heading"])
+    return _csv(rows)

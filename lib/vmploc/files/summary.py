@@ -13,8 +13,7 @@ from vmploc.core.rigid import aligned
 from vmploc.core.solution import REASONS, STATUSES, Solution, Surveyed, distrusted_nodes
 from vmploc.core.text import some
 from vmploc.core.trajectory import Paths, Track
-from vmploc.files.journal import Journal
-from vmploc.files.roles.points import Points
+from vmploc.files.points import Points
 from vmploc.files.survey import Survey
 
 Solutions = Mapping[str | None, Solution]
@@ -177,10 +176,10 @@ def also_learned(found: Calibration, counted: str = "links") -> Iterator[str]:
         yield f"Learned and allowed for: {'; '.join(learned)}."
 
 
-def read_sentence(read: Survey | Journal) -> str:
+def read_sentence(readings: int, discarded: int, skipped_lines: int) -> str:
     """Without its full stop."""
-    skipped = f", skipped {read.skipped_lines} lines" if read.skipped_lines else ""
-    return f"Read {read.readings} readings ({read.discarded} discarded){skipped}"
+    skipped = f", skipped {skipped_lines} lines" if skipped_lines else ""
+    return f"Read {readings} readings ({discarded} discarded){skipped}"
 
 
 def _moving(solved: list[Solution]) -> Iterator[str]:
@@ -205,7 +204,7 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     solved = list(solutions.values())
     counts = Counter(status for solution in solved for status in solution.status.rows)
     lines = [
-        read_sentence(survey)
+        read_sentence(survey.readings, survey.discarded, survey.skipped_lines)
         + f"; {sum(len(s.network.columns.ends) for s in solved)} links"
         + (f" in {len(solved)} requests." if len(solved) > 1 else "."),
         *survey.notes,

@@ -1,6 +1,5 @@
 """From a user's files to one network for each position request."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,13 +9,13 @@ from vmploc.core.errors import InputError, check_number
 from vmploc.core.network import Network
 from vmploc.core.runtime import uncollected
 from vmploc.core.solution import REASONS, ByNode, Solution
-from vmploc.files.inputs import open_inputs
+from vmploc.files.doubts import warnings_about
 from vmploc.files.networks import build_requests
-from vmploc.files.options import ReadOptions
-from vmploc.files.roles.columns import Columns
-from vmploc.files.roles.points import Frame
+from vmploc.files.opening import open_log
+from vmploc.files.options import OPTIONS, ReadOptions
+from vmploc.files.points import Frame
+from vmploc.files.units import check_unit_changes
 from vmploc.locating import locate_all
-from vmploc.ranging import PathLoss
 
 
 @dataclass
@@ -64,85 +63,54 @@ def read_survey(
     ranges: Any,
     anchors: Any = None,
     *,
-    std: float | None = None,
-    path_loss: PathLoss | None = None,
-    anchor_ids: Sequence[str] | None = None,
     static: bool = False,
-    planar: bool = False,
-    columns: Columns | str | None = None,
-    unit: str | None = None,
-    anchor_unit: str | None = None,
-    missing: Iterable[str | float] | str | None = None,
     window: float | None = None,
-    speed: float | str | None = None,
-    angle_std: float | None = None,
-    relative: bool = False,
     dimension: int | None = None,
-    time_unit: str | None = None,
-    sheet: str | None = None,
-    pattern: str | None = None,
+    **options: Any,
 ) -> Survey:
     """Read measurements and anchors in any form that docs/formats.md lists.
 
     Args:
         ranges: a path, a `Source` or a pandas DataFrame; or a list of them, which is one log.
         anchors: the same, or a dict of positions by id. A log that carries its anchors needs none.
-        std: metres, for readings that have none.
-        path_loss: read signal strength with this model.
-        anchor_ids: use only these rows of `anchors`.
         static: treat all requests as one, for nodes that did not move.
-        planar: drop the anchors' heights.
-        columns: by role, the heading or the number (from 1) of its column.
-        unit: of the ranges and their deviations, where a heading gives none.
-        anchor_unit: the same for the anchors' coordinates.
-        missing: further values that mean "no reading"; "none" turns off those that are found unaided.
         window: seconds; group the readings into requests of at most this length.
-        speed: m/s, "light" or "sound", for differences and arrivals that are times.
-        angle_std: degrees, for angles that have no deviation.
-        relative: do without anchors, and let `Survey.locate` find the shape.
-        dimension: 3 to do so in 3D.
-        time_unit: of times that are plain numbers, where the heading gives none.
-        sheet: the one with the readings, if several in a workbook have some.
-        pattern: a regular expression for a serial log's readings, whose named groups are headings.
+        dimension: 3 to find a `relative` shape in 3D.
+        options: those of `vmploc locate --help` that describe the files: columns, where, unit, anchor_unit,
+            time_unit, time_format, sheet, pattern, missing, encoding, decimal, rename, anchor_ids, std,
+            angle_std, path_loss, speed, planar (for --2d) and relative. Pairs may be given as a dict.
+
+    Returns:
+        A Survey, with `networks` by request, `warnings`, `notes`, and a method `locate`.
+
+    Example:
+        >>> from vmploc import workbook
+        >>> survey = read_survey(workbook.data("ranges.csv"), workbook.data("anchors.csv"), std=0.1)
+        >>> len(survey.network.mobiles)
+        6
     """
+    for name in options.keys() - OPTIONS.keys():
+        raise InputError(f"there is no option {name!r}: see help(vmploc.read_survey)")
     if window is not None:
         check_number("--window, in seconds,", window, 1e-9, 1e12)
         if static:
             raise InputError("--static and --window contradict each other: give one")
-    options = ReadOptions(
-        std=std,
-        path_loss=path_loss,
-        anchor_ids=anchor_ids,
-        planar=planar,
-        columns=columns,
-        unit=unit,
-        anchor_unit=anchor_unit,
-        missing=missing,
-        speed=speed,
-        angle_std=angle_std,
-        relative=relative,
-        time_unit=time_unit,
-        sheet=sheet,
-        pattern=pattern,
-    )
-    inputs = open_inputs(ranges, anchors, options)
-    log, requests = inputs.log, build_requests(inputs, static=static, window=window, dimension=dimension)
-    networks = requests.networks.values()
-    warnings = inputs.check(networks) + requests.warnings
-    if len(networks) > 1 and np.median([len(network.columns.ends) for network in networks]) <= 1:
-        warnings.append(
+    log = open_log(ranges, anchors, ReadOptions(**options))
+    check_unit_changes(log)
+    networks, moving = build_requests(log, static, window, dimension)
+    if len(networks) > 1 and np.median([len(network.columns.ends) for network in networks.values()]) <= 1:
+        log.warnings.append(
             "most requests hold a single range: use `vmploc track` if something moved, "
             "or group them with --window or --static"
         )
-    causes = +(log.discarded + requests.discarded)
     return Survey(
-        requests.networks,
-        inputs.points.frame if inputs.points else None,
-        len(log.a) + log.left_out,
-        causes.total(),
-        log.skipped.total(),
-        warnings,
-        inputs.notes(requests.notes, causes),
-        requests.moving,
-        relative,
+        networks=networks,
+        frame=log.frame,
+        readings=len(log.rows) + log.left_out,
+        discarded=log.discarded.total(),
+        skipped_lines=log.skipped.total(),
+        warnings=warnings_about(log),
+        notes=log.account(),
+        moving=moving,
+        relative=bool(log.options.relative),
     )

@@ -1,10 +1,9 @@
-"""`track` and `Tracker`: the ways in for nodes that move."""
+"""`Tracker`, for readings as they arrive; and `follow`, which gives it a whole log."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from vmploc.core.arrays import Array
 from vmploc.core.calibration import Calibration, kept_calibration
 from vmploc.core.errors import InputError, check_choice, check_number, check_type
 from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
-from vmploc.core.network import Network, is_frame
+from vmploc.core.network import Network
 from vmploc.core.priors import FloorPlan
 from vmploc.core.problem import Heights
 from vmploc.core.progress import bar
@@ -36,17 +35,6 @@ from vmploc.tracking.surveying import survey
 
 #: Readings between two reports of progress, online.
 _BATCH = 20_000
-_FILE_OPTIONS: tuple[str, ...] = (
-    "anchor_ids",
-    "planar",
-    "columns",
-    "unit",
-    "anchor_unit",
-    "missing",
-    "speed",
-    "angle_std",
-)
-_FILE_OPTIONS += ("time_unit", "sheet", "pattern")
 
 
 class Tracker:
@@ -291,31 +279,6 @@ class Tracker:
         )
 
 
-def _loaded(anchors: Any, readings: Any, options: dict[str, Any], relative: bool) -> tuple[Any, Timeline]:
-    """Takes the options for reading files out of `options`."""
-    reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
-    measure = options.get("std"), options.get("path_loss")
-    if isinstance(readings, Timeline):
-        return anchors, readings
-    named = isinstance(anchors, Mapping) and all(isinstance(name, str) for name in anchors)
-    simple = named and is_frame(readings) and not reading and measure[1] is None
-    if simple and (plain := Timeline.of_plain_frame(readings)):
-        return anchors, measured(plain, *measure)
-    first = readings[0] if isinstance(readings, list | tuple) and readings else readings
-    if isinstance(first, str | PathLike) or is_frame(first):
-        from vmploc.files.journal import read_journal
-        from vmploc.files.options import ReadOptions
-
-        journal = read_journal(readings, anchors, ReadOptions(*measure, relative=relative, **reading))
-        options |= journal.site | {name: options[name] for name in journal.site if name in options}
-        return journal.anchors, replace(journal.timeline, notes=(*journal.warnings, *journal.timeline.notes))
-    for name in reading:
-        raise InputError(f"{name} is for files and DataFrames: leave it out")
-    if not isinstance(readings, Iterable):
-        raise InputError("as readings, give a path, a DataFrame, or a list of (time, a, b, metres)")
-    return anchors, measured(Timeline.of_rows(readings), *measure)
-
-
 def _seconds_followed(run: Timeline, anchors: Mapping[str, Any]) -> float:
     """Over all mobiles, from each one's first reading to the end."""
     nodes, firsts = np.unique(run.ends, return_index=True)
@@ -324,38 +287,16 @@ def _seconds_followed(run: Timeline, anchors: Mapping[str, Any]) -> float:
     )
 
 
-_OPTIONS = frozenset(Tracker.__init__.__kwdefaults__ or ())
-
-
-def track(
-    anchors: Any,
-    readings: Any,
-    *,
+def follow(
+    anchors: Mapping[str, Any],
+    timeline: Timeline,
     online: bool = False,
     progress: bool = False,
     relative: bool = False,
     dimension: int | None = None,
     **options: Any,
 ) -> Track:
-    """The paths of all mobiles in a log. The noise, the motion and the calibration are learned from it.
-
-    Args:
-        anchors: positions by id; with files or a DataFrame, whatever `read_survey` takes.
-        readings: (time, a, b, metres[, std]) in any order; or whatever `read_survey` takes.
-        online: use only the readings up to each row's time, as a `Tracker` does. Otherwise use all.
-        progress: show a bar at a terminal if it takes long.
-        relative: first survey the fixed radios from the ranges of a tag that is carried among them.
-            `anchors` may then be None or too few, and `dimension` says if that is to be in 3D.
-        options: those of `Tracker`; and for files `anchor_ids`, `planar`, `columns`, `unit`,
-            `anchor_unit`, `missing`, `speed`, `angle_std`, `time_unit`, `sheet` and `pattern`, as for
-            `read_survey`.
-    """
-    for name in options.keys() - _OPTIONS - set(_FILE_OPTIONS):
-        raise InputError(f"there is no option {name!r}: see help(vmploc.track)")
-    check_type("path_loss", options.get("path_loss"), PathLoss | None, "a ranging.PathLoss")
-    if options.get("std") is not None:
-        check_number("--std, in metres,", options["std"], SMALLEST_STD, LONGEST)
-    anchors, timeline = _loaded(anchors, readings, options, relative)
+    """What `track` does once the log has been read and checked. The `options` are those of `Tracker`."""
     if relative:
         if online or options.get("floor_plan"):
             raise InputError(
@@ -363,9 +304,9 @@ def track(
             )
         if options.get("anchor_paths") or timeline.places is not None:
             raise InputError("--relative surveys radios that stay put, and these anchors move: leave it out")
-        site = survey(anchors or {}, timeline, dimension, options)
+        site = survey(anchors, timeline, dimension, options)
         rest = {name: value for name, value in options.items() if name != "anchor_stds"}
-        return site.with_doubt(track(site.anchors, site.timeline, progress=progress, **rest))
+        return site.with_doubt(follow(site.anchors, site.timeline, progress=progress, **rest))
     tracker = Tracker(anchors, **options)
     runs = [*filter(len, (tracker._usable(run, online) for run in timeline.in_order()))]
     if not runs:

@@ -12,42 +12,25 @@ from vmploc import plots
 from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.files import limits, results
+from vmploc.files.options import FLAGS, OPTIONS
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
-from vmploc.files.tables.headings import USUAL_LENGTHS
 from vmploc.methods import METHODS
-from vmploc.ranging import PathLoss
 from vmploc.workbook.uploading import Upload
 from vmploc.workbook.widgets import View
 
 _SHOWN_ROWS = 30
-_UNITS = ["", *USUAL_LENGTHS]
 _START = "Upload your ranges and your anchors. They go no further than this notebook's kernel."
 #: Each option has the name that messages give it, and an example or its choices.
 _OPTIONS: dict[str, Any] = {
-    "columns": "range=dist,b=anchor",
-    "unit": _UNITS,
-    "anchor-unit": _UNITS,
-    "time-unit": ["", "s", "ms", "us", "ns", "min", "h", "d"],
-    "sheet": "its name",
-    "pattern": "a regular expression",
-    "missing": "9999,timeout",
-    "window": "seconds",
+    **{FLAGS[name]: about["example"] or False for name, about in OPTIONS.items()},
+    "window": "SECONDS",
     "static": False,
-    "anchor-ids": "A1,A2,A3",
-    "std": "metres",
-    "path-loss": "P0,N,SIGMA",
-    "speed": "light, sound or m/s",
-    "angle-std": "degrees",
-    "relative": False,
     "save-calibration": False,
-    "height": "metres",
-    "2d": False,
+    "height": "METRES",
     "method": ["joint", *(method for method in METHODS if method != "joint")],
     "iterations": "15, or 300 for dgn",
-    "decimal": ["", ".", ","],
-    "encoding": "cp1251",
 }
 
 
@@ -109,41 +92,16 @@ class Form(View):
     def _locate(self, **given: Any) -> tuple[Figure | None, str]:
         self.download.value, self.uploaded.latest = "", None
         ranges, anchors, floors = (
-            [
-                Source(
-                    file["name"], bytes(file["content"]), given["encoding"] or None, given["decimal"] or None
-                )
-                for file in given[kind]
-            ]
+            [Source(file["name"], bytes(file["content"]), given["encoding"] or None) for file in given[kind]]
             for kind in ("ranges", "anchors", "floor")
         )
         for source in (*ranges, *anchors, *floors):
             limits.check(source.name, "bytes", len(source.content), limits.FILE_BYTES)
         if not ranges:
             return None, "Now upload your ranges." if anchors else _START
-        options: dict[str, Any] = {
-            name.replace("-", "_"): given[name] or None
-            for name in (
-                "columns",
-                "unit",
-                "anchor-unit",
-                "missing",
-                "anchor-ids",
-                "speed",
-                "time-unit",
-                "sheet",
-                "pattern",
-            )
-        }
-        options |= {
-            name.replace("-", "_"): _number(name, given[name]) for name in ("std", "window", "angle-std")
-        }
-        options |= {
-            "static": given["static"],
-            "relative": given["relative"],
-            "planar": given["2d"],
-            "path_loss": PathLoss.parse(given["path-loss"] or None),
-        }
+        options: dict[str, Any] = {name: given[flag] or None for name, flag in FLAGS.items()}
+        options |= {name: _number(FLAGS[name], given[FLAGS[name]]) for name in ("std", "angle_std")}
+        options |= {"static": given["static"], "window": _number("window", given["window"])}
         try:
             survey = read_survey(ranges, *anchors, **options)
         except InputError as error:

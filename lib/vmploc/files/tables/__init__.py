@@ -1,1 +1,1 @@
-"""From a file's bytes to tables of cells, and from cells to numbers, times and words."""
+"""From a file to a `Table`: its headings, and its cells as a DataFrame."""

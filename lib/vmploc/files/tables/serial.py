@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from itertools import count, groupby
+from itertools import groupby
 from typing import NamedTuple
 
-from vmploc.core.errors import InputError
-from vmploc.files.source import Cell, Source
-from vmploc.files.tables.cells import Sheet, from_records
+import pandas as pd
 
-Record = dict[str, Cell]
+from vmploc.core.errors import InputError
+from vmploc.files.source import Source
+from vmploc.files.tables.sheets import Sheet, frame_sheet
+
+Record = dict[str, str]
 
 
 class Dialect(NamedTuple):
@@ -63,14 +65,15 @@ _DIALECTS = [
         "UWB module's AT+RANGE",
         Dialect(
             rf"AT\+RANGE=tid:(?P<tag_list>[0-9]+),mask:(?P<mask>{_HEX}+),seq:[0-9]+,"
-            r"range:\((?P<range_cm_list>[-0-9,]+)\).*?ancid:\((?P<anchor_list>[-0-9,]+)\)"
+            r"range:\((?P<range_cm_list>[-0-9,]+)\)"
+            r"(?:.*?ancid:\((?P<anchor_list>[-0-9,]+)\)|,rssi:\([-0-9.,]+\)\s*$)"
         ),
     ),
     (
         "TREK1000",
         Dialect(
             rf"\bmc (?P<mask>{_HEX}{{2}}) (?P<range_mm_hex_list>(?:{_HEX}{{8}} ){{4}})"
-            rf"{_HEX}{{4}} {_HEX}{{2}} {_HEX}{{1,8}} [at](?P<tag_list>[0-9]+):"
+            rf"{_HEX}{{4}} {_HEX}{{2}} (?P<clock_ms_hex>{_HEX}{{1,8}}) [at](?P<tag_list>[0-9]+):"
         ),
     ),
     ("DW1000Ranging", Dialect(rf"from: (?P<anchor>\w+)\s+Range: {_RANGE} m", ends="again")),
@@ -83,7 +86,7 @@ _NUMBER = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?")  # and not the 3 of COM3
 _LONGEST_LINE = 4000
 
 
-def own_dialect(pattern: str, text: str) -> Dialect:
+def _own_dialect(pattern: str, source: Source) -> Dialect:
     """A user's. If no line has two readings, a round lasts until a link comes again."""
     try:
         names = re.compile(pattern).groupindex
@@ -91,33 +94,39 @@ def own_dialect(pattern: str, text: str) -> Dialect:
         raise InputError(f"--pattern is no regular expression ({error}): mend it") from None
     if not names:
         raise InputError(r"--pattern names no column: write groups as in (?P<anchor>\w+)=(?P<range_cm>\d+)")
-    lines = text[:100_000].split("\n")
-    several = any("_list" in name for name in names) or any(
-        len(re.findall(pattern, line)) > 1 for line in lines
-    )
+    matches = [[*re.finditer(pattern, line)] for line in source.text[:100_000].split("\n")]
+    ends = [match.string[max(match.end() - 1, 0) :] for in_line in matches for match in in_line]
+    if ends and all(re.match("[0-9][.,]?[0-9]", end) for end in ends):
+        cause = "every match of --pattern ends in the middle of a number"
+        raise source.error(None, cause, r"take in all its digits, as [\d.,]+ does, or the comma after it")
+    several = any("_list" in name for name in names) or max(map(len, matches)) > 1
     return Dialect(pattern, ends="line" if several else "again")
 
 
 def _readings(match: re.Match[str]) -> Iterator[Record]:
-    fields: dict[str, str] = match.groupdict("")
+    fields = match.groupdict("")
     mask = fields.pop("mask", "")
     lists = {name: fields.pop(name).replace(",", " ").split() for name in [*fields] if name.endswith("_list")}
     for k in range(max(map(len, lists.values()), default=1)):
-        own = fields | {name[:-5]: each[min(k, len(each) - 1)] for name, each in lists.items() if each}
+        record = fields | {name[:-5]: cells[min(k, len(cells) - 1)] for name, cells in lists.items() if cells}
         try:
-            if (not mask or int(mask, 16) >> k & 1) and own.get("anchor") != "-1":
-                own = {n.replace("_hex", ""): str(int(v, 16)) if "_hex" in n else v for n, v in own.items()}
-                # Such radios count their tags and their anchors apart, both from 0.
-                own |= {"tag": f"tag {own['tag']}"} if "tag_list" in lists and own["tag"].isdecimal() else {}
-                yield {**own, "anchor": own.get("anchor", str(k))} if lists else {**own}
+            if (mask and not int(mask, 16) >> k & 1) or record.get("anchor") == "-1":
+                continue
+            for name in [name for name in record if "_hex" in name]:
+                record[name.replace("_hex", "")] = str(int(record.pop(name), 16))
         except ValueError:
             return
+        if "tag_list" in lists and record["tag"].isdecimal():
+            record["tag"] = f"tag {record['tag']}"  # such radios count tags and anchors apart, both from 0
+        if lists:
+            record.setdefault("anchor", str(k))
+        yield record
 
 
 def _records(dialect: Dialect, lines: list[tuple[int, str]]) -> Iterator[tuple[int, Record]]:
     shared: Record = {"request": "1", "time": ""}
-    places: dict[Cell, Record] = {}
-    heard: set[tuple[Cell, ...]] = set()
+    places: dict[str, Record] = {}
+    heard: set[tuple[str, ...]] = set()
     for number, line in lines:
         if dialect.place and (place := re.search(dialect.place, line)):
             places[place["anchor"]] = {**place.groupdict()}
@@ -149,23 +158,26 @@ def _alike_in_time(records: list[tuple[int, Record]]) -> list[tuple[int, Record]
 
 def serial_log(source: Source, pattern: str | None = None) -> list[Sheet]:
     """One sheet, or none if the source is no such log."""
-    known = [("serial", own_dialect(pattern, source.text))] if pattern else _DIALECTS
-    if not (
-        found := [each for each in known if pattern or re.search(each[1].reading, source.text[:100_000])]
-    ):
+    if pattern:
+        dialects = [("serial", _own_dialect(pattern, source))]
+    else:
+        dialects = [known for known in _DIALECTS if re.search(known[1].reading, source.text[:100_000])]
+    if not dialects:
         return []
-    name, lines = (
-        f"{found[0][0]} log",
-        [(n, line) for n, line in zip(count(1), source.text.split("\n")) if line.strip()],
-    )
-    plain = [(n, _ESCAPES.sub("", line)) for n, line in lines if len(line) < _LONGEST_LINE]
-    records = [record for own, dialect in found if own == found[0][0] for record in _records(dialect, plain)]
+    name = dialects[0][0]
+    lines = [(number, line) for number, line in enumerate(source.text.split("\n"), 1) if line.strip()]
+    plain = [(number, _ESCAPES.sub("", line)) for number, line in lines if len(line) < _LONGEST_LINE]
+    records = [record for maker, dialect in dialects if maker == name for record in _records(dialect, plain)]
     if not records:
-        raise source.error(
-            None, f"no line of this {name} is whole", "check --pattern" if pattern else "record it again"
+        remedy = (
+            "check --pattern" if pattern else "if a line holds two reports, put each on a line of its own"
         )
-    records = _alike_in_time(sorted(records, key=lambda record: record[0]))
-    used = {int(line) for number, record in records for line in (number, record["request"])}
-    if any(dialect.opening and re.search(dialect.opening, plain[-1][1]) for _, dialect in found):
+        raise source.error(None, f"no line of this {name} log is one whole report", remedy)
+    numbers, cells = zip(*_alike_in_time(sorted(records, key=lambda record: record[0])))
+    frame = pd.DataFrame(cells, numbers)
+    used = {*numbers, *frame["request"].astype(int)}
+    if any(dialect.opening and re.search(dialect.opening, plain[-1][1]) for _, dialect in dialects):
         used.add(plain[-1][0])  # in a stream, its readings are still to come
-    return [from_records(name, records, len({n for n, _ in lines} - used))]
+    if "clock_ms" in frame and (frame["clock_ms"] == "0").all():  # as some firmware prints it
+        del frame["clock_ms"]
+    return [frame_sheet(f"{name} log", frame, len({number for number, _ in lines} - used))]

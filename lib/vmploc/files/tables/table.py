@@ -1,289 +1,227 @@
-"""Finding a table in a source, and handing out its columns as ids, numbers and lengths."""
+"""A sheet from one of its rows on: which column has which role, and its cells as ids and numbers."""
 
-import re
-import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import compress, islice
-from typing import TypeVar
 
 import numpy as np
+import pandas as pd
+from tabulate import tabulate
 
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError
 from vmploc.core.readings import LONGEST
-from vmploc.files.source import Cell, Source
-from vmploc.files.tables.cells import (
-    UNCALCULATED,
-    Sheet,
-    decimal_marks,
-    has_decimals,
-    is_gap,
-    is_number,
-    parse,
-)
-from vmploc.files.tables.headings import CLOCK_UNITS, LENGTHS, UNITS, Heading, parse_heading
-from vmploc.files.tables.sheets import COMMENT
+from vmploc.core.text import some, visible
+from vmploc.files.headings import LENGTHS, Heading, rank
+from vmploc.files.options import ReadOptions
+from vmploc.files.source import Source
+from vmploc.files.tables.numbers import GAPS, as_number, decimal_marks, is_number
+from vmploc.files.tables.sheets import COMMENT, Row, Sheet, as_text
 
-TITLE_ROWS, SAMPLE_ROWS = 100, 2000
-_SAMPLE_CELLS, _MOST_COLUMNS = 200_000, 5000
-Meaning = TypeVar("Meaning")
+_SHOWN_ROWS, _SHOWN_COLUMNS = 4, 30
 
 
-def as_id(cell: Cell) -> str:
-    return unicodedata.normalize("NFC", str(cell))
-
-
-def _is_comment(row: list[Cell]) -> bool:
-    return isinstance(row[0], str) and row[0][:1] in "#/%" and bool(COMMENT.match(row[0]))
-
-
-def _is_like(header: list[Cell], row: list[Cell]) -> bool:
-    """Whether they differ only in their digits. Headings that are all numbers may be anchors' ids."""
-    own, other = ([re.sub("-?[0-9]+", "0", str(cell)) for cell in cells] for cells in (header, row))
-    return own == other and not all(map(is_number, header))
-
-
-def _units(row: list[Cell]) -> list[str]:
-    """Empty, unless it is a row of units."""
-    units = [str(cell).strip("[]()-– #") for cell in row]
-    return units if any(units) and {unit.casefold() for unit in units} <= {"", *UNITS, *CLOCK_UNITS} else []
+def option(role: str, heading: Heading) -> str:
+    """As it can be typed into a shell: by number, if the heading would need quotes."""
+    is_plain = heading.text.isascii() and heading.text.replace(".", "_").isidentifier()
+    return f"{role}={heading.text if is_plain else heading.column + 1}"
 
 
 @dataclass
 class Table:
-    """A sheet from one of its rows on. Roles are chosen on a `sample`, and `load` reads those columns."""
-
     source: Source
     sheet: Sheet
-    header: list[Cell]  # as written; empty if there is none
-    start: int  # how many of the sheet's rows come before the data
-    sample: list[list[Cell]]
-    rows: list[int] = field(default_factory=list)
-    cells: dict[int, list[Cell]] = field(default_factory=dict)  # by column
-    overlong: set[int] = field(default_factory=set)  # rows with more cells than there are headings
+    options: ReadOptions
+    headings: list[Heading]
+    header: Row | None  # as it is written
+    sample: list[Row]  # the first rows of data
+    #: By role. No column has two.
+    roles: dict[str, Heading] = field(default_factory=dict)
+    #: The columns that hold measurements or coordinates, in the order in which they were found.
+    numeric: list[Heading] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)  # lines, by cause
-    _numeric: list[Heading] = field(default_factory=list)
-
-    @cached_property
-    def headings(self) -> list[Heading]:
-        """Without a header, the columns are known by their numbers."""
-        if not self.header:
-            width = min(max(map(len, self.sample), default=0), _MOST_COLUMNS)
-            return [Heading(f"column {i + 1}", i, (), "") for i in range(width)]
-        names = self.header[:_MOST_COLUMNS]
-        if _is_comment(names):
-            first = COMMENT.sub("", str(names[0]), count=1)
-            names = [first, *names[1:]] if first or self.sheet.delimiter != " " else names[1:]
-        return [parse_heading(cell, i) for i, cell in enumerate(names)]
-
-    def column(self, heading: Heading) -> list[str]:
-        """The sample's cells under a heading."""
-        return [as_id(row[heading.column]) if heading.column < len(row) else "" for row in self.sample]
-
-    def peek(self, heading: Heading) -> list[str]:
-        """Those that are not empty."""
-        return [cell for cell in self.column(heading) if not is_gap(cell)]
-
-    def holds_numbers(self, heading: Heading) -> bool:
-        cells = self.peek(heading)[:200]
-        return bool(cells) and 2 * sum(is_number(c) or c == UNCALCULATED for c in cells) > len(cells)
+    _distinct: dict[int, tuple[Array, list[str]]] = field(default_factory=dict)
 
     def named(self, wanted: str | int) -> Heading | None:
-        """The column with this heading, in any case, or else with this number."""
-        text, plain = str(wanted).strip(), parse_heading(wanted, 0).name
-        tests: list[Callable[[Heading], object]] = [
-            lambda h: h.text == text and isinstance(wanted, str),
-            lambda h: text.isdecimal() and text.lstrip("0") == str(h.column + 1),
-            lambda h: h.text.casefold() == text.casefold(),
-            lambda h: plain and h.name == plain,
-        ]
-        return next((heading for test in tests for heading in self.headings if test(heading)), None)
+        """The column with this number, or with this heading in any case."""
+        text = str(wanted).strip()
+        matches = [h for h in self.headings if text == (str(h.column + 1) if text.isdecimal() else h.text)]
+        if not text.isdecimal():
+            matches += [h for h in self.headings if text.casefold() in (h.text.casefold(), h.name)]
+        return next(iter(matches), None)
 
-    def load(
-        self, texts: Iterable[Heading | None], values: Iterable[Heading | None], ids: Collection[str] = ()
-    ) -> None:
-        """A row that starts with # is a comment, unless the first does too, or that cell can be an id."""
-        self._numeric = [heading for heading in values if heading]
-        self.cells = {heading.column: [] for heading in (*texts, *self._numeric) if heading}
-        width, own = len(self.headings), {cell for row in self.sample for cell in row[1:]}
-        every = bool(self.sample) and _is_comment(self.sample[0])
-        has_names = 0 in self.cells and not any(map(is_number, (row[0] for row in self.sample)))
-        for number, row in islice(self.sheet.rows(), self.start, None):
-            if row == self.header:  # files were joined
-                self.skipped["repeated headings"] += 1
-                continue
-            if _is_comment(row):
-                is_tag = has_names and len(row) == width and re.fullmatch("#[0-9]+", str(row[0]))
-                if not (any(row[1:]) and (every or is_tag or row[0] in ids or row[0] in own)):
-                    is_row = len(row) == width and any(map(is_number, row))
-                    self.skipped["rows that begin as comments do" if is_row else "comments"] += 1
-                    continue
-            if len(row) > width and any(row[width:]) and self.sheet.delimiter:
-                self.overlong.add(number)
-            row += [""] * (width - len(row))
-            self.rows.append(number)
-            for column, cells in self.cells.items():
-                cells.append(row[column])
-        if not self.rows:
+    def peek(self, heading: Heading) -> list[str]:
+        return [row[heading.column] if heading.column < len(row) else "" for _, row in self.sample]
+
+    @property
+    def free(self) -> list[Heading]:
+        used = {heading.column for heading in (*self.roles.values(), *self.numeric)}
+        return [heading for heading in self.headings if heading.column not in used]
+
+    def suited(self, role: str, worst: int = 99) -> list[Heading]:
+        """The free columns that have the first of a role's names."""
+        ranks = {h: place for h in self.free if (place := rank(h, role)) is not None and place <= worst}
+        return [heading for heading, place in ranks.items() if place == min(ranks.values())]
+
+    def take(self, role: str, among: list[Heading] | None = None) -> Heading | None:
+        """The role's column, if there is just one. Columns that hold the same values are as good as one."""
+        if role not in self.options.columns and role not in self.roles:
+            headings = self.suited(role) if among is None else among
+            for other in headings[1:]:
+                if self.peek(other) != self.peek(headings[0]):
+                    cause = f"either of {headings[0].text!r} and {other.text!r} could be the role {role}"
+                    raise self.ask(
+                        cause, f"give --columns {option(role, headings[0])} or {option(role, other)}"
+                    )
+            if headings:
+                self.roles[role] = headings[0]
+        return self.roles.get(role)
+
+    def ask(self, cause: str, remedy: str, row: int | None = None) -> InputError:
+        """A refusal that shows the first rows, with the columns' numbers."""
+        rows = [row for _, row in filter(None, [self.header, *self.sample])][:_SHOWN_ROWS]
+        cells = [[visible(cell)[:28] for cell in row[:_SHOWN_COLUMNS]] for row in rows]
+        numbers = [str(number + 1) for number in range(max(map(len, cells), default=0))]
+        shown = tabulate([numbers, *cells], "firstrow", disable_numparse=True)
+        return self.source.error(row, cause, f"{remedy}\n{shown}".rstrip())
+
+    def describe(self, *more: str) -> str:
+        """`more` stands for the numeric columns that have no role of their own."""
+        in_order = sorted(self.roles.items(), key=lambda item: item[1].column)
+        played = ", ".join([*(f"{role} = {heading.text!r}" for role, heading in in_order), *more])
+        if unused := some((repr(heading.text) for heading in self.free if heading.text), _SHOWN_COLUMNS):
+            played += f"; not used: {unused}"
+        return f"Columns of {self.source.file_name}: {played}."
+
+    def load(self) -> None:
+        """Read all the rows into `cells`, but for those that are no data or are not wanted."""
+        if not self.sample:
             raise self.source.error(None, "there are headings but no rows", "add the data below them")
+        width, start = len(self.headings), self.sample[0][0]
+        self.cells = self.sheet.cells(start, width)
+        self.skipped["torn, or with no reading"] = self.sheet.torn
+        self.skipped["above the table"] = sum(
+            row[0] < (self.header or self.sample[0])[0] for row in self.sheet.top
+        )
+        if not self.header or self.header[0]:  # a DataFrame has only data
+            self._skip_other_lines()
+        for name, values in self.options.where.items():
+            wanted = [value.casefold() for value in values]
+            self.keep(
+                self.holds(self.named(name), lambda text, wanted=wanted: text.casefold() in wanted),
+                "not chosen by --where",
+            )
+        if self.cells.empty:
+            raise self.ask("no row is left", "check --where" if self.options.where else "add the data")
+        if self.header and self.sheet.separator:
+            remedy = "with decimal commas, separate the columns with semicolons"
+            self.require(
+                ~self.holds(Heading("", width, "", ""), bool), "there are more cells than headings", remedy
+            )
 
-    def keep(self, kept: Iterable[object]) -> None:
-        chosen = list(kept)
-        self.rows = list(compress(self.rows, chosen))
-        self.cells = {column: list(compress(cells, chosen)) for column, cells in self.cells.items()}
+    def _skip_other_lines(self) -> None:
+        first = self.headings[0]
+        starts = self.distinct(first)[1]
+        is_tag = first in map(self.roles.get, ("a", "b", "id")) and not any(map(is_number, starts))
+        comments = {text for text in starts if text[:1] in "#/%" and COMMENT.match(text)}
+        comments = {text for text in comments if not (is_tag and text[1:].isdecimal())}
+        if comments:
+            self.keep(~self.holds(first, comments.__contains__), "comments")
+        for cause, cells in (("", []), ("repeated headings", self.header[1] if self.header else [])):
+            cells = [*cells, *[""] * self.cells.shape[1]][: self.cells.shape[1]]
+            if cells[0] in starts:
+                alike = self.holds(first, cells[0].__eq__)
+                alike[alike] = (self.cells[alike].map(as_text) == cells).all(axis="columns")
+                self.keep(~alike, cause)
+
+    def keep(self, kept: Array, cause: str = "") -> None:
+        if not kept.all():
+            self.cells, self._distinct = self.cells[kept], {}
+            if cause:
+                self.skipped[cause] += int((~kept).sum())
 
     def require(self, valid: Array, cause: str, remedy: str) -> None:
         if not valid.all():
-            raise self.source.error(self.rows[int(np.argmin(valid))], cause, remedy)
+            raise self.source.error(self.cells.index[np.argmin(valid)], cause, remedy)
 
-    def check_rows(self) -> None:
-        if overlong := self.overlong and self.overlong.intersection(self.rows):
-            remedy = "with decimal commas, separate the columns with semicolons"
-            raise self.source.error(min(overlong), "there are more cells than headings", remedy)
-        for cells in self.cells.values():
-            if UNCALCULATED in cells:
-                row = self.rows[cells.index(UNCALCULATED)]
-                remedy = "open it in a spreadsheet program and save it"
-                raise self.source.error(row, "a formula here was never calculated", remedy)
+    def distinct(self, heading: Heading) -> tuple[Array, list[str]]:
+        """Each row's place among the column's distinct cells, and those as text."""
+        if heading.column not in self._distinct:
+            codes, cells = pd.factorize(self.cells[heading.column], use_na_sentinel=False)
+            self._distinct[heading.column] = codes, [*map(as_text, cells.tolist())]
+        return self._distinct[heading.column]
 
-    def texts(self, heading: Heading) -> list[str]:
-        known = {cell: as_id(cell) for cell in set(self.cells[heading.column])}
-        return [known[cell] for cell in self.cells[heading.column]]
+    def texts(self, heading: Heading) -> Array:
+        codes, texts = self.distinct(heading)
+        return np.array(texts, object)[codes]
 
-    def ids(self, heading: Heading) -> list[str]:
-        ids = self.texts(heading)
-        if "" in ids:
-            raise self.source.error(
-                self.rows[ids.index("")], f"{heading.text!r} is empty", "fill it in or delete the row"
-            )
-        return ids
+    def holds(self, heading: Heading, test: Callable[[str], bool]) -> Array:
+        """(rows,) whether the cell passes the test."""
+        codes, texts = self.distinct(heading)
+        return np.array([*map(test, texts)], bool)[codes]
+
+    def plain(self, heading: Heading) -> Array | None:
+        """A DataFrame's column, if it is numbers already."""
+        column = self.cells[heading.column]
+        return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "fiu" else None
+
+    @cached_property
+    def gaps(self) -> set[str]:
+        return GAPS | {word.casefold() for word in self.options.missing if not is_number(word)}
+
+    @cached_property
+    def _written(self) -> dict[int, list[str]]:
+        """The distinct cells of the numeric columns that are text."""
+        cells = {h.column: self.cells[h.column].unique() for h in self.numeric if self.plain(h) is None}
+        return {column: [cell.strip() for cell in cells[column] if isinstance(cell, str)] for column in cells}
 
     @cached_property
     def _marks(self) -> set[str]:
-        return set().union(*(decimal_marks(self.cells[heading.column]) for heading in self._numeric))
+        texts = [text for column in self._written.values() for text in column]
+        is_open = self.sheet.separator == ";" or "," in "".join(texts)
+        return decimal_marks(texts) if is_open else {"."}
 
-    def numbers(self, heading: Heading, unit: str, gaps: Collection[str] = ()) -> Array:
-        """NaN for an empty cell, and for the words in `gaps`."""
-        cells = self.cells[heading.column]
-        commas = any("," in cell for cell in set(cells) if isinstance(cell, str))
+    def _decimal_mark(self, heading: Heading, unit: str) -> str:
+        """What the user says, else what the other cells show, else what goes with the separator."""
+        if self.options.decimal:
+            return self.options.decimal
+        commas = "," in "".join(self._written.get(heading.column, ()))
         small = LENGTHS.get(unit, 1) < 0.1  # where four-digit values are to be expected
-        # What the user says, else what the other cells show, else what goes with the delimiter.
-        mark = self.source.decimal or "".join(self._marks)
-        if self._marks == {","} and not (commas or small or self.source.decimal):
-            mark = ""
-        elif len(mark) != 1 and commas:
-            mark = "," if self.sheet.delimiter == ";" and not mark else ""
-        elif len(mark) != 1:
-            mark = "" if self.sheet.delimiter == ";" and small else "."
-        return parse(self.source, cells, self.rows, mark, unit, gaps)
+        if len(self._marks) == 1:
+            return "" if self._marks == {","} and not (commas or small) else min(self._marks)
+        if commas:
+            return "," if self.sheet.separator == ";" and not self._marks else ""
+        return "" if self.sheet.separator == ";" and small else "."
+
+    def numbers(self, heading: Heading, unit: str, gaps: Iterable[str] = ()) -> Array:
+        """NaN for an empty cell, and for a word of --missing or of `gaps`."""
+        if (plain := self.plain(heading)) is not None:
+            return np.where(np.isinf(plain), np.nan, plain)
+        codes, cells = pd.factorize(self.cells[heading.column], use_na_sentinel=False)
+        mark, words, values = self._decimal_mark(heading, unit), self.gaps.union(gaps), []
+        try:
+            for cell in cells.tolist():
+                values.append(
+                    cell if isinstance(cell, float) else as_number(as_text(cell), mark, unit, words)
+                )
+        except ValueError as error:
+            raise self.ask(*error.args, row=self.cells.index[np.argmax(codes == len(values))]) from None
+        return np.array(values, float)[codes]
 
     def unit(self, heading: Heading, otherwise: str | None, power: int = 1) -> str:
-        """A heading's unit of length, or the one for headings without; empty if there is neither."""
+        """The unit of length in the heading; else the one given; else that of every cell; else empty."""
         unit = heading.unit.removesuffix("2") if power == 2 else heading.unit
-        if unit and unit not in LENGTHS and not otherwise:
-            raise self.source.error(
-                None, f"the unit of {heading.text!r} is unknown", "use m, cm, mm, km, ft or in"
-            )
-        return unit if unit in LENGTHS else otherwise or ""
-
-    def suffix(self, heading: Heading) -> str:
-        """The unit of length that every number in the column is followed by, as in 250 cm; else empty."""
-        endings = {cell.lstrip("+-−0123456789.,' ").lower() for cell in self.peek(heading)}
-        return endings.pop() if len(endings) == 1 and endings <= set(LENGTHS) else ""
+        if unit in LENGTHS:
+            return unit
+        if otherwise in LENGTHS:
+            return otherwise
+        if unit or otherwise:
+            raise self.ask(f"the unit of {heading.text!r} is unknown", "use m, cm, mm, km, ft or in")
+        endings = {cell.lstrip("+-−0123456789.,' ").lower() for cell in self.peek(heading) if is_number(cell)}
+        return endings.pop() if len(endings) == 1 and endings <= LENGTHS.keys() else ""
 
     def metres(self, heading: Heading, unit: str) -> Array:
         values = self.numbers(heading, unit or "m") * LENGTHS[unit or "m"]
         self.require(~(np.abs(values) > LONGEST), f"{heading.text!r} is beyond all reason", "correct it")
         return values
-
-
-class Finder:
-    """Every place in a source where a table could begin."""
-
-    def __init__(self, source: Source, sheets: list[Sheet]) -> None:
-        self.source, self.sheets = source, sheets
-        self._tops: dict[int, list[list[Cell]]] = {}
-        self._faults: list[InputError] = []
-
-    def _top(self, number: int) -> list[list[Cell]]:
-        if number not in self._tops:
-            top = self._tops.setdefault(number, [])
-            cells = 0
-            try:
-                for _, row in islice(self.sheets[number].rows(), SAMPLE_ROWS):
-                    top.append(row)
-                    if (cells := cells + len(row)) > _SAMPLE_CELLS and len(top) > 10:
-                        break
-            except InputError as fault:  # perhaps only under this delimiter
-                self._faults.append(fault)
-        return self._tops[number]
-
-    def _tables(self, number: int, commented: bool) -> Iterator[Table]:
-        top, sheet = self._top(number), self.sheets[number]
-        data = [(place, row) for place, row in enumerate(top) if not _is_comment(row)]
-        places = range(min(len(top), TITLE_ROWS))
-        for place in reversed(places) if commented else places:  # of comments, the last is the likeliest
-            header = top[place]
-            if _is_comment(header) == commented and len(header) > 1 and not any(map(has_decimals, header)):
-                sample = [row for at, row in data if at > place and row != header]
-                if sample and _is_like(header, sample[0]):
-                    continue
-                if units := _units(top[place + 1] if place + 1 < len(top) else []):
-                    header = [
-                        f"{name} ({unit})" if unit else name
-                        for name, unit in zip(header, units + [""] * len(header))
-                    ]
-                    yield Table(
-                        self.source,
-                        sheet,
-                        header,
-                        place + 2,
-                        [row for row in sample if row != top[place + 1]],
-                    )
-                else:
-                    yield Table(self.source, sheet, header, place + 1, sample or top[place + 1 :])
-
-    def find(self, interpret: Callable[[Table], Meaning | None]) -> tuple[Table, Meaning] | None:
-        """The first table that `interpret` can make sense of. Its header may be written as a comment."""
-        for commented in (False, True):
-            found: list[tuple[Table, Meaning]] = []
-            for number, sheet in enumerate(self.sheets):
-                meanings = ((table, interpret(table)) for table in self._tables(number, commented))
-                found += islice(((table, meaning) for table, meaning in meanings if meaning is not None), 1)
-                if found and sheet.delimiter:
-                    break
-            if len(found) > 1:
-                cause = f"{found[0][0].sheet.title!r} and {found[1][0].sheet.title!r} both hold such a table"
-                remedy = "save the one you mean as a file of its own"
-                remedy += ", or for readings name it with --sheet" * self.source.is_workbook
-                raise self.source.error(None, cause, remedy)
-            if found:
-                return found[0]
-        return None
-
-    def likeliest(self) -> Table:
-        """The sheet with the most regular rows, from its first full row on: for when no heading is known."""
-        best, most = Table(self.source, Sheet("", lambda: iter(())), [], 0, []), 0.0
-        for number, sheet in enumerate(self.sheets):
-            rows = [(place, row) for place, row in enumerate(self._top(number)) if not _is_comment(row)]
-            widths = Counter(len(row) for _, row in rows if len(row) > 1)
-            numeric = sum(is_number(cell) for _, row in rows[:50] for cell in row[:50] if len(row) > 1)
-            if (
-                widths
-                and (
-                    score := widths.total() * (1.01 if sheet.delimiter == ";" else 1)
-                    + (numeric > 0) * len(rows)
-                )
-                > most
-            ):
-                width = widths.most_common(1)[0][0]
-                place, first = next(each for each in rows if len(each[1]) >= width)
-                header = [] if any(map(is_number, first)) else first
-                sample = [row for at, row in rows if at >= place + bool(header)]
-                best, most = Table(self.source, sheet, header, place + bool(header), sample), score
-        if self._faults and not (most and self.sheets[0].delimiter):
-            raise self._faults[0]
-        return best

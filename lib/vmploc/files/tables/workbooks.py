@@ -1,34 +1,36 @@
-"""The sheets of an xlsx workbook."""
+"""The sheets of an xlsx workbook. pandas would read every empty cell up to a stray one, and drop formats."""
 
 import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from datetime import timedelta
 from functools import partial
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any
+
+import pandas as pd
 
 from vmploc.core.errors import InputError
 from vmploc.files import limits
-from vmploc.files.source import Cell, Source
-from vmploc.files.tables.cells import UNCALCULATED, Rows, Sheet
+from vmploc.files.source import Source
+from vmploc.files.tables.numbers import UNCALCULATED
+from vmploc.files.tables.sheets import TOP_ROWS, Sheet, as_text
 
 #: A table ends where this many columns are empty in all of the first rows. What lies beyond has strayed.
 _WIDEST_GAP, _FIRST_ROWS = 50, 120
 
 
-def _cell(cell: Any) -> Cell:
-    value = cell.value
-    if isinstance(value, timedelta) and value.days > 0:  # as the sheet shows it, in hours
+def _cell(cell: Any) -> str | float:
+    """As the sheet shows it: a duration in hours, and an id such as 7 formatted as 007."""
+    value, shown = cell.value, cell.number_format or ""
+    if isinstance(value, timedelta):
         hours, _, rest = str(value - timedelta(value.days)).partition(":")
         return f"{24 * value.days + int(hours)}:{rest}"
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
-    if abs(value) < 1e15 and value == int(value):  # as the sheet shows it: an id may be 7 formatted as 007
-        shown = cell.number_format or ""
-        return str(int(value)).zfill(len(shown) if set(shown) == {"0"} else 0)
-    return float(value)
+    if isinstance(value, float) and not value.is_integer():
+        return value
+    return as_text(value).zfill(len(shown) if value is not None and set(shown) == {"0"} else 0)
 
 
 def _damaged(source: Source, error: Exception) -> InputError:
@@ -45,7 +47,7 @@ def _width(sheet: Any) -> int:
     return width or _WIDEST_GAP
 
 
-def _rows(source: Source, sheet: Any, formulas: Any) -> Rows:
+def _rows(source: Source, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
     """`formulas` is the same sheet with formulas in place of their results, if it may have any."""
     try:
         for each in filter(None, (sheet, formulas)):
@@ -61,12 +63,21 @@ def _rows(source: Source, sheet: Any, formulas: Any) -> Rows:
             for i, (cell, origin) in enumerate(zip(row, sources)):
                 if origin.data_type == "f" and cell.value in placeholders and cell.data_type != "str":
                     values[i] = UNCALCULATED
-            if any(value != "" for value in values):
+            if any(values):
                 yield number, values
     except InputError:
         raise
     except Exception as error:  # the parsers below raise all kinds for a damaged file
         raise _damaged(source, error) from None
+
+
+def _sheet(source: Source, sheet: Any, formulas: Any) -> Sheet:
+    def cells(start: int, width: int) -> pd.DataFrame:
+        rows = dict(_rows(source, sheet, formulas))
+        return pd.DataFrame([*rows.values()], [*rows], dtype=object).loc[start:]
+
+    top = islice(_rows(source, sheet, formulas), TOP_ROWS)
+    return Sheet(sheet.title, [(number, [*map(as_text, row)]) for number, row in top], cells)
 
 
 def workbook_sheets(source: Source) -> list[Sheet]:
@@ -84,9 +95,7 @@ def workbook_sheets(source: Source) -> list[Sheet]:
             warnings.simplefilter("ignore")  # about styles and extensions, which play no part here
             values = load(io.BytesIO(source.content), data_only=True).worksheets
             formulas = load(io.BytesIO(source.content)).worksheets if calculates else repeat(None)
-        return [
-            Sheet(sheet.title, partial(_rows, source, sheet, other)) for sheet, other in zip(values, formulas)
-        ]
+        return [_sheet(source, *pair) for pair in zip(values, formulas)]
     except InputError:
         raise
     except Exception as error:
