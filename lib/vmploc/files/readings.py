@@ -188,6 +188,8 @@ def _check_names(table: Table, log: Log) -> None:
         text = table.roles[name].text if name in table.roles else name
         log.refuse(blank & log.heard, f"{text!r} is empty", "fill it in or delete the row")
         log.leave_out(blank, "empty")
+    if "seconds" in log.rows:  # such as a footer
+        log.leave_out(np.isnan(log["seconds"]) & ~log.heard, "empty")
     log.leave_out(log["a"] == log["b"], "from a node to itself")
     if "c" in log.rows:
         is_short = (log["c"] == "") | (log["c"] == log["a"]) | (log["c"] == log["b"])

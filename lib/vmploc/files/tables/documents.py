@@ -70,7 +70,7 @@ def _yaml(source: Source) -> Any:
     return document
 
 
-def _json(source: Source) -> tuple[dict[int, Any], int]:
+def _json(source: Source, may_be_torn: bool) -> tuple[dict[int, Any], int]:
     """One document, or one on each line, by their line; and how many lines hold none."""
     try:
         return {1: _loads(source.text)}, 0
@@ -83,7 +83,7 @@ def _json(source: Source) -> tuple[dict[int, Any], int]:
     for number, line in lines.items():
         with suppress(ValueError):
             records[number] = _loads(line[line.find("{") : line.rfind("}") + 1])
-    if not records:
+    if not records or (len(records) < len(lines) and not may_be_torn):
         raise fault
     return records, len(lines) - len(records)
 
@@ -118,7 +118,7 @@ def document_sheets(source: Source, of_points: bool) -> list[Sheet]:
         if name.endswith((".yaml", ".yml")):
             records, torn = {1: _yaml(source)}, 0
         elif name.endswith("json") or re.search(r'^[^{\n"]{0,60}\{\s*"', source.text[:10_000], re.MULTILINE):
-            records, torn = _json(source)
+            records, torn = _json(source, may_be_torn=not of_points)
         else:
             return []
         if len(records) == 1:
