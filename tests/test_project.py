@@ -4,6 +4,7 @@ import dis
 import inspect
 import json
 import re
+import sys
 import tomllib
 from collections import Counter
 from importlib import metadata
@@ -46,8 +47,20 @@ def test_the_three_lists_of_dependencies_agree(project, pins):
     assert project["version"] == vmploc.__version__
 
 
+def test_whatever_the_library_imports_is_declared(project):
+    wanted = project["dependencies"] + project["optional-dependencies"]["cluster"]
+    declared, homes = (
+        {canonicalize_name(Requirement(line).name) for line in wanted},
+        metadata.packages_distributions(),
+    )
+    source = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "lib").rglob("*.py"))
+    imported = set(re.findall(r"(?m)^ *(?:from (?=[\w.]+ import)|import )(\w+)", source))
+    for module in imported - sys.stdlib_module_names - {"vmploc"}:
+        assert declared & set(map(canonicalize_name, homes[module])), module
+
+
 def test_every_pin_installs_on_the_oldest_python(project, pins):
-    oldest = project["requires-python"].removeprefix(">=")
+    oldest = re.match(r">=([\d.]+)", project["requires-python"])[1]
     needs = {
         found.name: SpecifierSet(found.metadata.get("Requires-Python", ""))
         for found in metadata.distributions()
