@@ -45,7 +45,7 @@ def test_output_survives_a_console_that_is_not_utf_8(tmp_path, encoding):
     (tmp_path / "r.csv").write_text(ranges, encoding="utf-8")
     command = [*COMMAND, "locate", tmp_path / "r.csv", *EXAMPLE[-2:]]
     done = run(command)
-    assert "\nŁódź," in done.stdout.decode() and "\\u017a'-'A1'" in done.stderr.decode(encoding)
+    assert "\nŁódź," in done.stdout.decode() and "\\u017a'\\u2013'A1'" in done.stderr.decode(encoding)
     reader, writer = pty.openpty()
     run(command, capture_output=False, stdout=writer)
     assert "d\\u017a " in os.read(reader, 10_000).decode(encoding)

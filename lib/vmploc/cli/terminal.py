@@ -1,36 +1,22 @@
 """The command's dealings with its terminal, or with the pipes and files that stand in for one."""
 
-import codecs
 import errno
 import io
 import os
 import signal
 import sys
 import threading
-from typing import Any
 
-from vmploc.core import atomic
 from vmploc.core.errors import InputError
 from vmploc.core.text import visible
 
 INTERRUPTED = "vmploc: interrupted"
-_PLAINLY = "vmploc.plainly"
-_PLAIN = str.maketrans({"…": "...", "–": "-", "−": "-", "×": "x", "²": "^2", "°": " deg", "±": "+/-"})
-
-
-def _spelt_plainly(error: Any) -> tuple[str, int]:
-    plain = error.object[error.start : error.end].translate(_PLAIN)
-    return plain.encode("ascii", "backslashreplace").decode(), error.end
-
-
-codecs.register_error(_PLAINLY, _spelt_plainly)
 
 
 def survive_any_encoding() -> None:
-    """What a console cannot show is spelt in ASCII, or escaped."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=_PLAINLY)
+    """What a console cannot show is escaped."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _tamed(text: str) -> str:
@@ -57,7 +43,9 @@ def write(text: str) -> bool:
     if not hasattr(sys.stdout, "buffer"):
         sys.stdout.write(text)
         return True
-    left = memoryview(_tamed(text).encode(sys.stdout.encoding, _PLAINLY) if is_watched() else text.encode())
+    left = memoryview(
+        _tamed(text).encode(sys.stdout.encoding, "backslashreplace") if is_watched() else text.encode()
+    )
     try:
         sys.stdout.flush()
         while left:  # an unbuffered stream takes what fits, and says nothing of the rest
@@ -82,7 +70,6 @@ def end_at_once_on_interrupt() -> None:
 
     def wait() -> None:
         signal.sigwait({signal.SIGINT})
-        atomic.remove_drafts()
         os.write(2, f"{INTERRUPTED}\n".encode())
         os._exit(130)
 
