@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         module, function = arguments.handler
         if argv is None and module != "workbook":  # that one has kernels to stop, and is never stuck itself
             terminal.end_at_once_on_interrupt()
-            gc.set_threshold(200_000)  # or a third of a long file's time goes to looking for cycles
+            gc.set_threshold(200_000)  # or a third of many requests' time goes to looking for cycles
         getattr(import_module(f"vmploc.cli.{module}"), function)(arguments)
     except (InputError, WorkbookError) as error:
         terminal.say("vmploc: " + str(error))

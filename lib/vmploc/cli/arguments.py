@@ -77,10 +77,13 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
         metavar="FILE",
         help="id,x,y[,z][,std][,heading][,time] or id,lat,lon, as a table, YAML or JSON",
     )
-    for option, about in OPTIONS.items():
-        how: dict = {"action": "store_true"} if about["kind"] is bool else {"metavar": about["example"]}
-        how |= {list: {"action": "append", "default": []}, float: {"type": float}}.get(about["kind"], {})
-        add(f"--{FLAGS[option]}", dest=option, help=about["meaning"], **how)
+    for option, told in OPTIONS.items():
+        how: dict = {"action": "store_true"} if told["kind"] is bool else {"metavar": told["example"]}
+        if told["kind"] is list:
+            how |= {"action": "append", "default": []}
+        elif told["kind"] is float:
+            how["type"] = float
+        add(f"--{FLAGS[option]}", dest=option, help=told["meaning"], **how)
     add("--save-anchors", metavar="FILE", help="write the fixed radios as a CSV file that --anchors reads")
     add("--save-calibration", metavar="FILE", help="write what was learned of the radios, as JSON")
     calibration = command.add_mutually_exclusive_group().add_argument

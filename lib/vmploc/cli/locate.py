@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any
 
 from vmploc.cli import terminal
@@ -16,7 +15,6 @@ from vmploc.cli.common import (
     save_anchors,
     save_calibration,
 )
-from vmploc.cli.precompile import helper
 from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.priors import FloorPlan
@@ -82,11 +80,10 @@ def run(given: Namespace) -> None:
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
-    with helper() if given.method == "joint" else nullcontext():
-        radios = (node for network in survey.networks.values() for node in network.nodes)
-        surveyed = _at_spots(given, survey) if given.spots else None
-        kept = surveyed or calibrate(given, radios)
-        solutions = survey.locate(prior=floor, progress=True, calibrate=kept, **options)
+    radios = (node for network in survey.networks.values() for node in network.nodes)
+    surveyed = _at_spots(given, survey) if given.spots else None
+    kept = surveyed or calibrate(given, radios)
+    solutions = survey.locate(prior=floor, progress=True, calibrate=kept, **options)
 
     form = given.format or _usual_format(output)
     text = _FORMATS[form](solutions, survey.frame)

@@ -31,8 +31,8 @@ def _fields(what: str, value: Any, needed: tuple[str, ...], allowed: tuple[str, 
     check_type(what, value, dict, "a JSON object")
     for name in value:
         check_choice(f"a field of {what}", name, allowed)
-    for name in (name for name in needed if name not in value):
-        raise InputError(f"{what} needs the field {name}")
+    if lacking := [name for name in needed if name not in value]:
+        raise InputError(f"{what} needs the field {lacking[0]}")
     return value
 
 

@@ -11,8 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from vmploc.core import interpreter
-from vmploc.core.cache import KernelCache
+from vmploc.core import cache, interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,9 +24,10 @@ class Entry:
 
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         update_wrapper(self, function)
-        self.py_func, self.compiled_as = function, (function, allocates, OPTIONS)
+        self.py_func = function
         self.compiled = _numba.njit(_nrt=allocates, **OPTIONS)(function)
-        self.compiled._cache = self._cache = KernelCache(self)
+        if not _numba.config.DISABLE_JIT:
+            cache.keep(self.compiled)
         self._runs_compiled: dict[tuple[type, ...], bool] = {}  # by the arguments' classes
 
     def __call__(self, *arguments: Any) -> Any:
@@ -39,7 +39,7 @@ class Entry:
                 return self.py_func(*arguments)
             if interpreter.is_available():
                 if classes not in self._runs_compiled:
-                    self._runs_compiled[classes] = self._cache.holds(arguments)
+                    self._runs_compiled[classes] = cache.holds(self.py_func, arguments)
                 if not self._runs_compiled[classes]:
                     with suppress(interpreter.Declined):
                         return interpreter.run(self.py_func, arguments)
@@ -66,7 +66,6 @@ def lean_entry(function: Function) -> Function:
 def kernel(function: Function, pasted: bool = False) -> Function:
     """Compile an inner function. It cannot allocate, and so pays for no reference counting."""
     timed, options = interpreter.timed(function), OPTIONS | {"_nrt": False, "forceinline": pasted}
-    vars(timed).update(compiled_as=(function, pasted), python_only=True)
     _numba.extending.overload(timed, jit_options=options, strict=False)(lambda *_, **__: function)
     return cast(Function, timed)
 
@@ -78,13 +77,7 @@ def inline(function: Function) -> Function:
 
 def overload(function: Callable[..., Any], allocates: bool = True) -> Callable[[Function], Function]:
     """In compiled code, replace `function` by what the decorated one returns for the arguments' types."""
-
-    def decorate(choose: Function) -> Function:
-        vars(function).update(compiled_as=(choose, allocates), python_only=True)
-        options = OPTIONS | {"_nrt": allocates}
-        return _numba.extending.overload(function, jit_options=options, strict=False)(choose)
-
-    return decorate
+    return _numba.extending.overload(function, jit_options=OPTIONS | {"_nrt": allocates}, strict=False)
 
 
 def cores() -> int:
