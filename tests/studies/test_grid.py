@@ -4,15 +4,15 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from own_methods import Springs, ring
-from vmploc import InputError, locate, scenarios, study
+from vmploc import InputError, Study, locate, scenarios, study
 from vmploc.studies import executors, statistics, trials
-from vmploc.studies.grid import Study
 from vmploc.studies.trials import draw
 
 SMALL = {"methods": ["vmp", "mbp"], "radio_range": (10, 15), "variance": 1, "trials": 12, "progress": False}
@@ -63,18 +63,17 @@ def test_a_folder_of_format_version_1_opens_and_resumes(tmp_path, vmploc):
     assert stored.errors("vmp").shape == (6, 10)
     shutil.copytree(SAMPLE, tmp_path / "copy")
     (tmp_path / "copy/chunk-000-0000005.npz").unlink()
-    code, out, err = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
+    code, out, _ = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
     assert code == 0 and f"simulated,15.0,1.0,0.0,vmp,{stored.rmse('vmp'):.2f}"[:-1] in out
-    assert "warning: copy was begun by another version" in err
 
 
-@pytest.mark.filterwarnings("error")
-def test_only_another_versions_folder_gives_a_warning(tmp_path, monkeypatch):
+def test_a_folder_is_resumed_by_another_version_only_if_its_trials_come_out_the_same(tmp_path, monkeypatch):
     first = study(**SMALL, out=tmp_path)
-    study(**SMALL, out=tmp_path)
-    monkeypatch.setattr(trials, "_sources", lambda: "edited")
-    with pytest.warns(UserWarning, match="another version"):
-        assert np.array_equal(study(**SMALL, out=tmp_path).values, first.values)
+    monkeypatch.setattr(trials, "SOURCES", "edited")
+    assert np.array_equal(study(**SMALL, out=tmp_path).values, first.values)
+    monkeypatch.setattr(trials, "locate", partial(locate, iterations=3))
+    with pytest.raises(InputError, match="other code for it, as trial 10 now differs"):
+        study(**SMALL, out=tmp_path)
 
 
 @pytest.mark.parametrize("shape", scenarios.SHAPES)
@@ -83,7 +82,7 @@ def test_joint_is_studied_on_many_hops(shape, vmploc):
     code, out, err = vmploc("study", *words)
     assert code == 0 and out.startswith("data,links,variance,") and "10 links, joint against vmp" in err
     found = Study.load("run")
-    example = draw(shape, found.settings[0], 0, 2, 25)
+    example = draw(shape, found.settings[0], 0, 2)
     assert found.errors("joint")[2] == pytest.approx(example.errors(locate(example.network).means))
     assert np.median(found.errors("joint")) < 0.3
 
@@ -162,24 +161,26 @@ def test_a_scheduler_that_dies_is_an_error(monkeypatch):
     scheduler = subprocess.Popen(
         [*command, "--no-dashboard", "--dashboard-address=127.0.0.1:0"], stderr=subprocess.DEVNULL
     )
-    waiting = executors.futures.wait
+    worker, waiting = Cluster(f"tcp://127.0.0.1:{port}"), executors.futures.as_completed
+    worker.hire()
 
     def once_it_waits(*arguments):
         scheduler.kill()
         return waiting(*arguments)
 
-    monkeypatch.setattr(executors.futures, "wait", once_it_waits)
+    monkeypatch.setattr(executors.futures, "as_completed", once_it_waits)
     try:
-        with pytest.raises(InputError, match="has gone away"):
+        with pytest.raises(InputError, match="no Dask scheduler"):
             study(**SMALL, scheduler=f"tcp://127.0.0.1:{port}")
     finally:
-        scheduler.kill()
-        scheduler.wait()
+        for process in (scheduler, *worker.workers):
+            process.kill()
+            process.wait()
 
 
 def test_a_scheduler_without_workers_is_an_error(cluster, monkeypatch):
     monkeypatch.setattr(executors, "PATIENCE", 2)
-    with pytest.raises(InputError, match="has had no workers"):
+    with pytest.raises(InputError, match="with a worker"):
         study(**SMALL, scheduler=cluster.address)
 
 

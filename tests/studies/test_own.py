@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import traceback
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ import pytest
 
 from own_methods import Springs, centroid, ring
 from vmploc import InputError, MethodError, Protocol, Study, cramer_rao, locate, plots, study
-from vmploc.core.code import digest
-from vmploc.studies import plans, statistics
+from vmploc.core.code import fingerprint
+from vmploc.studies import statistics
 
 QUICK = {"trials": 6, "progress": False, "threads": 1}
 SAMPLES = Path(__file__).with_name("samples")
@@ -118,19 +119,8 @@ def test_a_label_that_is_a_methods_name_runs_that_method():
     small = {"radio_range": 15, "variance": 1, **QUICK}
     found = study({"vmp": {"loss": 0.2}, "named": {"method": "vmp", "loss": 0.2}}, **small)
     assert np.array_equal(found.errors("vmp"), found.errors("named"))
-    with pytest.warns(UserWarning, match="'lossy' names no method, so it runs mbp"):
+    with pytest.raises(InputError, match="'lossy' names no method"):
         study({"lossy": {"loss": 0.2}}, **small)
-
-
-def test_an_older_folder_with_that_trap_says_what_it_holds_and_is_not_resumed(tmp_path, monkeypatch):
-    small = {"radio_range": 15, "variance": 1, "out": tmp_path, **QUICK}
-    with monkeypatch.context() as patch:
-        patch.setattr(plans, "_entry", lambda label, given, scenario: given)
-        study({"vmp": {"loss": 0.2}}, **small)
-    with pytest.warns(UserWarning, match="are those of mbp"):
-        Study.load(tmp_path)
-    with pytest.raises(InputError, match="other methods"):
-        study({"vmp": {"loss": 0.2}}, **small)
 
 
 def test_processes_give_the_same_results(swept):
@@ -154,57 +144,43 @@ def test_a_script_runs_on_all_cores_resumes_and_notices_an_edit(tmp_path):
     written = kept.stat().st_mtime_ns
     gone.unlink()
     assert run("0.5  # a comment\n\n").stdout == first.stdout and kept.stat().st_mtime_ns == written
-    assert "other methods, or other code" in run(0.6).stderr
+    assert "other code" in run(0.6).stderr
 
 
-SOURCE = """
-import dataclasses, functools, helper
-import numpy as np
-TABLE, NAMES = np.arange(3), {"a", "b"}
-@dataclasses.dataclass
-class Tuning:
-    gain: float = 11
-TUNING = Tuning(12)
-@functools.cache
-def cached():
-    return 13
-class Base:
-    size = 14
-    @property
-    def width(self):
-        return 15
-    @staticmethod
-    def fixed(x=16, *, y=17):
-        return [18 for _ in range(x)]
-def make(rate):
-    class Mine(Base):
-        def send(self):
-            "Said."
-            return helper.scale(rate) + TABLE + TUNING.gain + cached() + len(NAMES) + Mine.size
-    return functools.partial(Mine, 19)
-METHOD = make(20)
-"""
+WAYS = {
+    "an import inside it": "def mine(network, prior):\n    from settings import X\n    return at(network, X)",
+    "a module as an argument": "import settings\ndef mine(net, prior, s=settings): return at(net, s.X)",
+    "a data file": "def mine(network, prior): return at(network, float(open('settings.py').read()[4:]))",
+}
 
 
-def test_any_edit_that_a_method_can_reach_changes_its_digest(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("way", "threads"), [*((way, 1) for way in WAYS), ("an import inside it", 2)])
+def test_an_edit_is_noticed_however_the_method_reaches_it(way, threads, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
-    def digest_after(old="", new=""):
-        (tmp_path / "helper.py").write_text("def scale(x): return 21 * x".replace(old, new))
+    def run(x, out):
+        Path("settings.py").write_text(f"X = {x}")
         importlib.invalidate_caches()
-        monkeypatch.delitem(sys.modules, "helper", raising=False)
-        exec(SOURCE.replace(old, new), namespace := {"__name__": "__main__"})
-        return digest(namespace["METHOD"])
+        sys.modules.pop("settings", None)
+        exec(WAYS[way], names := {"at": lambda network, x: dict.fromkeys(network.mobiles, (x, 10))})
+        return study([names["mine"]], radio_range=15, variance=1, out=out, **QUICK | {"threads": threads})
 
-    edits = [(str(number), "99") for number in range(11, 22)] + [
-        ("(3)", "(4)"),
-        ('"b"', '"c"'),
-        ("+ len", "- len"),
-    ]
-    assert len({digest_after(), *(digest_after(*edit) for edit in edits)}) == len(edits) + 1
-    assert (
-        digest_after() == digest_after("Said.", "Told.") == digest_after("class Base", "\n# why\nclass Base")
+    before = run(10, "run").rmse("mine")
+    assert run(10, "run").rmse("mine") == before
+    with pytest.raises(InputError, match="other code"):
+        run(400, "run")
+    assert run(400, None).rmse("mine") > before + 100
+
+
+def test_a_fingerprint_tells_apart_values_that_one_trial_might_not():
+    def rare(limit):
+        return lambda x: x if x < limit else 0
+
+    values = rare(1e9), rare(1e8), lambda x: x, partial(max, 1), partial(max, 2), Springs, Protocol(loss=0.1)
+    assert len({*map(fingerprint, values)}) == len(values) and fingerprint(rare(1e9)) == fingerprint(
+        values[0]
     )
 
 
@@ -247,7 +223,9 @@ def test_a_bad_plan_claims_no_folder(options, complaint, tmp_path):
 
 def test_folders_of_each_format_open():
     assert Study.load(SAMPLES / "version-1").summary()[["bytes", "bound"]].isna().all(axis=None)
-    assert json.loads((SAMPLES / "version-2/study.json").read_bytes())["format_version"] == 2
-    table = Study.load(SAMPLES / "version-2").summary()
-    assert table.mobiles.tolist() == [2, 3] and table.bytes.tolist() == [240, 240]
-    assert table.notna().all(axis=None) and (table.bound < 0.12).all()
+    for version in (2, 3):
+        folder = SAMPLES / f"version-{version}"
+        assert json.loads((folder / "study.json").read_bytes())["format_version"] == version
+        table = Study.load(folder).summary()
+        assert table.mobiles.tolist() == [2, 3] and table.bytes.tolist() == [240, 240]
+        assert table.notna().all(axis=None) and (table.bound < 0.12).all()

@@ -8,28 +8,27 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from vmploc.core.errors import InputError, check_choice, check_count
+from vmploc.core.errors import InputError, MethodError, check_choice, check_count
 from vmploc.core.jit import cores
 from vmploc.core.scenario import Scenario
 from vmploc.methods import is_interpreted
 from vmploc.scenarios import SHAPES
 from vmploc.studies import plans
-from vmploc.studies.executors import Finished, on_cluster, on_processes, on_threads
+from vmploc.studies.executors import Finished, on_cluster, on_cores
 from vmploc.studies.results import Study
 from vmploc.studies.store import Store
-from vmploc.studies.trials import MEASURES, draw, options_in
+from vmploc.studies.trials import MEASURES, draw, options_in, run_chunk
 
 # A notebook stores the bar's first state, so that must not hold a time that was measured.
 _BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
 _MOST_BYTES = 4 * 2**30
-_USUAL_NODES = 100
 
 
 def _try_out(plan: dict[str, Any]) -> None:
     """Refuse a bad setting before a folder is claimed for it."""
     mobiles, trials = 0, plan["trials"]
     for setting in plan["settings"]:
-        example = draw(plan["scenario"], setting, plan["seed"], 0, plan.get("nodes"))
+        example = draw(plan["scenario"], setting, plan["seed"], 0)
         mobiles = max(mobiles, len(example.network.mobiles))
         for label, options in plan["methods"]:
             options_in(plan, setting, label, options)
@@ -42,14 +41,35 @@ def _try_out(plan: dict[str, Any]) -> None:
         )
 
 
-def _started(plan: dict[str, Any], chunks: list[plans.Chunk], scheduler: str | None, cores: int) -> Finished:
-    methods = [options.get("method", "mbp") for _, options in plan["methods"]]
-    interpreted = any(each != "sampler" and is_interpreted(each) for each in methods)
-    if scheduler:
-        return on_cluster(plan, chunks, scheduler)
-    if (interpreted or callable(plan["scenario"])) and min(cores, len(chunks)) > 1:
-        return on_processes(plan, chunks, min(cores, len(chunks)))
-    return on_threads(plan, chunks, cores)
+def _finished(plan: dict[str, Any], chunks: list[plans.Chunk], scheduler: str | None, cores: int) -> Finished:
+    methods = [options["method"] for _, options in plan["methods"] if options["method"] != "sampler"]
+    is_python = callable(plan["scenario"]) or any(map(is_interpreted, methods))
+    try:
+        yield from (
+            on_cluster(plan, chunks, scheduler) if scheduler else on_cores(plan, chunks, cores, is_python)
+        )
+        return
+    except MethodError as error:
+        failure = error
+    # Only this process has the user's source, and their debugger.
+    if failure.trial and (scheduler or cores > 1):
+        run_chunk(plan, *failure.trial)
+    raise failure
+
+
+def _check_stored(plan: dict[str, Any], results: dict[plans.Chunk, Any], folder: Any) -> None:
+    """Whatever code or data has changed since must leave one stored trial of each setting the same."""
+    latest = {setting: (trials, chunk) for (setting, trials), chunk in results.items() if chunk}
+    for setting, (trials, chunk) in latest.items():
+        again = run_chunk(plan, setting, trials[:1])
+        width = again.nodes.shape[-1]
+        stored = np.append(chunk.nodes[:, :, 0, :width], chunk.traffic[..., 0])
+        fresh = np.append(again.nodes, np.where(np.isnan(chunk.traffic[..., :1]), np.nan, again.traffic))
+        if stored.shape != fresh.shape or not np.allclose(stored, fresh, rtol=1e-6, equal_nan=True):
+            raise InputError(
+                f"{folder} holds a study with other code for it, as trial {trials[0]} now differs: "
+                "choose another folder, or delete that one"
+            )
 
 
 def study(
@@ -84,9 +104,22 @@ def study(
         radio_range, variance: in m and m²; by default 10 and 15, and 1, 1.5, 2, 3 and 5.
         links, nodes: for a shape, in place of `radio_range`; by default 10 and 100, and the variance 0.01.
         lasting: for a shape, the metres of a further error on each link that its deviation leaves out.
-        out: a folder for finished chunks; the same call, with the same code, then resumes where it stopped.
+        out: a folder for finished chunks; the same call then resumes where it stopped, if one stored trial
+            of each setting still comes out the same.
         scheduler: the address of a Dask scheduler. Results do not depend on where they are computed.
         threads: the cores to use; all by default. With 1, your code runs in this process, for a debugger.
+        outliers: the shares of ranges that are metres too long.
+        trials: the scenarios that are drawn for each setting.
+        seed: of those draws.
+        progress: show a bar.
+
+    Returns:
+        A Study, with every error and a `summary`.
+
+    Example:
+        >>> result = study(["vmp", "bvmp"], radio_range=15, variance=(1, 3), trials=5, progress=False)
+        >>> len(result.summary())
+        4
     """
     if not callable(scenario):
         check_choice("scenario, unless it is a function,", scenario, ("simple", "large", *SHAPES))
@@ -97,18 +130,9 @@ def study(
     ):
         check_count(name, count, least)
     grid = {} if grid is None else grid
-    # A shape's one number of nodes is no setting, so that older folders can be resumed.
-    fixed = scenario in SHAPES and "nodes" not in grid
-    axes: dict[str, Any] = {
-        "radio_range": radio_range,
-        "links": links,
-        "variance": variance,
-        "lasting": lasting,
-    }
-    axes |= {"outliers": None if np.array_equal(outliers, 0) else outliers, "nodes": None if fixed else nodes}
+    axes: dict[str, Any] = {"radio_range": radio_range, "links": links, "variance": variance, "nodes": nodes}
+    axes |= {"outliers": None if np.array_equal(outliers, 0) else outliers, "lasting": lasting}
     plan: dict[str, Any] = {"scenario": scenario, "settings": plans.settings(scenario, grid, **axes)}
-    if fixed:
-        plan["nodes"] = _USUAL_NODES if nodes is None else nodes
     plan |= {"methods": plans.entries(methods, scenario), "trials": trials, "seed": seed}
     plan["chunk"] = min(max(trials // 20, 5), 500)
     # Before any of the code runs, since it may keep counts or caches of its own.
@@ -116,11 +140,10 @@ def study(
     _try_out(plan)
 
     store = Store(out, record) if out else None
-    if store:
-        store.warn_of_another_version()
     results = {chunk: store.load(*chunk) if store else None for chunk in plans.chunks_of(plan)}
+    _check_stored(plan, results, out)
     todo = [chunk for chunk, result in results.items() if result is None]
-    work: Any = _started(plan, todo, scheduler, threads or cores())
+    work: Any = _finished(plan, todo, scheduler, threads or cores())
     total = trials * len(plan["settings"])
     done = total - sum(len(chunk[1]) for chunk in todo)
     with (

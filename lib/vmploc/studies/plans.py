@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from itertools import product
@@ -10,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from vmploc.core.code import digest
+from vmploc.core.code import fingerprint
 from vmploc.core.errors import InputError, check_choice, check_type
 from vmploc.core.protocol import Protocol
+from vmploc.core.traffic import Traffic
 from vmploc.methods import METHODS, name_of
 from vmploc.methods.dispatch import check_method
 from vmploc.scenarios import SHAPES
@@ -25,21 +25,10 @@ OF_THE_RUN = PROTOCOL | {"iterations"}
 _OPTIONS = {"method", "prior", "absent_links", "noise", "effort", "components", "sweeps", "search"}
 #: What a named scenario varies, with the usual values: section 5.1.1, and ultra-wideband radios.
 _THESIS = {"radio_range": (10, 15), "variance": (1, 1.5, 2, 3, 5), "outliers": 0}
-_MANY_HOPS = {"links": 10, "variance": 0.01, "outliers": 0}
+_MANY_HOPS = {"links": 10, "variance": 0.01, "outliers": 0, "lasting": 0}
+_USUAL_NODES = 100
 #: The columns of `Study.summary`, which a setting's name must leave alone.
-_TAKEN = {
-    "method",
-    "measure",
-    "rmse",
-    "median",
-    "coverage",
-    "messages",
-    "numbers",
-    "bytes",
-    "busiest",
-    "bound",
-    "data",
-}
+_TAKEN = {"method", "measure", "rmse", "median", "coverage", "bound", "data", "busiest", *Traffic._fields}
 
 
 def chunks_of(plan: dict[str, Any]) -> list[Chunk]:
@@ -49,12 +38,12 @@ def chunks_of(plan: dict[str, Any]) -> list[Chunk]:
 
 
 def stored(value: Any) -> Any:
-    """As JSON gives it back. A class or a function becomes its name and a digest of its code."""
+    """As JSON gives it back. A class or a function becomes its name and a fingerprint."""
 
     def plain(other: Any) -> Any:
         if isinstance(other, np.generic | np.ndarray):
             return other.tolist()
-        return f"{name_of(other)} {digest(other)}"
+        return f"{name_of(other)} {fingerprint(other)}"
 
     try:
         return json.loads(json.dumps(value, default=plain, allow_nan=False))
@@ -66,12 +55,10 @@ def stored(value: Any) -> Any:
 
 def _entry(label: str, given: Any, scenario: Any) -> dict[str, Any]:
     options = dict(given) if isinstance(given, Mapping) else {"method": given}
-    # "mbp" is left as it is, so that its older folders can be resumed.
-    if "method" not in options and label in NAMES and label != "mbp":
-        options = {"method": label, **options}
-    elif "method" not in options and label != "mbp":
-        warnings.warn(f'{label!r} names no method, so it runs mbp: give it a "method"', stacklevel=4)
-    if (method := options.get("method", "mbp")) != "sampler":
+    if "method" not in options and label not in NAMES:
+        raise InputError(f'{label!r} names no method: give it one, as in {{"method": "mbp"}}')
+    options = {"method": label} | options
+    if (method := options["method"]) != "sampler":
         check_method(method)
     if options.get("absent_links") and scenario in SHAPES:
         raise InputError(f"absent_links needs a radio range, and the scenario {scenario!r} has none")
@@ -95,10 +82,7 @@ def entries(methods: Any, scenario: Any) -> list[list[Any]]:
             raise InputError("two methods have one name: give a dict from a label to each")
     if not methods:
         raise InputError("a study needs a method")
-    found = []
-    for label, given in methods.items():
-        found.append([label, _entry(label, given, scenario)])
-    return found
+    return [[label, _entry(label, given, scenario)] for label, given in methods.items()]
 
 
 def arguments_of(scenario: Any, setting: Mapping[str, Any]) -> dict[str, Any]:
@@ -110,12 +94,12 @@ def arguments_of(scenario: Any, setting: Mapping[str, Any]) -> dict[str, Any]:
 def _named_axes(scenario: str, axes: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """With the scenario's usual values for the rest."""
     usual: dict = _MANY_HOPS if scenario in SHAPES else _THESIS
-    if scenario in SHAPES and "lasting" in axes:  # without it, older folders can be resumed
-        usual = usual | {"lasting": 0}
-    if scenario not in SHAPES and "nodes" in axes:
+    if scenario in SHAPES:
+        axes = {"nodes": [_USUAL_NODES]} | axes
+    elif "nodes" in axes:
         raise InputError(f"the scenario {scenario!r} has a fixed number of nodes: leave that out")
-    for name in axes.keys() - usual.keys() - OF_THE_RUN - {"nodes"}:
-        raise InputError(f"the scenario {scenario!r} has no {name}: it varies {', '.join(usual)}")
+    if unknown := axes.keys() - usual.keys() - OF_THE_RUN - {"nodes"}:
+        raise InputError(f"the scenario {scenario!r} has no {min(unknown)}: it varies {', '.join(usual)}")
     try:
         own = {name: np.array(axes.get(name, values), dtype=float).ravel() for name, values in usual.items()}
         valid = all(np.isfinite(v).all() and (i > 1 or (v > 0).all()) for i, v in enumerate(own.values()))
@@ -134,8 +118,8 @@ def settings(scenario: Any, grid: Any, **keywords: Any) -> list[dict[str, Any]]:
     """Every combination of the values in `grid`, and of the `keywords` that are not None."""
     check_type("grid", grid, Mapping, "a dict from an argument's name to its values")
     given = {name: values for name, values in keywords.items() if values is not None}
-    for name in given.keys() & grid.keys():
-        raise InputError(f"{name} is given twice: leave it in the grid alone")
+    if twice := given.keys() & grid.keys():
+        raise InputError(f"{min(twice)} is given twice: leave it in the grid alone")
     axes = {}
     for name, values in {**given, **grid}.items():
         check_type("a name in the grid", name, str, "text")

@@ -1,6 +1,5 @@
 """What a study found: every error, and the table that a paper needs."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,14 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError, check_choice
 from vmploc.studies import statistics
-from vmploc.studies.plans import NAMES, Chunk, chunks_of, stored
+from vmploc.studies.plans import Chunk, chunks_of, stored
 from vmploc.studies.store import Store, read_manifest
 from vmploc.studies.trials import MEASURES, TRAFFIC
 
-_TEX = {c: "\\" + c for c in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
-_TEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_TEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+#: What pandas leaves as it is, but LaTeX would print as another sign or take for an option.
+_TEX = str.maketrans(
+    {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+)
 #: A column of the summary: its heading in a table, and the factor that it is shown with.
 _HEADINGS = {
     "rmse": ("RMSE (m)", 1),
@@ -40,7 +40,13 @@ def _figure(value: float, digits: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The results of `study`, all simulated. One scenario with fewer mobiles is padded with NaN."""
+    """The results of `study`, all simulated. One scenario with fewer mobiles is padded with NaN.
+
+    Example:
+        >>> result = study(["vmp"], radio_range=15, variance=1, trials=5, progress=False)
+        >>> result.errors("vmp").shape
+        (5, 10)
+    """
 
     settings: list[dict[str, Any]]
     methods: list[str]
@@ -62,7 +68,7 @@ class Study:
     def get(self, measure: str, method: str, **where: Any) -> Array:
         """(scenarios, mobiles) values of one measure, from the settings that match `where`.
 
-        The measures are error (of the means), position_error, radius95, numbers_sent and alternating.
+        The measures are error (of the means), position_error, radius95 and alternating.
         """
         check_choice("measure", measure, MEASURES)
         check_choice("method", method, self.methods)
@@ -122,19 +128,20 @@ class Study:
         """Those columns of `summary` as a tabular for LaTeX's booktabs. The RMSE has its interval."""
         for column in columns:
             check_choice("a column", column, _HEADINGS)
-        lines = [["Method", *self.swept, *(_HEADINGS[column][0] for column in columns)]]
-        for row, setting in zip(self.summary().to_dict("records"), self.settings * len(self.methods)):
-            cells = {column: _figure(_HEADINGS[column][1] * row[column], digits) for column in columns}
-            if "rmse" in cells:
-                cells["rmse"] += f" ({_figure(row['rmse_low'], digits)}--{_figure(row['rmse_high'], digits)})"
-            lines.append([row["method"], *(setting[name] for name in self.swept), *cells.values()])
-        head, *body = (
-            " & ".join(str(c).translate(str.maketrans(_TEX)) for c in line) + r" \\" for line in lines
-        )
-        width, trials = len(lines[0]), self.values.shape[3]
+        summary = self.summary()
+        table = summary[["method"]].rename(columns={"method": "Method"})
+        for name in self.swept:
+            table[name] = [str(setting[name]) for setting in self.settings] * len(self.methods)
+        for column in columns:
+            heading, factor = _HEADINGS[column]
+            table[heading] = (factor * summary[column]).apply(_figure, digits=digits)
+            if column == "rmse":
+                low, high = (summary[end].apply(_figure, digits=digits) for end in ("rmse_low", "rmse_high"))
+                table[heading] += " (" + low + "--" + high + ")"
+        width, trials = table.shape[1], self.values.shape[3]
         note = rf"\multicolumn{{{width}}}{{l}}{{\footnotesize Simulated; {trials} trials a row.}}"
-        parts = rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\toprule", head, r"\midrule", *body
-        return "\n".join([*parts, r"\bottomrule", note, r"\end{tabular}", ""])
+        text = table.to_latex(index=False, escape=True, column_format="l".ljust(width, "r")).translate(_TEX)
+        return text.replace("\\bottomrule\n", f"\\bottomrule\n{note}\n")
 
     @classmethod
     def of(cls, plan: dict[str, Any], results: Mapping[Chunk, Any]) -> "Study":
@@ -156,7 +163,4 @@ class Study:
         results = {chunk: store.load(*chunk) for chunk in chunks_of(plan)}
         if missing := sum(result is None for result in results.values()):
             raise InputError(f"{folder} lacks {missing} chunks: run the same study again to finish it")
-        for label, options in plan["methods"]:
-            if label in NAMES and label != "mbp" and "method" not in options:
-                warnings.warn(f"the results called {label!r} in {folder} are those of mbp", stacklevel=2)
         return cls.of(plan, results)

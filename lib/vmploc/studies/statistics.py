@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from vmploc.core.arrays import Array
 
@@ -29,7 +29,7 @@ def _resampled(statistic: Callable[..., Any], *samples: Array) -> Estimate:
     if len(samples[0]) < 2 or all(np.ptp(each) == 0 for each in samples):
         return Estimate(value, value, value)
     rng = np.random.default_rng(0)
-    found = stats.bootstrap(
+    found = scipy.stats.bootstrap(
         samples,
         statistic,
         n_resamples=2000,
@@ -49,7 +49,18 @@ def _scored(values: Array) -> Array:
 
 
 def mean(values: Array) -> Estimate:
-    """The mean of a (scenarios, nodes) array, with an interval from resampling whole scenarios."""
+    """The mean of a (scenarios, nodes) array, with an interval from resampling whole scenarios.
+
+    Args:
+        values: (scenarios, nodes), with NaN for no node.
+
+    Returns:
+        An Estimate: the `value`, and its 95 % interval from `low` to `high`.
+
+    Example:
+        >>> mean(np.array([[1.0, 2.0], [3.0, 6.0]])).value
+        3.0
+    """
     if not len(table := _scored(values)):
         return Estimate(np.nan, np.nan, np.nan)
     sums, counts = np.nansum(table, axis=1), (~np.isnan(table)).sum(axis=1)
@@ -57,7 +68,18 @@ def mean(values: Array) -> Estimate:
 
 
 def median(values: Array) -> Estimate:
-    """Its interval is that of the share of nodes below it, turned into quantiles (Woodruff 1952)."""
+    """The median. Its interval is that of the share of nodes below it, as quantiles (Woodruff 1952).
+
+    Args:
+        values: (scenarios, nodes), with NaN for no node.
+
+    Returns:
+        An Estimate, as for `mean`.
+
+    Example:
+        >>> median(np.array([[1.0, 2.0], [3.0, 6.0]])).value
+        2.5
+    """
     if not len(table := _scored(values)):
         return Estimate(np.nan, np.nan, np.nan)
     middle = float(np.nanmedian(table))
@@ -67,10 +89,34 @@ def median(values: Array) -> Estimate:
 
 
 def rmse(errors: Array) -> Estimate:
+    """The root-mean-square error.
+
+    Args:
+        errors: (scenarios, nodes), with NaN for no node.
+
+    Returns:
+        An Estimate, as for `mean`.
+
+    Example:
+        >>> rmse(np.array([[1.0], [7.0]])).value
+        5.0
+    """
     return Estimate(*np.sqrt(mean(errors**2)).tolist())
 
 
 def percent(holds: Array) -> Estimate:
+    """How often something holds, in per cent of nodes.
+
+    Args:
+        holds: (scenarios, nodes) truth values.
+
+    Returns:
+        An Estimate, as for `mean`.
+
+    Example:
+        >>> percent(np.array([[True, True], [True, False]])).value
+        75.0
+    """
     return mean(100.0 * holds)
 
 
@@ -78,6 +124,17 @@ def compare(first: Array, second: Array, margin: float = 2.0) -> dict[str, Estim
     """How often, in per cent of nodes, the second method's error is the smaller.
 
     "better at all" counts ties by their sign, as the thesis does; "better", "tied" and "worse" add up to 100.
+
+    Args:
+        first, second: (scenarios, nodes) two methods' errors on the same draws.
+        margin: the metres beyond which a difference is "much better" or "much worse".
+
+    Returns:
+        An Estimate for each of those words.
+
+    Example:
+        >>> compare(np.array([[1.0, 5.0]]), np.array([[1.0, 2.0]]))["much better"].value
+        50.0
     """
     gain = first - second
     found = {

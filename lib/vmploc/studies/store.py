@@ -2,23 +2,17 @@
 
 import hashlib
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import vmploc
 from vmploc.core import atomic
 from vmploc.core.errors import InputError
 from vmploc.studies.trials import MEASURES, TRAFFIC, Results, version
 
-#: Version 1 had no traffic and no bound in its chunks.
-FORMAT_VERSION = 2
-
-
-def _authors() -> dict[str, str]:
-    return {"written_by": vmploc.__version__, "computed_by": version()}
+#: Version 1 had no traffic and no bound in its chunks. Versions 1 and 2 also have `numbers_sent`.
+FORMAT_VERSION = 3
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -42,22 +36,13 @@ class Store:
         self._digest = hashlib.sha256(json.dumps(plan, sort_keys=True).encode()).hexdigest()
         atomic.make_folder(self.folder)
         if all(path.name.startswith(".") for path in self.folder.iterdir()):
-            manifest = {"format_version": FORMAT_VERSION, **_authors(), "plan": plan}
+            manifest = {"format_version": FORMAT_VERSION, "written_by": version(), "plan": plan}
             atomic.write(self.folder / "study.json", json.dumps(manifest, indent=1) + "\n")
-        self._manifest = read_manifest(self.folder)
-        stored = self._manifest["plan"]
+        stored = read_manifest(self.folder)["plan"]
         if differing := [name for name in plan | stored if stored.get(name) != plan.get(name)]:
             raise InputError(
                 f"{folder} holds a study with other {' and '.join(differing)}, or other code for it: "
                 "choose another folder, or delete that one"
-            )
-
-    def warn_of_another_version(self) -> None:
-        if not _authors().items() <= self._manifest.items():
-            warnings.warn(
-                f"{self.folder} was begun by another version of vmploc, whose solvers may differ: "
-                "its results are kept, so use a new folder for results of this version alone",
-                stacklevel=3,
             )
 
     def _path(self, setting: int, trials: range) -> Path:

@@ -1,8 +1,5 @@
 """One chunk of a study: some trials of one setting, solved by every method. It runs anywhere."""
 
-import hashlib
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +9,7 @@ from vmploc import scenarios
 from vmploc.bounds import cramer_rao
 from vmploc.core import interpreter
 from vmploc.core.arrays import Array
+from vmploc.core.cache import SOURCES
 from vmploc.core.errors import InputError, MethodError, check_type
 from vmploc.core.protocol import Protocol
 from vmploc.core.scenario import Scenario
@@ -20,7 +18,7 @@ from vmploc.locating import locate
 from vmploc.methods import name_of, row_of
 from vmploc.studies.plans import PROTOCOL, arguments_of
 
-MEASURES = ("error", "position_error", "radius95", "numbers_sent", "alternating")
+MEASURES = ("error", "position_error", "radius95", "alternating")
 #: Of the average radio, and the bytes of the busiest.
 TRAFFIC = ("messages", "numbers", "bytes", "busiest")
 
@@ -33,23 +31,10 @@ class Results(NamedTuple):
 
 def version() -> str:
     """Names all that a trial's result depends on. Between two releases, only the sources tell."""
-    return f"vmploc {vmploc.__version__} ({_sources()}) with NumPy {np.__version__}"
+    return f"vmploc {vmploc.__version__} ({SOURCES}) with NumPy {np.__version__}"
 
 
-@cache
-def _sources() -> str:
-    package = Path(vmploc.__file__).parent
-    folders = "core", "thesis", "methods", "diagnostics"
-    paths = [
-        *package.glob("*.py"),
-        *(p for name in folders for p in (package / name).rglob("*.py")),
-        Path(__file__),
-    ]
-    texts = sorted(path.read_text(encoding="utf-8") for path in paths)
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
-
-
-def draw(kind: Any, setting: dict[str, Any], seed: int, trial: int, nodes: Any = None) -> Scenario:
+def draw(kind: Any, setting: dict[str, Any], seed: int, trial: int) -> Scenario:
     """A trial's scenario. Settings that differ only in outliers, lasting errors or protocol share draws.
 
     A function gets the same random numbers in every setting.
@@ -69,9 +54,9 @@ def draw(kind: Any, setting: dict[str, Any], seed: int, trial: int, nodes: Any =
         errors: dict[str, Any] = {
             "std": variance**0.5,
             "outliers": outliers,
-            "lasting": setting.get("lasting", 0),
+            "lasting": setting["lasting"],
         }
-        return scenarios.many_hops(kind, setting.get("nodes", nodes), key, links=reach, **errors)
+        return scenarios.many_hops(kind, setting["nodes"], key, links=reach, **errors)
     if kind == "large":
         return scenarios.large(reach, variance, key)
     return scenarios.simple(reach, variance, key, outliers=outliers)
@@ -81,12 +66,12 @@ def options_in(
     plan: dict[str, Any], setting: dict[str, Any], label: str, own: dict[str, Any]
 ) -> dict[str, Any]:
     """A method's options with those that the grid sweeps. One that passes no messages has none to lose."""
-    method, scenario = own.get("method", "mbp"), arguments_of(plan["scenario"], setting)
+    method, scenario = own["method"], arguments_of(plan["scenario"], setting)
     if method == "sampler" or "loss" not in row_of(method).accepts:
         return own
     swept = {name: value for name, value in setting.items() if name not in scenario}
-    for name in swept.keys() & own.keys():
-        raise InputError(f"{name} is an option of {label!r}, and in the grid too: leave one out")
+    if twice := swept.keys() & own.keys():
+        raise InputError(f"{min(twice)} is an option of {label!r}, and in the grid too: leave one out")
     Protocol(**{name: value for name, value in (own | swept).items() if name in PROTOCOL})
     return own | swept
 
@@ -108,20 +93,20 @@ def _measure(
     if (absent := given.pop("absent_links", False)) and radio_range is None:
         raise InputError("absent_links needs a radio_range among the study's settings")
     reach = radio_range if absent else None
-    if given.get("method") == "sampler":
+    if given["method"] == "sampler":
         drawn = sample_posterior(
             network, prior, radio_range=reach, sweeps=given.get("sweeps", 3000), seed=trial
         )
         errors, gaps = _errors(scenario, drawn.means), drawn.samples.rows - drawn.means.rows[:, None]
         radii = np.quantile(np.linalg.norm(gaps, axis=2), 0.95, axis=1)
-        return [errors, errors, radii, 0 * radii, 0 * radii], np.full(len(TRAFFIC), np.nan)
+        return [errors, errors, radii, 0 * radii], np.full(len(TRAFFIC), np.nan)
     protocol = Protocol(seed=trial, **{name: given.pop(name) for name in PROTOCOL & set(given)})
     solution = locate(network, prior=prior, radio_range=reach, protocol=protocol, threads=1, **given)
     both = [_errors(scenario, found) for found in (solution.means, solution.positions)]
     cycling = np.array([node in solution.alternating for node in network.mobiles])
     sent = np.array([*solution.traffic.values()])
     traffic = np.append(sent.sum(axis=0) / len(sent), sent[:, -1].max())
-    return [*both, solution.radius95.rows, solution.numbers_sent.rows, cycling], traffic
+    return [*both, solution.radius95.rows, cycling], traffic
 
 
 def _bound(scenario: Scenario) -> Array:
@@ -137,7 +122,7 @@ def run_chunk(plan: dict[str, Any], setting: int, trials: range) -> Results:
     chosen, nodes, traffic, bounds = plan["settings"][setting], [], [], []
     methods = [(label, options_in(plan, chosen, label, own)) for label, own in plan["methods"]]
     for trial in trials:
-        scenario, found = draw(plan["scenario"], chosen, plan["seed"], trial, plan.get("nodes")), []
+        scenario, found = draw(plan["scenario"], chosen, plan["seed"], trial), []
         for label, options in methods:
             try:
                 found.append(_measure(scenario, chosen.get("radio_range"), trial, options))
