@@ -3,7 +3,6 @@
 The relaxation is that of Biswas et al. (2006); wls weighs a range d by 1/d².
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from vmploc.core.errors import InputError
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome, Points
 from vmploc.core.problem import Options, Problem, Requests, owners
+from vmploc.methods.baselines.semidefinite import least_misfit
 from vmploc.methods.joint.constants import ROUGH
 from vmploc.methods.joint.covariances import spread_at
 from vmploc.methods.joint.fit import System
@@ -21,14 +21,10 @@ from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.stacking import Stack, stack
 
 MOST_MOBILES = 300
-_INTERIOR_POINT = 40  # mobiles: beyond this only a first-order solver is quick enough
-_WORK = 2e7  # its steps, times the square of the mobiles
 
 
 def relax(problem: Problem) -> Array:
     """Minimise Σ |distance² − range²| over Z = [[I, X], [Xᵀ, Y]] ⪰ 0, where Y stands for XᵀX."""
-    import cvxpy
-
     size, mobiles = problem.dimension, problem.mobiles
     if mobiles > MOST_MOBILES:
         raise InputError(f"sdp, ls and wls take at most {MOST_MOBILES} mobiles, not {mobiles}: use joint")
@@ -49,18 +45,9 @@ def relax(problem: Problem) -> Array:
     differences = sparse.csr_array(vectors[a] - vectors[b])
     ones = np.ones((1, vectors.shape[1]))
     outer = sparse.kron(differences, ones, "csr").multiply(sparse.kron(ones, differences, "csr"))
-    gram = cvxpy.Variable((vectors.shape[1],) * 2, PSD=True)
-    misfit = outer @ cvxpy.vec(gram, order="C") - (np.maximum(problem.range[links], 0) / scale) ** 2
-    program = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm1(misfit)), [gram[:size, :size] == np.eye(size)])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # a relaxation is rough anyway
-        if len(linked) <= _INTERIOR_POINT:
-            program.solve(solver="CLARABEL")
-        else:  # its last digits take for ever, and a relaxation has no use for them
-            program.solve(solver="SCS", max_iters=int(np.clip(_WORK / len(linked) ** 2, 400, 4000)))
-    if gram.value is None:
-        raise InputError(f"the semidefinite program ended as {program.status}: check the units, or use joint")
-    positions[linked] = centre + scale * gram.value[size:, :size]
+    squares = (np.maximum(problem.range[links], 0) / scale) ** 2
+    gram = least_misfit(outer, squares, size)
+    positions[linked] = centre + scale * gram[size:, :size]
     return positions
 
 
