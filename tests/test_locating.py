@@ -65,7 +65,7 @@ def test_nodes_with_no_path_to_an_anchor_keep_their_prior(method):
         assert solution.status[node] == "unlocated"
         assert solution.means[node] == pytest.approx((4, 3), abs=0.01)
         assert solution.radius95[node] == pytest.approx(2 * np.sqrt(-2 * np.log(0.05)), rel=0.03)
-        assert solution.numbers_sent[node] == 0
+        assert solution.traffic[node].numbers == 0
     assert len(locate(Network(SQUARE, []), method).means) == 0
 
 
@@ -178,7 +178,7 @@ try:
 except SystemExit:
     assert not {"numba", "numpy"} & set(sys.modules)
 vmploc.locate(vmploc.Network({"A": (0, 0)}, [("A", "m", 1, 1)]))
-assert not {"matplotlib", "IPython", "cvxpy", "shapely", "distributed"} & set(sys.modules)
+assert not {"matplotlib", "IPython", "scs", "shapely", "distributed"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code], stdout=subprocess.DEVNULL).returncode == 0
 

@@ -12,7 +12,7 @@ from vmploc.core.jit import cores
 from vmploc.core.network import Network
 from vmploc.core.priors import GaussianPrior, Priors
 from vmploc.core.problem import Heights, Options, prepare
-from vmploc.core.progress import bar, counted
+from vmploc.core.progress import counted, shown
 from vmploc.core.protocol import MOST_COMPONENTS, Protocol
 from vmploc.core.readings import LONGEST
 from vmploc.core.runtime import LARGE, team
@@ -58,8 +58,7 @@ def locate(
         method: "joint" fits all nodes at once. With "dgn", "mbp", "vmp" and "bvmp" each node uses only
             its own ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are those
             that the ICC paper compares those with, and "nbp", "spbp", "dv" and "mds" the field's usual
-            baselines. The default is "joint", or "mbp" if any of `protocol`, `history`, `components` and
-            `radio_range` is given, or if there are echoes. It may also be your own: a class with
+            baselines. The default is "joint", or "mbp" for echoes. It may also be your own: a class with
             `__init__(radio)`, `send()`, `receive(heard)` and `estimate()`, or a function `(network, prior)`.
         prior: a GaussianPrior or a FloorPlan for all mobiles, or a dict of them by id.
         iterations: rounds of messages: 15 by default, and 300 for dgn. `protocol` can stop earlier. A fit
@@ -83,6 +82,15 @@ def locate(
             method, and lends its noise to those that have no deviation.
         processes: run each radio in an operating-system process of its own, over ZeroMQ on this machine.
             A number is the seconds for which a radio waits for a neighbour that has gone quiet; True is 10.
+
+    Returns:
+        A Solution, with each mobile's `positions`, `radius95` and `status`.
+
+    Example:
+        >>> ranges = [("A", "tag", 5.0), ("B", "tag", 8.06), ("C", "tag", 5.0)]
+        >>> network = Network({"A": (0, 0), "B": (10, 0), "C": (0, 8)}, ranges)
+        >>> locate(network).positions["tag"].round(1).tolist()
+        [3.0, 4.0]
     """
     options: dict = {"noise": noise, "radio_range": radio_range, "height": height, "protocol": protocol}
     options |= {"history": history, "effort": effort, "components": components, "threads": threads}
@@ -105,7 +113,20 @@ def locate_all(
 
     "joint" learns one calibration from them all, so that even a lone tag gets to know its noise. The
     positions in one request say nothing about those in another. Other methods take each request alone.
-    `progress` shows a bar at a terminal if it takes long. `censor` judges each radio by all the requests.
+
+    Args:
+        networks: one for each request.
+        method, prior, iterations, threads, options: as for `locate`.
+        progress: show a bar at a terminal if it takes long.
+        censor: leave out the radios that all the requests together show to be faulty.
+
+    Returns:
+        A Solution for each network.
+
+    Example:
+        >>> site = scenarios.many_hops(nodes=20, rounds=3)  # simulated
+        >>> len(locate_all(request.network for request in site.requests))
+        3
     """
     check_type("networks", networks, Iterable, "a list of Networks")
     for name in options.keys() - _DEFAULTS.keys():
@@ -148,6 +169,13 @@ def calibrate_at(
         networks: as for `locate_all`. It takes several spots to tell a radio's offset from a spot's error.
         places: for each request, where its mobiles were, by id. One that is left out is located as usual.
         std: metres by which each coordinate of a place may be off.
+
+    Returns:
+        A Calibration, for `calibrate=`.
+
+    Example:
+        >>> site = scenarios.many_hops(nodes=20)  # simulated
+        >>> radios = calibrate_at([site.network], [site.truth])
     """
     from vmploc.methods.joint.fitting import fit_whole
     from vmploc.methods.joint.stacking import stack
@@ -203,8 +231,11 @@ def _solved(
     solutions: Iterable[Solution] = (
         _calibrated(networks, checked, kept, threads) if kept else _solutions(networks, checked, threads)
     )
-    with bar(progress, "locating", by_stages=True):
+    token = shown.set(progress)
+    try:
         return list(counted(solutions, "locating", len(networks)))
+    finally:
+        shown.reset(token)
 
 
 def _checked(
@@ -225,9 +256,9 @@ def _checked(
     processes: bool | float,
 ) -> Options:
     if method is None:
-        method = (
-            "joint" if protocol is history is components is radio_range is None and not processes else "mbp"
-        )
+        method = "joint"
+        if protocol or history or components:
+            raise InputError('protocol, history and components are of messages: name a method, such as "mbp"')
     components = MOST_COMPONENTS if components is None else components
     check_method(method)
     iterations = usual_rounds(method) if iterations is None else iterations

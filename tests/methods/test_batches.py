@@ -54,7 +54,7 @@ def test_merged_requests_get_the_answers_that_they_get_side_by_side(anchors, opt
     assert {"ok", "ambiguous", "unlocated"} <= {status for each in plain for status in each.status.values()}
     assert sum(dict(a.reasons) != dict(b.reasons) for a, b in zip(merged, plain)) <= 1
     for network, ours, expected in zip(networks, merged, plain):
-        assert ours.network is network and dict(ours.numbers_sent) == dict(expected.numbers_sent)
+        assert ours.network is network and ours.traffic == expected.traffic
         if set(expected.status.values()) == {"ok"}:
             assert ours.positions.rows == pytest.approx(expected.positions.rows, abs=0.02)
             assert ours.radius95.rows == pytest.approx(expected.radius95.rows, rel=0.15)

@@ -116,7 +116,7 @@ def test_it_is_distributed_news_travels_one_link_an_iteration():
 def test_a_broadcast_has_at_most_64_numbers():
     ring = mbp(Network({"A": (0, 0)}, [("A", "m", 20)]), iterations=1)
     assert len(ring.beliefs["m"].weights) == 10
-    assert ring.numbers_sent["m"] == 63
+    assert ring.traffic["m"].numbers == 63
 
 
 @pytest.mark.parametrize("std", [0.03, 0.3, 1.0])

@@ -64,7 +64,7 @@ def test_in_a_parallel_round_all_send_and_then_all_receive():
     assert calls == (["send"] * 6 + ["receive"] * 6) * 3 and solution.method == "Recorder"
     assert made["m"].log == [dict.fromkeys("ABCDn", turn) for turn in (1, 2, 3)]
     assert made["A"].log[0] == {"m": 1, "n": 1}
-    assert set(solution.traffic.values()) == {(3, 3, 24)} and dict(solution.numbers_sent) == {"m": 3, "n": 3}
+    assert set(solution.traffic.values()) == {(3, 3, 24)}
 
 
 def test_in_turn_a_radio_hears_what_those_before_it_have_just_said():
@@ -183,7 +183,7 @@ def test_it_stops_once_settled_and_can_send_on_change():
     whole = locate(PAIR, Springs, iterations=300)
     for loss in (0, 0.5):
         early = locate(PAIR, Springs, iterations=300, protocol=Protocol(stop="convergence", loss=loss))
-        assert early.converged and early.iterations < 100 and early.messages_sent["m"] == early.iterations
+        assert early.converged and early.iterations < 100 and early.traffic["m"].messages == early.iterations
         assert early.means.rows == pytest.approx(whole.means.rows, abs=0.02)
     quiet = locate(PAIR, Springs, iterations=300, protocol=Protocol(send_on_change=True))
     assert quiet.traffic["A"].messages == 1 and quiet.traffic["m"].messages < 100
@@ -308,7 +308,6 @@ def test_every_method_counts_its_traffic_in_one_way():
     for method in ("joint", "wls", "sdp", "mds", centroid):
         traffic = locate(network, method).traffic
         assert {node: each.numbers for node, each in traffic.items()} == numbers and traffic["A"].bytes == 128
-    assert not locate(network, "wls").numbers_sent.rows.any()
     assert [*locate(network, "ml").traffic.values()] == [(0, 0, 0)] * 4 + [(1, 2, 16)] * 2 + [(0, 0, 0)]
     traffic = locate(network, "vmp", iterations=5).traffic
     assert (traffic["far"], traffic["A"], traffic["unheard"]) == ((5, 15, 120), (1, 2, 16), (0, 0, 0))

@@ -15,10 +15,14 @@ def solve(method="vmp", iterations=15, example=EXAMPLE, **protocol):
     )
 
 
+def broadcasts(solution):
+    return sum(solution.traffic[node].messages for node in solution.means)
+
+
 def test_messages_and_numbers_are_counted():
     for method, size in (("vmp", 3), ("bvmp", 7)):
-        assert set(solve(method).messages_sent.values()) == {15}
-        assert set(solve(method).numbers_sent.values()) == {15 * size}
+        solution = solve(method)
+        assert {solution.traffic[node][:2] for node in solution.means} == {(15, 15 * size)}
 
 
 def test_when_everything_is_lost_keep_repeats_the_first_iteration():
@@ -72,13 +76,13 @@ def test_a_node_that_declines_is_as_good_as_absent(method):
         locate(EXAMPLE.network.without("m5"), method, EXAMPLE.prior),
     )
     assert declined.means.rows == pytest.approx(absent.means.rows)
-    assert (declined.status["m5"], declined.messages_sent["m5"]) == ("unlocated", 0)
+    assert (declined.status["m5"], declined.traffic["m5"].messages) == ("unlocated", 0)
 
 
 @every_method
 def test_sending_on_change_saves_messages_and_little_else(method):
     always, thrifty = (solve(method, 60, send_on_change=thrift, tolerance=0.01) for thrift in (False, True))
-    assert thrifty.messages_sent.rows.sum() < 0.6 * always.messages_sent.rows.sum()
+    assert broadcasts(thrifty) < 0.6 * broadcasts(always)
     assert thrifty.means.rows == pytest.approx(always.means.rows, abs=0.1)
 
 
@@ -105,7 +109,7 @@ def test_threads_change_no_digit(method):
         locate(large.network, method, large.prior, 3, protocol=Protocol(loss=0.1), threads=n) for n in (1, 2)
     )
     assert np.array_equal(one.means.rows, two.means.rows)
-    assert np.array_equal(one.numbers_sent.rows, two.numbers_sent.rows)
+    assert one.traffic == two.traffic
 
 
 def followers_that_moved(iteration, **protocol):

@@ -26,8 +26,6 @@ class Outcome(NamedTuple):
     link_stds: Array  # (links,) metres
     iterations: int = 1
     converged: bool = True
-    #: (mobiles, 2) the messages and real numbers that each sent, if the method counts them.
-    sent: Array | None = None
     #: None for a method that passes no messages.
     rounds: Rounds | None = None
     #: Given by a method that keeps every mode: it moves the modes' centres onto their peaks.

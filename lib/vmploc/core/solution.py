@@ -34,7 +34,17 @@ REASONS = {
 
 
 class Belief(NamedTuple):
-    """A Gaussian mixture over one node's position."""
+    """A Gaussian mixture over one node's position.
+
+    Args:
+        weights: (components,) they add up to 1.
+        means: (components, dimension) in metres.
+        covariances: (components, dimension, dimension) in m².
+
+    Example:
+        >>> Belief.gaussian((3, 4), 0.25).mean.tolist()
+        [3.0, 4.0]
+    """
 
     weights: Array  # (components,)
     means: Array  # (components, dimension)
@@ -97,7 +107,14 @@ class ByNode(Mapping[str, Any]):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution:
-    """Estimates for every mobile, how sure they are, and what they cost. Lengths are in metres."""
+    """Estimates for every mobile, how sure they are, and what they cost. Lengths are in metres.
+
+    Example:
+        >>> ranges = [("A", "m", 5.0, 0.1), ("B", "m", 8.06, 0.1), ("C", "m", 5.0, 0.1)]
+        >>> solution = locate(Network({"A": (0, 0), "B": (10, 0), "C": (0, 8)}, ranges))
+        >>> solution.positions["m"].round(1).tolist(), solution.status["m"]
+        ([3.0, 4.0], 'ok')
+    """
 
     network: Network
     method: str
@@ -123,8 +140,6 @@ class Solution:
     converged: bool
     #: Nodes whose estimates go to and fro, as in Figure 3.1.
     alternating: tuple[str, ...]
-    messages_sent: ByNode
-    numbers_sent: ByNode
     #: With `history=True`, every node's belief at the start and after each iteration.
     history: tuple[ByNode, ...]
     #: Why the status is not "ok": a key of REASONS.
@@ -165,7 +180,7 @@ class Solution:
 
     @cached_property
     def traffic(self) -> dict[str, Traffic]:
-        """What each radio sent, anchors included. Unlike `numbers_sent`, every method counts it alike."""
+        """What each radio sent, anchors included. Every method counts it alike."""
         network, aired = self.network, self._aired
         if aired is None:
             free = np.arange(len(network.nodes)) < len(network.mobiles)
@@ -239,6 +254,16 @@ def distrusted_nodes(solutions: list[Solution]) -> tuple[str, ...]:
     of cases. An anchor is also named if it has two links or more and all of them fail, while most
     others hold. Its links are then set aside, so that its neighbours do not share the blame, and the
     next worst is tried.
+
+    Args:
+        solutions: of requests that were measured with the same radios.
+
+    Returns:
+        Their ids, the worst first.
+
+    Example:
+        >>> distrusted_nodes([locate(scenarios.many_hops(nodes=20).network)])
+        ()
     """
     residuals = np.concatenate([np.empty(0), *(solution.link_scores for solution in solutions)])
     failed = np.abs(residuals[~np.isnan(residuals)]) > Solution.DISTRUST

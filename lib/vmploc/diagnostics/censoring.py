@@ -16,6 +16,16 @@ def unsteady_nodes(networks: Iterable[Network]) -> tuple[str, ...]:
     Signal strength is compared in decibels, and each kind of link with its own kind. The worst node is
     named if its median deviation is 1.75 times the rest's, and a rank test gives that under 1 % of a
     chance for any node. Its links are then set aside, and the next worst is tried.
+
+    Args:
+        networks: requests whose links have deviations from their own repeats.
+
+    Returns:
+        Their ids, the worst first.
+
+    Example:
+        >>> unsteady_nodes([scenarios.simple().network])
+        ()
     """
     from scipy import stats
 

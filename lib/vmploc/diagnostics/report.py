@@ -122,8 +122,6 @@ def report(network: Network, options: Options, outcome: Outcome, lazy: bool = Fa
     problem, rounds, stds = outcome.problem, outcome.rounds, outcome.link_stds
     mobiles, dimension, graph = problem.mobiles, problem.dimension, problem.graph
     beliefs, size = outcome.beliefs[:mobiles], network.dimension
-    sent = np.zeros((mobiles, 2), int) if outcome.sent is None else outcome.sent
-    sent = sent * (graph.first[1:] > graph.first[:-1])[:, None]  # nobody speaks to an empty room
     aired = outcome.aired
     if aired is not None:
         linked = np.bincount(network.columns.ends[graph.link].ravel(), minlength=len(aired))
@@ -150,8 +148,6 @@ def report(network: Network, options: Options, outcome: Outcome, lazy: bool = Fa
         iterations=outcome.iterations,
         converged=outcome.converged,
         alternating=tuple(network.mobiles[node] for node in rounds.cycling.nonzero()[0]) if rounds else (),
-        messages_sent=ByNode(network, sent[:, 0]),
-        numbers_sent=ByNode(network, sent[:, 1]),
         history=tuple(ByNode(network, _Beliefs(rows, problem.origin, dimension)) for rows in history),
         calibration=outcome.calibration or _noise(network, outcome),
         refined=refined,

@@ -48,6 +48,21 @@ def sample_posterior(
 
     With `radio_range`, equation 5.1 weighs every present and absent link too. Meant for a few tens
     of nodes: larger networks need far more sweeps to visit every mode.
+
+    Args:
+        network: ranges between the nodes.
+        prior: as for `locate`.
+        radio_range: R of equation 5.1, in metres.
+        sweeps: how often each node is moved.
+        seed: of the random numbers.
+
+    Returns:
+        The `samples` of each mobile's position, and their `means`.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> sample_posterior(floor.network, floor.prior, sweeps=200).means["m1"].shape
+        (2,)
     """
     check_count("sweeps", sweeps, 1)
     if radio_range is not None and not 0 < radio_range < np.inf:

@@ -47,7 +47,6 @@ class Run(NamedTuple):
     iterations: int
     converged: bool
     cycling: Array  # (mobiles,)
-    sent: Array  # (mobiles, 2)
     history: Array
     inbox: Array
     heard: Array
@@ -56,9 +55,7 @@ class Run(NamedTuple):
 
     def outcome(self, problem: Problem, link_stds: Array) -> Outcome:
         rounds = Rounds(self.cycling, self.drift, self.history)
-        outcome = Outcome(
-            problem, self.beliefs, link_stds, self.iterations, self.converged, self.sent, rounds
-        )
+        outcome = Outcome(problem, self.beliefs, link_stds, self.iterations, self.converged, rounds)
         return outcome._replace(aired=with_bytes(self.aired))
 
 
@@ -306,18 +303,7 @@ def _iterate(model: Any, graph: Graph, rules: Rules, start: Array, keep_history:
                 break
     drift = ending(graph, state.beliefs, state.trail, state.change, state.cycling, iteration)
     history, aired = state.history[: iteration + 1], _aired(model, rules, state)
-    return (
-        state.beliefs,
-        iteration,
-        settled,
-        state.cycling,
-        state.sent,
-        history,
-        state.inbox,
-        state.heard,
-        drift,
-        aired,
-    )
+    return state.beliefs, iteration, settled, state.cycling, history, state.inbox, state.heard, drift, aired
 
 
 def run(model: Any, graph: Graph, rules: Rules, start: Array, history: bool = False) -> Run:

@@ -64,6 +64,14 @@ class VMP:
     """Variational message passing, equation 2.10 of Koldsgaard (2013), for one radio.
 
     `belief` is what it broadcasts: its mean, and then its variance along each axis. A subclass may change it.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> locate(floor.network, VMP, floor.prior, iterations=2).method
+        'VMP'
     """
 
     components = 1
@@ -132,6 +140,15 @@ class VMP:
 
 
 class BVMP(VMP):
-    """Chapter 3's mixture of two. `belief` has each one's mean and variance, and the first's weight."""
+    """Chapter 3's mixture of two. `belief` has each one's mean and variance, and the first's weight.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> locate(floor.network, BVMP, floor.prior, iterations=2).method
+        'BVMP'
+    """
 
     components = 2

@@ -127,17 +127,17 @@ def test_on_the_thesis_s_floor_it_keeps_up_with_mbp():
     assert 0.92 <= result.coverage("joint") <= 0.98
 
 
-@pytest.mark.parametrize(
-    "options", [{"protocol": Protocol()}, {"history": True}, {"components": 10}, {"radio_range": 10}]
-)
-def test_an_option_of_mbp_s_chooses_mbp(options):
+@pytest.mark.parametrize("options", [{"protocol": Protocol()}, {"history": True}, {"components": 10}])
+def test_an_option_of_another_method_does_not_choose_that_method(options):
     network = scenarios.simple().network
-    assert (locate(network, **options).method, locate(network, noise="gaussian").method) == ("mbp", "joint")
+    with pytest.raises(InputError, match=next(iter(options))):
+        locate(network, **options)
+    assert locate(network, history=False, radio_range=10).method == "joint"
 
 
-def test_a_study_that_names_no_method_runs_mbp():
-    result = study({"unnamed": {}, "mbp": {"method": "mbp"}}, radio_range=10, variance=1, trials=3)
-    assert np.array_equal(result.errors("unnamed"), result.errors("mbp"))
+def test_a_study_must_name_each_method():
+    with pytest.raises(InputError, match="method"):
+        study({"unnamed": {}}, radio_range=10, variance=1, trials=3)
 
 
 def test_traffic_is_that_of_gathering_the_ranges_and_returning_the_positions():
@@ -145,8 +145,8 @@ def test_traffic_is_that_of_gathering_the_ranges_and_returning_the_positions():
     network = Network({"A": (0, 0), "B": (15, 0)}, [*links, ("twin", "near", 2)])
     solution = locate(network, prior=FloorPlan([(0, -5), (15, -5), (15, 5), (0, 5)]))
     # Up: 3 numbers a range, and 3 for anchor B. Down: 4 for each node below. Anchor A knows its own ranges.
-    assert dict(solution.numbers_sent) == {"far": 6, "middle": 9 + 4, "near": 15 + 8, "twin": 0}
-    assert dict(solution.messages_sent) == {"far": 1, "middle": 2, "near": 2, "twin": 0}
+    sent = {node: solution.traffic[node][:2] for node in solution.means}
+    assert sent == {"far": (1, 6), "middle": (2, 9 + 4), "near": (2, 15 + 8), "twin": (0, 0)}
 
 
 @pytest.mark.needs_data

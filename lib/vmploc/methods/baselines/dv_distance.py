@@ -17,6 +17,15 @@ LENGTH, CORRECTION = -2, -1
 
 
 class DVDistance:
+    """DV-distance for one radio: it multilaterates from the lengths of its shortest paths to the anchors.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> solution = locate(scenarios.simple().network, baselines.DVDistance)
+    """
+
     #: The nearest anchors that a node keeps, which bounds the flood.
     anchors = 5
     #: How often a table is sent after it changes, in case some are lost.

@@ -19,7 +19,19 @@ _LANDMARKS = 500
 
 
 def mds_map(network: Network, prior: Priors = None) -> dict[str, Array]:
-    """The anchors' known distances count as links. It has no use for a prior."""
+    """MDS-MAP: lay out the shortest paths between all nodes, and fit that map to the anchors.
+
+    Args:
+        network: its anchors' known distances count as links.
+        prior: not used.
+
+    Returns:
+        Each mobile's position, by id.
+
+    Example:
+        >>> baselines.mds_map(scenarios.simple().network)["m1"].shape
+        (2,)
+    """
     mobiles, nodes, links = len(network.mobiles), len(network.nodes), network.columns
     ranged = links.ends.min(axis=1, initial=nodes) < mobiles
     heard = np.unique(links.ends[ranged][links.ends[ranged] >= mobiles])

@@ -18,10 +18,27 @@ _FLOOR = 1e-30
 
 
 def _bell(misses: Array, std: float) -> Array:
-    return np.exp(-0.5 * np.minimum((misses / std) ** 2, 200)) / (np.sqrt(2 * np.pi) * std)
+    """The Gaussian density, written over `misses`: new arrays of this size would cost more than the sums."""
+    misses /= std
+    misses *= misses
+    np.minimum(misses, 200, out=misses)
+    misses *= -0.5
+    np.exp(misses, out=misses)
+    misses /= np.sqrt(2 * np.pi) * std
+    return misses
 
 
 class ParticleBP:
+    """Belief propagation for one radio, whose messages are clouds of particles.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> solution = locate(floor.network, baselines.ParticleBP, floor.prior, iterations=2)
+    """
+
     #: The particles in a broadcast, and the places that are tried for each.
     particles, tries = 100, 4
     #: The share of Silverman's bandwidth that is used: his rule is too wide for rings and for two modes.

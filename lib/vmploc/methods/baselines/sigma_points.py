@@ -16,6 +16,16 @@ from vmploc.core.solution import Belief
 
 
 class SigmaPointBP:
+    """Belief propagation for one radio, with Gaussian beliefs that are updated through sigma points.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> solution = locate(floor.network, baselines.SigmaPointBP, floor.prior, iterations=2)
+    """
+
     #: Deviations from the mean to a sigma point. √3 matches a Gaussian's fourth moment.
     spread = 3**0.5
     #: Times in a round that the points are put about the newest belief (posterior linearisation:

@@ -19,6 +19,13 @@ class DGN:
     """Distributed Gauss–Newton for one radio. A message is at most fifty 16-bit words.
 
     It divides `radio.settings.iterations` among its stages, so all radios must be set alike.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> locate(scenarios.many_hops(nodes=10).network, DGN).iterations
+        300
     """
 
     iterations = TABLE["dgn"].iterations

@@ -60,7 +60,7 @@ def _run(network: Network, problem: Problem, options: Options) -> Outcome:
     mobiles, stds = problem.mobiles, learned_stds(network, problem, learned_variance(radios))
     steps = np.array([*history, beliefs])[: len(history) + options.history, :mobiles]
     ended = Rounds(np.zeros(mobiles, bool), np.zeros(mobiles), steps)
-    outcome = Outcome(problem, beliefs, stds, options.iterations, True, sent[:mobiles, :2], ended, aired=sent)
+    outcome = Outcome(problem, beliefs, stds, options.iterations, True, ended, aired=sent)
     return outcome.judged([VERDICTS[code] for code in verdicts])
 
 

@@ -16,7 +16,7 @@ from vmploc.core.arrays import Array, pair_numbers
 from vmploc.core.calibration import NOISE_FIELDS, Calibration
 from vmploc.core.kinds import ANGLE, RANGE
 from vmploc.core.noise import LASTING
-from vmploc.core.progress import counted, stage
+from vmploc.core.progress import counted
 from vmploc.core.residuals import wrapped
 from vmploc.methods.joint import noise as noises
 from vmploc.methods.joint.constants import (
@@ -242,7 +242,6 @@ class Calibrator:
 
         `near` says that these are very many requests of ranges, whose noise a sample has found.
         """
-        stage("learning the noise")
         start = Fit(points, last.fit.terms if last else Terms.none(0), 0.0, 0, False)
         # The search held the anchors where they were said to be, so their links may start far off.
         widening = 3 * self.stack.anchor_std.max() / np.median(noise.on(self.given).metres)

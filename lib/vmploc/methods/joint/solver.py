@@ -9,7 +9,6 @@ from vmploc.core.arrays import Array
 from vmploc.core.mixture import XX, ZZ, Z
 from vmploc.core.outcome import Outcome, point_beliefs
 from vmploc.core.problem import Options, Problem, Requests
-from vmploc.core.traffic import centralising
 from vmploc.methods.joint import patches
 from vmploc.methods.joint.beliefs import Beliefs, small_and_noisy
 from vmploc.methods.joint.cost import standardised_residuals
@@ -48,7 +47,7 @@ class _Answer:
         self.beliefs.sample(whole, float(options.radio_range or 0), options.prior is None)
         self.beliefs.add(fit.modes)
         self._residuals = standardised_residuals(fit.model, fit.points) if fit.model.kinds else None
-        self._sent = centralising(whole.model.ends, whole.model.free, dimension)
+
         self._metres = fit.link_stds * fit.model.lever
         self._free, self._link_request = whole.model.free, whole.request[fit.model.ends[:, 0]]
 
@@ -66,8 +65,6 @@ class _Answer:
             rows[:, :, Z] = 0
         else:  # a Belief in 3D needs some width, also at a known height
             rows[: problem.mobiles, :, ZZ] += 1e-9 * rows[: problem.mobiles, :, XX]
-        sent = np.zeros((problem.mobiles, 2), int)
-        sent[mobiles] = self._sent[nodes]
 
         ranges, stds, fitted = problem.range.copy(), problem.std.copy(), problem.points.copy()
         ranges[own_links], stds[own_links] = fit.model.range[links], self._metres[links]
@@ -85,7 +82,6 @@ class _Answer:
             stds,
             fit.steps,
             fit.converged,
-            sent,
             sharpen=partial(_sharpen, self.beliefs, place_of, problem.heights),
             fitted=fitted,
             calibration=fit.calibration,

@@ -24,6 +24,14 @@ class MBP:
 
     `belief` is what it broadcasts, or None at first: each component's weight, mean and the upper triangle of
     its covariance, without the first weight; and then up to four sums over its residuals.
+
+    Args:
+        radio: all that this radio knows.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> locate(floor.network, MBP, floor.prior, iterations=2).method
+        'MBP'
     """
 
     schedule = "sequential"

@@ -118,10 +118,8 @@ class Solver:
         if options.radio_range:
             # Each mobile passes on every belief from fewer than RELAY_HOPS away, once.
             relayed = _within(problem, RELAY_HOPS - 1)
-            self.run.sent[:] = relayed[:, :mobiles] @ self.run.sent
             self.run.aired[:mobiles] = relayed @ self.run.aired
         if flood:
-            self.run.sent[:] += flood.sent
             self.run.aired[:] += flood.aired
 
     def link_stds(self) -> Array:

@@ -69,7 +69,7 @@ class Progress:
         rounds = Rounds(self.cycling, drift, beliefs[: len(beliefs) * self._options.history, :mobiles])
         stds = learned_stds(network, problem, np.array([each.variance for each in extras]))
         sharpen = partial(_sharpen, problem, extras) if any(each.sharpened for each in extras) else None
-        ending = self._turn, not self.moving.any(), sent[:mobiles, :2], rounds, sharpen
+        ending = self._turn, not self.moving.any(), rounds, sharpen
         outcome = Outcome(problem, beliefs[-1], stds, *ending, aired=sent)
         verdicts = [each.verdict for each in extras[:mobiles]]
         if verdicts.count(None) == mobiles:

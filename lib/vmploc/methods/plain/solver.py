@@ -2,13 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from vmploc.core.errors import MethodError
 from vmploc.core.network import Network, of_columns
 from vmploc.core.outcome import Outcome
 from vmploc.core.problem import Options, Problem, Requests
-from vmploc.core.traffic import centralising
 from vmploc.methods import unwrapped
 from vmploc.methods.plain import rounds
 from vmploc.methods.plain.answers import Unusable, checked
@@ -40,9 +37,7 @@ def _call(network: Network, problem: Problem, options: Options) -> Outcome:
             )
         except Unusable as error:
             raise MethodError(f"{name}(), for node {node!r}, {error}") from None
-    free = np.arange(len(problem.points)) < problem.mobiles
-    sent = centralising(problem.readings.ends[np.unique(problem.graph.link)], free, problem.dimension)
-    return Outcome(problem, as_beliefs(network, problem, [estimates])[0], problem.std, sent=sent[free])
+    return Outcome(problem, as_beliefs(network, problem, [estimates])[0], problem.std)
 
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
