@@ -7,8 +7,9 @@ from scipy import stats
 
 from reference import Objective, brute_force, parameters, random_node_problem
 from vmploc import GaussianPrior
-from vmploc.studies import checks
+from vmploc import theory_checks as checks
 from vmploc.theory import NodeProblem, _evaluate, circular
+from vmploc.thesis import equations
 from vmploc.thesis.rice import mean_distance, rice
 
 
@@ -45,6 +46,23 @@ def test_the_divergence_matches_scipy_and_sampling(case):
     assert abs(checks.closed_misfit(problem, belief) - drawn.mean()) < 4 * stats.sem(drawn)
     logs = problem.log_target(checks.draw(belief, 50_000, np.random.default_rng(0)))
     assert abs(checks.closed_misfit(problem, belief) + logs.mean()) < 4 * stats.sem(logs)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case[2] == 2])
+def test_the_kernels_are_the_thesiss_equations_up_to_a_constant(case):
+    def plain(belief):
+        return [(weight, equations.Gaussian(mean, cov[0, 0])) for weight, mean, cov in zip(*belief)]
+
+    problem, gaps = random_node_problem(*case), []
+    prior = equations.Gaussian(np.array(problem.prior.mean), problem.prior.std**2)
+    neighbours = [(plain(belief), d, std**2) for belief, d, std in problem.neighbours]
+    for belief in (random_belief(seed, case[1], 2) for seed in range(6)):
+        if case[1] == 1:
+            written = equations.unimodal(plain(belief)[0][1], prior, neighbours)
+        else:
+            written = equations.bimodal(plain(belief), prior, neighbours)
+        gaps.append(problem.divergence(belief) - written)
+    assert np.ptp(gaps) < 1e-7
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -18,7 +18,20 @@ PIECES, DEGREE = 128, 5
 
 
 def mean_distance(offset: ArrayLike, variance: ArrayLike, dimension: int = 2) -> Array:
-    """E‖x‖ for x ~ N(μ, variance·I) with ‖μ‖ = offset: equation 2.28, or its form in 3D."""
+    """E‖x‖ for x ~ N(μ, variance·I) with ‖μ‖ = offset: equation 2.28, or its form in 3D.
+
+    Args:
+        offset: metres from the origin to the Gaussian's mean.
+        variance: m² along each axis.
+        dimension: 2 or 3.
+
+    Returns:
+        The mean distance, in metres. In 2D it is the mean of a Rice distribution.
+
+    Example:
+        >>> round(float(mean_distance(0.0, 1.0)), 4)  # √(π/2)
+        1.2533
+    """
     std = np.sqrt(variance)
     a = np.asarray(offset) / std
     if dimension == 2:
