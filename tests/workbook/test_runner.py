@@ -9,6 +9,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 from builders import ROOT
@@ -80,14 +81,28 @@ def test_a_second_run_changes_no_byte_and_passes_both_checks(book):
     assert nbval().returncode == 0
 
 
-def test_what_differs_only_within_the_tolerance_is_left_alone(book):
-    manifest, picture = Path("figures/manifest.json"), Path("figures/x-01-line.png")
-    manifest.write_text(manifest.read_text().replace('"python": "3', '"python": "4'))
-    edit("[1, 3 / slope]", "[1, 3.0001 / slope]")
-    before = snapshot()
-    assert book("figures")[0] == 0 and snapshot() == before
-    edit("[1, 3.0001 / slope]", "[3 / slope, 1]")
+def test_a_run_writes_even_what_the_check_puts_down_to_rounding(book):
+    edit("return plots.curves", "figure = plots.curves")
+    edit('\\"simulated\\")', '\\"simulated\\"); figure.axes[0].lines[0].set_linewidth(1.7); return figure')
+    edit("frames=map(line, (1, 2, 4))", "frames=None")
+    before, picture = snapshot(), Path("figures/x-01-line.png")
+    assert book("figures", "--check")[0] == 0
     assert book("figures")[0] == 0 and picture.read_bytes() != before[picture]
+
+
+@pytest.mark.parametrize(
+    ("change", "is_same"),
+    [({"y": 1 + 1e-9}, True), ({"y": 1.01}, True), ({"y": 1.1}, False), ({"title": "RMSE 0.28 m"}, False)],
+)
+def test_the_check_sees_one_moved_point_or_digit_but_not_one_pixel(tmp_path, change, is_same):
+    def drawn(name, y=1, title="RMSE 0.23 m"):
+        axes = Figure().subplots()
+        axes.plot(range(5), [y, 2, 3, 4, 5], ".")
+        axes.set(ylim=(0, 10), title=title)
+        (tmp_path / name).write_bytes(plots.render(axes.figure))
+        return tmp_path / name
+
+    assert runner._same_picture(drawn("old.png"), drawn("new.png", **change)) == is_same
 
 
 def test_a_changed_number_fails_nbval_and_the_check(book):
@@ -97,9 +112,9 @@ def test_a_changed_number_fails_nbval_and_the_check(book):
     assert code == 1 and "printed numbers differ" in error
 
 
-def test_a_changed_picture_fails_the_check(book):
-    edit("[1, 3 / slope]", "[3 / slope, 1]")
-    assert "figure x-01-line differs" in book("figures", "--check")[2]
+def test_a_changed_text_fails_the_check(book):
+    edit('\\"x\\", ', '\\"x.\\", ')
+    assert "figure x-01-line differs in its text" in book("figures", "--check")[2]
 
 
 def test_a_changed_animation_fails_the_check(book):

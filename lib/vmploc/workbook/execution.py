@@ -1,7 +1,6 @@
-"""Running one notebook through papermill, in a process of its own."""
+"""Running one notebook through papermill, in a kernel of its own."""
 
 import ast
-import json
 import os
 import subprocess
 import sys
@@ -10,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import yaml
+import papermill
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpec
 
 from vmploc.core.cache import QUIET
 from vmploc.core.errors import InputError, WorkbookError
@@ -22,7 +23,7 @@ _WIDGET = "application/vnd.jupyter.widget-view+json"
 #: Jupyter picks free ports, and its kernel binds them a second later. A kernel that starts beside it can
 #: take one in between, so a kernel that never answers is started again.
 KERNEL_STARTS = 3
-_NEVER_STARTED = "RuntimeError: Kernel died before replying", "RuntimeError: Kernel didn't respond"
+_NEVER_STARTED = "Kernel died before replying", "Kernel didn't respond"
 
 
 def read(path: Path) -> Any:
@@ -84,44 +85,39 @@ def for_commit(path: Path, executed: Any) -> str:
     return nbformat.writes(notebook) + "\n"
 
 
-def _failure(path: Path, result: Path, log: str) -> WorkbookError:
+def _failure(path: Path, result: Path, cause: str) -> WorkbookError:
     for number, cell in enumerate(_own_cells(read(result)) if result.is_file() else (), 1):
         for output in cell.get("outputs", ()):
             if output.output_type == "error":
                 return WorkbookError(f"{path.name}, cell {number}: {output.ename}: {output.evalue}")
-    return WorkbookError(f"{path.name}: {log}")
+    return WorkbookError(f"{path.name}: {cause}")
 
 
-def _run(
-    command: list[str], folder: Path, environment: dict[str, str], log_path: Path, stop: threading.Event
-) -> str | None:
-    """The last line of the log if the command fails."""
-    with log_path.open("w+", errors="replace") as log:
-        process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-        )
-        while process.poll() is None:
-            if stop.wait(0.05):
-                process.kill()  # the kernel ends when it finds its parent gone
-                process.wait()
-        log.seek(0)
-        return (log.read().strip().splitlines() or ["stopped"])[-1] if process.returncode else None
+def _manager(folder: Path, environment: dict[str, str], stop: threading.Event) -> type:
+    """Of a kernel in this very Python: the user's "python3" may belong to another environment."""
+
+    class Manager(AsyncKernelManager):
+        kernel_spec = KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            silent = subprocess.DEVNULL
+            await super().start_kernel(
+                **options | {"cwd": folder, "env": environment}, stdout=silent, stderr=silent
+            )
+            process = self.provisioner.process  # type: ignore[union-attr]
+            threading.Thread(target=lambda: stop.wait() and process.kill(), daemon=True).start()
+
+    return Manager
 
 
-def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threading.Event) -> Any:
-    """Run the notebook in its own folder. What it saves goes to scratch/made."""
-    kernel, result = scratch / "kernels" / "vmploc", scratch / "executed.ipynb"
-    for folder in (kernel, scratch / "made"):
-        folder.mkdir(parents=True)
-    # The user's "python3" kernel may belong to another environment.
-    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    (kernel / "kernel.json").write_text(
-        json.dumps({"argv": argv, "display_name": "vmploc", "language": "python"})
-    )
+def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threading.Event, cores: int) -> Any:
+    """Run the notebook in its own folder, on so many cores. What it saves goes to scratch/made."""
+    result = scratch / "executed.ipynb"
+    (scratch / "made").mkdir(parents=True)
     environment = {
         **ONE_BLAS_THREAD,
         **os.environ,
-        "JUPYTER_PATH": str(scratch),
+        "NUMBA_NUM_THREADS": str(cores),
         layout.OUTPUT: str(scratch / "made"),
         layout.TRY_SLIDERS: "1",
         QUIET: "1",  # what a notebook prints must not depend on the cache
@@ -131,12 +127,14 @@ def execute(path: Path, parameters: dict[str, Any], scratch: Path, stop: threadi
         environment[layout.FRAMES] = os.path.abspath(Path(environment[layout.FRAMES], path.stem))
     if environment.get("VMPLOC_DATA"):
         environment["VMPLOC_DATA"] = os.path.abspath(environment["VMPLOC_DATA"])
-    command = [sys.executable, "-m", "papermill", path.name, str(result), "-k", "vmploc", "--no-progress-bar"]
-    command += ["--no-request-save-on-cell-execute", "-y", yaml.safe_dump(parameters)]
+    options = {"kernel_name": "python3", "progress_bar": False, "request_save_on_cell_execute": False}
     for _ in range(KERNEL_STARTS):
-        log = _run(command, path.parent, environment, scratch / "log", stop)
-        if log is None or not log.startswith(_NEVER_STARTED):
-            break
-    if log is None:
-        return read(result)
-    raise _failure(path, result, log)
+        try:
+            manager = _manager(path.parent, environment, stop)
+            papermill.execute_notebook(path, result, parameters, kernel_manager_class=manager, **options)
+            return read(result)
+        except Exception as error:  # of the notebook, of its kernel, or of papermill itself
+            cause = str(error)
+            if stop.is_set() or not cause.startswith(_NEVER_STARTED):
+                break
+    raise _failure(path, result, cause)

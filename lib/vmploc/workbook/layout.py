@@ -27,7 +27,18 @@ def root() -> Path:
 
 
 def data(name: str) -> Path:
-    """A file in the workbook's data folder."""
+    """A file in the workbook's data folder.
+
+    Args:
+        name: the file's name.
+
+    Returns:
+        Its path.
+
+    Example:
+        >>> data("anchors.csv").is_file()
+        True
+    """
     return root() / "data" / name
 
 

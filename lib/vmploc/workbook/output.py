@@ -9,6 +9,7 @@ from typing import Any
 
 from IPython.display import display
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 from tabulate import tabulate
 
@@ -34,10 +35,20 @@ def save(figure: Figure, name: str, frames: Iterable[Figure] | None = None, spee
     """Show a figure, with its number and caption from data/figures.csv.
 
     Under `vmploc figures` it is also written, as PNG and PDF; and any `frames` as a GIF of that `speed`.
+
+    Args:
+        figure: from one of the `plots`.
+        name: of its files, and of its row in data/figures.csv.
+        frames: figures, for an animation.
+        speed: 1 plays nine of them a second.
+
+    Example:
+        >>> save(plots.layout(scenarios.simple()), "5-01-scenario")  # doctest: +SKIP
     """
     png = render(figure)
     if layout.OUTPUT in os.environ:
         _record(f"{name}.png", png)
+        _record(f"{name}.texts", json.dumps([text.get_text() for text in figure.findobj(Text)]))
         _record(f"{name}.pdf", render(figure, "pdf"))
         if frames is not None:
             _record(f"{name}.gif", animate(frames, speed))
@@ -56,7 +67,19 @@ def compact(png: bytes) -> bytes:
 
 
 def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> None:
-    """Print a table as text, which nbval compares with the stored one."""
+    """Print a table as text, which nbval compares with the stored one.
+
+    Args:
+        rows: each with a cell for every heading.
+        headings: of the columns.
+        digits: the decimals of a number.
+
+    Example:
+        >>> table([("VMP", 3.14159)], "method", "error (m)", digits=1)
+        method      error (m)
+        --------  -----------
+        VMP               3.1
+    """
 
     def cell(value: Any) -> str:
         rounds = isinstance(value, float | Estimate)
@@ -70,7 +93,16 @@ def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> Non
 
 
 def claims(ours: Mapping[str, Estimate | float], digits: int = 1) -> None:
-    """Set our values beside those of data/thesis-claims.csv, and record them for the scorecard."""
+    """Set our values beside those of data/thesis-claims.csv, and record them for the scorecard.
+
+    Args:
+        ours: by the claim's id, a number or an Estimate.
+        digits: the decimals that are printed.
+
+    Example:
+        >>> claims({"numbers-vmp": 3}, digits=0)  # doctest: +ELLIPSIS
+        claim ... agrees
+    """
     known, rows = {claim["id"]: claim for claim in layout.rows("thesis-claims.csv")}, []
     for name, value in ours.items():
         estimate = value if isinstance(value, Estimate) else Estimate(*[float(value)] * 3)

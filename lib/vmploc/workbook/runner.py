@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image, ImageSequence
+from scipy import ndimage
 
 from vmploc.core import atomic, cache
 from vmploc.core.errors import InputError, WorkbookError
@@ -24,9 +25,10 @@ from vmploc.methods.joint.search.multilateration import multilaterate
 from vmploc.workbook import execution, layout, scorecard
 
 FORMAT_VERSION = 1
-_PACKAGES = ("vmploc", "numpy", "scipy", "numba", "matplotlib", "cvxpy", "shapely", "papermill")
-#: The share of a figure's pixels that may visibly differ, as they do between versions of a font renderer.
-_PIXEL_TOLERANCE = 0.002
+_PACKAGES = ("vmploc", "numpy", "scipy", "numba", "matplotlib", "clarabel", "shapely", "papermill")
+#: Of 255: a colour that is further off is visibly another.
+_VISIBLE = 64
+_MOST_AT_ONCE = 8
 
 
 class _Result(NamedTuple):
@@ -75,8 +77,8 @@ def _lacks_extras(path: Path) -> bool:
     return bool(sets) and not downloads.available(*sets)
 
 
-def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Event) -> _Result:
-    executed, folder = execution.execute(path, values, scratch, stop), scratch / "made"
+def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Event, share: int) -> _Result:
+    executed, folder = execution.execute(path, values, scratch, stop, share), scratch / "made"
     figures = sorted(file.stem for file in folder.glob("*.png"))
     if partial := _lacks_extras(path):
         print(
@@ -93,6 +95,7 @@ def _run(path: Path, values: dict[str, Any], scratch: Path, stop: threading.Even
         "parameters": json.loads(json.dumps(values)),
         "figures": figures,
         "claims": {file.stem: json.loads(file.read_bytes()) for file in sorted(folder.glob("*.claim"))},
+        "texts": {file.stem: cache.digest(file.read_bytes()) for file in sorted(folder.glob("*.texts"))},
         "printed": execution.printed(executed).splitlines(),
     }
     if animations := sorted(file.stem for file in folder.glob("*.gif")):
@@ -107,18 +110,21 @@ def _run_all(plan: dict[Path, dict[str, Any]]) -> Iterator[dict[Path, _Result]]:
     if not cache.holds(multilaterate):
         cache.announce()  # the notebooks themselves keep quiet
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        pool = futures.ThreadPoolExecutor(min(cores(), 4))
+        # One more than the cores, since a notebook may be waiting for what another compiles.
+        workers = max(min(cores() + 1, _MOST_AT_ONCE, len(plan)), 1)
+        pool, share = futures.ThreadPoolExecutor(workers), max(cores() // workers, 1)
         try:
+            # The last notebooks take longest, and the short ones then fill the cores to the end.
             jobs = {
-                path: pool.submit(_run, path, plan[path], Path(scratch, str(i)), stop)
-                for i, path in enumerate(plan)
+                path: pool.submit(_run, path, plan[path], Path(scratch, str(i)), stop, share)
+                for i, path in enumerate(reversed(plan))
             }
             for job in futures.as_completed(jobs.values()):
                 job.result()
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-        yield {path: job.result() for path, job in jobs.items()}
+        yield {path: jobs[path].result() for path in plan}
 
 
 def make_figures(
@@ -134,15 +140,9 @@ def make_figures(
     with _run_all(plan) as results:
         manifest = read_manifest(out)  # another run may have added to it meanwhile
         for path, result in results.items():
-            # What differs only as it does between machines is left alone, so that a clone stays clean.
-            stored = manifest["notebooks"].get(path.stem)
-            anew = update_notebooks or stored is None or stored["parameters"] != result.entry["parameters"]
-            if not anew and not any(_differences(out, stored, result)):
-                continue
             for name in result.entry["figures"]:
-                if anew or not _is_stored(out, result.folder, name):
-                    for file in _files_of(result.folder, name):
-                        atomic.write(out / file.name, file.read_bytes())
+                for file in _files_of(result.folder, name):
+                    atomic.write(out / file.name, file.read_bytes())
             if _lacks_extras(path) and path.stem in manifest["notebooks"]:
                 continue
             if update_notebooks:
@@ -160,12 +160,22 @@ def _pixels(path: Path) -> Any:
         return np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(image)], dtype=np.int16)
 
 
+def _strays(picture: Any, other: Any) -> bool:
+    """Whether any pixel has a colour that the other picture does not have within one pixel of it."""
+    around = (1, 3, 3, 1)
+    darkest, lightest = ndimage.minimum_filter(other, around), ndimage.maximum_filter(other, around)
+    return bool(((picture < darkest - _VISIBLE) | (picture > lightest + _VISIBLE)).any())
+
+
 def _same_picture(stored: Path, fresh: Path) -> bool:
+    """Another processor's rounding can shade an edge differently, or snap a mark to the next pixel."""
     try:
+        if stored.read_bytes() == fresh.read_bytes():
+            return True
         old, new = _pixels(stored), _pixels(fresh)
     except OSError:
         return False
-    return old.shape == new.shape and bool((np.abs(old - new).max(axis=3) > 64).mean() <= _PIXEL_TOLERANCE)
+    return old.shape == new.shape and not _strays(old, new) and not _strays(new, old)
 
 
 def _files_of(folder: Path, name: str) -> list[Path]:
@@ -173,7 +183,6 @@ def _files_of(folder: Path, name: str) -> list[Path]:
 
 
 def _is_stored(out: Path, fresh: Path, name: str) -> bool:
-    """Whether `out` has this figure, to within the tolerance. Its last bits vary with the machine."""
     return all(
         (out / file.name).is_file() if file.suffix == ".pdf" else _same_picture(out / file.name, file)
         for file in _files_of(fresh, name)
@@ -191,7 +200,10 @@ def _differences(out: Path, stored: dict[str, Any] | None, result: _Result) -> I
     if changes:
         yield f"its printed numbers differ, first in {' '.join(changes[0][1:].split())!r}"
     for name in result.entry["figures"]:
-        if not _is_stored(out, result.folder, name):
+        texts = result.entry["texts"].get(name)
+        if stored.get("texts", {}).get(name, texts) != texts:
+            yield f"figure {name} differs in its text"
+        elif not _is_stored(out, result.folder, name):
             yield f"figure {name} differs"
 
 
