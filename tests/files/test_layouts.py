@@ -222,11 +222,11 @@ def test_anchors_without_headings_are_shown_and_asked_about():
 def test_a_column_that_may_be_the_tag_is_neither_passed_over_nor_taken_on_trust():
     walk = Walk(0)
     two = text("t,who,anchor,range", ((k // 2, "pq"[k % 2], a, d) for k, _, a, d in walk.rows()))
-    with pytest.raises(InputError, match="is it 'who'.*--columns a=who"):
+    with pytest.raises(InputError, match=r"is it 'who'.*--columns a=who"):
         read_survey(two, walk.anchors)
     assert read_survey(two, walk.anchors, columns="a=who").networks["0"].mobiles == ("p", "q")
     counted = text("id,t,anchor,range", ((i, k, a, d) for i, (k, _, a, d) in enumerate(walk.rows())))
-    with pytest.raises(InputError, match="is 'id' the tag.*--columns a= "):
+    with pytest.raises(InputError, match=r"is 'id' the tag.*--columns a= "):
         read_survey(counted, walk.anchors)
     check(read_survey(counted, walk.anchors, columns="a="), walk)
 
@@ -275,7 +275,7 @@ def test_anchors_by_their_addresses_and_in_another_spelling():
     by_address = text("t,bssid,range", ((k, mac[a].lower(), d) for k, _, a, d in walk.rows()))
     by_digit = text("t,anchor,range", ((k, a[1:], d) for k, _, a, d in walk.rows()))
     for log in (by_address, by_digit):
-        with pytest.raises(InputError, match="but the anchors are 'A1'.*--rename.*id=N"):
+        with pytest.raises(InputError, match=r"but the anchors are 'A1'.*--rename.*id=N"):
             read_survey(log, site)
     assert [*read_survey(by_address, site, columns="id=bssid").networks["0"].anchors] == [*mac.values()]
     check(read_survey(by_digit, site, rename={name[1:]: name for name in mac}), walk)

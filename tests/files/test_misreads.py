@@ -104,7 +104,7 @@ def test_lists_and_frames_get_the_checks_of_a_file(form):
 
     with pytest.raises(InputError, match="fit far better in centimetres"):
         track(ANCHORS, rows(100 * WALK))
-    with pytest.raises(InputError, match="about row 76 .* feet"):
+    with pytest.raises(InputError, match=r"about row 76 .* feet"):
         track(ANCHORS, rows(np.vstack([WALK[:15], WALK[15:] / 0.3048])))
     spoilt = WALK.copy()
     spoilt[3:9, 1] = 65535

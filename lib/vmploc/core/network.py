@@ -19,41 +19,26 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
-def _frame_columns(frame: Any, needed: str, optional: str) -> dict[str, list[Any]]:
-    """Only plain headings are taken here. Anything else needs a judgement, which `read_survey` makes."""
-    found = {str(name).lower(): frame.iloc[:, i].tolist() for i, name in enumerate(frame.columns)}
-    if not set(needed.split()) <= set(found) <= {*needed.split(), *optional.split()}:
+def _plain_rows(frame: Any, needed: list[str], optional: str) -> list[list[Any]]:
+    """The rows of a DataFrame that has just these columns. Any other is for `read_survey` to check."""
+    frame = frame.rename(columns=lambda name: str(name).lower())
+    if {*frame} - {optional} != {*needed} or frame[needed].isna().any(axis=None):
         raise InputError(
-            f"a DataFrame here must have the columns {needed} (and perhaps {optional}), "
-            f"not {list(frame.columns)}: "
-            "for any other table use vmploc.read_survey(readings, anchors)"
+            f"a DataFrame here must have the columns {', '.join(needed)} (and perhaps {optional}), "
+            "with no gaps: for any other table use vmploc.read_survey(readings, anchors)"
         )
-    return found
+    frame = frame.filter([*needed, optional]).astype(object)
+    return frame.where(frame.notna(), None).to_numpy().tolist()
 
 
 def _anchors_of(frame: Any) -> dict[str, Any]:
-    found = _frame_columns(frame, "x y", "z id")
-    ids = found.get("id", frame.index.tolist())
-    if len(set(ids)) < len(ids) or (
-        "id" not in found and type(frame.index).__name__ == "RangeIndex" and not frame.index.name
-    ):
+    has_index = "id" not in map(str.lower, map(str, frame)) and (
+        frame.index.name or not hasattr(frame.index, "step")
+    )
+    rows = _plain_rows(frame.reset_index(names="id") if has_index else frame, ["id", "x", "y"], "z")
+    if len(anchors := {name: point for name, *point in rows}) < len(rows):
         raise InputError("a DataFrame of anchors needs distinct ids, as its index or in a column id")
-    return dict(zip(ids, zip(*(found[axis] for axis in "xyz" if axis in found))))
-
-
-def _ranges_of(frame: Any) -> Iterable[Sequence[Any]]:
-    found = _frame_columns(frame, "a b range", "std")
-    if (
-        frame.drop(columns=[name for name in frame.columns if str(name).lower() == "std"])
-        .isna()
-        .any(axis=None)
-    ):
-        raise InputError("a DataFrame of ranges has gaps: drop those rows, or use vmploc.read_survey")
-    stds = [
-        std if isinstance(std, Real | str) and std == std else None
-        for std in found.get("std", [None] * len(frame))
-    ]
-    return zip(found["a"], found["b"], found["range"], stds)
+    return anchors
 
 
 def as_point(value: ArrayLike, what: str) -> tuple[float, ...]:
@@ -94,6 +79,17 @@ class Network:
     kept in `others`. `anchor_stds` has the metres, per coordinate, by which an anchor may be off.
     `headings` has the degrees that an anchor's angles are turned by, or None where that is to be learned.
     `dimension` is needed only for 3D without anchors.
+
+    Args:
+        anchors: positions in metres, by id.
+        ranges: each (a, b, metres[, std]), a Link or another reading.
+        mobiles: ids, for nodes without links or to fix the order.
+        anchor_stds, headings: by anchor, as above.
+        dimension: 2 or 3.
+
+    Example:
+        >>> Network({"A": (0, 0), "B": (10, 0)}, [("A", "tag", 5.0), ("B", "tag", 8.1)])
+        Network(2 anchors, 1 mobiles, 2 ranges)
     """
 
     anchors: Mapping[str, tuple[float, ...]]
@@ -117,7 +113,7 @@ class Network:
         dimension: int | None = None,
     ) -> None:
         anchors = _anchors_of(anchors) if is_frame(anchors) else anchors
-        ranges = _ranges_of(ranges) if is_frame(ranges) else ranges
+        ranges = _plain_rows(ranges, ["a", "b", "range"], "std") if is_frame(ranges) else ranges
         if not hasattr(anchors, "items"):
             raise InputError(
                 f"anchors must be a dict from an id to a point, or a DataFrame, not {type(anchors).__name__}"
@@ -210,7 +206,7 @@ class Network:
         return isinstance(other, Network) and self.__reduce__() == other.__reduce__()
 
     def __repr__(self) -> str:
-        more = f", {len(self.others)} other readings" * bool(self.others)
+        more = f", {len(self.others)} other readings" if self.others else ""
         nodes = f"{len(self.anchors)} anchors, {len(self.mobiles)} mobiles"
         return f"Network({nodes}, {self.range_count} ranges{more})"
 

@@ -156,6 +156,6 @@ def rank(heading: Heading, role: str) -> int | None:
     if (role == "range" and is_flight) or (role == "rssi" and heading.unit == "dbm"):
         return 1
     if last := re.search(r"\w\.([^\W\d][^.]*)$", heading.text):
-        place = rank(parse_heading(last[1]), role)
-        return None if place is None else _NESTED + place
+        inner = rank(parse_heading(last[1]), role)
+        return None if inner is None else _NESTED + inner
     return None

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from functools import partial
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vmploc.core.errors import InputError
 from vmploc.core.text import some
@@ -120,7 +120,7 @@ def _wide(table: Table, anchors: dict[str, str], measure: str) -> list[Channel]:
     if not usable:
         return []
     channels = series[min(usable, key=lambda key: (order.index(key[0]), key[1]))]
-    spreads = {
+    spreads: dict[Heading | str, dict[str, Any]] = {
         spread.b: {"spread": spread.value, "is_variance": role == "variance"}
         for (role, _), columns in series.items()
         for spread in columns
@@ -180,7 +180,7 @@ def _take_ends(table: Table, roles: str) -> None:
 
 def _long(table: Table, anchors: dict[str, str], measure: str) -> list[Channel]:
     """A reading, or one of each kind, in each row."""
-    value, channels = table.take(measure), []
+    value, channels = table.take(measure), list[Channel]()
     ranged = value is not None and measure == "range"
     worst = 0 if ranged else 99  # beside ranges, `toa` is more likely the radio's own time stamp
     for role in (*_OTHERS, "elevation"):
@@ -243,12 +243,14 @@ def _channels(table: Table, ids: Collection[str], anchors: dict[str, str], measu
 
 def _refusal(table: Table, anchors: Collection[str], measure: str) -> InputError:
     """What is missing. It names no column, since no heading has shown which it is."""
-    for role in table.options.columns.keys() - {*READING_ROLES, *POINT_ROLES, *anchors}:
-        return table.ask(f"{role!r} is no role and no anchor", f"give --columns {some(READING_ROLES, 30)}")
+    if unknown := table.options.columns.keys() - {*READING_ROLES, *POINT_ROLES, *anchors}:
+        return table.ask(
+            f"{min(unknown)!r} is no role and no anchor", f"give --columns {some(READING_ROLES, 30)}"
+        )
     if not table.options.columns and all(map(table.suited, ("id", "x", "y"))) and not table.suited(measure):
         return table.ask("these are positions, and no readings", "are two files swapped?")
-    for azimuth in table.suited("azimuth")[:1]:
-        return table.ask(*about_azimuth(azimuth))
+    if azimuths := table.suited("azimuth"):
+        return table.ask(*about_azimuth(azimuths[0]))
     lacking = [role for role in (measure, "b") if role not in table.roles and not table.suited(role)] or [
         measure
     ]

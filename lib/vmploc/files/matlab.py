@@ -110,7 +110,19 @@ def _scenario(record: dict[str, Any]) -> Scenario:
 
 
 def read_scenario(path: str | Path) -> Scenario:
-    """Read the variable `scenario`, or the only structure that has position requests."""
+    """Read the variable `scenario`, or the only structure that has position requests.
+
+    Args:
+        path: a MATLAB file, of version 7 or earlier.
+
+    Returns:
+        A Scenario.
+
+    Example:
+        >>> write_scenario("floor.mat", scenarios.simple())
+        >>> len(read_scenario("floor.mat").network.mobiles)
+        10
+    """
     source = Source.open(path)
     if source.content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise source.error(None, "this is a v7.3 (HDF5) file", _SAVE_AGAIN)
@@ -150,7 +162,15 @@ def _structures(fields: str, rows: list[tuple[Any, ...]]) -> Array:
 
 
 def write_scenario(path: str | Path, scenario: Scenario) -> None:
-    """Write a file that MATLAB, Octave and `read_scenario` read. Ids are numbers if they all can be."""
+    """Write a file that MATLAB, Octave and `read_scenario` read. Ids are numbers if they all can be.
+
+    Args:
+        path: the file to write.
+        scenario: with only ranges and exact anchors.
+
+    Example:
+        >>> write_scenario("floor.mat", scenarios.simple())
+    """
     is_anchor = dict.fromkeys(scenario.names, False)
     for request in scenario.requests:
         is_anchor |= dict.fromkeys(request.network.anchors, True)

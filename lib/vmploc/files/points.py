@@ -170,7 +170,8 @@ def _points(
     if "id" in table.roles:
         table.require(table.holds(table.roles["id"], bool), "the id is empty", "fill it in or delete the row")
         ids = [_GUARDED.sub("", name) for name in table.texts(table.roles["id"])]
-    labels, seconds = [None] * len(ids), np.zeros(len(ids))
+    labels: list[Any] = [None] * len(ids)
+    seconds = np.zeros(len(ids))
     if is_truth or len(set(ids)) < len(ids):
         for role in ("time", "date"):
             table.take(role)

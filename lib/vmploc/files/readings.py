@@ -120,7 +120,9 @@ def _carried_places(table: Table, b: Heading | str) -> list[Array]:
 
 def _by_row(table: Table, channels: list[Channel], carried: bool) -> dict[str, Array]:
     """What all the readings of a row share."""
-    columns = {role: table.texts(table.roles[role]) for role in ("a", "c", "request") if role in table.roles}
+    columns: dict[str, Array] = {
+        role: table.texts(table.roles[role]) for role in ("a", "c", "request") if role in table.roles
+    }
     columns["row"] = table.cells.index.to_numpy()
     if carried:
         columns |= dict(zip("xyz", _carried_places(table, channels[0].b)))

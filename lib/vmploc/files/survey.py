@@ -89,8 +89,8 @@ def read_survey(
         >>> len(survey.network.mobiles)
         6
     """
-    for name in options.keys() - OPTIONS.keys():
-        raise InputError(f"there is no option {name!r}: see help(vmploc.read_survey)")
+    if unknown := options.keys() - OPTIONS.keys():
+        raise InputError(f"there is no option {min(unknown)!r}: see help(vmploc.read_survey)")
     if window is not None:
         check_number("--window, in seconds,", window, 1e-9, 1e12)
         if static:

@@ -40,7 +40,9 @@ def _spread_over_ticks(log: Log, timeline: Timeline) -> Timeline:
     spread = seconds + np.round(tick * slot / slots[stamp], 6)
     log.notes.append(f"{COARSE}: several rounds share each stamp, and are spread over its {tick:g} s.")
     if stamps is not None:
-        stamps = spelt_like(spread, np.where(slot > 0, None, stamps), timeline)
+        stamps = stamps.copy()
+        stamps[slot > 0] = None
+        stamps = spelt_like(spread, stamps, timeline)
     return replace(timeline, seconds=spread, stamps=stamps)
 
 

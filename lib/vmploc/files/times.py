@@ -157,7 +157,11 @@ def doubt(table: Table, stamps: Array, seconds: Array) -> str:
     if not set(split_words(heading.unit)) <= {"utc", "gmt", "local", "unix", "epoch", "posix"}:
         return f"the unit of {heading.text!r} is unknown"
     is_fine = any(re.search(r"[.,][0-9]{7}", str(stamp)) for stamp in stamps[:500])
-    if is_fine and 20_000 < seconds[0] < 80_000 and 0 < np.ptp(seconds) < max(0.005 * len(np.unique(seconds)), 30):
+    if (
+        is_fine
+        and 20_000 < seconds[0] < 80_000
+        and 0 < np.ptp(seconds) < max(0.005 * len(np.unique(seconds)), 30)
+    ):
         return f"{heading.text!r} looks like a spreadsheet's day numbers, whose unit is d"
     return ""
 

@@ -90,7 +90,7 @@ def _detours(links: _Links) -> Array:
 
 def _worth_fitting(links: _Links) -> _Links:
     """Some mobiles that hear an anchor to spare, each with just those links; or else whole small networks."""
-    alone = links.part(~links.mobile[links.ends].all(axis=1))
+    alone = links.part(links.mobile[links.ends].sum(axis=1) == 1)
     tags = alone.ends[alone.mobile[alone.ends]]
     enough = np.flatnonzero(np.bincount(tags) > links.points.shape[1])[:_MOST_MOBILES]
     alone = alone.part(np.isin(tags, enough))

@@ -51,7 +51,7 @@ def _is_comment(row: Row) -> bool:
 def _with_units(names: list[str], below: list[Row]) -> tuple[list[str], list[Row]]:
     """A row of units becomes part of the headings."""
     units = [cell.strip("[]()-– #") for _, row in below[:1] for cell in row]
-    if not any(units) or not {unit.casefold() for unit in units} <= {"", *UNITS, *CLOCK_UNITS}:
+    if not units or not {unit.casefold() for unit in units} <= {"", *UNITS, *CLOCK_UNITS}:
         return names, below
     units += [""] * len(names)
     return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units)], below[1:]
@@ -130,6 +130,7 @@ class Finder:
 
     def find(self, interpret: Callable[[Table], Layout | None]) -> tuple[Table, Layout] | None:
         """The first table in which `interpret` finds its roles."""
+        searches: list[Callable[[Sheet], Iterator[Table]]]
         searches = [partial(self._headed, commented=False), partial(self._headed, commented=True)]
         for tables in [*searches, self._bare] if self.options.columns else searches:
             fits = []

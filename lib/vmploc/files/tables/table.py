@@ -107,11 +107,9 @@ class Table:
         if not self.header or self.header[0]:  # a DataFrame has only data
             self._skip_other_lines()
         for name, values in self.options.where.items():
-            wanted = [value.casefold() for value in values]
-            self.keep(
-                self.holds(self.named(name), lambda text, wanted=wanted: text.casefold() in wanted),
-                "not chosen by --where",
-            )
+            codes, texts = self.distinct(self.named(name) or self.headings[0])
+            chosen = np.isin([*map(str.casefold, texts)], [*map(str.casefold, values)])
+            self.keep(chosen[codes], "not chosen by --where")
         if self.cells.empty:
             raise self.ask("no row is left", "check --where" if self.options.where else "add the data")
         if self.header and self.sheet.separator:
@@ -206,7 +204,8 @@ class Table:
                     cell if isinstance(cell, float) else as_number(as_text(cell), mark, unit, words)
                 )
         except ValueError as error:
-            raise self.ask(*error.args, row=self.cells.index[np.argmax(codes == len(values))]) from None
+            cause, remedy = error.args
+            raise self.ask(cause, remedy, self.cells.index[np.argmax(codes == len(values))]) from None
         return np.array(values, float)[codes]
 
     def unit(self, heading: Heading, otherwise: str | None, power: int = 1) -> str:
