@@ -29,6 +29,19 @@ def cramer_rao(network: Network, positions: Mapping[str, ArrayLike], prior: Prio
     A reading adds uuᵀ/σ² for its Jacobian u. Clocks, inexact anchors and unknown headings count as unknowns.
     The bound is local: it knows nothing of mirror images.
     It is infinite for a node that the links leave free to move, unless a prior holds it.
+
+    Args:
+        network: its links and their deviations count, but not their values.
+        positions: where the mobiles are, by id.
+        prior: as for `locate`.
+
+    Returns:
+        By mobile, the least root-mean-square error that an unbiased method can have.
+
+    Example:
+        >>> network = Network({"A": (5, 0), "B": (0, 5)}, [("A", "m", 5, 0.1), ("B", "m", 5, 0.1)])
+        >>> round(cramer_rao(network, {"m": (0, 0)})["m"], 3)
+        0.141
     """
     problem, size = prepare(network, prior, keep_unanchored=True), network.dimension
     points = [as_point(positions.get(node, ()), f"the position of {node!r}") for node in network.mobiles]
@@ -61,6 +74,18 @@ def bound_map(anchors: ArrayLike, points: ArrayLike, std: float, kind: str = "ra
 
     `std` is that of one reading of the `kind`: "range", "arrival", "difference" (against one of the
     anchors), or "angle" (in degrees; in 3D with an elevation as good).
+
+    Args:
+        anchors: their positions.
+        points: where the tag may be.
+        std, kind: as above.
+
+    Returns:
+        The bound in metres at each point.
+
+    Example:
+        >>> bounds.bound_map([(5, 0), (0, 5)], [(0, 0)], std=0.1).round(3).tolist()
+        [0.141]
     """
     check_choice("kind", kind, ("range", "arrival", "difference", "angle"))
     offsets = np.asarray(points, dtype=float)[..., None, :] - np.asarray(anchors, dtype=float)

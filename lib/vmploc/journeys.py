@@ -23,7 +23,20 @@ Seed = int | Sequence[int]
 
 @dataclass(frozen=True, eq=False)
 class Journey:
-    """`track(journey.anchors, journey.readings, height=journey.height)` solves it."""
+    """A log of moving nodes, with their true paths.
+
+    Args:
+        name: a title.
+        anchors: positions by id.
+        readings: a DataFrame, for `track`.
+        truth: by id, (times, points).
+        origin: what a figure must say about the data: "simulated", or a credit.
+        height: the mobiles' z, if it is known.
+
+    Example:
+        >>> walk = journeys.wander(duration=10)
+        >>> errors = walk.errors(track(walk.anchors, walk.readings, height=walk.height))
+    """
 
     name: str
     anchors: Mapping[str, Array]
@@ -81,6 +94,24 @@ def measure(
 
     A node is there from the first time of its path to the last. A share `outliers` is 1 to 5 m too long.
     `std` is of the error that is drawn afresh. Each link also has a `lasting_error` of deviation `lasting`.
+
+    Args:
+        anchors: positions by id.
+        truth: by id, (times, points).
+        std, lasting, radio_range: metres.
+        period: seconds.
+        seed: of the noise.
+        outliers: the share of ranges that are too long.
+        cooperative: whether the mobiles also range to each other.
+        lasting_over: the metres that a link's ends move before its lasting error is another.
+
+    Returns:
+        A simulated Journey.
+
+    Example:
+        >>> path = np.array([0.0, 10.0]), np.array([(1.0, 1.0), (8.0, 1.0)])
+        >>> list(journeys.measure({"A": (0, 0), "B": (9, 0), "C": (0, 9)}, {"T": path}).readings)
+        ['time', 'a', 'b', 'range']
     """
     import pandas
 
@@ -128,9 +159,23 @@ def wander(
     roam: ArrayLike = 6.0,
     **measuring: Any,
 ) -> Journey:
-    """Mobiles that roam about the anchors' centroid: a count of `ANCHORS`, or any points.
+    """Simulate mobiles that roam about the anchors' centroid.
 
-    `roam`, in metres, may have a value for each axis. `measuring` goes to `measure`.
+    Args:
+        mobiles: how many.
+        anchors: a count of `ANCHORS`, or any points.
+        duration: seconds.
+        seed: of the paths and the noise.
+        speed: m/s.
+        roam: how far they go, in metres; or a value for each axis.
+        measuring: the options of `measure`.
+
+    Returns:
+        A simulated Journey.
+
+    Example:
+        >>> list(journeys.wander(mobiles=2, duration=10).truth)
+        ['m1', 'm2']
     """
     check_count("mobiles", mobiles, 1)
     check_number("duration", duration, _TRUTH_STEP)

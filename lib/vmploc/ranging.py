@@ -68,6 +68,17 @@ def combine(readings: ArrayLike, resolution: float = 0.01) -> Combined:
 
     The deviation is that of one reading, not of their mean: repeats share the link's bias, which is
     usually the larger error and which they cannot reveal (chapter 4).
+
+    Args:
+        readings: of one link, with NaN for a missing one.
+        resolution: the least deviation that they can show, in their own unit.
+
+    Returns:
+        Their `value` and `std`, and how many were `kept` and `discarded`.
+
+    Example:
+        >>> float(ranging.combine([5.0, 5.1, 5.2, 90.0]).value)
+        5.1
     """
     values = np.append(np.asarray(readings, dtype=float), np.nan)
     value, std, kept, discarded = (
@@ -80,7 +91,17 @@ def combine(readings: ArrayLike, resolution: float = 0.01) -> Combined:
 
 @dataclass(frozen=True)
 class PathLoss:
-    """The one-slope model: RSSI = p0 − 10·exponent·log10(d / 1 m) + N(0, sigma²), in dBm."""
+    """The one-slope model: RSSI = p0 − 10·exponent·log10(d / 1 m) + N(0, sigma²), in dBm.
+
+    Args:
+        p0: dBm at 1 m.
+        exponent: 2 in free space, and more indoors.
+        sigma: the shadowing's standard deviation, in dB.
+
+    Example:
+        >>> float(ranging.PathLoss(-47, 2, 5.8).range(-67))
+        10.0
+    """
 
     p0: float
     exponent: float
@@ -168,7 +189,20 @@ DATA_SHEET, GLOBAL = PathLoss(-42, 3, 5.0), PathLoss(-47, 2, 5.8)
 
 
 def round_trip(a: str, b: str, delay: float, processing: float = 0.0, line_of_sight: bool = True) -> Link:
-    """A link from a round-trip delay, less the far end's processing time, both in seconds."""
+    """A link from a round-trip delay, less the far end's processing time, both in seconds.
+
+    Args:
+        a, b: the ids of its ends.
+        delay, processing: seconds.
+        line_of_sight: whether the deviation is 0.25 m or 1.5 m.
+
+    Returns:
+        A Link.
+
+    Example:
+        >>> round(ranging.round_trip("A", "tag", 100e-9).range, 2)
+        14.99
+    """
     return Link(a, b, (delay - processing) * constants.c / 2, RTD_STD_LOS if line_of_sight else RTD_STD_NLOS)
 
 
@@ -177,6 +211,16 @@ def fuse(links: Iterable[Link]) -> Link:
 
     Where they disagree by more than they should, the variance grows by their χ² per degree of
     freedom: that is how a second technology reveals a bias. Signal strengths are fused in decibels.
+
+    Args:
+        links: each with a deviation.
+
+    Returns:
+        One Link.
+
+    Example:
+        >>> ranging.fuse([Link("A", "m", 5.0, 1.0), Link("A", "m", 6.0, 1.0)]).range
+        5.5
     """
     parts = [Link(*link) for link in links]
     if len({frozenset(link[:2]) for link in parts}) != 1:

@@ -83,6 +83,20 @@ def simple(
     Two nodes at distance d are linked with probability exp(−d² / 2R²) (equation 5.1). A share
     `outliers` of the ranges is lengthened by 2 to 10 m; all else about the draw stays the same.
     The thesis does not say where its three `anchors` are.
+
+    Args:
+        radio_range: R, in metres.
+        variance: of the ranges' noise, in m².
+        seed: of the draw.
+        outliers: the share of ranges that are too long.
+        anchors: their positions.
+
+    Returns:
+        A simulated Scenario, with its truth, prior and floor plan.
+
+    Example:
+        >>> len(scenarios.simple(radio_range=15, variance=3, seed=1).network.mobiles)
+        10
     """
     _check_positive(radio_range=radio_range, variance=variance)
     if np.shape(anchors) != (3, 2):
@@ -108,6 +122,20 @@ def large(
     All pairs within `radio_range` are linked. `tiles` repeats the square, as a block that is as
     nearly square as the count allows, to give bigger networks of the same density. The `anchors` are at
     "sixths" of the side, or where "wymeersch" has them.
+
+    Args:
+        radio_range: metres.
+        variance: of the ranges' noise, in m².
+        seed: of the draw.
+        tiles: how many such squares there are.
+        anchors: "sixths" or "wymeersch".
+
+    Returns:
+        A simulated Scenario.
+
+    Example:
+        >>> len(scenarios.large(tiles=2).network.mobiles)
+        200
     """
     from scipy.spatial import KDTree
 
@@ -152,6 +180,20 @@ def many_hops(
 
     Each link also has an error of deviation `lasting`, which is the same in each of the `rounds`, a request
     each. `std` leaves it out, as the scatter of a link's repeats would.
+
+    Args:
+        shape: "square", "C", "corridor" or "cube".
+        nodes: how many there are, with the anchors.
+        seed: of the draw.
+        std, lasting: metres.
+        links, outliers, std_known, rounds: as above.
+
+    Returns:
+        A simulated Scenario.
+
+    Example:
+        >>> len(scenarios.many_hops("C", nodes=50, outliers=0.1).network.mobiles)
+        46
     """
     import shapely
     from scipy.spatial import KDTree
@@ -202,6 +244,20 @@ def readings_of(
 
     `kind` is "range", "arrival", "difference" (against the first anchor) or "angle" (in degrees, read
     by the anchors; in 3D with elevations). Unless `stated`, the readings do not say their deviation.
+
+    Args:
+        tag: its id.
+        place: where it is.
+        anchors: positions by id.
+        kind, std, stated: as above.
+        seed: of the noise.
+
+    Returns:
+        The readings, for a Network.
+
+    Example:
+        >>> len(scenarios.readings_of("tag", (4, 3), {"A": (0, 0), "B": (9, 0)}, "angle", std=2, seed=0))
+        2
     """
     check_choice("kind", kind, ("range", "arrival", "difference", "angle"))
     _check_positive(std=std)
@@ -228,7 +284,20 @@ def readings_of(
 
 
 def echo_paths(floor: FloorPlan, anchor: ArrayLike, place: ArrayLike) -> list[Array]:
-    """The corners of each way from an anchor to a place in the plane, directly or off one wall."""
+    """The corners of each way from an anchor to a place in the plane, directly or off one wall.
+
+    Args:
+        floor: the room.
+        anchor, place: the two ends.
+
+    Returns:
+        For each path, an array of its corners.
+
+    Example:
+        >>> room = FloorPlan([(0, 0), (10, 0), (10, 7), (0, 7)])
+        >>> len([*scenarios.echo_paths(room, (2, 3), (7, 4))])
+        5
+    """
     import shapely
 
     start, end = np.asarray(anchor, dtype=float), np.asarray(place, dtype=float)
@@ -250,7 +319,23 @@ def echoes(
     missing: float = 0.2,
     clutter: float = 1.0,
 ) -> Scenario:
-    """One anchor and one tag. A share of the paths is `missing`; on average `clutter` echoes are false."""
+    """Simulate the echoes between one anchor and one tag in a room.
+
+    Args:
+        floor: the room.
+        anchor, place: where the anchor and the tag are.
+        seed: of the draw.
+        std: of each echo, in metres.
+        missing: the share of the paths that are not heard.
+        clutter: how many false echoes there are on average.
+
+    Returns:
+        A simulated Scenario.
+
+    Example:
+        >>> room = FloorPlan([(0, 0), (10, 0), (10, 7), (0, 7)])
+        >>> example = scenarios.echoes(room, anchor=(2, 3), place=(7, 4), seed=0)
+    """
     _check_positive(std=std)
     _check_share(missing)
     check_number("clutter", clutter, 0, 1000)

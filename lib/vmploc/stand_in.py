@@ -156,6 +156,18 @@ def _track(setup: int) -> Array:
 
 
 def campaign(setup: int = 2, seed: int = 0) -> Campaign:
+    """Simulate a stand-in for the thesis's measurement campaign, whose data are not public.
+
+    Args:
+        setup: 1 or 2, as in the thesis.
+        seed: of the draw.
+
+    Returns:
+        A Campaign, whose method `scenario` gives its position requests.
+
+    Example:
+        >>> scenario = stand_in.campaign(setup=2).scenario()
+    """
     check_choice("setup", setup, (1, 2))
     rng, track, model = np.random.default_rng([seed, setup]), _track(setup), ranging.GLOBAL
     fixed = _ANCHORS[setup] | _FIXED_MOBILES[setup]

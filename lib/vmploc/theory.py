@@ -27,7 +27,20 @@ __all__ = ["NodeProblem", "circular", "mean_distance"]
 
 
 def circular(means: ArrayLike, variances: ArrayLike = 0.0, weights: ArrayLike = 1.0) -> Belief:
-    """A mixture of circular Gaussians (3.1). With the default variance of zero it is an anchor."""
+    """A mixture of circular Gaussians (3.1). With the default variance of zero it is an anchor.
+
+    Args:
+        means: one point, or one for each component.
+        variances: m² along each axis, for all components or for each.
+        weights: they are scaled to add up to 1.
+
+    Returns:
+        A Belief.
+
+    Example:
+        >>> circular([(0, 3), (0, -3)], variances=0.5).weights.tolist()
+        [0.5, 0.5]
+    """
     centres = np.atleast_2d(np.asarray(means, dtype=float))
     ones = np.ones(len(centres))
     covariances = (np.asarray(variances) * ones)[:, None, None] * np.eye(centres.shape[1])
@@ -50,7 +63,17 @@ def _minimise(target: Target, components: int, effort: int) -> Array:
 
 @dataclass(frozen=True, init=False, eq=False)
 class NodeProblem:
-    """What one node knows: its prior, and each neighbour's (belief, range, standard deviation)."""
+    """What one node knows: its prior, and each neighbour's (belief, range, standard deviation).
+
+    Args:
+        prior: the node's own.
+        neighbours: for each, its Belief, and the range to it with its deviation.
+
+    Example:
+        >>> problem = NodeProblem(GaussianPrior((0, 0), 10), [(circular((3, 0)), 3.0, 1.0)])
+        >>> len(problem.solve(components=1).weights)
+        1
+    """
 
     prior: GaussianPrior
     neighbours: tuple[tuple[Belief, float, float], ...]

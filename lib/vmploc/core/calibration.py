@@ -42,6 +42,10 @@ class Calibration:
 
     A noise is that of one reading. Where links were read again and again, `lasting` has the part of it
     that stays the same while a link's ends stay put, and that no repeat averages away.
+
+    Example:
+        >>> radios = Calibration(offset=0.5, learned=("offset",))  # every range reads 0.5 m too long
+        >>> solution = locate(scenarios.simple().network, calibrate=radios)
     """
 
     #: Metres: the deviation of the ranges that came without one; None if there are none.

@@ -7,11 +7,27 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message says where, why and what to do, in one line."""
+    """Input that cannot be used. The message's first line says where, why and what to do.
+
+    Example:
+        >>> try:
+        ...     GaussianPrior((0, 0), std=-1)
+        ... except InputError as error:
+        ...     print(str(error)[:30])
+        a prior's standard deviation m
+    """
 
 
 class MethodError(InputError):
-    """A method that is a class or a function raised an error, its `__cause__`, or gave an unusable answer."""
+    """A method that is a class or a function raised an error, its `__cause__`, or gave an unusable answer.
+
+    Example:
+        >>> try:
+        ...     locate(scenarios.simple().network, lambda network, prior: 1 / 0)
+        ... except MethodError as error:
+        ...     print(repr(error.__cause__))
+        ZeroDivisionError('division by zero')
+    """
 
     #: In a study, the setting and the one trial in which it did.
     trial: tuple[int, range] | None = None

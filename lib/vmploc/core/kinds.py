@@ -14,7 +14,18 @@ _OPEN = 0.02
 
 
 class Arrival(NamedTuple):
-    """‖a − b‖ in metres, plus an unknown offset that `a`'s arrivals with the same `clock` share."""
+    """‖a − b‖ in metres, plus an unknown offset that `a`'s arrivals with the same `clock` share.
+
+    Args:
+        a: the node whose readings share a clock.
+        b: the other end.
+        arrival: metres.
+        std: metres; None to have it learned.
+        clock: any label. Arrivals with another label have another offset.
+
+    Example:
+        >>> heard = [Arrival("clap", "M1", 103.2), Arrival("clap", "M2", 107.9)]
+    """
 
     a: str
     b: str
@@ -24,7 +35,17 @@ class Arrival(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """‖a − b‖ − ‖a − c‖ in metres (TDOA). Those of one `a` that share a receiver share its noise."""
+    """‖a − b‖ − ‖a − c‖ in metres (TDOA). Those of one `a` that share a receiver share its noise.
+
+    Args:
+        a: the node that is timed.
+        b, c: the two receivers.
+        difference: metres.
+        std: metres; None to have it learned.
+
+    Example:
+        >>> heard = Difference("tag", "B", "A", 2.4, std=0.1)  # the tag is 2.4 m further from B than from A
+    """
 
     a: str
     b: str
@@ -34,7 +55,17 @@ class Difference(NamedTuple):
 
 
 class Angle(NamedTuple):
-    """The direction from `a` to `b`, in degrees anticlockwise from +x, or from `a`'s heading."""
+    """The direction from `a` to `b`, in degrees anticlockwise from +x, or from `a`'s heading.
+
+    Args:
+        a: the node that looks.
+        b: the node that it sees.
+        angle: degrees.
+        std: degrees; None to have it learned.
+
+    Example:
+        >>> seen = Angle("A", "tag", 90, std=2)  # straight along +y
+    """
 
     a: str
     b: str
@@ -43,7 +74,17 @@ class Angle(NamedTuple):
 
 
 class Elevation(NamedTuple):
-    """How far above the horizontal `a` sees `b`, in degrees."""
+    """How far above the horizontal `a` sees `b`, in degrees.
+
+    Args:
+        a: the node that looks.
+        b: the node that it sees.
+        elevation: degrees; negative below the horizontal.
+        std: degrees; None to have it learned.
+
+    Example:
+        >>> seen = Elevation("ceiling", "tag", -30)
+    """
 
     a: str
     b: str
@@ -52,7 +93,16 @@ class Elevation(NamedTuple):
 
 
 class Echo(NamedTuple):
-    """The metres of some path between an anchor and a mobile: direct, off one wall, or mere clutter."""
+    """The metres of some path between an anchor and a mobile: direct, off one wall, or mere clutter.
+
+    Args:
+        a, b: an anchor and a mobile whose prior is a FloorPlan.
+        echo: metres.
+        std: metres; None for the usual 0.3.
+
+    Example:
+        >>> heard = [Echo("A", "tag", metres, 0.1) for metres in (4.92, 8.51, 9.73)]
+    """
 
     a: str
     b: str

@@ -15,7 +15,16 @@ from vmploc.core.readings import LONGEST, SMALLEST_STD
 
 @dataclass(frozen=True, init=False)
 class GaussianPrior:
-    """A circular Gaussian (equation 2.4); `std` is per coordinate, in metres."""
+    """A circular Gaussian (equation 2.4); `std` is per coordinate, in metres.
+
+    Args:
+        mean: two or three coordinates, in metres.
+        std: the standard deviation of each coordinate.
+
+    Example:
+        >>> GaussianPrior((15, 10), std=8).mean
+        (15.0, 10.0)
+    """
 
     mean: tuple[float, ...]
     std: float
@@ -31,6 +40,14 @@ class FloorPlan:
 
     In 3D it bounds x and y alone. Methods that need a Gaussian take `gaussian`, which has the
     floor's centroid and mean variance.
+
+    Args:
+        outline: (x, y) corners in metres, or a shapely polygon.
+        holes: lists of corners, where no node can be.
+
+    Example:
+        >>> FloorPlan([(0, 0), (30, 0), (30, 20), (0, 20)]).gaussian.mean
+        (15.0, 10.0)
     """
 
     shape: Any  # a shapely Polygon or MultiPolygon

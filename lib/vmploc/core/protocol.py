@@ -16,6 +16,10 @@ class Protocol:
 
     Ranges, anchor positions and starting beliefs are exchanged once, reliably (Algorithm 1's
     initialisation); loss and delay apply to every broadcast after that.
+
+    Example:
+        >>> floor, lossy = scenarios.simple(), Protocol(loss=0.2, stop="convergence")
+        >>> solution = locate(floor.network, "vmp", floor.prior, iterations=50, protocol=lossy)
     """
 
     #: "parallel" or "sequential"; None takes the method's own (parallel, but sequential for mbp).

@@ -31,7 +31,13 @@ class Settings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Radio:
-    """Lengths are metres, in the frame of the anchors' coordinates."""
+    """All that one radio is told, when a method is a class. Lengths are metres, in the anchors' frame.
+
+    Example:
+        >>> radio = Radio("m", 2, GaussianPrior((0, 0), 10), None, (Link("m", "A", 5.0, 0.1),))
+        >>> radio.ranges
+        {'A': (5.0, 0.1)}
+    """
 
     id: str
     #: Of a position: 2 where the heights are known, and the ranges are then horizontal.

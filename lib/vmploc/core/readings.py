@@ -46,6 +46,16 @@ class Link(NamedTuple):
 
     `std` is None when the accuracy is unknown. `logarithmic` marks a range that came from signal
     strength: it is then ln(range) that is Gaussian, with deviation std / range.
+
+    Args:
+        a, b: the ids of its ends, in either order.
+        range: metres.
+        std: its standard deviation, in metres.
+        logarithmic: whether it came from signal strength.
+
+    Example:
+        >>> Link("A", "tag", 5.02, std=0.1).range
+        5.02
     """
 
     a: str

@@ -28,7 +28,20 @@ def best_fit(
 def aligned(
     points: Mapping[str, ArrayLike], onto: Mapping[str, ArrayLike], scale: bool = False
 ) -> dict[str, Array]:
-    """`points` after the rigid fit, mirrors allowed, to the same ids in `onto`. `scale` frees the size."""
+    """Lay one set of points over another by a shift, a turn and perhaps a mirror.
+
+    Args:
+        points: positions by id.
+        onto: the positions to come nearest to. Only the ids that both have count.
+        scale: also free the size.
+
+    Returns:
+        All of `points`, moved.
+
+    Example:
+        >>> aligned({"a": (0, 0), "b": (2, 0)}, onto={"a": (1, 1), "b": (1, 3)})["b"].round(6).tolist()
+        [1.0, 3.0]
+    """
     if not (shared := [name for name in points if name in onto]):
         raise InputError("there is no node to align by: the two sets of points share no id")
     ours, theirs = (np.array([each[name] for name in shared], dtype=float) for each in (points, onto))

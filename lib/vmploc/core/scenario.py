@@ -13,7 +13,18 @@ from vmploc.core.priors import FloorPlan, Priors
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """One position request: the ranges measured at one moment, and where the mobiles really were."""
+    """One position request: the ranges measured at one moment, and where the mobiles really were.
+
+    Args:
+        network: what was measured.
+        truth: the mobiles' true positions, by id.
+        timestamp: when, in any form.
+
+    Example:
+        >>> request = Request(Network({"A": (0, 0)}, [("A", "m", 5.0)]), {"m": (3, 4)})
+        >>> request.errors({"m": (3, 5)}).tolist()
+        [1.0]
+    """
 
     network: Network
     truth: Mapping[str, Array] = field(default_factory=dict)
@@ -44,6 +55,11 @@ class Scenario:
     """A named series of position requests at one site.
 
     `network`, `truth` and `errors` are those of the only request, where there is just one.
+
+    Example:
+        >>> example = Scenario.of(Network({"A": (0, 0)}, [("A", "m", 5.0)]), truth={"m": (3, 4)})
+        >>> example.errors({"m": (3, 5)}).tolist()
+        [1.0]
     """
 
     name: str

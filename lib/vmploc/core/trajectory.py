@@ -43,7 +43,13 @@ def along(path: tuple[Array, Array], times: Array) -> Array:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Track:
-    """A row for each node at each time, in the order of time. Lengths are in metres, times in seconds."""
+    """A row for each node at each time, in the order of time. Lengths are in metres, times in seconds.
+
+    Example:
+        >>> walk = journeys.wander(duration=10)  # simulated
+        >>> track(walk.anchors, walk.readings).of("m1").position.shape
+        (200, 2)
+    """
 
     anchors: Mapping[str, tuple[float, ...]]
     time: Array  # (rows,) by the log's clock

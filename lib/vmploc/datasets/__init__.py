@@ -67,7 +67,15 @@ def _combined(ends: Array, readings: Array) -> list[Link]:
 
 
 def trento() -> Scenario:
-    """28 UWB nodes, several hops across a factory, in 2D. Anchors 10, 14, 22 and 34."""
+    """28 UWB nodes, several hops across a factory, in 2D. Anchors 10, 14, 22 and 34.
+
+    Returns:
+        A Scenario, with the surveyed truth.
+
+    Example:
+        >>> len(datasets.trento().network.mobiles)
+        24
+    """
     readings = np.loadtxt(path("trento-plant/rng.csv"), skiprows=1, usecols=(0, 1, 2))
     truth = {int(row[0]): row[1:3] for row in np.loadtxt(path("trento-plant/plant.csv"), skiprows=1)}
     request = _request(_combined(readings[:, :2], readings[:, 2]), truth, (10, 14, 22, 34))
@@ -75,7 +83,18 @@ def trento() -> Scenario:
 
 
 def michigan(number: int = 4) -> Scenario:
-    """Set 4 or 5: the seven surveyed DW1000 radios, with obstructed links. Anchors 8, 14 and 54."""
+    """Set 4 or 5: the seven surveyed DW1000 radios, with obstructed links. Anchors 8, 14 and 54.
+
+    Args:
+        number: 4 or 5.
+
+    Returns:
+        A Scenario, with the surveyed truth.
+
+    Example:
+        >>> len(datasets.michigan(5).network.anchors)
+        3
+    """
     check_choice("the Michigan set", number, (4, 5))
     readings = np.loadtxt(path(f"michigan-uwb/dataset{number}.txt"), usecols=(0, 1, 2))
     readings = readings[np.isin(readings[:, 1:], list(_MICHIGAN_FEET)).all(axis=1)]
@@ -87,7 +106,18 @@ def michigan(number: int = 4) -> Scenario:
 
 
 def sustech(layout: int = 1) -> Scenario:
-    """Layout 1, 2 or 3: four microphone arrays hear the direction of a speaker, at each of 13 places."""
+    """Layout 1, 2 or 3: four microphone arrays hear the direction of a speaker, at each of 13 places.
+
+    Args:
+        layout: 1, 2 or 3.
+
+    Returns:
+        A Scenario, with a request for each place.
+
+    Example:
+        >>> len(datasets.sustech(2).requests)
+        13
+    """
     from scipy.spatial.transform import Rotation
 
     check_choice("the SUSTech layout", layout, (1, 2, 3))
@@ -142,11 +172,31 @@ def utah(variance: str = "shadowing") -> Scenario:
     """Signal strength between ten nodes in a basement, over the first 50 sweeps. Anchors 2, 5, 7 and 10.
 
     The path-loss model is fitted on these very links, with their true lengths, which flatters every method.
+
+    Args:
+        variance: that of the "shadowing", or of each link's own "readings".
+
+    Returns:
+        A Scenario, with the surveyed truth.
+
+    Example:
+        >>> len(datasets.utah().network.mobiles)
+        6
     """
     return _utah_scenario([slice(0, _UTAH_CALIBRATION)], variance)
 
 
 def utah_requests(variance: str = "shadowing") -> Scenario:
-    """The sweeps after those of `utah`, while a person walks through, as requests of 16 sweeps each."""
+    """The sweeps after those of `utah`, while a person walks through, as requests of 16 sweeps each.
+
+    Args:
+        variance: as for `utah`.
+
+    Returns:
+        A Scenario with several requests.
+
+    Example:
+        >>> networks = [request.network for request in datasets.utah_requests().requests]
+    """
     starts = range(_UTAH_CALIBRATION, _utah()[0].shape[1] - 15, 16)
     return _utah_scenario([slice(start, start + 16) for start in starts], variance)

@@ -160,7 +160,17 @@ def _find(name: str) -> Path | None:
 
 
 def available(*sets: str) -> bool:
-    """Whether the files of these sets are at hand; by default, of those in which nothing moves."""
+    """Whether the files of these sets are at hand; by default, of those in which nothing moves.
+
+    Args:
+        sets: their names, as `datasets.LOGS` has those of the logs.
+
+    Returns:
+        False if `vmploc fetch-data` is still needed.
+
+    Example:
+        >>> has_logs = datasets.available("cmu-plaza", "hanyang-outdoor")
+    """
     for name in sets:
         check_choice("a data set", name, (*STILL, *MOVING, *OTHER))
     return all(_find(name) for name in FILES if name.partition("/")[0] in (sets or STILL))

@@ -41,7 +41,15 @@ def _journey(
 
 
 def labyrinth() -> Journey:
-    """A small robot among four UWB anchors 2.4 m apart, for 933 s."""
+    """A small robot among four UWB anchors 2.4 m apart, for 933 s.
+
+    Returns:
+        A Journey, with the true path.
+
+    Example:
+        >>> len(datasets.labyrinth().anchors)
+        4
+    """
     lines = [
         line.split()
         for line in path("chemnitz-labyrinth/Data_Indoor_UWB.txt").read_text("utf-8").splitlines()
@@ -56,7 +64,15 @@ def labyrinth() -> Journey:
 
 
 def plaza() -> Journey:
-    """A mower and four beacons on a lawn of 70 m, for 409 s. The ranges are 7 % too long."""
+    """A mower and four beacons on a lawn of 70 m, for 409 s. The ranges are 7 % too long.
+
+    Returns:
+        A Journey, with the true path.
+
+    Example:
+        >>> len(datasets.plaza().anchors)
+        4
+    """
     from scipy import io
 
     stored = io.loadmat(path("cmu-plaza/Plaza2_.mat"))
@@ -68,7 +84,15 @@ def plaza() -> Journey:
 
 
 def hanyang() -> Journey:
-    """A tag that goes up to 28 m from four UWB anchors which span under 3 m, for 172 s."""
+    """A tag that goes up to 28 m from four UWB anchors which span under 3 m, for 172 s.
+
+    Returns:
+        A Journey, with the true path and the tag's height.
+
+    Example:
+        >>> len(datasets.hanyang().anchors)
+        4
+    """
     *logs, true = (
         np.loadtxt(path(f"hanyang-outdoor/{name}.csv"), delimiter=",", skiprows=1)
         for name in ("A3", "A5", "A9", "A12", "trajectory")
@@ -81,7 +105,15 @@ def hanyang() -> Journey:
 
 
 def intel() -> Journey:
-    """Wi-Fi round trips to ten access points in an office, for 732 s. Walls lengthen them by up to 30 m."""
+    """Wi-Fi round trips to ten access points in an office, for 732 s. Walls lengthen them by up to 30 m.
+
+    Returns:
+        A Journey, with the true path.
+
+    Example:
+        >>> len(datasets.intel().anchors)
+        10
+    """
     rows = np.loadtxt(path("intel-office/Office1_80MHz.csv"), delimiter=",")
     columns, truth = (rows[:, 0], TAG, _names(rows[:, 8]), rows[:, 4]), {TAG: (rows[:, 0], rows[:, 1:4])}
     credit = "Banin, Bar-Shalom, Dvorecki and Amizur, Intel"
@@ -89,7 +121,15 @@ def intel() -> Journey:
 
 
 def drones() -> Journey:
-    """Three drones with two UWB tags each range to each other and to six anchors, in 3D, for 31 s."""
+    """Three drones with two UWB tags each range to each other and to six anchors, in 3D, for 31 s.
+
+    Returns:
+        A Journey, with the true paths.
+
+    Example:
+        >>> len(datasets.drones().truth)
+        6
+    """
     import pandas
     import yaml
     from scipy.spatial.transform import Rotation
@@ -130,7 +170,15 @@ def _crazyflie_events(content: bytes) -> dict[str, list[tuple]]:
 
 
 def toronto() -> Journey:
-    """A small drone reads differences between eight UWB anchors, one pair at a time, among obstacles."""
+    """A small drone reads differences between eight UWB anchors, one pair at a time, among obstacles.
+
+    Returns:
+        A Journey, with the true path.
+
+    Example:
+        >>> len(datasets.toronto().anchors)
+        8
+    """
     import pandas
     from scipy.spatial.transform import Rotation
 

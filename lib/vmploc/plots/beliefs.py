@@ -34,7 +34,21 @@ _HOLDS_95 = -2 * np.log(0.05)  # the squared radius, in deviations
 def bimodal_line(
     x: Array, ranges: Iterable[tuple[float, float, float]], series: Mapping[str, Array], truth: float
 ) -> Figure:
-    """Figure 3.2: densities on a line, above each (anchor, range, deviation)."""
+    """Figure 3.2: densities on a line, above each (anchor, range, deviation).
+
+    Args:
+        x: the places along the line.
+        ranges: two of (anchor, range, deviation).
+        series: densities over `x`, by label.
+        truth: where the node is.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> x = np.linspace(-5, 5)
+        >>> figure = plots.bimodal_line(x, [(0, 3, 0.5)], {"target": np.exp(-((abs(x) - 3) ** 2))}, 3)
+    """
     figure = Figure((6.6, 4.2), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(3.5, 1))
     looks = [(NEUTRAL[0], ":"), (NEUTRAL[1], ":"), ("black", "-"), (COLOURS["VMP"], "--")]
@@ -73,6 +87,23 @@ def densities(
     """One panel for each density over a (rows, columns, 2) grid, scaled to its own peak.
 
     `rings` are the anchors' ranges. `particles` go by the panels' titles, and so may `truth`.
+
+    Args:
+        grid: the places at which the densities are known.
+        series: (rows, columns) densities, by title.
+        anchors: positions by id.
+        truth, rings, particles: as above.
+        kind: what the legend calls the anchors.
+        origin: what the figure says about its data, such as "simulated".
+        axis_labels: of x and y.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> grid = np.mgrid[-8:8:0.2, -8:8:0.2].T
+        >>> ring = np.exp(-((np.linalg.norm(grid, axis=2) - 5) ** 2))
+        >>> figure = plots.densities(grid, {"Likelihood": ring}, {"A": (0, 0)})
     """
     figure, axes_list = map_panels(series, grid.reshape(-1, 2), None, 2 if len(series) == 4 else 3, margin=0)
     circles = list(zip(anchors.values(), rings))
@@ -118,7 +149,21 @@ def _frame(scenario: Scenario, request: int, steps: Iterable[Beliefs]) -> Array:
 def discs(
     scenario: Scenario, shown: Mapping[str, Beliefs], request: int = 0, frame: Iterable[Beliefs] = ()
 ) -> Figure:
-    """Every mobile's belief, in one panel for each title. The axes leave room for those in `frame` too."""
+    """Every mobile's belief, in one panel for each title. The axes leave room for those in `frame` too.
+
+    Args:
+        scenario: the networks and their truth.
+        shown: by title, each mobile's Belief.
+        request: which of the scenario's requests, from 0.
+        frame: further beliefs to leave room for.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> figure = plots.discs(floor, {"VMP": locate(floor.network, "vmp", floor.prior).beliefs})
+    """
     case = scenario.requests[request]
     points, columns = _frame(scenario, request, [*shown.values(), *frame]), 2 if len(shown) in (2, 4) else 3
     figure, grid = site_panels(shown, points, scenario, columns)
@@ -139,7 +184,22 @@ def discs(
 def iterations(
     scenario: Scenario, solutions: Iterable[Solution], steps: Iterable[int], request: int = 0
 ) -> Figure:
-    """`discs` at some steps of solutions made with `history=True`, in a frame that suits every step."""
+    """`discs` at some steps of solutions made with `history=True`, in a frame that suits every step.
+
+    Args:
+        scenario: the networks and their truth.
+        solutions: one for each row of panels.
+        steps: the iterations to show.
+        request: which of the scenario's requests, from 0.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> solution = locate(floor.network, "vmp", floor.prior, history=True)
+        >>> figure = plots.iterations(floor, [solution], [1, 5])
+    """
     runs = list(solutions)
     shown = {f"{LABELS[s.method]}, iteration {step}": s.history[step] for step in steps for s in runs}
     return discs(scenario, shown, request, [beliefs for solution in runs for beliefs in solution.history])
@@ -166,7 +226,23 @@ def targets(
     steps: Iterable[int],
     request: int = 0,
 ) -> Figure:
-    """Each node's target p̃ (2.13) at each step, with the belief that VMP or B-VMP fitted to it."""
+    """Each node's target p̃ (2.13) at each step, with the belief that VMP or B-VMP fitted to it.
+
+    Args:
+        scenario: the networks and their truth.
+        solutions: of VMP or B-VMP, made with `history=True`.
+        nodes: the ids to show.
+        steps: the iterations to show.
+        request: which of the scenario's requests, from 0.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> solution = locate(floor.network, "vmp", floor.prior, history=True)
+        >>> figure = plots.targets(floor, [solution], ["m1"], [1, 5])
+    """
     case, runs, names = scenario.requests[request], list(product(steps, solutions)), list(nodes)
     shown, columns = [(node, step, solution) for node in names for step, solution in runs], len(runs)
     if len(names) > len(runs):
@@ -193,7 +269,21 @@ def targets(
 def contours(
     scenario: Scenario, solutions: Iterable[Solution], steps: Iterable[int], request: int = 0
 ) -> Figure:
-    """Every mobile's target p̃ in its own colour, with the means of the belief that was fitted to it."""
+    """Every mobile's target p̃ in its own colour, with the means of the belief that was fitted to it.
+
+    Args:
+        scenario: the networks and their truth.
+        solutions: of VMP or B-VMP, made with `history=True`.
+        steps: the iterations to show.
+        request: which of the scenario's requests, from 0.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> figure = plots.contours(floor, [locate(floor.network, "vmp", floor.prior, history=True)], [1])
+    """
     case, runs = scenario.requests[request], list(product(steps, solutions))
     titles = [f"{LABELS[solution.method]}, iteration {step}" for step, solution in runs]
     points = _frame(scenario, request, [solution.history[step] for step, solution in runs])

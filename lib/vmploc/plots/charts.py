@@ -47,7 +47,21 @@ def make_logarithmic(axes: Any, names: str) -> None:
 
 @styled
 def curves(data: Panels, xlabel: str, ylabel: str, origin: str, log: str = "") -> Figure:
-    """Each series is (x, y), and a y may be (value, low, high). `log` names the logarithmic axes."""
+    """Lines, with a band for their intervals.
+
+    Args:
+        data: by panel title and then by label, (x, y). A y may be (value, low, high).
+        xlabel: of the x axis, with its unit.
+        ylabel: of the y axis, with its unit.
+        origin: what the figure says about its data, such as "simulated".
+        log: the logarithmic axes: "x", "y" or "xy".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.curves({"": {"VMP": ([1, 2, 3], [9, 5, 4])}}, "round", "error (m)", "made up")
+    """
     figure, grid = chart_panels(data, xlabel, ylabel, 3, sharex=True, sharey=True)
     for axes, (x, values), style in each_series(grid, data):
         y, *interval = np.array(values, dtype=float).reshape(len(x), -1).T
@@ -72,7 +86,21 @@ def curves(data: Panels, xlabel: str, ylabel: str, origin: str, log: str = "") -
 def scatter(
     points: Mapping[str, Any], lines: Mapping[str, Any], xlabel: str, ylabel: str, origin: str, log: str = ""
 ) -> Figure:
-    """Measurements as dots and models as lines, each (x, y). `log` names the logarithmic axes."""
+    """Measurements as dots and models as lines, each (x, y). `log` names the logarithmic axes.
+
+    Args:
+        points, lines: (x, y) by label.
+        xlabel: of the x axis, with its unit.
+        ylabel: of the y axis, with its unit.
+        origin: what the figure says about its data, such as "simulated".
+        log: the logarithmic axes: "x", "y" or "xy".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.scatter({"read": ([1, 2], [1, 3])}, {"model": ([0, 3], [0, 3])}, "x", "y", "")
+    """
     figure, (axes,) = chart_panels({"": None}, xlabel, ylabel, 1)
     for (label, (x, y)), colour, marker in zip(points.items(), NEUTRAL, "os^Dv"):
         axes.plot(x, y, marker, color=colour, markersize=4 if len(x) < 100 else 2, alpha=0.7, label=label)
@@ -84,7 +112,21 @@ def scatter(
 
 @styled
 def bars(data: Panels, xlabel: str, origin: str, mark: float | None = None, digits: int = 2) -> Figure:
-    """Each entry is a value, or (value, low, high). `mark` draws a line of reference."""
+    """Horizontal bars, with their intervals.
+
+    Args:
+        data: by panel title and then by label, a value or (value, low, high).
+        xlabel: of the x axis, with its unit.
+        origin: what the figure says about its data, such as "simulated".
+        mark: where to draw a line of reference.
+        digits: the decimals that are written beside a bar.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.bars({"": {"VMP": 4.1, "B-VMP": (3.9, 3.7, 4.1)}}, "RMSE (m)", "made up")
+    """
     labels = list(dict.fromkeys(label for series in data.values() for label in series))
     across = len(data) if len(data) <= 4 else 2
     size = (7.6 if across == 1 else 9.2 / across, 0.3 * len(labels) + 0.5)
@@ -110,7 +152,20 @@ def error_by_iteration(
     *solutions: Solution,
     origin: str = "",
 ) -> Figure:
-    """Each node's error after each iteration, for solutions made with `history=True`."""
+    """Each node's error after each iteration, for solutions made with `history=True`.
+
+    Args:
+        case: a Scenario or a Request, with the truth.
+        solutions: one for each panel.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> figure = plots.error_by_iteration(floor, locate(floor.network, "vmp", floor.prior, history=True))
+    """
     nodes = [printable(node) for node in case.network.mobiles if node in case.truth]
     tables = [
         np.array([case.errors({n: b.mean for n, b in step.items()}) for step in s.history]).T
@@ -131,7 +186,20 @@ def error_by_iteration(
 
 @styled
 def labelled(points: Mapping[str, tuple[float, float]], xlabel: str, ylabel: str, origin: str) -> Figure:
-    """One named point for each method, on a logarithmic x axis."""
+    """One named point for each method, on a logarithmic x axis.
+
+    Args:
+        points: (x, y) by label.
+        xlabel: of the x axis, with its unit.
+        ylabel: of the y axis, with its unit.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.labelled({"VMP": (45, 1.5), "mbp": (960, 1.0)}, "numbers", "error (m)", "made up")
+    """
     figure, (axes,) = chart_panels({"": None}, xlabel, ylabel, 1)
     for (label, style), marker in zip(line_styles(points).items(), cycle("osD^vP")):
         axes.semilogx(*points[label], marker, color=style["color"], markersize=8, label=label)

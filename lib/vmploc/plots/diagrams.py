@@ -14,7 +14,18 @@ from vmploc.plots.style import ALERT, NEUTRAL, finish, panels, styled
 
 @styled
 def measurements(anchors: Places, mobile: Any) -> Figure:
-    """Figure 1.1: circles meet at the mobile, and so do bearings."""
+    """Figure 1.1: circles meet at the mobile, and so do bearings.
+
+    Args:
+        anchors: positions by id.
+        mobile: its position.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.measurements({"A": (0, 0), "B": (9, 0), "C": (4, 8)}, (5, 3.5))
+    """
     points = flat([*anchors.values(), mobile])
     figure, grid = map_panels(["Ranges: trilateration", "Angles: triangulation"], points, None, margin=0.45)
     for anchor, colour in zip(points[:-1], NEUTRAL):
@@ -33,7 +44,20 @@ def measurements(anchors: Places, mobile: Any) -> Figure:
 
 @styled
 def cooperation(alone: Solution, together: Solution) -> Figure:
-    """Figure 1.2: each mobile's two candidates from its anchors, and the pair that the shared link picks."""
+    """Figure 1.2: each mobile's two candidates from its anchors, and the pair that the shared link picks.
+
+    Args:
+        alone, together: the solutions without and with the link between the two mobiles.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> anchors = {"A": (0, 0), "B": (6, 0), "C": (12, 3)}
+        >>> ranges = [("A", "m1", 5, 0.1), ("B", "m1", 5, 0.1), ("B", "m2", 5, 0.1), ("C", "m2", 3.2, 0.1)]
+        >>> both = (locate(Network(anchors, ranges + more)) for more in ([], [("m1", "m2", 6, 0.1)]))
+        >>> figure = plots.cooperation(*both)
+    """
     network = together.network
     candidates = [
         point
@@ -70,7 +94,19 @@ def cooperation(alone: Solution, together: Solution) -> Figure:
 
 @styled
 def factor_graph(network: Network, places: Places) -> Figure:
-    """Figure 2.1: a circle for each position, a square for each range and each prior."""
+    """Figure 2.1: a circle for each position, a square for each range and each prior.
+
+    Args:
+        network: whose ranges are the factors.
+        places: where to draw each node, by id.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> network = Network({"A": (0, 0)}, [("A", "m", 5.0)])
+        >>> figure = plots.factor_graph(network, {"A": (0, 0), "m": (2, 1)})
+    """
     figure, (axes,) = panels([""], (5.6, 3.4))
     at = {node: np.array(point, dtype=float) for node, point in places.items()}
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import stats
 
 from vmploc.core.arrays import Array
 from vmploc.plots.charts import Panels, chart_panels, each_series, make_logarithmic
@@ -21,7 +20,21 @@ def _cdf(errors: Array, reach: float) -> tuple[Array, Array]:
 
 @styled
 def cdfs(data: Panels, origin: str, reach: float = 10, columns: int = 3, gain: Array | None = None) -> Figure:
-    """Each series is position errors. `gain`, VMP's errors less B-VMP's, adds their histogram beside them."""
+    """Cumulative distributions of position errors.
+
+    Args:
+        data: by panel title and then by label, the errors.
+        origin: what the figure says about its data, such as "simulated".
+        reach: the metres at which the axis ends.
+        columns: how many panels stand side by side.
+        gain: VMP's errors less B-VMP's, for a histogram beside them.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.cdfs({"": {"VMP": np.arange(9.0)}}, "made up")
+    """
     titles = {**data, **({} if gain is None else {"Node by node": {}})}
     figure, grid = chart_panels(titles, _ERROR, _WITHIN, columns, sharey=gain is None)
     for axes, errors, style in each_series(grid, data):
@@ -37,7 +50,20 @@ def cdfs(data: Panels, origin: str, reach: float = 10, columns: int = 3, gain: A
 
 @styled
 def cdf_gaps(data: Panels, origin: str, reach: float = 10, columns: int = 5) -> Figure:
-    """`cdfs` for curves that all but coincide: under each panel is every curve's lead over the first."""
+    """`cdfs` for curves that all but coincide: under each panel is every curve's lead over the first.
+
+    Args:
+        data: by panel title and then by label, position errors.
+        origin: what the figure says about its data, such as "simulated".
+        reach: the metres at which the axis ends.
+        columns: how many panels stand side by side.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.cdf_gaps({"": {"VMP": np.arange(9.0), "B-VMP": np.arange(8.0)}}, "made up")
+    """
     across = min(len(data), columns)
     rows = -(-len(data) // across)
     figure = Figure((max(6.2, 2 * across), 3.2 * rows + (1 if rows > 1 else 1.8)), layout="constrained")
@@ -77,7 +103,7 @@ def _draw_histogram(axes: Any, values: Array, bins: Array, top: float | None) ->
 
 def _draw_normal(axes: Any, bins: Array, std: float, dashes: str, label: str) -> float:
     x = np.linspace(bins[0], bins[-1], 1000)
-    shares = 100 * (bins[1] - bins[0]) * stats.norm.pdf(x, 0, std)
+    shares = 100 * (bins[1] - bins[0]) * np.exp(-((x / std) ** 2) / 2) / (std * np.sqrt(2 * np.pi))
     axes.plot(x, shares, dashes, color="black", linewidth=1.2, label=label)
     return float(shares.max())
 
@@ -97,6 +123,19 @@ def histograms(
 
     `top` cuts the axis off and `log` makes it logarithmic, so that the tails can be seen. `gaussian` adds
     a fitted normal curve. The panels named in `standard` get the standard one, and lines at ±3.
+
+    Args:
+        data: values, by panel title.
+        bins: their number, or their edges.
+        xlabel: of the x axis, with its unit.
+        origin: what the figure says about its data, such as "simulated".
+        top, gaussian, standard, log: as above.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.histograms({"Noise": np.arange(50.0) % 7}, 7, "error (m)", "made up")
     """
     figure, grid = chart_panels(data, "", "share (%)", 3)
     labels = [xlabel] * len(data) if isinstance(xlabel, str) else xlabel

@@ -75,7 +75,21 @@ def _titled(title: str, solution: Solution) -> str:
 
 @styled
 def crossings(solutions: Mapping[str, Solution], truth: Mapping[str, Places], origin: str = "") -> Figure:
-    """A panel for each title: the ring, ray or hyperbola of every reading, and the answer."""
+    """A panel for each title: the ring, ray or hyperbola of every reading, and the answer.
+
+    Args:
+        solutions: by title.
+        truth: the true positions by id, for each title.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> rays = [Angle("A", "m", 45), Angle("B", "m", 135)]
+        >>> solution = locate(Network({"A": (0, 0), "B": (8, 0)}, rays))
+        >>> figure = plots.crossings({"Angles": solution}, {"Angles": {"m": (4, 4)}})
+    """
     places = [
         point
         for title, solution in solutions.items()
@@ -98,7 +112,19 @@ def _unfolded(paths: list[Array]) -> list[Array]:
 
 @styled
 def echoes(rooms: Mapping[str, tuple[Scenario, Iterable[Array], Solution]]) -> Figure:
-    """A panel for each title: a room, the corners of the true paths through it, and the answer."""
+    """A panel for each title: a room, the corners of the true paths through it, and the answer.
+
+    Args:
+        rooms: by title, a Scenario from `scenarios.echoes`, its `echo_paths`, and a Solution.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> room, ends = FloorPlan([(0, 0), (10, 1), (9, 7), (0, 6)]), [(2, 3), (7, 4)]
+        >>> case, paths = scenarios.echoes(room, *ends, seed=0), scenarios.echo_paths(room, *ends)
+        >>> figure = plots.echoes({"A room": (case, paths, locate(case.network, prior=room))})
+    """
     walls = [room.floor_plan.walls if room.floor_plan else np.empty((0, 4)) for room, *_ in rooms.values()]
     titles = [_titled(title, solution) for title, (*_, solution) in rooms.items()]
     traced = [[*paths] for _, paths, _ in rooms.values()]

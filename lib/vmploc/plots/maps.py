@@ -152,7 +152,19 @@ def _draw_ranges(axes: Any, network: Network, places: Places, cooperative: bool)
 
 @styled
 def layout(scenario: Scenario, ranges: str = "none", request: int = 0) -> Figure:
-    """Where the nodes really are, with the "anchor" ranges, "all" ranges or "none"."""
+    """Where the nodes really are, with the "anchor" ranges, "all" ranges or "none".
+
+    Args:
+        scenario: the networks and their truth.
+        ranges: "anchor", "all" or "none".
+        request: which of the scenario's requests, from 0.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.layout(scenarios.simple(), ranges="all")
+    """
     case = scenario.requests[request]
     places = {**case.truth, **case.network.anchors}
     tips = [stick[1] for *_, stick in _sticks(case.network, places)]
@@ -186,6 +198,20 @@ def estimates(
     """Each solution's means, joined to the truth; with `regions`, its positions, radius95 and alternatives.
 
     `magnify` enlarges each error about the true position, and each radius with it.
+
+    Args:
+        scenario: the networks and their truth.
+        solutions: one for each panel, or a dict of them by title.
+        request: which of the scenario's requests, from 0.
+        regions, magnify: as above.
+        ranges: also draw the ranges.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> floor = scenarios.simple()
+        >>> figure = plots.estimates(floor, [locate(floor.network, prior=floor.prior)], regions=True)
     """
     case = scenario.requests[request]
     titled = solutions if isinstance(solutions, Mapping) else {LABELS[s.method]: s for s in solutions}
@@ -223,7 +249,19 @@ def estimates(
 
 @styled
 def hops(scenario: Scenario, counts: Mapping[str, int]) -> Figure:
-    """The true network, with each mobile coloured by the links between it and the nearest anchor."""
+    """The true network, with each mobile coloured by the links between it and the nearest anchor.
+
+    Args:
+        scenario: the networks and their truth.
+        counts: by mobile, its hops to the nearest anchor.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> site = scenarios.many_hops(nodes=20)
+        >>> figure = plots.hops(site, dict.fromkeys(site.network.mobiles, 1))
+    """
     places, most = {**scenario.truth, **scenario.network.anchors}, max(counts.values())
     figure, (axes,) = site_panels([""], flat(places.values()), scenario)
     draw_links(axes, scenario.network, places)
@@ -236,7 +274,18 @@ def hops(scenario: Scenario, counts: Mapping[str, int]) -> Figure:
 
 @styled
 def track(scenario: Scenario, mover: str, *movers: str) -> Figure:
-    """The site of a scenario with several requests, and the true paths of the nodes that move."""
+    """The site of a scenario with several requests, and the true paths of the nodes that move.
+
+    Args:
+        scenario: the networks and their truth.
+        mover, movers: the ids of the nodes that move.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.track(scenarios.many_hops(nodes=20, rounds=2), "m1")
+    """
     first = scenario.requests[0]
     paths = {node: flat(request.truth[node] for request in scenario.requests) for node in (mover, *movers)}
     points = np.vstack([*paths.values(), flat(first.network.anchors.values())])
@@ -261,7 +310,24 @@ def bound(
     origin: str,
     worst: float | None = None,
 ) -> Figure:
-    """A bound over a (rows, columns, 2) grid, from `best` to `worst` (3·`best`); or several, by title."""
+    """A bound over a (rows, columns, 2) grid, from `best` to `worst` (3·`best`); or several, by title.
+
+    Args:
+        anchors: positions by id.
+        grid: the places at which the bound is known.
+        metres: (rows, columns) the bound; or several, by title.
+        floor: a FloorPlan to draw, or None.
+        best, worst: the ends of the colour scale.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> anchors, grid = {"A": (0, 0), "B": (9, 0), "C": (0, 9)}, np.mgrid[1:9, 1:9].T
+        >>> metres = bounds.bound_map([*anchors.values()], grid, std=0.1)
+        >>> figure = plots.bound(anchors, grid, metres, None, 0.1, "computed")
+    """
     maps = metres if isinstance(metres, Mapping) else {"": metres}
     points = np.vstack([grid.reshape(-1, 2), flat(anchors.values())])
     figure, panes = map_panels(maps, points, floor, max(len(maps), 2), margin=0.04)

@@ -66,7 +66,21 @@ def _draw_paths(axes: Any, track: Track, truth: Paths, colours: Mapping[str, str
 def paths(
     tracks: Mapping[str, Track], truth: Paths | None = None, floor: FloorPlan | None = None, origin: str = ""
 ) -> Figure:
-    """A panel for each track, by title. A band along a path shows radius95 where it is "ok"."""
+    """A panel for each track, by title. A band along a path shows radius95 where it is "ok".
+
+    Args:
+        tracks: by title.
+        truth: by id, (times, points).
+        floor: a FloorPlan to draw, or None.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> walk = journeys.wander(duration=10)
+        >>> figure = plots.paths({"": track(walk.anchors, walk.readings)}, walk.truth, origin="simulated")
+    """
     figure, grid = _site(tracks, truth or {}, floor)
     colours = node_colours(dict.fromkeys(node for track in tracks.values() for node in track.nodes))
     for axes, track in zip(grid, tracks.values()):
@@ -105,7 +119,23 @@ def moving(
     origin: str = "",
     frames: int = _FRAMES,
 ) -> Iterator[Figure]:
-    """The frames of an animation: each node with its radius95, and the last quarter of its path behind it."""
+    """The frames of an animation: each node with its radius95, and the last quarter of its path behind it.
+
+    Args:
+        track: a Track.
+        truth: by id, (times, points).
+        floor: a FloorPlan to draw, or None.
+        origin: what the figure says about its data, such as "simulated".
+        frames: how many there are.
+
+    Returns:
+        A figure for each frame, for `animate`.
+
+    Example:
+        >>> walk = journeys.wander(duration=10)
+        >>> len([*plots.moving(track(walk.anchors, walk.readings), walk.truth, frames=2)])
+        2
+    """
     for end in np.linspace(0, len(track), max(frames, 2) + 1)[1:]:
         last = max(round(end), 1)
         yield _frame(track, slice(max(last - len(track) // 4 - 1, 0), last), truth or {}, floor, origin)

@@ -62,7 +62,20 @@ def located(
     truth: Places | None = None,
     origin: str = "",
 ) -> Figure:
-    """One request in full. Of several: each node's track, and the last request in full."""
+    """The map of `vmploc locate`. Of several requests: each node's track, and the last request in full.
+
+    Args:
+        solutions: one for each request.
+        floor: a FloorPlan to draw, or None.
+        truth: true positions by id, if they are known.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.located([locate(scenarios.many_hops(nodes=20).network)], origin="simulated")
+    """
     tracks: dict[str, list[Any]] = {}
     for solution in solutions:
         for node, point in _placed(solution).items():

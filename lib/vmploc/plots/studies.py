@@ -44,7 +44,19 @@ def _labels(study: Any) -> list[str]:
 
 
 def error_cdf(study: Any, reach: float | None = None, **where: Any) -> Figure:
-    """Each method's distribution of errors, up to `reach` metres: by default, nine in ten of all."""
+    """Each method's distribution of errors, up to `reach` metres: by default, nine in ten of all.
+
+    Args:
+        study: a Study.
+        reach: the metres at which the axis ends.
+        where: the settings to show; each gets a panel.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.error_cdf(study(["vmp"], radio_range=15, variance=1, trials=5, progress=False))
+    """
     data = {}
     for title, (index, *_) in _panels(study, where).items():
         errors = (study.errors(method, **study.settings[index]) for method in study.methods)
@@ -56,7 +68,23 @@ def error_cdf(study: Any, reach: float | None = None, **where: Any) -> Figure:
 def error_against(
     study: Any, name: str, measure: str = "rmse", xlabel: str = "", log: str = "", **where: Any
 ) -> Figure:
-    """A `measure` of the summary against the setting `name`, with its intervals; the RMSE with its bound."""
+    """A `measure` of the summary against the setting `name`, with its intervals; the RMSE with its bound.
+
+    Args:
+        study: a Study.
+        name: of a setting that it sweeps.
+        measure: a column of its summary.
+        xlabel: of the x axis, with its unit.
+        log: the logarithmic axes: "x", "y" or "xy".
+        where: the values of the other settings, for one panel.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> result = study(["vmp"], radio_range=15, variance=(1, 3), trials=5, progress=False)
+        >>> figure = plots.error_against(result, "variance")
+    """
     check_choice("the setting to plot against", name, study.settings[0])
     check_choice("measure", measure, [*_AXES][:5])
     summary, count, data = study.summary(), len(study.settings), {}

@@ -202,9 +202,21 @@ def render(
     hurry: bool = False,
     layout: dict[str, Any] | None = None,
 ) -> bytes:
-    """The same figure always gives the same bytes. In a `hurry`, a PNG is hardly compressed.
+    """A figure as the bytes of a file. The same figure always gives the same bytes.
 
-    Give the same `layout`, at first empty, for a series of figures: one like the last reuses its margins.
+    Args:
+        figure: from one of the `plots`.
+        kind: "png", "pdf" or "svg".
+        dpi: pixels to the inch.
+        hurry: hardly compress a PNG.
+        layout: for a series of figures give the same dict, at first empty, so that they can share margins.
+
+    Returns:
+        The file's content.
+
+    Example:
+        >>> plots.render(plots.layout(scenarios.simple()), "pdf")[:4]
+        b'%PDF'
     """
     stream = io.BytesIO()
     options: dict = {"pil_kwargs": {"compress_level": 1}} if hurry and kind == "png" else {}
@@ -227,7 +239,19 @@ def render(
 
 
 def animate(frames: Iterable[Figure], speed: float = 1) -> bytes:
-    """A GIF that rests on its first and last frames. At a `speed` of 1, it has nine frames a second."""
+    """A GIF that rests on its first and last frames. At a `speed` of 1, it has nine frames a second.
+
+    Args:
+        frames: figures of one size.
+        speed: from 0.05 to 5.
+
+    Returns:
+        The GIF's bytes.
+
+    Example:
+        >>> plots.animate(plots.layout(scenarios.simple(seed=seed)) for seed in (0, 1))[:3]
+        b'GIF'
+    """
     check_number("speed", speed, *GIF_SPEEDS)
     pictures = [
         Image.open(io.BytesIO(render(frame, dpi=_FRAME_DPI, hurry=True))).convert("RGB") for frame in frames

@@ -54,6 +54,12 @@ class Tracker:
             and stand before the first and after the last. They need not be in `anchors` too.
         anchor_stds, headings: as for a `Network`, but a heading must be given roughly.
         every: seconds; give rows on this regular clock, as its ticks fall due, and not at the readings.
+
+    Example:
+        >>> tracker = Tracker({"A": (0, 0), "B": (10, 0), "C": (0, 8)}, std=0.1)
+        >>> fixes = tracker.update(0.0, [("A", "m", 5.0), ("B", "m", 8.06), ("C", "m", 5.0)])
+        >>> fixes["m"].position.round(1).tolist()
+        [3.0, 4.0]
     """
 
     def __init__(
@@ -312,8 +318,8 @@ def follow(
     if not runs:
         lone = "; arrivals count only if several have the same time" * bool(timeline.readings.kinds)
         raise InputError(f"there is no reading of a node that is not an anchor{lone}")
-    with bar(progress, "tracking") as shown:
-        advance = (lambda share: None) if shown is None else shown.update
+    with bar("tracking", 1.001, wanted=progress) as shown:  # the shares add up to 1, but for rounding
+        advance = shown.update
         if online:
             parts = []
             if every := options.get("every"):  # the batches are each within the limit, and all are kept

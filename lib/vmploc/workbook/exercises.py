@@ -29,7 +29,16 @@ def _shown(given: Any) -> str:
 
 
 def check(exercise: str, answer: Callable[[], Any]) -> None:
-    """Say whether `answer()` gives the exercise's numbers. A stub raises NotImplementedError."""
+    """Say whether `answer()` gives the exercise's numbers. A stub raises NotImplementedError.
+
+    Args:
+        exercise: its number in data/exercises.csv.
+        answer: a function without arguments.
+
+    Example:
+        >>> check("0.1", lambda: [0.167, 0.043])
+        Right.
+    """
     keys = {row["exercise"]: row for row in layout.rows("exercises.csv")}
     check_choice("exercise", exercise, keys)
     key, shell = keys[exercise], get_ipython()

@@ -132,6 +132,13 @@ class Form(View):
 
 
 def upload() -> Uploaded:
-    """Show a form that takes the reader's files, and the map, summary and result that come of them."""
+    """Show a form that takes the reader's files, and the map, summary and result that come of them.
+
+    Returns:
+        An object whose `latest` is the last solution and its floor plan; `explore` can follow it.
+
+    Example:
+        >>> uploaded = upload()  # doctest: +SKIP
+    """
     display(form := Form())
     return form.uploaded

@@ -91,6 +91,15 @@ def explore(draw: Callable[..., Figure], *sources: Any, **choices: Any) -> None:
     (low, high, step, start) makes a slider, a list a menu, and True or False a tick box. A label may go
     first: ("Noise (m)", 0.1, 2.0, 0.1, 1.0), or ("Method", ["vmp", "bvmp"]). It is also redrawn when one of
     the `sources`, such as what `upload` returns, changes.
+
+    Args:
+        draw: a function that returns a figure.
+        sources, choices: as above.
+
+    Example:
+        >>> def draw(seed):
+        ...     return plots.layout(scenarios.simple(seed=seed))
+        >>> explore(draw, seed=("Draw", 0, 9, 1, 0))  # doctest: +SKIP
     """
     made = {name: _control(name, value) for name, value in choices.items()}
     view = View(lambda **values: (draw(**values), ""), {name: control for name, (control, _) in made.items()})

@@ -117,14 +117,32 @@ def floor_setting(scenario: Scenario, radio_range: float, method: str, iteration
 
 
 def floor(scenario: Scenario, radio_range: float, method: str = "vmp", iterations: int = 15) -> None:
-    """Show a floor of `scenarios.simple` on which the reader moves the nodes, and plays VMP, B-VMP or dgn."""
+    """Show a floor of `scenarios.simple` on which the reader moves the nodes, and plays VMP, B-VMP or dgn.
+
+    Args:
+        scenario: from `scenarios.simple`.
+        radio_range: R of equation 5.1, in metres.
+        method: "vmp", "bvmp" or "dgn", at first.
+        iterations: the rounds that are shown at first.
+
+    Example:
+        >>> floor(scenarios.simple(radio_range=15), radio_range=15)  # doctest: +SKIP
+    """
     setting = floor_setting(scenario, radio_range, method, iterations)
     solution = locate(scenario.network, method, scenario.prior, iterations)
     display(Live(setting, plots.discs(scenario, {plots.LABELS[method]: solution.beliefs})))
 
 
 def target(third: bool = False, too_long: float = 3.3, third_std: float = 2.5) -> None:
-    """Show one mobile's target and both methods' beliefs. It hears two anchors, or a `third` too."""
+    """Show one mobile's target and both methods' beliefs. It hears two anchors, or a `third` too.
+
+    Args:
+        third: whether the third anchor is heard at first.
+        too_long, third_std: the error of its range and its stated deviation, in metres.
+
+    Example:
+        >>> target(third=True)  # doctest: +SKIP
+    """
     anchors, truth, std = {"a1": (0, 0), "a2": (8, 0), "a3": (6, 5)}, (4, 3), 0.6
     prior, (left, right, bottom, top) = GaussianPrior((4, -1), 10), (bounds := [-6, 14, -7, 8])
     key = (
