@@ -45,7 +45,7 @@ check-figures: $(READY)
 
 # Needs chromium on the PATH, or its path in CHROMIUM.
 test-browser: site
-	$(BIN)/pytest tests/browser
+	$(TESTS) tests/browser
 
 test-install: $(READY)
 	$(TESTS) tests/install
@@ -63,7 +63,7 @@ bench: $(READY)
 	$(BIN)/python tests/benchmarks/run.py $(SECTIONS)
 
 $(READY): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: set PYTHON")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("Python 3.11 to 3.14 is needed: set PYTHON")'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[lab,cluster,site,test]'
 	mkdir -p $(SETTINGS)

@@ -117,6 +117,8 @@ def test_a_page_on_a_phone(phone, name):
             before = picture.get_attribute("src")
             slider.press("Home" if int(slider.input_value()) else "End")
             expect(picture).not_to_have_attribute("src", before)
+            frames = (ROOT / "site/notebooks" / file for file in (before, picture.get_attribute("src")))
+            assert len({frame.read_bytes() for frame in frames}) == 2
             assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 300
     before = picture.get_attribute("src")
     view.get_by_role("button", name="Play").click()

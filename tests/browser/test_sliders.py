@@ -1,4 +1,7 @@
-"""Every notebook in JupyterLab, in a real browser. Screenshots go to screenshots/."""
+"""Notebooks in JupyterLab, in a real browser. Screenshots go to screenshots/.
+
+Every other notebook's sliders are drawn for the site, and test_site.py moves them there.
+"""
 
 import os
 import secrets
@@ -11,16 +14,10 @@ import pytest
 from playwright.sync_api import expect
 
 from builders import ROOT
-from vmploc.workbook import execution, layout
+from vmploc.workbook import layout
 
-NOTEBOOKS = [
-    pytest.param(
-        path,
-        id=path.stem,
-        marks=[pytest.mark.needs_data] * ("needs_data" in execution.read(path).metadata.get("vmploc", {})),
-    )
-    for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
-]
+#: Between them they have sliders, both kinds of live figure, the upload form and exercises.
+NOTEBOOKS = [ROOT / "notebooks" / f"{name}.ipynb" for name in ("02-bimodal-examples", "09-your-own-data")]
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +74,7 @@ def test_a_link_to_the_manual_opens_it(lab, page):
     expect(page.get_by_text("Each symbol has one meaning").filter(visible=True)).to_be_visible()
 
 
-@pytest.mark.parametrize("notebook", NOTEBOOKS)
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
 def test_every_slider_changes_its_picture(lab, page, notebook):
     page.goto(f"{lab[0]}/lab/tree/notebooks/{notebook.name}?reset&token={lab[1]}")
     kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"

@@ -49,7 +49,7 @@ def test_an_installed_copy_works_without_writing_to_itself(environment, package,
             environment / "bin/vmploc",
             *words,
             cwd=work,
-            env=clean | {"XDG_CACHE_HOME": str(tmp_path / "a cache")},
+            env=clean | {"XDG_CACHE_HOME": str(environment.parent / "a cache")},
         )
 
     # Permissions do not bind root, so the test also looks for changes.
