@@ -56,10 +56,9 @@ _LASTING_UNITS = {"range": " m", "arrival": " m", "angle": "°", "elevation": "�
 
 def contradiction(found: Calibration) -> str:
     causes = [_CAUSES[name].format(getattr(found, name)) for name in found.implausible]
-    real = any(name != "angle_noise" for name in found.implausible)
-    return " ".join(
-        causes + ["If the radios really are so, use --save-calibration and then --calibration."] * real
-    )
+    if any(name != "angle_noise" for name in found.implausible):
+        causes.append("If the radios really are so, use --save-calibration and then --calibration.")
+    return " ".join(causes)
 
 
 def lasting_sentence(found: Calibration) -> Iterator[str]:
@@ -94,7 +93,7 @@ def _accuracy(solutions: Solutions, truth: Points) -> str:
         return "The truth names none of the located nodes."
     errors, flat = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.array(offsets)[:, :2], axis=1)
     horizontal = f" ({np.sqrt(np.mean(flat**2)):.3f} m in x and y)" if len(offsets[0]) == 3 else ""
-    fitted = ", after the best rigid fit" * any(solution.frame for solution in solutions.values())
+    fitted = ", after the best rigid fit" if any(solution.frame for solution in solutions.values()) else ""
     return (
         f"Against the truth{fitted}: RMSE {np.sqrt(np.mean(errors**2)):.3f} m{horizontal}, "
         f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
@@ -219,7 +218,8 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
         lines[-1] += noise_sentence([solution.calibration for solution in solved])
     lines += [*lasting_sentence(solved[0].calibration), *also_learned(solved[0].calibration)]
     lines += about_anchors(solved[0].frame, solved[0].refined, solved[0].network.anchors)
-    lines += ["Each request has a frame of its own."] * (sum(bool(each.frame) for each in solved) > 1)
+    if sum(bool(solution.frame) for solution in solved) > 1:
+        lines.append("Each request has a frame of its own.")
     lines += [*_advice(solved), *_moving(solved)]
     return "\n".join([*lines, _accuracy(solutions, truth)] if truth else lines)
 
@@ -236,7 +236,7 @@ def track_accuracy(track: Track, truth: Paths) -> str:
     if not (known := np.isfinite(errors)).any():
         return "The truth has none of the located nodes at these times: check its ids and its clock."
     errors, held = errors[known], np.mean(errors[known] <= track.radius95[known])
-    fitted = ", after the best rigid fit" * bool(track.frame)
+    fitted = ", after the best rigid fit" if track.frame else ""
     return (
         f"Against the truth{fitted}, in {len(errors)} rows: RMSE {np.sqrt(np.mean(errors**2)):.3f} m, "
         f"median {np.median(errors):.3f} m, worst {errors.max():.3f} m; "
@@ -249,7 +249,7 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
     whole, counts = counts is None, counts or Counter(zip(track.id, track.status))
     totals = {status: sum(n for (_, own), n in counts.items() if own == status) for status in STATUSES}
     nodes = len({node for node, _ in counts})
-    first = f"{'Online' if track.online else 'Smoothed'}, {nodes} node{'s' * (nodes != 1)}: "
+    first = f"{'Online' if track.online else 'Smoothed'}, {nodes} {'node' if nodes == 1 else 'nodes'}: "
     first += (", ".join(f"{count} {status}" for status, count in totals.items() if count) or "no rows") + "."
     if whole and np.isfinite(track.radius95).any():
         first += f" Median radius95 {np.nanmedian(track.radius95):.2f} m."
@@ -278,6 +278,6 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
     for status, advice in _TRACK_ADVICE.items():
         if totals[status] > 0.01 * counts.total():
             names = [f"{node!r} ({count}×)" for (node, own), count in counts.most_common() if own == status]
-            cause = contradiction(track.calibration) * (status == "inconsistent")
+            cause = contradiction(track.calibration) if status == "inconsistent" else ""
             lines.append(f"{status.title()}: {some(names)}. {cause or advice.format(remedy=remedy)}")
     return lines
