@@ -1,11 +1,10 @@
 """What a column's heading says: its unit, and the role that it is a name of."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
-
-from scipy import constants
 
 
 def _spelt(values: dict[str, float]) -> dict[str, float]:
@@ -19,10 +18,10 @@ LENGTHS = _spelt(
         "cm centimeter centimeters centimetre centimetres": 0.01,
         "dm": 0.1,
         "km": 1000.0,
-        "ft foot feet": constants.foot,
-        "in inch inches": constants.inch,
-        "yd yard yards": constants.yard,
-        "mi mile miles": constants.mile,
+        "ft foot feet": 0.3048,
+        "in inch inches": 0.0254,
+        "yd yard yards": 0.9144,
+        "mi mile miles": 1609.344,
     }
 )
 DURATIONS = _spelt(
@@ -37,7 +36,7 @@ DURATIONS = _spelt(
 CLOCK_UNITS = DURATIONS | _spelt(
     {"min mins minute minutes": 60.0, "h hr hrs hour hours": 3600.0, "d days": 86400.0}
 )
-ANGLES = _spelt({"deg degree degrees °": 1.0, "rad radian radians": 1 / constants.degree})
+ANGLES = _spelt({"deg degree degrees °": 1.0, "rad radian radians": math.degrees(1)})
 UNITS = {*LENGTHS, *(f"{name}2" for name in LENGTHS), *DURATIONS, *ANGLES, "dbm", "db", "utc"}
 UNITS |= {"nm", "nmi", "um", "μm", "pixels"}  # so that they are refused, and not taken for metres
 

@@ -4,15 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from scipy import constants
-
 from vmploc.core.errors import InputError, check_choice, check_number, check_type
-from vmploc.core.readings import LONGEST, SMALLEST_STD
 from vmploc.files.headings import CLOCK_UNITS, DURATIONS, LENGTHS
-from vmploc.ranging import PathLoss
 
 #: m/s. Sound is in air at 20 °C.
-_SPEEDS = {"light": constants.c, "radio": constants.c, "sound": 343.2}
+_SPEEDS = {"light": 299_792_458.0, "radio": 299_792_458.0, "sound": 343.2}
 
 
 def _option(example: str, meaning: str, kind: type = str, flag: str = "") -> Any:
@@ -72,6 +68,10 @@ class ReadOptions:
     relative: bool = _option("", "with too few anchors or none: find the shape", bool)
 
     def __post_init__(self) -> None:
+        # Only here, so that --help need not wait for NumPy.
+        from vmploc.core.readings import LONGEST, SMALLEST_STD
+        from vmploc.ranging import PathLoss
+
         for name in ("unit", "anchor_unit", "time_unit", "time_format", "sheet", "pattern", "encoding"):
             check_type(name, getattr(self, name), str | None, "text")
         for name, most in (("std", LONGEST), ("angle_std", 180)):
