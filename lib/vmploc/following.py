@@ -46,8 +46,8 @@ def track(
         'ok'
     """
     tracking = {name: options[name] for name in Tracker.__init__.__kwdefaults__ or () if name in options}
-    for name in options.keys() - tracking.keys() - OPTIONS.keys():
-        raise InputError(f"there is no option {name!r}: see help(vmploc.track)")
+    if unknown := options.keys() - tracking.keys() - OPTIONS.keys():
+        raise InputError(f"there is no option {min(unknown)!r}: see help(vmploc.track)")
     reading = ReadOptions(**{name: options[name] for name in OPTIONS.keys() & options.keys()})
     paths = checked_paths(options.get("anchor_paths"))
     if paths and isinstance(anchors, Mapping):
@@ -58,4 +58,4 @@ def track(
     check_start(log)
     tracking = log.site | tracking | {"anchor_paths": log.paths, "path_loss": reading.path_loss}
     rows = follow(log.anchors, timeline, online, progress, reading.relative, dimension, **tracking)
-    return replace(rows, notes=(*warnings_about(log), *log.account(), *rows.notes))
+    return replace(rows, notes=(*warnings_about(log), *rows.notes, *log.account()))

@@ -55,6 +55,7 @@ def locate(
     Every method works on the model of equation 2.3, p(X, D) = Π N(d_rt | ‖x_r − x_t‖, σ_rt²) · Π prior(x_r).
 
     Args:
+        network: the anchors and the readings.
         method: "joint" fits all nodes at once. With "dgn", "mbp", "vmp" and "bvmp" each node uses only
             its own ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are those
             that the ICC paper compares those with, and "nbp", "spbp", "dv" and "mds" the field's usual

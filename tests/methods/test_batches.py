@@ -143,10 +143,10 @@ def test_a_network_with_few_anchors_is_not_cut(monkeypatch):
 
 
 def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
-    shares = []
-    monkeypatch.setattr("vmploc.core.progress.stage", lambda _, done: shares.append(done))
+    bars = []
+    monkeypatch.setattr("vmploc.core.progress.bar", lambda _, total, items: bars.append(total) or items)
     assert len(locate_all(requests(batches.MANY), progress=True)) == batches.MANY
-    assert shares[-batches.MANY :] == [number / batches.MANY for number in range(batches.MANY)]
+    assert bars[-1] == batches.MANY
 
 
 @pytest.mark.parametrize("offsets", [(0, 0, 0, 0), (0.02,) * 4, (0.03, 0, -0.03, 0)])

@@ -239,8 +239,8 @@ GOOD = [(0, "T", "A", 5.0)]
 @pytest.mark.parametrize(
     ("readings", "options", "cause"),
     [
-        ([], {}, "no reading"),
-        ([(0, "A", "B", 20.0)], {}, "no reading"),
+        ([], {}, "no usable reading"),
+        ([(0, "A", "B", 20.0)], {}, "every node is an anchor"),
         (5, {}, "give a path"),
         (["ab"], {}, "cannot be read"),
         ([(0, "T", "A")], {}, "must be"),

@@ -24,4 +24,5 @@ def run(given: Namespace) -> None:
                 f"{label.format(value)}, {' against '.join(result.methods[::-1])}, % of simulated nodes:"
             )
             for name, share in statistics.compare(first, second).items():
-                terminal.say(f"  {name}{' (by over 2 m)' * name.startswith('much')}: {share:.2f}")
+                margin = " (by over 2 m)" if name.startswith("much") else ""
+                terminal.say(f"  {name}{margin}: {share:.2f}")

@@ -61,7 +61,7 @@ def sample_posterior(
 
     Example:
         >>> floor = scenarios.simple()
-        >>> sample_posterior(floor.network, floor.prior, sweeps=200).means["m1"].shape
+        >>> sample_posterior(floor.network, floor.prior, sweeps=200).means["m5"].shape
         (2,)
     """
     check_count("sweeps", sweeps, 1)

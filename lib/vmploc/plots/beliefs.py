@@ -241,7 +241,7 @@ def targets(
     Example:
         >>> floor = scenarios.simple()
         >>> solution = locate(floor.network, "vmp", floor.prior, history=True)
-        >>> figure = plots.targets(floor, [solution], ["m1"], [1, 5])
+        >>> figure = plots.targets(floor, [solution], ["m5"], [1, 5])
     """
     case, runs, names = scenario.requests[request], list(product(steps, solutions)), list(nodes)
     shown, columns = [(node, step, solution) for node in names for step, solution in runs], len(runs)
@@ -297,7 +297,9 @@ def contours(
             axes.contour(*shown, [-3], colors=colour, linewidths=0.7, linestyles="-")
             if len(belief.weights) > 1:
                 label = "a component's mean; larger if heavier"
-                axes.scatter(*belief.means.T[:2], 30 * belief.weights, colour, "s", label=label, zorder=4)
+                axes.scatter(
+                    *belief.means.T[:2], 30 * belief.weights, colour, marker="s", label=label, zorder=4
+                )
             draw_points(axes, {node: belief.mean}, "x", "estimate: the weighted mean", color=colour, zorder=5)
         axes.fill(
             [], [], facecolor=("#666666", 0.25), edgecolor="#666666", label="target, down to 1/20 of its peak"

@@ -112,7 +112,7 @@ def factor_graph(network: Network, places: Places) -> Figure:
 
     def factor(point: Any, ends: list[str], text: str) -> None:
         draw_lines(axes, ((point, at[node]) for node in ends), "", "black", zorder=1)
-        axes.scatter(*point, 70, "black", "s", label="factor")
+        axes.scatter(*point, 70, "black", marker="s", label="factor")
         axes.annotate(text, point, (7, 6), textcoords="offset points")
 
     for a, b, *_ in network.ranges:

@@ -284,7 +284,7 @@ def track(scenario: Scenario, mover: str, *movers: str) -> Figure:
         A matplotlib Figure.
 
     Example:
-        >>> figure = plots.track(scenarios.many_hops(nodes=20, rounds=2), "m1")
+        >>> figure = plots.track(scenarios.many_hops(nodes=20, rounds=2), "m5")
     """
     first = scenario.requests[0]
     paths = {node: flat(request.truth[node] for request in scenario.requests) for node in (mover, *movers)}

@@ -48,7 +48,7 @@ def _draw_node(axes: Any, own: Track, colour: str, label: str, true: tuple[Array
     axes.plot(*np.where(sure[:, None], own.position, np.nan).T[:2], color=colour, linewidth=0.9, label=label)
     for status, (marker, shade) in _DOUBTS.items():
         if (doubted := own.position[own.status == status]).size:
-            axes.scatter(*doubted.T[:2], 5, shade, marker, linewidths=0, label=status)
+            axes.scatter(*doubted.T[:2], 5, shade, marker=marker, linewidths=0, label=status)
     if true is not None:
         line = {"color": "black", "linewidth": 0.6, "linestyle": "--", "zorder": 3}
         axes.plot(*along(true, own.time).T[:2], label="true path", **line)
@@ -102,7 +102,7 @@ def _frame(track: Track, shown: slice, truth: Paths, floor: FloorPlan | None, or
         )
     for status, (marker, shade) in _DOUBTS.items():
         if (track.status == status).any():
-            axes.scatter([], [], 5, shade, marker, linewidths=0, label=status)
+            axes.scatter([], [], 5, shade, marker=marker, linewidths=0, label=status)
     _draw_paths(axes, recent, truth, colours)
     for node, fix in recent.latest().items():
         if fix.status != "unlocated":

@@ -29,7 +29,7 @@ def mds_map(network: Network, prior: Priors = None) -> dict[str, Array]:
         Each mobile's position, by id.
 
     Example:
-        >>> baselines.mds_map(scenarios.simple().network)["m1"].shape
+        >>> baselines.mds_map(scenarios.simple().network)["m5"].shape
         (2,)
     """
     mobiles, nodes, links = len(network.mobiles), len(network.nodes), network.columns
