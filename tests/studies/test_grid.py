@@ -58,13 +58,16 @@ def test_another_studys_folder_and_a_strangers_are_refused(tmp_path):
         study(**SMALL, out=tmp_path)
 
 
-def test_a_folder_of_format_version_1_opens_and_resumes(tmp_path, vmploc):
-    stored = Study.load(SAMPLE)
-    assert stored.errors("vmp").shape == (6, 10)
+def test_a_folder_of_format_version_1_opens_and_is_not_finished_by_a_solver_that_has_changed(
+    tmp_path, vmploc
+):
+    assert Study.load(SAMPLE).errors("vmp").shape == (6, 10)
     shutil.copytree(SAMPLE, tmp_path / "copy")
     (tmp_path / "copy/chunk-000-0000005.npz").unlink()
-    code, out, _ = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
-    assert code == 0 and f"simulated,15.0,1.0,0.0,vmp,{stored.rmse('vmp'):.2f}"[:-1] in out
+    before = {path: path.read_bytes() for path in (tmp_path / "copy").iterdir()}
+    code, _, err = vmploc("study", "--out", "copy", "--radio-range", 15, "--variance", 1, "--trials", 6)
+    assert code == 2 and "trial 0 now differs" in err
+    assert {path: path.read_bytes() for path in (tmp_path / "copy").iterdir()} == before
 
 
 def test_a_folder_is_resumed_by_another_version_only_if_its_trials_come_out_the_same(tmp_path, monkeypatch):
