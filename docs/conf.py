@@ -14,7 +14,14 @@ sys.path.append(str(Path(__file__).parent))  # for the extension `pages`
 
 project = html_title = "vmploc"
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "figures/*.md", "data/README.md"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs/*.md",
+    "notebooks/*.ipynb",
+    "figures/*.md",
+    "data/README.md",
+]
 extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "pages"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -35,7 +42,7 @@ _MODULES = (
 def _contents(readme: str) -> str:
     """In the README's own order. Added here, since GitHub would show the markup."""
     manual = "\n".join(re.findall(r"^\| \[[^]]+\]\((docs/[\w-]+)\.md\)", readme, re.MULTILINE))
-    parts = {"Workbook": "notebooks/*", "Manual": manual, "Results": "figures/*\ndata/README"}
+    parts = {"Workbook": "notebooks/*", "Manual": f"{manual}\nCHANGELOG", "Results": "figures/*\ndata/README"}
     return "".join(
         f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{pages}\n```\n"
         for caption, pages in parts.items()
