@@ -1,5 +1,6 @@
 """The pages of `make site`, opened as files: no kernel, and no network. Screenshots go to screenshots/."""
 
+import json
 import re
 
 import pytest
@@ -112,13 +113,14 @@ def test_a_page_on_a_phone(phone, name):
     views = phone.locator("[data-frames]").all()
     assert len(views) == stored.count("Controls for")
     for view in views:
-        picture = view.locator("img")
+        picture, frames = view.locator("img"), json.loads(view.get_attribute("data-frames"))
+        folder = ROOT / "site/notebooks" / frames["folder"]
+        for control in frames["controls"]:
+            assert len({(folder / file).read_bytes() for file in control["files"]}) > 1
         for slider in view.get_by_role("slider").all():
             before = picture.get_attribute("src")
             slider.press("Home" if int(slider.input_value()) else "End")
             expect(picture).not_to_have_attribute("src", before)
-            frames = (ROOT / "site/notebooks" / file for file in (before, picture.get_attribute("src")))
-            assert len({frame.read_bytes() for frame in frames}) == 2
             assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 300
     before = picture.get_attribute("src")
     view.get_by_role("button", name="Play").click()

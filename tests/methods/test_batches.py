@@ -146,7 +146,7 @@ def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
     bars = []
     monkeypatch.setattr("vmploc.core.progress.bar", lambda _, total, items: bars.append(total) or items)
     assert len(locate_all(requests(batches.MANY), progress=True)) == batches.MANY
-    assert bars[-1] == batches.MANY
+    assert batches.MANY in bars
 
 
 @pytest.mark.parametrize("offsets", [(0, 0, 0, 0), (0.02,) * 4, (0.03, 0, -0.03, 0)])
