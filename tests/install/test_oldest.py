@@ -10,7 +10,8 @@ from builders import ROOT
 TESTS = "tests/files", "tests/test_frames.py", "tests/core/test_network.py", "tests/core/test_cache.py"
 
 
-def test_the_oldest_versions_that_are_allowed_work_together(tmp_path):
+def test_the_oldest_versions_that_are_allowed_work_together(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # it is written for what is imported
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     wanted = project["dependencies"] + extras["lab"] + extras["cluster"]
@@ -23,7 +24,7 @@ def test_the_oldest_versions_that_are_allowed_work_together(tmp_path):
         return done.stdout
 
     oldest = [line.replace(">=", "==") for line in wanted]
-    python("-m", "pip", "install", "--only-binary", ":all:", *oldest, "pytest", "hypothesis")
+    python("-m", "pip", "install", "--no-compile", "--only-binary", ":all:", *oldest, "pytest", "hypothesis")
     python("-m", "pip", "install", "--no-deps", ROOT)
     python("-c", "import distributed, jupyterlab, pooch")
     python("-m", "pytest", "-p", "no:cacheprovider", *TESTS)
