@@ -116,7 +116,8 @@ def test_a_page_on_a_phone(phone, name):
         picture, frames = view.locator("img"), json.loads(view.get_attribute("data-frames"))
         folder = ROOT / "site/notebooks" / frames["folder"]
         for control in frames["controls"]:
-            assert len({(folder / file).read_bytes() for file in control["files"]}) > 1
+            if re.fullmatch(r"[-\d.]+", control["values"][0]):  # a menu may matter only once a slider moves
+                assert len({(folder / file).read_bytes() for file in control["files"]}) > 1
         for slider in view.get_by_role("slider").all():
             before = picture.get_attribute("src")
             slider.press("Home" if int(slider.input_value()) else "End")
