@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from vmploc.core.errors import InputError
 from vmploc.core.trajectory import Track
 from vmploc.files.doubts import warnings_about
 from vmploc.files.opening import open_log
@@ -46,9 +45,8 @@ def track(
         'ok'
     """
     tracking = {name: options[name] for name in Tracker.__init__.__kwdefaults__ or () if name in options}
-    if unknown := options.keys() - tracking.keys() - OPTIONS.keys():
-        raise InputError(f"there is no option {min(unknown)!r}: see help(vmploc.track)")
-    reading = ReadOptions(**{name: options[name] for name in OPTIONS.keys() & options.keys()})
+    of_files = {name: value for name, value in options.items() if name in OPTIONS or name not in tracking}
+    reading = ReadOptions.given_to("track", of_files)
     paths = checked_paths(options.get("anchor_paths"))
     if paths and isinstance(anchors, Mapping):
         anchors = {**anchors, **{name: points[0] for name, (_, points) in paths.items()}}

@@ -49,12 +49,12 @@ def _map(solutions: Solutions, floor: FloorPlan | None, truth: Points | None) ->
     return plots.located(list(solutions.values()), floor, places)
 
 
-def _at_spots(given: Namespace, survey: Survey) -> Calibration:
+def _at_spots(given: Namespace, survey: Survey, reading: ReadOptions) -> Calibration:
     if given.calibration or not given.calibrate or given.relative:
         raise InputError(
             "--spots finds a calibration: leave out --calibration, --no-calibration and --relative"
         )
-    spots, places = read_truth(given.spots, ReadOptions(**read_options(given)), survey.frame), []
+    spots, places = read_truth(given.spots, reading, survey.frame), []
     for request, network in survey.networks.items():
         own = spots.of_request(request, network.mobiles)
         places.append({node: _in_space(at, given.height)[: network.dimension] for node, at in own.items()})
@@ -74,14 +74,15 @@ def run(given: Namespace) -> None:
             "each request has a frame of its own: for --save-anchors add --static, or use `vmploc track`"
         )
     floor = floor_plan(given, survey.frame, survey.networks.values())
-    truth = given.truth and read_truth(given.truth, ReadOptions(**read_options(given)), survey.frame)
+    reading = ReadOptions(**read_options(given))
+    truth = given.truth and read_truth(given.truth, reading, survey.frame)
     terminal.warn(*survey.warnings)
 
     options = {
         name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
     }
     radios = (node for network in survey.networks.values() for node in network.nodes)
-    surveyed = _at_spots(given, survey) if given.spots else None
+    surveyed = _at_spots(given, survey, reading) if given.spots else None
     kept = surveyed or calibrate(given, radios)
     solutions = survey.locate(prior=floor, progress=True, calibrate=kept, **options)
 

@@ -39,9 +39,7 @@ from vmploc.tracking.tracker import Tracker, follow
 def _options(given: Namespace, log: Log) -> dict[str, Any]:
     """For `Tracker`."""
     flags = {name: getattr(given, name) for name in ("height", "noise", "motion_noise", "every")}
-    return (
-        flags | log.site | {"anchor_paths": log.paths, "calibrate": calibrate(given, [*log["a"], *log["b"]])}
-    )
+    return flags | log.site | {"anchor_paths": log.paths, "calibrate": calibrate(given, log.ids)}
 
 
 def _live(given: Namespace, options: ReadOptions) -> None:

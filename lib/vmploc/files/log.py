@@ -65,6 +65,10 @@ class Log:
         return self.rows[column].to_numpy()
 
     @property
+    def ids(self) -> set[str]:
+        return {name for _, end in self.rows.filter(["a", "b", "c"]).items() for name in end.unique()}
+
+    @property
     def heard(self) -> Array:
         return ~np.isnan(self["value"])
 

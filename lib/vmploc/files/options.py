@@ -67,6 +67,13 @@ class ReadOptions:
     planar: bool = _option("", "ignore the anchors' heights", bool, flag="2d")
     relative: bool = _option("", "with too few anchors or none: find the shape", bool)
 
+    @classmethod
+    def given_to(cls, function: str, options: Mapping[str, Any]) -> "ReadOptions":
+        """From the keywords that are left over in a call of that function."""
+        if unknown := options.keys() - OPTIONS.keys():
+            raise InputError(f"there is no option {min(unknown)!r}: see help(vmploc.{function})")
+        return cls(**options)
+
     def __post_init__(self) -> None:
         # Only here, so that --help need not wait for NumPy.
         from vmploc.core.readings import LONGEST, SMALLEST_STD

@@ -204,13 +204,12 @@ def _check_names(table: Table, log: Log) -> None:
 
 def _rename(log: Log) -> None:
     """A file that never spells an anchor as the anchors' file does may write 0x7a01 for 7A01."""
-    ends, meant = log.rows.columns.intersection(["a", "b", "c"]), log.options.rename
-    ids = {name for end in ends for name in log.rows[end].unique()}
-    if not meant and ids.isdisjoint(log.anchors):
+    meant = log.options.rename
+    if not meant and (ids := log.ids).isdisjoint(log.anchors):
         anchors = by_plain_id(log.anchors)
         meant = {name: anchors[plain_id(name)] for name in sorted(ids) if plain_id(name) in anchors}
     if meant:
-        log.rows = log.rows.replace(dict.fromkeys(ends, meant))
+        log.rows = log.rows.replace(dict.fromkeys(log.rows.columns.intersection(["a", "b", "c"]), meant))
         log.notes.append(f"Ids are renamed: {some(f'{old!r} to {new!r}' for old, new in meant.items())}.")
 
 

@@ -12,7 +12,7 @@ from vmploc.core.solution import REASONS, ByNode, Solution
 from vmploc.files.doubts import warnings_about
 from vmploc.files.networks import build_requests
 from vmploc.files.opening import open_log
-from vmploc.files.options import OPTIONS, ReadOptions
+from vmploc.files.options import ReadOptions
 from vmploc.files.points import Frame
 from vmploc.files.units import check_unit_changes
 from vmploc.locating import locate_all
@@ -89,13 +89,11 @@ def read_survey(
         >>> len(survey.network.mobiles)
         6
     """
-    if unknown := options.keys() - OPTIONS.keys():
-        raise InputError(f"there is no option {min(unknown)!r}: see help(vmploc.read_survey)")
     if window is not None:
         check_number("--window, in seconds,", window, 1e-9, 1e12)
         if static:
             raise InputError("--static and --window contradict each other: give one")
-    log = open_log(ranges, anchors, ReadOptions(**options))
+    log = open_log(ranges, anchors, ReadOptions.given_to("read_survey", options))
     check_unit_changes(log)
     networks, moving = build_requests(log, static, window, dimension)
     if len(networks) > 1 and np.median([len(network.columns.ends) for network in networks.values()]) <= 1:
