@@ -45,12 +45,8 @@ def test_an_installed_copy_works_without_writing_to_itself(environment, package,
 
     def vmploc(*words):
         clean = {name: value for name, value in os.environ.items() if not name.startswith("VMPLOC")}
-        return run(
-            environment / "bin/vmploc",
-            *words,
-            cwd=work,
-            env=clean | {"XDG_CACHE_HOME": str(environment.parent / "a cache")},
-        )
+        caches = dict.fromkeys(("XDG_CACHE_HOME", "PYTHONPYCACHEPREFIX"), str(environment.parent / "a cache"))
+        return run(environment / "bin/vmploc", *words, cwd=work, env=clean | caches | {"NUMBA_OPT": "0"})
 
     # Permissions do not bind root, so the test also looks for changes.
     run("chmod", "-R", "a-w", installed)

@@ -12,6 +12,7 @@ TESTS = "tests/files", "tests/test_frames.py", "tests/core/test_network.py", "te
 
 def test_the_oldest_versions_that_are_allowed_work_together(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # it is written for what is imported
+    monkeypatch.setenv("NUMBA_OPT", "0")  # the inputs are small, and optimising is most of the wait
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
     wanted = project["dependencies"] + extras["lab"] + extras["cluster"]
