@@ -7,7 +7,7 @@ import venv
 from builders import ROOT
 
 #: With the commands below, these reach every dependency and compile little.
-TESTS = "tests/files", "tests/test_frames.py", "tests/core/test_network.py", "tests/core/test_cache.py"
+TESTS = "tests/files", "tests/test_frames.py", "tests/core/test_network.py"
 
 
 def test_the_oldest_versions_that_are_allowed_work_together(tmp_path, monkeypatch):
@@ -28,7 +28,10 @@ def test_the_oldest_versions_that_are_allowed_work_together(tmp_path, monkeypatc
     python("-m", "pip", "install", "--no-compile", "--only-binary", ":all:", *oldest, "pytest", "hypothesis")
     python("-m", "pip", "install", "--no-deps", ROOT)
     python("-c", "import distributed, jupyterlab, pooch")
-    python("-m", "pytest", "-p", "no:cacheprovider", *TESTS)
+    python("-m", "pytest", "-p", "no:cacheprovider", "tests/core/test_cache.py")
+    with monkeypatch.context() as reading:  # these are of pandas and the rest; notebook 9 is of numba
+        reading.setenv("NUMBA_DISABLE_JIT", "1")
+        python("-m", "pytest", "-p", "no:cacheprovider", *TESTS)
     command = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv", "--std", "0.1"
     assert python(*command, "--plot", tmp_path / "map.pdf").count(",ok,") == 6
     assert python(*command, "--method", "sdp").count("\n") == 7
