@@ -2,6 +2,7 @@
 
 A coarse radio that stands still also repeats itself. So a run of equal values counts as stuck only if the
 link's own past makes it improbable, and another link of the same mobile has clearly changed meanwhile.
+A link that has never changed is judged by the others' past, if they change at least every second time.
 """
 
 from collections import Counter
@@ -37,9 +38,11 @@ def _mark(links: Array, events: Array, link: Array, mobiles: Array, values: Arra
         own.run += step == 0
         if step == 0 and own.run == 1:  # only from now on: the others' last change may be of the same round
             own.events = events[a] + events[b]
-        usual = (own.repeats + 1) / (own.repeats + own.changes + 2)  # Laplace's rule of succession
-        improbable = own.changes >= _LEAST_CHANGES and usual**own.run < _IMPROBABLE
-        dead = improbable and events[a] + events[b] > own.events
+        others = events[a] + events[b] - own.events
+        # Laplace's rule of succession
+        usual = (own.repeats + 1) / (own.repeats + (own.changes or others) + 2)
+        is_judged = own.changes >= _LEAST_CHANGES or (own.changes == 0 and others > own.run / 2)
+        dead = is_judged and others > 0 and usual**own.run < _IMPROBABLE
         stuck[i] = dead and step == 0
         if step > 0:
             events[a] += a > 0 and step > _CLEAR * own.step
@@ -64,12 +67,15 @@ class StuckRanges:
     def __init__(self) -> None:
         self._numbers, self._nodes = dict[tuple[str, str], int](), dict[str, int]()
         self._links, self._events, self._lost = np.zeros(0, _LINK), np.zeros(1), Counter[tuple[str, str]]()
+        #: Of the last piece: the reading at which a link was first found stuck, and its ends.
+        self.onsets: list[tuple[int, tuple[str, str]]] = []
 
     def find(self, ids: Sequence[str], mobile: Array, ends: Array, values: Array, whole: bool) -> Array:
         """(readings,) which are stuck. They are in the order of time, and NaN where there is no range.
 
         Of a `whole` log, a run is marked from its start; else from when it has become improbable.
         """
+        self.onsets = []
         stuck, heard = np.zeros(len(values), bool), (~np.isnan(values)).nonzero()[0]
         if not len(heard):
             return stuck
@@ -84,6 +90,9 @@ class StuckRanges:
             self._links = np.append(self._links, np.array([(np.nan, np.inf, 0, 0, 0, 0)] * more, _LINK))
         self._events = np.append(self._events, np.zeros(len(self._nodes) + 1 - len(self._events)))
         stuck[heard] = _mark(self._links, self._events, link[pair], node[ends], values, whole)
+        lost, firsts = np.unique(pair[stuck[heard]], return_index=True)
+        places = np.flatnonzero(stuck)[firsts].tolist()
+        self.onsets = sorted((at, names[i]) for at, i in zip(places, lost) if names[i] not in self._lost)
         self._lost.update(names[i] for i in pair[stuck[heard]].tolist())
         return stuck
 
