@@ -36,6 +36,8 @@ def _mistyped_anchor(search: LocalSearch) -> int | None:
     anchors = np.flatnonzero(~model.free).tolist()
     if not (starts.foldable and model.tail.share and starts.axes < len(anchors) <= MOST_DOUBTED):
         return None
+    if model.readings.logarithmic.all():  # an anchor's gain, which is not yet learned, would pass for a typo
+        return None
     if not search.is_overstretched and search.strain < TYPO:
         return None
     others = []
