@@ -11,7 +11,7 @@ from vmploc.core.errors import InputError, check_choice, check_count, check_numb
 from vmploc.core.jit import cores
 from vmploc.core.network import Network
 from vmploc.core.priors import GaussianPrior, Priors
-from vmploc.core.problem import Heights, Options, prepare
+from vmploc.core.problem import Heights, Options, heights_and_band, prepare
 from vmploc.core.progress import counted, shown
 from vmploc.core.protocol import MOST_COMPONENTS, Protocol
 from vmploc.core.readings import LONGEST
@@ -21,6 +21,7 @@ from vmploc.diagnostics.censoring import unsteady_nodes
 from vmploc.diagnostics.report import report
 from vmploc.methods import code_of, is_interpreted, name_of, row_of, unwrapped, usual_rounds
 from vmploc.methods.dispatch import accepts, check_method, needs, solve
+from vmploc.sites import flatness, requests
 
 _PERFECT = Protocol()
 #: If more radios than this seem faulty, it is more likely the model that is.
@@ -67,7 +68,8 @@ def locate(
         noise: for joint, dgn and mbp, "robust" (heavy tails, mostly too long) or "gaussian".
         radio_range: for joint and mbp, R of equation 5.1, so that a missing link is evidence too.
         height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
-            For joint, the dict may leave mobiles out.
+            For joint, the dict may leave mobiles out; or give a band (lowest, highest), with None for an
+            open end.
         protocol: the schedule, message loss and stopping rule.
         history: keep every iteration's beliefs.
         effort: for vmp and bvmp, the most starts that one node update polishes (twice as many in
@@ -79,7 +81,8 @@ def locate(
         censor: leave out the radios that are unsteady or distrusted; `Solution.censored` names them.
         relative: for joint, find the shape of a network with too few anchors or none. `Solution.frame`
             says how it is laid, and radius95 holds after the best rigid fit.
-        calibrate: let joint learn offsets and a scale. A Calibration corrects the readings first, for any
+        calibrate: let joint learn offsets and a scale, and weigh what else may be wrong with the site.
+            A Calibration corrects the readings first, for any
             method, and lends its noise to those that have no deviation.
         processes: run each radio in an operating-system process of its own, over ZeroMQ on this machine.
             A number is the seconds for which a radio waits for a neighbour that has gone quiet; True is 10.
@@ -183,7 +186,7 @@ def calibrate_at(
 
     check_type("networks", networks, Iterable, "a list of Networks")
     check_type("places", places, Iterable, "a list with a dict for each network")
-    networks, places, requests = list(networks), list(places), []
+    networks, places, pairs = list(networks), list(places), []
     if len(networks) != len(places):
         raise InputError(
             f"there are {len(networks)} networks and places for {len(places)}: give one dict each"
@@ -194,8 +197,8 @@ def calibrate_at(
         if "echoes" in needs(network):
             raise InputError("echoes cannot be calibrated: leave them out")
         priors = {node: GaussianPrior(point, std) for node, point in known.items()}
-        requests.append((network, prepare(network, priors or None)))
-    if not any(places) or not (whole := stack(requests, None)).model.free.any():
+        pairs.append((network, prepare(network, priors or None)))
+    if not any(places) or not (whole := stack(pairs, None)).model.free.any():
         raise InputError("no mobile with a reading has a surveyed place: check the ids and the requests")
     return fit_whole(whole, _checked("joint", None, 1, **_DEFAULTS)).calibration
 
@@ -211,6 +214,22 @@ def _solutions(networks: list[Network], checked: Options, threads: int) -> Itera
             yield report(network, checked, outcome, lazy=len(networks) == 1 and not large)
 
 
+def _weighed(networks: list[Network], checked: Options, threads: int) -> Iterable[Solution]:
+    """With the other explanations of the site weighed, if the method learns a calibration."""
+    if checked.method != "joint" or checked.code or not checked.calibrate:
+        return _solutions(networks, checked, threads)
+    if checked.relative:
+        found = [*_solutions(networks, checked, threads)]
+        if flatness.needs_space(found, lambda lifted: [*_solutions(lifted, checked, threads)]):
+            return [requests.refuted(solution, flatness.FINDING) for solution in found]
+        return found
+    if (verdict := requests.verdict_on(networks, checked)) is None:
+        return _solutions(networks, checked, threads)
+    mended = [requests.mended(network, verdict) for network in networks] if verdict.faults else networks
+    found = [*_solutions(mended, checked._replace(rises=verdict.rises), threads)]
+    return requests.doubted(found, networks, verdict)
+
+
 def _calibrated(
     networks: list[Network], checked: Options, kept: Calibration, threads: int
 ) -> Iterator[Solution]:
@@ -220,7 +239,7 @@ def _calibrated(
     )
     corrected = [*map(Network.with_columns, networks, tables)]
     learned, whole = None, kept
-    for network, solution in zip(networks, _solutions(corrected, checked, threads)):
+    for network, solution in zip(networks, _weighed(corrected, checked, threads)):
         if solution.calibration is not learned:  # a joint fit has one for all its requests
             learned, whole = solution.calibration, kept.then(solution.calibration)
         yield replace(solution, network=network, calibration=whole)
@@ -230,7 +249,7 @@ def _solved(
     networks: list[Network], checked: Options, kept: Calibration | None, threads: int, progress: bool
 ) -> list[Solution]:
     solutions: Iterable[Solution] = (
-        _calibrated(networks, checked, kept, threads) if kept else _solutions(networks, checked, threads)
+        _calibrated(networks, checked, kept, threads) if kept else _weighed(networks, checked, threads)
     )
     token = shown.set(progress)
     try:
@@ -288,7 +307,7 @@ def _checked(
     iterations = min(iterations, 2**40)
     # Copies, since the caller may change its own before a solution's status is read.
     prior = dict(prior) if isinstance(prior, Mapping) else prior
-    height = dict(height) if isinstance(height, Mapping) else height
+    height, band = heights_and_band(dict(height) if isinstance(height, Mapping) else height)
     messages = protocol or _PERFECT, bool(history), effort, int(components), search == "random"
     return Options(
         name_of(method),
@@ -302,6 +321,7 @@ def _checked(
         bool(calibrate),
         code,
         processes,
+        band=band,
     )
 
 

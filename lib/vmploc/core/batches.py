@@ -1,6 +1,6 @@
 """Many small requests as one network, so that each costs no Python of its own until its Solution is made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -28,7 +28,7 @@ class Merged(Network):
 
 def can_merge(networks: list[Network], options: Options) -> bool:
     """They must be plain ranges from one site, and no option may name a node."""
-    by_node = isinstance(options.prior, Mapping) or isinstance(options.height, Mapping)
+    by_node = isinstance(options.prior, Mapping) or isinstance(options.height, Mapping) or options.rises
     if (
         len(networks) < MANY
         or by_node
@@ -37,12 +37,16 @@ def can_merge(networks: list[Network], options: Options) -> bool:
         or options.protocol.declined
     ):
         return False
+    return bool(common_anchors(networks)) and not any(each.others or each.anchor_stds for each in networks)
+
+
+def common_anchors(networks: Sequence[Network]) -> dict[str, Any]:
+    """Those of all the networks; none unless each has some, and they agree."""
     site: dict[str, Any] = {}
     for anchors in {id(each.anchors): each.anchors for each in networks}.values():  # a file's are shared
         if not anchors or any(site.setdefault(name, point) != point for name, point in anchors.items()):
-            return False
-    size = networks[0].dimension
-    return all(each.dimension == size and not (each.others or each.anchor_stds) for each in networks)
+            return {}
+    return site if len({*map(len, site.values())}) == 1 else {}
 
 
 @uncollected()

@@ -182,12 +182,13 @@ class Network:
         """The same nodes."""
         return _network(dict(self.anchors), readings, self.mobiles, *self._settings)
 
-    def with_columns(self, columns: Readings) -> "Network":
-        """The same links, with other values or deviations for the solvers."""
+    def with_columns(self, columns: Readings, **site: Mapping[str, Any]) -> "Network":
+        """The same links, with other values or deviations for the solvers; and perhaps other anchors."""
         network = object.__new__(Network)
         vars(network).update(
             {k: v for k, v in vars(self).items() if k not in ("ranges", "links")}, columns=columns
         )
+        vars(network).update({name: MappingProxyType(told) for name, told in site.items()})
         return network
 
     def without(self, *nodes: str) -> "Network":

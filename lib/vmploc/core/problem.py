@@ -17,7 +17,10 @@ from vmploc.core.priors import FloorPlan, GaussianPrior, Prior, Priors
 from vmploc.core.protocol import Protocol
 from vmploc.core.readings import ASSUMED_STD, LONGEST, Kinds, Readings
 
-Heights = float | Mapping[str, float] | None
+#: One z, or one for each id; or a band (lowest, highest), of which either end may be None.
+Heights = float | Mapping[str, float] | tuple[float | None, float | None] | None
+#: The band of heights where none is given.
+ANY_HEIGHT = -math.inf, math.inf
 
 
 class Graph(NamedTuple):
@@ -81,6 +84,10 @@ class Options(NamedTuple):
     code: Any = None
     #: Whether each radio has a process; a number is the seconds of their time-out.
     processes: bool | float = False
+    #: By anchor: metres that it is higher above the mobiles than was given. Their heights must be known.
+    rises: Mapping[str, float] = {}
+    #: The lowest z of the mobiles, and the highest. `height` then has none.
+    band: tuple[float, float] = ANY_HEIGHT
 
 
 Requests = Iterable[tuple[Network, Problem]]
@@ -143,10 +150,24 @@ def assigned_priors(network: Network, prior: Priors) -> list[tuple[slice, Prior]
     return [(slice(network.index[node], network.index[node] + 1), value) for node, value in prior.items()]
 
 
+def heights_and_band(height: Heights) -> tuple[Heights, tuple[float, float]]:
+    """The argument `height`, as the heights that are known and the band of the others."""
+    if not isinstance(height, tuple | list):
+        return height, ANY_HEIGHT
+    ends = [open_end if end is None else end for end, open_end in zip(height, ANY_HEIGHT)]
+    if len(height) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
+        raise InputError(f"a band of heights must be (lowest, highest) in metres, not {height!r:.60}")
+    return (ends[0], ANY_HEIGHT) if ends[0] == ends[1] else (None, (float(ends[0]), float(ends[1])))
+
+
+def check_has_heights(dimension: int) -> None:
+    if dimension != 3:
+        raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
+
+
 def _mobile_heights(network: Network, height: Heights) -> Array:
     """NaN where it is not known."""
-    if network.dimension != 3:
-        raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
+    check_has_heights(network.dimension)
     given: Mapping = height if isinstance(height, Mapping) else dict.fromkeys(network.mobiles, height)
     for node in network.mobiles:
         if node in given and not (isinstance(given[node], Real) and abs(given[node]) <= LONGEST):

@@ -16,12 +16,15 @@ from vmploc.core.text import visible
 from vmploc.core.traffic import Traffic, centralising, with_bytes
 
 STATUSES = np.array(["ok", "ambiguous", "inconsistent", "unlocated"], dtype=object)
+#: A node is ambiguous when at least this share of its belief lies outside the best mode.
+ELSEWHERE = 0.1
 #: Why a node is not "ok", and the status that this gives it. docs/results.md explains each.
 REASONS = {
     "": "ok",
     "two places": "ambiguous",
     "ring": "ambiguous",
     "far": "ambiguous",
+    "vague": "ambiguous",
     "own links": "inconsistent",
     "anchors": "inconsistent",
     "region": "inconsistent",
@@ -29,8 +32,14 @@ REASONS = {
     "too sure": "inconsistent",
     "drift": "inconsistent",
     "calibration": "inconsistent",
+    "site": "inconsistent",
     "no path": "unlocated",
 }
+
+
+def site_width(points: Array) -> float:
+    """No wider radius is "ok". Fewer than three points outline no site."""
+    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) > 2 else np.inf
 
 
 class Belief(NamedTuple):
@@ -124,6 +133,8 @@ class Solution:
     positions: ByNode
     #: The circle (a sphere in 3D) about the position that holds 95 % of the belief.
     radius95: ByNode
+    #: The same on the plan, for x and y alone.
+    radius95_xy: ByNode
     #: "ok", "ambiguous", "inconsistent" or "unlocated".
     status: ByNode
     #: An `Alternative`, or None.
@@ -152,6 +163,8 @@ class Solution:
     refined: Mapping[str, Surveyed] = field(default_factory=dict)
     #: With `relative=True`, the frame of the positions in words; empty if the anchors fix it.
     frame: str = ""
+    #: What seems to be wrong with the site, in words. An anchor that was mended is in `refined`.
+    findings: tuple[str, ...] = ()
     _aired: Array | None = None
 
     #: A link this many deviations off is distrusted.
@@ -159,16 +172,25 @@ class Solution:
 
     @classmethod
     def _awaiting(cls, rest: Callable[[], dict[str, Any]], **known: Any) -> "Solution":
-        """The `rest` of the fields are worked out when one of them is first read."""
+        """The `rest` of the fields are worked out when one is first read. That may leave another `_rest`."""
         solution = object.__new__(cls)
         vars(solution).update(known, _rest=rest)
         return solution
 
-    def _completed(self) -> "Solution":
-        if rest := vars(self).get("_rest"):
-            vars(self).update(rest())
-            vars(self).pop("_rest", None)
+    def _completed(self, wanted: str = "") -> "Solution":
+        """With every field, or at least the `wanted` one."""
+        while wanted not in vars(self) and (rest := vars(self).get("_rest")):
+            found = rest()
+            vars(self).update(found)
+            if "_rest" not in found:
+                vars(self).pop("_rest", None)
         return self
+
+    def _with(self, **changes: Any) -> "Solution":
+        """`dataclasses.replace`, without a frozen class's slow constructor."""
+        solution = object.__new__(Solution)
+        vars(solution).update(vars(self._completed()), **changes)
+        return solution
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self._completed())
@@ -176,7 +198,7 @@ class Solution:
     if not TYPE_CHECKING:  # or every misspelt name would pass
 
         def __getattr__(self, name: str) -> Any:
-            return object.__getattribute__(self._completed(), name)
+            return object.__getattribute__(self._completed(name), name)
 
     @cached_property
     def traffic(self) -> dict[str, Traffic]:
@@ -223,7 +245,10 @@ class Solution:
             row = {"id": node, **dict(zip(axes, self.positions[node].tolist() if found else [None] * 3))}
             row |= {"radius95": self.radius95[node] if found else None, "status": status}
             row |= {f"alt_{axis}": other and float(other.position[i]) for i, axis in enumerate(axes)}
-            yield row | {"alt_weight": other and other.weight}
+            row["alt_weight"] = other and other.weight
+            if "z" in axes:
+                row["radius95_xy"] = self.radius95_xy[node] if found else None
+            yield row
 
     def to_frame(self) -> Any:
         """`records` as a pandas DataFrame indexed by id, with each node's `reason`."""
@@ -231,6 +256,7 @@ class Solution:
 
         axes = "xyz"[: self.network.dimension]
         names = ["id", *axes, "radius95", "status", *(f"alt_{axis}" for axis in axes), "alt_weight"]
+        names += ["radius95_xy"] if "z" in axes else []
         frame = pandas.DataFrame(list(self.records()), columns=names).set_index("id")
         frame = frame.astype(dict.fromkeys(frame.columns.drop("status"), float))
         return frame.assign(reason=[self.reasons.get(node, "") for node in frame.index])

@@ -14,7 +14,7 @@ from vmploc.core.solution import STATUSES, Surveyed
 
 #: Where nodes really were: by id, times in order and a point for each. One point means that it stood still.
 Paths = Mapping[str, tuple[Array, Array]]
-_COLUMNS = ("time", "id", "position", "velocity", "radius95", "status", "stamps")
+_COLUMNS = ("time", "id", "position", "velocity", "radius95", "status", "stamps", "radius95_xy")
 
 
 class Fix(NamedTuple):
@@ -65,6 +65,8 @@ class Track:
     online: bool
     #: The coordinates that were estimated: 2 at known heights.
     axes: int
+    #: `radius95` on the plan, for x and y alone.
+    radius95_xy: Array
     #: At the end of the log, for the set of linked nodes with the most readings.
     calibration: Calibration = field(default_factory=Calibration)
     #: m/s: by how much each node's sideways velocity typically changes in a second, along one axis.
@@ -79,6 +81,8 @@ class Track:
     frame: str = ""
     #: What the user should look into, such as a link whose range is stuck.
     warnings: tuple[str, ...] = ()
+    #: What seems to be wrong with the site, in words. An anchor that was mended is in `refined`.
+    findings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)
@@ -136,7 +140,8 @@ class Track:
         """Those of `vmploc track`."""
         axes = "xyz"[: self.position.shape[1]]
         places = dict(zip(axes, self.position.T)) | {f"v{axis}": v for axis, v in zip(axes, self.velocity.T)}
-        return {"time": self.time, "id": self.id, **places, "radius95": self.radius95, "status": self.status}
+        found = {"time": self.time, "id": self.id, **places, "radius95": self.radius95, "status": self.status}
+        return found | ({"radius95_xy": self.radius95_xy} if "z" in axes else {})
 
     def to_frame(self) -> Any:
         """`columns` as a pandas DataFrame."""

@@ -50,7 +50,7 @@ class _Alternatives:
         return Alternative(self.places[node].copy(), weight) if weight >= FAINTEST_ALTERNATIVE else None
 
 
-def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
+def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, ...]:
     beliefs = outcome.beliefs[nodes]
     weights, places, axes = find_modes(beliefs)
     if outcome.sharpen:
@@ -59,7 +59,17 @@ def _summarise(outcome: Outcome, nodes: slice) -> tuple[Array, Array, Array]:
     if weights[:, 1].any():  # two modes that have climbed the same peak are one
         same = ((places[:, 0] - places[:, 1]) ** 2).sum(axis=1) < (axes[:, 0] ** 2).sum(axis=(1, 2))
         weights[same] = np.outer(weights[same].sum(axis=1), (1, 0))
-    return weights, places, radius95(beliefs, places, outcome.problem.dimension)
+    if outcome.frame and outcome.fitted is not None:  # each node's own mode would belong to another shape
+        gaps = np.linalg.norm(places - outcome.fitted[: outcome.problem.mobiles][nodes, None], axis=2)
+        turned = (gaps[:, 1] < gaps[:, 0]) & (weights[:, 1] > 0)
+        weights[turned], places[turned] = weights[turned, ::-1], places[turned, ::-1]
+        places[:, 0] = outcome.fitted[: outcome.problem.mobiles][nodes]
+    radii = radius95(beliefs, places, outcome.problem.dimension)
+    if outcome.problem.dimension == 2:
+        return weights, places, radii, radii
+    flat = beliefs.copy()
+    flat[:, :, [Z, *COVARIANCE[2]]] = 0
+    return weights, places, radii, radius95(flat, places * (1, 1, 0), 2)
 
 
 def _other_residuals(
@@ -93,7 +103,7 @@ def _diagnosis(network: Network, options: Options, outcome: Outcome, shift: Arra
     problem, rounds, stds = outcome.problem, outcome.rounds, outcome.link_stds
     mobiles, graph = problem.mobiles, problem.graph
     parts = share(lambda nodes: _summarise(outcome, nodes), mobiles)
-    weights, places, radii = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
+    weights, places, radii, flat = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
     links = problem.range, stds, network.columns.logarithmic & (problem.range > 0)
     judged, at = outcome.beliefs, places
     if outcome.fitted is not None:
@@ -102,18 +112,28 @@ def _diagnosis(network: Network, options: Options, outcome: Outcome, shift: Arra
     residuals, misfit = link_residuals(judged, at, problem.heights, graph, links, rounds is not None)
     if problem.kinds:
         residuals, misfit = _other_residuals(network, options, outcome, places, residuals)
-    reasons = outcome.reasons
-    if reasons is None:
-        reasons = judge(network, options, outcome, Modes(weights, places, radii), residuals)
-    places = (places + shift[:, None])[:, :, : network.dimension]
     return {
-        "positions": ByNode(network, places[:, 0]),
+        "positions": ByNode(network, (places[:, 0] + shift)[:, : network.dimension]),
         "radius95": ByNode(network, radii),
+        "radius95_xy": ByNode(network, flat),
+        "misfit": ByNode(network, misfit),
+        "link_scores": residuals.copy(),
+        "_rest": partial(
+            _statuses, network, options, outcome, Modes(weights, places, radii.copy()), residuals, shift
+        ),
+    }
+
+
+def _statuses(
+    network: Network, options: Options, outcome: Outcome, modes: Modes, residuals: Array, shift: Array
+) -> dict[str, Any]:
+    """The fields that can take a search."""
+    reasons = judge(network, options, outcome, modes, residuals)
+    others = (modes.places[:, 1] + shift)[:, : network.dimension]
+    return {
         "status": ByNode(network, np.array([REASONS[reason] for reason in reasons], dtype=object)),
         "reasons": ByNode(network, reasons),
-        "alternatives": ByNode(network, _Alternatives(places[:, 1], weights[:, 1])),
-        "misfit": ByNode(network, misfit),
-        "link_scores": residuals,
+        "alternatives": ByNode(network, _Alternatives(others, modes.weights[:, 1])),
     }
 
 

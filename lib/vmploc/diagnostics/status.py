@@ -8,13 +8,12 @@ from vmploc.core.arrays import Array
 from vmploc.core.kinds import ARRIVAL, ECHO, RANGE
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome
-from vmploc.core.problem import Options, Problem, owners
-from vmploc.core.solution import REASONS, Solution
+from vmploc.core.problem import ANY_HEIGHT, Options, Problem, owners
+from vmploc.core.runtime import LARGE
+from vmploc.core.solution import ELSEWHERE, REASONS, Solution, site_width
 from vmploc.diagnostics import misfits
 from vmploc.diagnostics.symmetry import symmetries
 
-#: A node is ambiguous when at least this share of its belief lies outside the best mode.
-ELSEWHERE = 0.1
 #: A prior has picked one arc of a ring if radius95 is below this share of the ring's radius.
 _ARC = 0.7
 #: A run is checked by a fit if its noise is below this share of its ranges, or if more than so many
@@ -100,6 +99,14 @@ def _swinging(outcome: Outcome, modes: Modes, sets: Sets) -> Array:
     return (modes.radii * _over_sets(np.diff(graph.first), sets) > total) & single
 
 
+def _vague(problem: Problem, modes: Modes) -> Array:
+    """The site is that of the anchors, and of the mobiles that hear each other."""
+    helpers = problem.graph.neighbour[problem.graph.neighbour < problem.mobiles]
+    return modes.radii > site_width(
+        np.concatenate([problem.points[problem.mobiles :], modes.places[helpers, 0]])
+    )
+
+
 def _unsettled(outcome: Outcome, modes: Modes) -> Array:
     """Which mobiles are on their way to another place, or take most of their messages from such."""
     graph, moving = outcome.problem.graph, (outcome.rounds.drift if outcome.rounds else 0) > modes.radii
@@ -124,8 +131,9 @@ def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, s
     ring = rings > 0 if one_sided else radii > _ARC * np.where(rings > 0, rings, np.inf)
     if radii.max(initial=0) > _SWING * outcome.link_stds.min(initial=np.inf):
         ring |= _swinging(outcome, modes, sets)
+    is_unbounded = options.prior is options.radio_range is None and options.band == ANY_HEIGHT
     # With nothing but ranges, a whole set's mirror image fits exactly as well, whatever the method believes.
-    for image, hidden in zip(images, (one_sided, one_sided or options.prior is options.radio_range is None)):
+    for image, hidden in zip(images, (one_sided, one_sided or is_unbounded)):
         if hidden and ((image != points[: problem.mobiles]).any() or rings.any()):
             image[:, 2] -= problem.heights[: problem.mobiles]
             apart = ((image - places[:, 0]) ** 2).sum(axis=1) > radii**2
@@ -135,16 +143,26 @@ def _rings(network: Network, options: Options, outcome: Outcome, modes: Modes, s
 
 
 def _second_opinion(network: Network, options: Options, outcome: Outcome, modes: Modes, sets: Sets) -> dict:
+    """What the joint fit says of another method's answer, so that "ok" means the same for both."""
+    problem, is_stiff = outcome.problem, _is_stiff(outcome.problem, outcome.link_stds)
+    has_echoes = problem.kinds is not None and (problem.kinds.kind == ECHO).any()
+    # One Gaussian cannot tell that another place fits. A method that keeps every mode can, over a few hops.
+    is_blind = outcome.sharpen is None and problem.mobiles <= LARGE
+    if outcome.fitted is not None or has_echoes or not (is_stiff or is_blind) or not problem.anchored.any():
+        return {}
     from vmploc.diagnostics.refit import SecondOpinion
 
-    opinion = SecondOpinion(network, options, outcome, lifted(outcome.problem, modes.places))
-    moved, error = opinion.nearby()
-    off = np.hypot(moved, error) > _TOO_SURE * modes.radii
-    # Where most nodes are off, the few that the fit left alone may sit in a fold.
-    off |= _over_sets(off - 0.5, sets) > 0
-    if outcome.sharpen and not off.all():  # its radii claim to allow for every fold
-        off |= opinion.elsewhere() > 2 * modes.radii
-    return {"too sure": off, "unsettled": moved > modes.radii}
+    opinion = SecondOpinion(network, options, outcome, lifted(problem, modes.places))
+    off = moving = np.zeros(problem.mobiles, bool)
+    if is_stiff and outcome.reasons is None:
+        moved, error = opinion.nearby()
+        off, moving = np.hypot(moved, error) > _TOO_SURE * modes.radii, moved > modes.radii
+        # Where most nodes are off, the few that the fit left alone may sit in a fold.
+        off |= _over_sets(off - 0.5, sets) > 0
+    if (outcome.sharpen or is_blind) and not off.all():
+        far, biased = opinion.elsewhere()
+        off = off | (far > 2 * modes.radii) | (_TOO_SURE * biased > modes.radii)
+    return {"too sure": off, "unsettled": moving}
 
 
 def _misfits(problem: Problem, bad: Array, overstretched: Array, sets: Sets) -> dict:
@@ -161,15 +179,18 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, re
     """Each mobile's key in REASONS. Of several that hold, the last one marked is given."""
     problem, sets = outcome.problem, misfits.linked_sets(outcome.problem.graph)
     codes, bad = np.zeros(problem.mobiles, np.int64), np.abs(residuals) > Solution.DISTRUST
-    ring, moving = _rings(network, options, outcome, modes, sets), _unsettled(outcome, modes)
 
     def mark(found: dict[str, Array]) -> None:
         for reason, where in found.items():
             codes[where] = _CODE[reason]
 
-    echoes = problem.kinds is not None and (problem.kinds.kind == ECHO).any()
-    if outcome.fitted is None and not echoes and _is_stiff(problem, outcome.link_stds):
+    # Radios may have judged for themselves. A user's own verdict stands, since that is what they study.
+    if outcome.reasons is None or options.method.lower() == "dgn":
         mark(_second_opinion(network, options, outcome, modes, sets))
+    if outcome.reasons is not None:
+        return np.where(outcome.reasons == "", _NAMES[codes], outcome.reasons)
+    ring, moving = _rings(network, options, outcome, modes, sets), _unsettled(outcome, modes)
+    mark({"vague": _vague(problem, modes)})
     mark({"unsettled": moving, "two places": modes.weights[:, 0] <= 1 - ELSEWHERE, "ring": ring})
     if problem.kinds:
         mark(_open_ended(network, outcome, modes))

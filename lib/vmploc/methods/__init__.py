@@ -43,6 +43,7 @@ TABLE = {
             "absent links",
             "slant ranges",
             "some heights",
+            "a band of heights",
             "relative",
             "inexact anchors",
             "unknown headings",

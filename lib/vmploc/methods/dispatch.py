@@ -10,7 +10,7 @@ from vmploc.core.kinds import Angle, Arrival, Echo, Elevation
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome
 from vmploc.core.priors import FloorPlan
-from vmploc.core.problem import Options, Problem, levelled, prepare
+from vmploc.core.problem import ANY_HEIGHT, Options, Problem, check_has_heights, levelled, prepare
 from vmploc.core.protocol import SCHEDULES
 from vmploc.core.readings import ASSUMED_STD
 from vmploc.methods import METHODS, TABLE, row_of, unwrapped
@@ -95,6 +95,11 @@ def _prepared(network: Network, options: Options) -> Problem:
     problem = prepare(
         network, options.prior, options.height, options.protocol.declined, relative=options.relative
     )
+    if options.band != ANY_HEIGHT:
+        check_has_heights(network.dimension)
+        _require("a band of heights", options, "cannot use a band of heights")
+    if options.rises:
+        problem.heights[problem.mobiles :] += [options.rises.get(name, 0.0) for name in network.anchors]
     if options.height is not None and problem.dimension == 3:
         unknown = network.mobiles[problem.axes.argmax()]
         _require("some heights", options, f"needs a height for every mobile, and {unknown!r} has none")
@@ -112,7 +117,9 @@ def solve(networks: Iterable[Network], options: Options) -> Iterator[Outcome]:
         _require("random search", options, 'cannot use search="random"')
     if options.relative:
         _require("relative", options, "needs anchors")
-        if options.prior is not None:
-            raise InputError("a floor plan or a prior has a frame of its own: leave it out, or --relative")
+        if options.prior is not None or options.band != ANY_HEIGHT:
+            raise InputError(
+                "a floor plan, a band or a prior has a frame of its own: leave it out, or --relative"
+            )
     home = import_module(f"vmploc.{row_of(options.code or options.method).home}")
     return home.solve((_request(network, options) for network in networks), options)

@@ -261,10 +261,10 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
             _watch(state, tape, end, since < np.inf)
         elif node.axes and (node.due <= 0 or not is_followed(node)):
             monitor(state, tape, with_tail(star, tail_of(state)), end, again)
-        if node.axes and is_followed(node) and len(state.walls):
+        if node.axes and is_followed(node):
             keep_inside(state, tape, end, position(state, end))
         if node.axes and is_followed(node) and link.logarithmic:
-            keep_near(state, tape, end, position(state, end))
+            keep_near(state, tape, end, position(state, end), False)
         if is_unambiguous(node) or (node.grounded and is_followed(node)):
             node.helpless = np.nan
         elif np.isnan(node.helpless):

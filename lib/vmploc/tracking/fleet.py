@@ -11,8 +11,9 @@ from vmploc.core.kinds import ARRIVAL
 from vmploc.core.timeline import Timeline
 from vmploc.methods.joint.model import groups
 from vmploc.tracking.clock import Ticks
-from vmploc.tracking.constants import DISTRUSTED, FORGOTTEN, KEPT_GROUPS, LEAST_CHECKS
+from vmploc.tracking.constants import DISTRUSTED, FORGOTTEN, KEPT_GROUPS, LEAST_CHECKS, RESTART
 from vmploc.tracking.group import Group, Site, empty_tape
+from vmploc.tracking.lifecycle import DOUBT, advance
 from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.smoothing import smooth
 from vmploc.tracking.state import READING, ROW
@@ -74,6 +75,16 @@ class Fleet:
         found = sorted((each for group in self.groups for each in group.shifts()), key=lambda each: -each[2])
         return {name: (shift, std) for name, shift, std in found}
 
+    def doubt(self, ends: tuple[str, str]) -> None:
+        """That link's last reading is void, and its mobiles must be confirmed without it."""
+        for name in self.group_of.keys() & {*ends}:
+            group = self.group_of[name]
+            own, links = group.state.nodes[group.nodes[name]], group.state.links
+            is_void = np.isin(links["ends"], [group.nodes.get(end, -1) for end in ends]).all(axis=1)
+            links["heard"][is_void] -= RESTART
+            advance(own, DOUBT)
+            own["odds"], own["apart"] = 0.0, 2 * own["reach"]
+
     def forget(self, now: float) -> None:
         """Those that have long been silent, once there are many. One that speaks again starts afresh."""
         if len(self.group_of) > KEPT_GROUPS:
@@ -120,7 +131,9 @@ class Fleet:
             self._join(a, b)
         self._follow_apart(timeline.part(slice(done, None)), rows[filled:])
 
-    def smooth(self, timeline: Timeline, rows: Array, own: Array, advance: Callable[[float], object]) -> None:
+    def smooth(
+        self, timeline: Timeline, rows: Array, own: Array, progress: Callable[[float], object]
+    ) -> None:
         """`own`, (readings, 2), has the row of each end, or −1 for an anchor."""
         mobile = np.array([name not in self.site.anchors for name in timeline.ids])
         owner = np.full(len(mobile), -1)
@@ -137,7 +150,7 @@ class Fleet:
             turned = group.state.links["ends"][readings["link"], 0] != numbers[timeline.ends[members, 0]]
             readings["rows"] = np.where(turned[:, None], ends[:, ::-1], ends)
             found = empty_rows(rows["time"][mine], numbers[rows["node"][mine]])
-            found = smooth(group, readings, found, advance, share)
+            found = smooth(group, readings, found, progress, share)
             group.tape = empty_tape(0, 0, 0)  # most of its memory; only what it has learned is still wanted
             found["node"] = rows["node"][mine]
             rows[mine] = found

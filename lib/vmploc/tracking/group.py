@@ -1,7 +1,7 @@
 """The filter of one set of linked nodes, which grows as nodes and links turn up."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,12 +51,13 @@ class Site(NamedTuple):
     dimension: int
     height: Callable[[str], float]  # of a mobile; NaN if it is unknown
     walls: Array
+    band: Array  # the mobiles' lowest z, and their highest
     robust: bool
     calibrate: bool
     usual_height: float  # on which side of level anchors a mobile is taken to be, while both fit
     motion: float  # m²/s³; NaN to learn it
     snapshot: Callable[[Network], Solution]  # the joint fit
-    anchor_stds: Mapping[str, float] = {}
+    anchor_stds: dict[str, float]
 
 
 def _padded(array: Array, *shape: int) -> Array:
@@ -74,7 +75,7 @@ def empty_tape(steps: int, vectors: int, slots: int) -> Tape:
 
 class Group:
     def __init__(self, site: Site) -> None:
-        self.site, self.star = site, Star.on(site.walls)
+        self.site, self.star = site, Star.on(site.walls, site.band)
         self.nodes: dict[str, int] = {}
         self.links: dict[tuple[int, int, int, bool], int] = {}
         self._terms: dict[tuple[Effect, str | None], int] = {}  # the slots, by effect and radio
@@ -87,7 +88,7 @@ class Group:
         self.latest = np.zeros(0, layout.READING)
         group, pools = np.zeros(1, layout.GROUP), np.zeros(POOLS, layout.SOURCE)
         group["level"][0, GIVEN], group["motion"], group["scale"], group["fading"] = 1, site.motion, -1, 1
-        group["usual_height"] = site.usual_height
+        group["usual_height"], group["band"] = site.usual_height, site.band
         pools["pool"] = range(POOLS)
         group["share"], group["width"] = USUAL_TAIL.share * site.robust, USUAL_TAIL.width
         pools["variance"][FIRST_EFFECT:] = DORMANT * USUAL

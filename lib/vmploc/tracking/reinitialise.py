@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -90,11 +91,18 @@ def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> Non
         _doubt_side(group.state.nodes, own, place, radius)
 
 
+def _barely_checked(network: Network, found: Solution) -> set[str]:
+    """Nodes that lost a reading and have only one to spare: that one may fit a wrong place by chance."""
+    is_off, ends = np.abs(found.link_scores) > Solution.DISTRUST, network.columns.ends
+    failed, kept = (np.bincount(ends[own].ravel(), minlength=len(network.nodes)) for own in (is_off, ~is_off))
+    return {*compress(network.mobiles, (failed > 0) & (kept <= network.dimension + 1))}
+
+
 def _placed(group: Group, network: Network, found: Solution) -> set[str]:
     """The nodes that are `ok`, less those that would carry a guess at the side to all their neighbours."""
     nodes, placed = group.state.nodes, {name for name, status in found.status.items() if status == "ok"}
     if nodes["aided"].any():
-        return placed
+        return placed - _barely_checked(network, found)
     ends = {end for link in network.links for end in (link.a, link.b)}
     heard = nodes["place"][[group.nodes[name] for name in network.anchors if name in ends]]
     axes = {name: nodes[group.nodes[name]]["axes"] for name in placed}
@@ -117,7 +125,9 @@ def _reinitialise(group: Group) -> None:
     for name, status in found.status.items():
         own = group.state.nodes[group.nodes[name]]
         if name in placed or not (status == "unlocated" or is_unambiguous(own)):
-            _heed(group, name, found.positions[name], found.radius95[name], name in placed)
+            is_refuted = own["aided"] and name not in placed and status != "ambiguous"
+            radius = max(found.radius95[name], own["reach"]) if is_refuted else found.radius95[name]
+            _heed(group, name, found.positions[name], radius, name in placed)
         solved &= name in placed and bool(is_unambiguous(own))
         pending |= name in placed and not (own["aided"] or is_unambiguous(own))
     group.placed, group.seconding = placed, pending and not group.seconding

@@ -31,15 +31,18 @@ from vmploc.tracking.state import (
     velocity,
     within_horizon,
 )
+from vmploc.tracking.updates import unproven_distance
 
 
 @inline
-def _predicted_spread(state: Filter, node: int, seconds: float, place: Triple) -> tuple[float, float]:
+def _predicted_spread(
+    state: Filter, node: int, seconds: float, place: Triple, axes: int
+) -> tuple[float, float]:
     """The traces of the position's covariance and of its square, so many seconds after its state."""
     own, covariance, scale = state.nodes[node], state.covariance, state.group[0].scale
     total = squares = 0.0
-    for k in range(own.axes):
-        for other in range(own.axes):
+    for k in range(axes):
+        for other in range(axes):
             i, j = own.slot + k, own.slot + other
             mixed = covariance[i, j + own.axes] + covariance[i + own.axes, j]
             entry = covariance[i, j] + seconds * (mixed + seconds * covariance[i + own.axes, j + own.axes])
@@ -64,11 +67,15 @@ def filter_row(state: Filter, row: Record) -> None:
     if own.guess_variance:
         store(row.place, triple(own.guess))
         row.variance = own.guess_variance + own.axes * (own.speed * seconds) ** 2
-        row.radius = gaussian_radius95(row.variance, row.variance**2)
+        row.radius = row.radius_xy = gaussian_radius95(row.variance, row.variance**2)
     elif own.known:
         store(row.place, moved(position(state, row.node), seconds, speeds))
-        row.variance, squares = _predicted_spread(state, row.node, seconds, triple(row.place))
-        row.radius = gaussian_radius95(row.variance, squares)
+        row.variance, squares = _predicted_spread(state, row.node, seconds, triple(row.place), own.axes)
+        row.radius = row.radius_xy = gaussian_radius95(row.variance, squares)
+        if own.axes == 3:
+            row.radius_xy = gaussian_radius95(
+                *_predicted_spread(state, row.node, seconds, triple(row.place), 2)
+            )
     else:
         centre = state.group[0].centre
         store(row.place, (centre[0], centre[1], centre[2] if own.axes == 3 else own.place[2]))
@@ -77,15 +84,22 @@ def filter_row(state: Filter, row: Record) -> None:
         return
     row.apart, row.plane = (0.0, np.nan) if is_unambiguous(own) else (own.apart, own.plane)
     row.status, row.lasting = OK, own.lasting + unproven_variance(state, row.node)
+    if state.links[max(own.recent[0], 0)].logarithmic:
+        row.lasting += unproven_distance(state, row.node)
     if row.apart > row.radius or (own.aided and not is_followed(own)):
         row.status = AMBIGUOUS
     elif own.misfit > CONTRADICTED or own.strained or state.group[0].strained:
         row.apart, row.status = max(row.apart, own.reach / 2), INCONSISTENT
 
 
-def whole_radius(rows: Array) -> Array:
-    """With the errors that last, and any other place. A circle's radius95 is √3 times its RMS error."""
-    return np.sqrt(rows["radius"] ** 2 + 3 * rows["lasting"]) + rows["apart"]
+def whole_radii(rows: Array) -> tuple[Array, Array]:
+    """In space and on the plan, with the errors that last and any other place.
+
+    A circle's radius95 is √3 times its RMS error. An image in level anchors is straight above or below.
+    """
+    radii = np.sqrt(rows["radius"] ** 2 + 3 * rows["lasting"])
+    flat = radii * rows["radius_xy"] / (rows["radius"] + 1e-300)
+    return radii + rows["apart"], flat + np.where(np.isnan(rows["plane"]), rows["apart"], 0)
 
 
 @inline
@@ -113,7 +127,7 @@ def smooth_row(state: Filter, tape: Tape, step: Record, row: Record) -> None:
             row.velocity[k] = unit * kalman.smoothed_mean(tape, kept[own.axes + k], size)
             if group.scale >= 0:
                 kalman.add_multiple(kept[k], -row.place[k], scale, size)
-        total = squares = 0.0
+        total = squares = flat_total = flat_squares = 0.0
         for k in range(own.axes):
             for i in range(size):
                 tape.spare[i] = 0.0
@@ -124,4 +138,7 @@ def smooth_row(state: Filter, tape: Tape, step: Record, row: Record) -> None:
                 entry -= row.place[other] * kept[k, group.scale] if group.scale >= 0 else 0.0
                 entry -= kalman.inner(tape.spare, kept[other], size)
                 total, squares = total + math.fabs(entry) * (other == k), squares + entry * entry
+                if k < 2 and other < 2:
+                    flat_total, flat_squares = total, flat_squares + entry * entry
         row.variance, row.radius = total * unit**2, unit * gaussian_radius95(total, squares)
+        row.radius_xy = unit * gaussian_radius95(flat_total, flat_squares)

@@ -131,7 +131,7 @@ def _end(state: Filter, tape: Tape, guide: Array, link: int, node: int, row: int
         place, variance = triple(guide[row].place), guide[row].variance
     travel(state, link, node, place, variance)
     if row >= 0 and state.links[link].logarithmic:
-        keep_near(state, tape, node, place)
+        keep_near(state, tape, node, place, True)
     return place, variance
 
 
@@ -170,8 +170,7 @@ def _forwards(
             number += 1
         if row < last[1] and guide[row].status != UNLOCATED:
             _arrive(state, tape, guide[row])
-            if len(state.walls):
-                keep_inside(state, tape, guide[row].node, triple(guide[row].place))
+            keep_inside(state, tape, guide[row].node, triple(guide[row].place))
             mark_row(state, tape, guide, row, fully)
 
 

@@ -47,10 +47,17 @@ class Star(NamedTuple):
     work: tuple[Array, Array, Array]
 
     @classmethod
-    def on(cls, walls: Array) -> "Star":
+    def on(cls, walls: Array, band: Array) -> "Star":
         ends = np.column_stack([np.zeros(RECENT, np.int64), np.arange(1, RECENT + 1)])
         readings = Readings.of_ranges(ends, np.ones(RECENT), np.ones(RECENT))
-        priors = np.full(1, 2), np.zeros((1, 3)), np.zeros((1, 3)), walls, np.array([[0, len(walls)]])
+        priors = (
+            np.full(1, 2),
+            np.zeros((1, 3)),
+            np.zeros((1, 3)),
+            walls,
+            np.array([[0, len(walls)]]),
+            band[None],
+        )
         work = np.zeros((POLISHED, COST + 1)), np.zeros((2 * CROSSINGS, COST + 1)), np.zeros(RECENT, np.int64)
         model = Model(connect(ends, RECENT + 1), readings, USUAL_TAIL, *priors)
         points, placed = np.zeros((RECENT + 1, 3)), np.ones(RECENT + 1, bool)
@@ -62,7 +69,7 @@ def with_tail(star: Star, tail: Tail) -> Star:
     """With the outliers that were learned, if they are worse than the usual ones."""
     old = star.model
     worst = Tail(max(tail.share, old.tail.share), max(tail.width, old.tail.width))
-    model = Model(old.graph, old.readings, worst, old.axes, old.mean, old.precision, old.walls, old.wall_span)
+    model = Model(old.graph, old.readings, worst, *old[3:])
     return Star(model, star.points, star.placed, star.links, star.nlos, star.work)
 
 

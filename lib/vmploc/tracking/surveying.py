@@ -13,6 +13,7 @@ import numpy as np
 from vmploc.core.arrays import Array, by_key, pair_numbers
 from vmploc.core.errors import InputError
 from vmploc.core.network import Network
+from vmploc.core.problem import ANY_HEIGHT, heights_and_band
 from vmploc.core.readings import Link
 from vmploc.core.solution import Solution, Surveyed
 from vmploc.core.text import some
@@ -35,7 +36,8 @@ class Site(NamedTuple):
     def with_doubt(self, track: Track) -> Track:
         """The radios' errors do not average out along a path, so they are added to every radius."""
         doubt = 2.5 * np.median([each.std for each in self.found.values()] or 0)
-        return replace(track, radius95=np.hypot(track.radius95, doubt), refined=self.found, frame=self.frame)
+        radii, flat = np.hypot([track.radius95, track.radius95_xy], doubt)
+        return replace(track, radius95=radii, radius95_xy=flat, refined=self.found, frame=self.frame)
 
 
 def _links(run: Timeline) -> Iterator[tuple[str, str, Timeline]]:
@@ -131,9 +133,12 @@ def survey(anchors: Any, timeline: Timeline, dimension: int | None, options: Map
     moments = [node for node in network.mobiles if node not in radios]
     if len(moments) < 10:
         raise InputError(
-            f"the walk cannot determine the radios: the tag must keep hearing {known.dimension + 1} or more"
+            f"the walk cannot determine the radios: a tag must keep hearing {known.dimension + 1} or more "
+            "that stand still. If nearly all move, `vmploc locate --relative` finds their shapes"
         )
-    height = options.get("height")
+    height, band = heights_and_band(options.get("height"))
+    if band != ANY_HEIGHT:
+        raise InputError("a band of heights has a frame of its own: leave it out, or --relative")
     heights: dict[Any, Any] = {
         node: height.get(node[0]) if isinstance(height, Mapping) else height for node in moments
     }

@@ -14,23 +14,26 @@ from vmploc.core.errors import InputError, check_choice, check_number, check_typ
 from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
 from vmploc.core.network import Network
 from vmploc.core.priors import FloorPlan
-from vmploc.core.problem import Heights
+from vmploc.core.problem import ANY_HEIGHT, Heights, check_has_heights, heights_and_band
 from vmploc.core.progress import bar
 from vmploc.core.readings import LONGEST, SMALLEST_STD
-from vmploc.core.solution import STATUSES, Solution, Surveyed
+from vmploc.core.solution import STATUSES, Solution, Surveyed, site_width
 from vmploc.core.stuck import CAUSE, StuckRanges
 from vmploc.core.text import some
 from vmploc.core.timeline import Timeline, check_time
 from vmploc.core.trajectory import Fix, Paths, Track, joined
 from vmploc.locating import locate
 from vmploc.ranging import PathLoss, measured
+from vmploc.sites import installation
+from vmploc.sites.verdict import Verdict
+from vmploc.sites.watching import Watch
 from vmploc.tracking.anchors import checked_paths, last_places, with_places
 from vmploc.tracking.clock import Clock, Ticks
 from vmploc.tracking.constants import USUAL_HEIGHT
 from vmploc.tracking.fleet import Fleet, Schedule, check_row_count, schedule
 from vmploc.tracking.group import Site
-from vmploc.tracking.rows import whole_radius
-from vmploc.tracking.state import AMBIGUOUS, OK, UNLOCATED
+from vmploc.tracking.rows import whole_radii
+from vmploc.tracking.state import AMBIGUOUS, INCONSISTENT, OK, ROW, UNLOCATED
 from vmploc.tracking.surveying import survey
 
 #: Readings between two reports of progress, online.
@@ -42,7 +45,8 @@ class Tracker:
 
     Args:
         anchors: positions by id, as for a `Network`.
-        height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
+        height: the mobiles' known z, one value or a dict by id; or a band (lowest, highest), with None for
+            an open end. The anchors must be in 3D.
         floor_plan: where the mobiles can be.
         std: metres, for readings that have none; else it is learned. It is widened if it proves too small.
         path_loss: the readings are signal strengths in dBm, under this model.
@@ -91,6 +95,7 @@ class Tracker:
         check_choice("noise", noise, ("robust", "gaussian"))
         check_type("floor_plan", floor_plan, FloorPlan | None, "a FloorPlan")
         check_type("path_loss", path_loss, PathLoss | None, "a ranging.PathLoss")
+        height, band = heights_and_band(height)
         heights = [*height.values()] if isinstance(height, Mapping) else [height]
         for name, value, least in (
             ("--std, in metres,", std, SMALLEST_STD),
@@ -100,8 +105,8 @@ class Tracker:
         ):
             if value is not None:
                 check_number(name, value, least, LONGEST)
-        if height is not None and network.dimension != 3:
-            raise InputError("a known height needs anchors with heights: give the anchors a z coordinate")
+        if height is not None or band != ANY_HEIGHT:
+            check_has_heights(network.dimension)
         self.anchors, self._size, self._height = network.anchors, network.dimension, height
         self._floor, self._measure = floor_plan, (std, path_loss)
         points = np.pad([*self.anchors.values()], ((0, 0), (0, 3 - self._size)))
@@ -111,14 +116,21 @@ class Tracker:
             dimension=self._size,
             height=self._centred_height,
             walls=floor_plan.walls - self._origin[[0, 1, 0, 1]] if floor_plan else np.empty((0, 4)),
+            band=band - self._origin[2:],
             robust=noise == "robust",
             calibrate=bool(calibrate),
-            usual_height=USUAL_HEIGHT - self._origin[2],
+            usual_height=np.clip(USUAL_HEIGHT, *band) - self._origin[2],
             motion=math.nan if motion_noise is None else motion_noise**2,
             snapshot=self._snapshot,
             anchor_stds=dict(network.anchor_stds),
         )
-        self._fleet, self._stuck = Fleet(site), StuckRanges()
+        self._fleet, self._stuck, self._given = Fleet(site), StuckRanges(), site
+        self._watch = Watch(
+            installation.Site(dict(self.anchors), network.anchor_stds, height, band, floor_plan)
+        )
+        self._verdict: Verdict | None = None
+        #: When a link was found stuck, and its ends. Its first repeats were used, and may have misled them.
+        self._alarms: list[tuple[float, tuple[str, str]]] = []
         self._too_late: dict[str, None] = {}  # mobiles that were then said to be anchors
         self._last: dict[tuple[str, str, int], tuple[float, float]] = {}
 
@@ -128,7 +140,9 @@ class Tracker:
 
     def _snapshot(self, network: Network) -> Solution:
         heights = {node: z for node in network.mobiles if not math.isnan(z := self._centred_height(node))}
-        height = heights if heights and self._size == 3 else None
+        height = (
+            heights if heights and self._size == 3 else tuple(self._given.band) if self._size == 3 else None
+        )
         return locate(network, "joint", self._floor and self._floor.moved(-self._origin), height=height)
 
     def add_anchors(self, anchors: Mapping[str, Any]) -> None:
@@ -141,6 +155,7 @@ class Tracker:
         new = {n: at for n, at in given.items() if n not in self._too_late and self.anchors.get(n) != at}
         if new:
             self._place(new)
+            self._watch = Watch(self._watch.site._replace(anchors=dict(self.anchors)))
             for group in self._fleet.groups:
                 group.survey_site()
                 for name in new:
@@ -150,7 +165,8 @@ class Tracker:
     def _place(self, anchors: Mapping[str, Any]) -> None:
         self.anchors = Network({**self.anchors, **anchors}, ()).anchors
         for name in anchors:
-            self._fleet.site.anchors[name] = np.pad(self.anchors[name], (0, 3 - self._size)) - self._origin
+            place = np.pad(self.anchors[name], (0, 3 - self._size)) - self._origin
+            self._given.anchors[name] = self._fleet.site.anchors[name] = place
 
     def update(self, time: float, readings: Iterable[Sequence[Any]]) -> dict[str, Fix]:
         """Take the (a, b, metres[, std]), or other readings, of one `time`. Returns their mobiles."""
@@ -174,6 +190,11 @@ class Tracker:
         """About readings that came late or were stuck, a clock that started again, and late anchors."""
         late = f"{some(map(repr, self._too_late))} had been taken for mobiles, and cannot become anchors"
         return self._clock.warnings + self._stuck.warnings + [late] * bool(self._too_late)
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What seems to be wrong with the site so far, in words."""
+        return self._verdict.findings if self._verdict else ()
 
     def extend(self, timeline: Timeline) -> Track:
         """`update` for many times at once, in the order in which they came."""
@@ -206,6 +227,7 @@ class Tracker:
         )
         ranges = np.where(timeline.readings.kind == RANGE, timeline.readings.value, np.nan)
         stuck = self._stuck.find(timeline.ids, ~fixed, timeline.ends, ranges, whole=not online)
+        self._alarms += [(timeline.seconds[at], ends) for at, ends in self._stuck.onsets if online]
         timeline = with_places(timeline.without(stuck, f"ranges {CAUSE}"), self._paths)
         if timeline.places is not None:
             self._place({name: at[: self._size] for name, at in last_places(timeline, fixed).items()})
@@ -222,8 +244,54 @@ class Tracker:
         times, ticks = self._clock.advance(timeline.seconds)
         return replace(timeline, seconds=times), ticks
 
+    def _heed(self, verdict: Verdict | None) -> bool:
+        """Take the site as it mends it. Returns whether that is another site, and all must start afresh."""
+        before, self._verdict = self._verdict and self._verdict.faults, verdict
+        if is_new := (before or ()) != (verdict.faults if verdict else ()):
+            site = self._given._replace(
+                anchors={**self._given.anchors}, anchor_stds={**self._given.anchor_stds}
+            )
+            for name, (place, std) in verdict.anchors.items() if verdict else ():
+                site.anchors[name] = np.pad(place, (0, 3 - self._size)) - self._origin
+                site.anchor_stds[name] = std
+            self._fleet, self._levels = Fleet(site), {name: at[2] for name, at in site.anchors.items()}
+        for name, rise in verdict.rises.items() if verdict else ():
+            self._fleet.site.anchors[name] = np.append(
+                self._fleet.site.anchors[name][:2], self._levels[name] + rise
+            )
+            for group in self._fleet.groups:
+                group.move_anchor(name)
+        return is_new
+
+    def _in_metres(self, timeline: Timeline) -> Timeline:
+        unit, readings = self._verdict.unit if self._verdict else 1, timeline.readings
+        return replace(
+            timeline, readings=readings._replace(value=unit * readings.value, std=unit * readings.std)
+        )
+
     def _follow(self, restart: bool, timeline: Timeline) -> Track:
+        """In pieces, between which the site is weighed or an alarm is heeded."""
+        parts: list[Track] = []
+        while True:
+            look = self._watch.until_look(timeline.seconds) if self._given.calibrate else len(timeline)
+            count = min([look, *np.searchsorted(timeline.seconds, [time for time, _ in self._alarms[:1]])])
+            if count == len(timeline):
+                return joined([*parts, self._follow_piece(restart, timeline)])
+            if count:
+                parts.append(self._follow_piece(restart, timeline.part(slice(count))))
+                restart, timeline = False, timeline.part(slice(count, None))
+            if count < look:
+                self._fleet.doubt(self._alarms.pop(0)[1])
+                continue
+            self._watch.look(self._watch.latest)
+            if self._heed(self._watch.verdict):
+                self._fleet.follow(self._in_metres(self._watch.latest), np.zeros(0, ROW))
+
+    def _follow_piece(self, restart: bool, timeline: Timeline) -> Track:
         ours, ticks = self._timed(restart, timeline)
+        if len(ours) and self._given.calibrate:
+            self._watch.add(ours, timeline.seconds[-1])
+        ours = self._in_metres(ours)
         if self._clock.every:
             ours = replace(ours, ids=[*dict.fromkeys([*ours.ids, *self._fleet.group_of])])
         plan = schedule(ours, ticks, self._fleet, True, None if self._clock.every else timeline)
@@ -234,6 +302,10 @@ class Tracker:
     def _smooth(self, runs: list[Timeline], advance: Callable[[float], object]) -> Track:
         parts, due = zip(*(self._timed(True, run) for run in runs))
         ours, ticks = Timeline.joined(parts), Ticks(*map(np.concatenate, zip(*due)))
+        if self._given.calibrate:
+            self._watch.look(ours)
+            self._heed(self._watch.verdict)
+        ours = self._in_metres(ours)
         plan = schedule(ours, ticks, self._fleet, False, None if self._clock.every else Timeline.joined(runs))
         self._fleet.smooth(ours, plan.rows, plan.own, advance)
         return self._track(ours, plan, online=False)
@@ -247,17 +319,24 @@ class Tracker:
         places = (rows["place"] + self._origin + blank[:, None])[:, : self._size]
         if self._floor:
             places[:, :2] = self._floor.nearest(places[:, :2])
+        radii, flat = whole_radii(rows) + blank
+        reasons = np.where(flat > site_width(np.array([*self.anchors.values()])), "vague", "")
+        if self._verdict:
+            radii, flat, reasons, *_ = self._verdict.doubt(places, radii, flat, rows["lasting"])
+        doubted = (rows["status"] == OK) & (reasons != "")
+        rows["status"][doubted] = np.where(reasons[doubted] == "site", INCONSISTENT, AMBIGUOUS)
         return Track(
             dict(self.anchors),
             plan.seconds,
             np.fromiter(timeline.ids, object, len(timeline.ids))[rows["node"]],
             places,
             (rows["velocity"] + blank[:, None])[:, : self._size],
-            whole_radius(rows) + blank,
+            radii,
             STATUSES[rows["status"]],
             plan.stamps,
             online,
             self._size if self._height is None or isinstance(self._height, Mapping) else 2,
+            flat,
         )
 
     @property
@@ -265,14 +344,16 @@ class Tracker:
         """As it stands, for the set of linked nodes with the most readings."""
         groups = sorted(self._fleet.groups, key=lambda group: -group.state.group[0]["readings"])
         found = groups[0].calibration() if groups else Calibration()
+        found = self._watch.completed(found)
         return self._kept.then(found) if self._kept else found
 
     def learned(self, rows: Track) -> Track:
         """`rows` with all that has been learned so far."""
         motion = {name: group.process_noise(name) for name, group in self._fleet.group_of.items()}
         doubted = self._fleet.distrusted_anchors()
-        refined = {
-            name: Surveyed(self.anchors[name] + shift, std)
+        mended = dict(self._verdict.anchors if self._verdict else {})
+        refined = mended | {
+            name: Surveyed((self._fleet.site.anchors[name] + self._origin)[: self._size] + shift, std)
             for name, (shift, std) in self._fleet.shifts().items()
         }
         return replace(
@@ -282,6 +363,7 @@ class Tracker:
             distrusted_anchors=doubted,
             refined=refined,
             warnings=tuple(self._stuck.warnings),
+            findings=self.findings,
         )
 
 

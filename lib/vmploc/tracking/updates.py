@@ -11,7 +11,7 @@ from vmploc.core.noise import Tail
 from vmploc.core.residuals import residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.joint.constants import SPOT
-from vmploc.methods.joint.cost import way_to_walls
+from vmploc.methods.joint.cost import way_inside
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
 from vmploc.methods.joint.noise import GIVEN, outlier_probability
 from vmploc.tracking import kalman
@@ -241,33 +241,55 @@ def outlier_variance(step: Record, width: float, error: float, nlos: bool) -> fl
 
 @kernel
 def keep_inside(state: Filter, tape: Tape, node: int, place: Triple) -> None:
-    """If `place` is off the floor, the nearest wall is a spring, several times as stiff as a reading."""
-    own = state.nodes[node]
-    dx, dy, inside = way_to_walls(state.walls, 0, len(state.walls), place[0], place[1])
-    gap = math.hypot(dx, dy)
-    if not inside and gap > 0:
+    """If `place` is out of bounds, the nearest bound is a spring, several times as stiff as a reading."""
+    own, way = state.nodes[node], way_inside(state.walls, (0, len(state.walls)), state.group[0].band, place)
+    gap = math.sqrt(dot(way, way))
+    if gap:
         step = kalman.note(state, tape, UPDATE, -1)
         step.count, step.source, step.noise = 0, -1, 0.0
-        _add_derivative(step, own.slot, dx / gap)
-        _add_derivative(step, own.slot + 1, dy / gap)
+        for axis in range(own.axes):
+            _add_derivative(step, own.slot + axis, way[axis] / gap)
         if state.group[0].scale >= 0:
-            _add_derivative(step, state.group[0].scale, -dot((dx, dy, 0.0), place) / gap)
-        step.error = gap - dot((dx, dy, 0.0), towards(place, position(state, node), 2)) / gap
+            _add_derivative(step, state.group[0].scale, -dot(way, place) / gap)
+        step.error = gap - dot(way, towards(place, position(state, node), 3)) / gap
         kalman.predict_reading(state, tape, step)
         kalman.update(state, tape, step, own.noise**2 / 16)
 
 
+@inline
+def outside(state: Filter, node: int) -> float:
+    """The squared distance from the site's centre that a node's signal strengths imply, uncorrected.
+
+    Shadowing inflates the mean range; and even from the centre, ranges are as long as the site is wide.
+    """
+    own = state.nodes[node]
+    return max(own.reach**2 * math.exp(-((own.noise / own.reach) ** 2)) - state.group[0].extent ** 2, 0.0)
+
+
+@inline
+def unproven_distance(state: Filter, node: int) -> float:
+    """The variance of a place by signal strength, as far as it is outside the site.
+
+    There the receivers' gains pass for a direction, and a common gain for a distance, however long the log.
+    """
+    square = outside(state, node)
+    return square * (square / (square + state.group[0].extent ** 2 + 1e-300)) ** 2 / 3
+
+
 @kernel
-def keep_near(state: Filter, tape: Tape, node: int, place: Triple) -> None:
+def keep_near(state: Filter, tape: Tape, node: int, place: Triple, smoothing: bool) -> None:
     """The Cauchy prior of `noise.remoteness`, as often as keeps a node that moves about the site.
 
     Signal strength changes ever less with distance, so lasting errors alone can carry a path far outside.
     Readings of density R hold a constant-velocity filter at the variance √2·q^¼·R^¾, here set to the prior's.
+    A smoother's variance is a quarter of that. The prior is as wide as the site, or as far as the node is
+    `outside` it.
     """
     own, group = state.nodes[node], state.group[0]
     centre = triple(group.centre)
-    variance = (group.extent**2 + distance(place, centre) ** 2) / 3 + 1e-12
-    looks = min(abs(own.time - own.drawn) * (4 * process_noise(state, node, 0) / variance) ** (1 / 3), 1.0)
+    variance = (max(group.extent**2, outside(state, node)) + distance(place, centre) ** 2) / 3 + 1e-12
+    rate = (4 * process_noise(state, node, 0) / variance / (256 if smoothing else 1)) ** (1 / 3)
+    looks = min(abs(own.time - own.drawn) * rate, 1.0)
     if looks > LEAST_LOOK and not own.at_rest:
         own.drawn = own.time
         for axis in range(2):

@@ -14,7 +14,7 @@ from vmploc.core.compress import LOG_DENSITY, MASS, SCRATCH, compress
 from vmploc.core.jit import entry
 from vmploc.core.mixture import COLUMNS, COVARIANCE, WEIGHT, X, Z
 from vmploc.core.progress import counted
-from vmploc.core.vectors import at, put
+from vmploc.core.vectors import at, dot, put
 from vmploc.methods.joint.constants import (
     AFFORDABLE,
     ALTERNATIVES,
@@ -26,7 +26,7 @@ from vmploc.methods.joint.constants import (
     SAMPLER_SWEEPS,
     SMALL,
 )
-from vmploc.methods.joint.cost import nearest_wall
+from vmploc.methods.joint.cost import way_home, way_to_walls
 from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.model import Model, groups, part
 from vmploc.methods.joint.sampling import ladder, sample
@@ -38,10 +38,14 @@ from vmploc.methods.joint.stacking import Stack
 
 @entry
 def walls_near(model: Model, nodes: Array, points: Array) -> tuple[Array, Array]:
-    """For each of `nodes` at its point: the way to the nearest wall, and whether it is on the floor."""
+    """For each of `nodes` at its point: the way to the nearest of its bounds, and whether it is within."""
     ways, inside = np.zeros((len(nodes), 3)), np.empty(len(nodes), np.bool_)
     for i, node in enumerate(nodes):
-        ways[i, 0], ways[i, 1], inside[i] = nearest_wall(model, node, points[i, 0], points[i, 1])
+        home, span, z = way_home(model, node, at(points, i)), model.wall_span[node], points[i, 2]
+        inside[i] = dot(home, home) == 0
+        dx, dy, _ = way_to_walls(model.walls, span[0], span[1], points[i, 0], points[i, 1])
+        dz = min(z - model.band[node, 0], model.band[node, 1] - z)
+        put(ways, i, home if not inside[i] else (0.0, 0.0, dz) if dz < math.hypot(dx, dy) else (dx, dy, 0.0))
     return ways, inside
 
 
@@ -93,7 +97,7 @@ class Beliefs:
         # Which nodes need sampling; which are sampled by themselves, and which with their whole request.
         self.loose, (self.alone, self.whole) = self._bent(), np.zeros((2, len(points)), dtype=bool)
         self.loose[free] |= seconds[:, COST] < LARGEST_GAP
-        if len(model.walls):
+        if model.is_bounded:
             ways, inside = walls_near(model, free, points[free])
             self.loose[free] |= ~inside | ((ways**2).sum(axis=1) < 3 * self.variance[free])
 
@@ -175,6 +179,6 @@ class Beliefs:
         depth = np.linalg.norm(gaps @ np.linalg.inv(axes + tiny), axis=3)
         for peak in (1, 0):
             places[:] = np.where(depth[:, :, peak, None] < 0.6, self.peaks[nodes, None, peak], places)
-        for mode in range(2 if len(self.model.walls) else 0):
+        for mode in range(2 if self.model.is_bounded else 0):
             ways, inside = walls_near(self.model, nodes, places[:, mode].copy())
             places[~inside, mode] += ways[~inside]

@@ -11,7 +11,7 @@ from vmploc.core.kinds import ARRIVAL, RANGE
 from vmploc.core.noise import Tail, even_tail, loss
 from vmploc.core.readings import Kinds, Readings
 from vmploc.core.residuals import distance_residual, is_angular, residual_and_jacobian
-from vmploc.core.vectors import ZERO, Triple, at, distance, moved
+from vmploc.core.vectors import ZERO, Triple, at, distance, dot, moved
 from vmploc.methods.joint.constants import FLOOR_PRECISION
 from vmploc.methods.joint.model import Model
 
@@ -101,8 +101,17 @@ def way_to_walls(walls: Array, first: int, last: int, x: float, y: float) -> tup
 
 
 @inline
-def nearest_wall(model: Model, node: int, x: float, y: float) -> tuple[float, float, bool]:
-    return way_to_walls(model.walls, model.wall_span[node, 0], model.wall_span[node, 1], x, y)
+def way_inside(walls: Array, span: tuple[int, int], band: Array, place: Triple) -> Triple:
+    """The shortest way onto a floor and into a band of heights; zero from within."""
+    dx, dy, inside = way_to_walls(walls, span[0], span[1], place[0], place[1])
+    dz = min(max(place[2], band[0]), band[1]) - place[2]
+    return (0.0, 0.0, dz) if inside else (dx, dy, dz)
+
+
+@inline
+def way_home(model: Model, node: int, place: Triple) -> Triple:
+    span = model.wall_span[node, 0], model.wall_span[node, 1]
+    return way_inside(model.walls, span, model.band[node], place)
 
 
 @inline
@@ -120,10 +129,10 @@ def prior_cost(model: Model, node: int, place: Triple, stiffness: float) -> floa
     cost = 0.0
     for axis in range(model.axes[node]):
         cost += model.precision[node, axis] * (place[axis] - model.mean[node, axis]) ** 2 / 2
-    if model.wall_span[node, 1] > model.wall_span[node, 0]:
-        dx, dy, inside = nearest_wall(model, node, place[0], place[1])
-        if not inside:
-            cost += stiffness * wall_precision(model, node) * (dx * dx + dy * dy) / 2
+    way = way_home(model, node, place)
+    square = dot(way, way)
+    if square:
+        cost += stiffness * wall_precision(model, node) * square / 2
     return cost
 
 

@@ -21,10 +21,10 @@ from vmploc.core.vectors import at
 from vmploc.methods.joint.constants import LEAST_DAMPING, SETTLED
 from vmploc.methods.joint.cost import (
     kind_of,
-    nearest_wall,
     offsets_and_residuals,
     tail_width,
     wall_precision,
+    way_home,
 )
 from vmploc.methods.joint.model import Model
 
@@ -131,7 +131,8 @@ def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix:
                     if where >= 0:
                         matrix[where] += weight * jacobian[i] * jacobian[j]
     for node in range(len(points)):
-        dx, dy, inside = nearest_wall(model, node, points[node, 0], points[node, 1])
+        z = points[node, 2] if points.shape[1] > 2 else 0.0
+        home = way_home(model, node, (points[node, 0], points[node, 1], z))
         for axis in range(points.shape[1]):
             column = layout.node_columns[node, axis]
             if column < 0:
@@ -140,12 +141,12 @@ def _assemble(model: Model, terms: Terms, layout: Layout, points: Array, matrix:
             cost += precision * way * way / 2
             rhs[column] += precision * way
             matrix[layout.diagonal[column]] += precision
-            if axis < 2 and not inside:
-                way, precision = dy if axis else dx, wall_precision(model, node)
+            if axis < 3 and home[axis]:
+                way, precision = home[axis], wall_precision(model, node)
                 cost += precision * way * way / 2
                 rhs[column] += precision * way
-                across = abs(way) * (abs(dx) + abs(dy)) / (dx * dx + dy * dy + 1e-300)
-                matrix[layout.diagonal[column]] += precision * across
+                across = abs(way) * (abs(home[0]) + abs(home[1])) / (home[0] ** 2 + home[1] ** 2 + 1e-300)
+                matrix[layout.diagonal[column]] += precision * (across if axis < 2 else 1.0)
     for term in range(len(terms.values)):
         column = len(rhs) - len(terms.values) + term
         way = terms.mean[term] - terms.values[term]

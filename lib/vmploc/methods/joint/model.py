@@ -8,7 +8,7 @@ from scipy import sparse
 from vmploc.core.arrays import Array, by_key, components
 from vmploc.core.kinds import RANGE
 from vmploc.core.noise import Tail
-from vmploc.core.problem import Graph
+from vmploc.core.problem import ANY_HEIGHT, Graph
 from vmploc.core.readings import Kinds, Readings
 from vmploc.methods.joint.constants import WIDENED_TAIL
 
@@ -24,6 +24,7 @@ class Model(NamedTuple):
     precision: Array  # (nodes, 3) of the prior
     walls: Array  # (walls, 4)
     wall_span: Array  # (nodes, 2)
+    band: Array  # (nodes, 2) the lowest z and the highest
 
     @property
     def ends(self) -> Array:
@@ -44,6 +45,10 @@ class Model(NamedTuple):
     @property
     def free(self) -> Array:
         return self.axes > 0
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(len(self.walls) or np.isfinite(self.band).any())
 
     @property
     def size(self) -> int:
@@ -81,7 +86,7 @@ class Model(NamedTuple):
         order = np.argsort(nodes)
         ends = order[np.searchsorted(nodes, self.ends[links], sorter=order)]
         readings = self.readings.part(links)._replace(ends=ends)
-        priors = self.mean[nodes], self.precision[nodes], self.walls, self.wall_span[nodes]
+        priors = self.mean[nodes], self.precision[nodes], self.walls, self.wall_span[nodes], self.band[nodes]
         return Model(connect(ends, len(nodes)), readings, self.tail, self.axes[nodes], *priors)
 
 
@@ -139,6 +144,7 @@ def without_priors(model: Model, axes: int) -> Model:
         axes=np.where(model.free, model.axes, axes),
         precision=np.zeros_like(model.precision),
         wall_span=np.zeros_like(model.wall_span),
+        band=np.full_like(model.band, ANY_HEIGHT),
     )
 
 

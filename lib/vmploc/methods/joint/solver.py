@@ -94,7 +94,7 @@ class _Answer:
 
 def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     pairs = list(requests)
-    whole = stack(pairs, options.prior, silent=bool(options.radio_range))
+    whole = stack(pairs, options.prior, silent=bool(options.radio_range), band=options.band)
     answer = _Answer(whole, options, pairs[0][1].dimension) if whole.model.free.any() else None
     for number, (_, problem) in enumerate(pairs):
         if answer:

@@ -134,7 +134,13 @@ def averaged(whole: Stack, state: State, relative: bool) -> Spots | None:
         alone = (readings.kind != ARRIVAL) | (np.diff(readings.ends[:, 0], prepend=-1) != 0)
         readings.kinds.clock[:] = np.cumsum(alone | (np.diff(readings.kind, prepend=-1) != 0))
     mean = np.where(given.free[:, None] & relative, points, given.mean + shift)[central]
-    priors = mean, given.precision[central], given.walls, 0 * given.wall_span[central]
+    priors = (
+        mean,
+        given.precision[central],
+        given.walls,
+        0 * given.wall_span[central],
+        (given.band + shift[:, 2:])[central],
+    )
     own = Model(connect(readings.ends, len(central)), readings, given.tail, given.axes[central], *priors)
     distorting = terms._replace(used=terms.used[first])
     scale = 1 + np.append(terms.values, 0.0)[distorting.used[:, :1]].sum(axis=1)

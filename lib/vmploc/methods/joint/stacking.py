@@ -10,7 +10,7 @@ from vmploc.core.batches import Merged
 from vmploc.core.network import Network
 from vmploc.core.noise import Tail
 from vmploc.core.priors import Priors
-from vmploc.core.problem import Problem, floors
+from vmploc.core.problem import ANY_HEIGHT, Problem, floors
 from vmploc.core.readings import Readings
 from vmploc.methods.joint.constants import FLOOR_PRECISION
 from vmploc.methods.joint.model import Model, connect, edges_of
@@ -95,7 +95,11 @@ def _one(
 
 
 def stack(
-    requests: list[tuple[Network, Problem]], prior: Priors, silent: bool = False, everyone: bool = False
+    requests: list[tuple[Network, Problem]],
+    prior: Priors,
+    silent: bool = False,
+    everyone: bool = False,
+    band: tuple[float, float] = ANY_HEIGHT,
 ) -> Stack:
     """Each request keeps its own origin: no link joins two of them.
 
@@ -123,6 +127,7 @@ def stack(
     whole = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]}
     places = {name: whole.pop(name) for name in Stack._fields if name in whole}
     readings = Readings.joined(tables)
+    whole["band"] = np.where(whole["axes"][:, None] == 3, band - places["origin"][:, 2:], ANY_HEIGHT)
     model = Model(connect(readings.ends, nodes), readings, Tail(0.0, 1.0), **whole)
     return Stack(
         model, radios=list(radios), dimension=max(network.dimension for network, _ in requests), **places

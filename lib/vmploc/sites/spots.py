@@ -1,0 +1,102 @@
+"""A few places of the tags, each with its ranges to the anchors. Repeats at one place are no evidence."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vmploc.core.arrays import Array, by_key
+from vmploc.core.kinds import RANGE
+from vmploc.core.network import Network
+from vmploc.core.readings import Readings
+from vmploc.core.timeline import Timeline
+
+#: The moments that are looked at, and the spots that are kept of them.
+MOMENTS, MOST_SPOTS = 200, 32
+#: A moment is at a new spot if half its ranges differ from every other's by this share of their length.
+APART = 0.08
+#: A range is interpolated across a gap of at most so many of its link's usual ones.
+WIDEST_GAP = 2.5
+
+
+class Spots(NamedTuple):
+    tags: Array  # (spots,) ids
+    ranges: Array  # (spots, anchors) metres; NaN for none
+    stds: Array  # (spots, anchors) as given; NaN for none
+
+    def part(self, chosen: Array | slice) -> "Spots":
+        return Spots(*(column[chosen] for column in self))
+
+    def distinct(self) -> "Spots":
+        """By leader clustering (Hartigan 1975), of those with three ranges or more.
+
+        Most of the ranges must agree, and not all, so that an outlier makes no new spot.
+        """
+        full = self.part(np.isfinite(self.ranges).sum(axis=1) > 2)
+        left, leaders = np.arange(len(full.tags)), []
+        while len(left):
+            leaders.append(left[0])
+            own = full.ranges[left[0]]
+            gaps = np.abs(full.ranges[left] - own)
+            near = gaps <= APART * np.nanmean(np.abs(own))
+            left = left[2 * near.sum(axis=1) <= np.isfinite(gaps).sum(axis=1)]
+        return full.part(np.array(leaders, int)[evenly(len(leaders), MOST_SPOTS)])
+
+    @staticmethod
+    def joined(parts: Sequence["Spots"]) -> "Spots":
+        return Spots(*map(np.concatenate, zip(*parts)))
+
+
+def evenly(count: int, most: int) -> Array:
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
+
+
+def are_ranges_to_anchors(readings: Readings, is_anchor: Array) -> bool:
+    """Nodes that also hear each other, or have other readings, have more evidence than spots can hold."""
+    plain = (readings.kind == RANGE) & ~readings.logarithmic
+    return bool((plain & is_anchor[readings.ends].any(axis=1)).all())
+
+
+def of_requests(networks: Sequence[Network], anchors: Sequence[str]) -> Spots | None:
+    """None unless the requests are of tags alone."""
+    column, parts = {name: i for i, name in enumerate(anchors)}, []
+    for number in evenly(len(networks), MOMENTS):
+        network = networks[number]
+        readings, tags = network.columns, len(network.mobiles)
+        if not are_ranges_to_anchors(readings, np.arange(len(network.nodes)) >= tags):
+            return None
+        readings = readings.part(readings.ends.min(axis=1) < tags)
+        tag, anchor = np.sort(readings.ends, axis=1).T
+        table = np.full((2, tags, len(anchors)), np.nan)
+        table[:, tag, np.array([column[name] for name in network.anchors], int)[anchor - tags]] = readings[
+            1:3
+        ]
+        parts.append(Spots(np.fromiter(network.mobiles, object, tags), *table))
+    whole = Spots.joined(parts)
+    return whole.part(evenly(len(whole.tags), MOMENTS)).distinct()
+
+
+def _at(times: Array, seconds: Array, values: Array) -> Array:
+    """A link's range at those times, on straight lines between its readings; NaN where it is silent."""
+    after = np.minimum(np.searchsorted(seconds, times), len(seconds) - 1)
+    gap = seconds[after] - seconds[np.maximum(after - 1, 0)]
+    is_near = (gap <= WIDEST_GAP * np.median(np.diff(seconds, append=np.inf))) | (seconds[after] == times)
+    return np.where(is_near, np.interp(times, seconds, values, np.nan, np.nan), np.nan)
+
+
+def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
+    """None unless the log is of tags alone, among anchors that stay put. It is in the order of time."""
+    column = {name: i for i, name in enumerate(anchors)}
+    columns = np.array([column.get(name, -1) for name in timeline.ids], int)
+    if timeline.places is not None or not are_ranges_to_anchors(timeline.readings, columns >= 0):
+        return None
+    anchor = columns[timeline.ends].max(axis=1)
+    tag = np.where(columns[timeline.ends[:, 0]] < 0, *timeline.ends.T)
+    moments = evenly(len(timeline), MOMENTS)
+    table = np.full((2, len(moments), len(anchors)), np.nan)
+    for own in by_key(tag * len(anchors) + anchor):
+        if (chosen := tag[moments] == tag[own[0]]).any():
+            times = timeline.seconds[moments[chosen]]
+            table[0, chosen, anchor[own[0]]] = _at(times, timeline.seconds[own], timeline.readings.value[own])
+            table[1, chosen, anchor[own[0]]] = timeline.readings.std[own].mean()
+    return Spots(np.fromiter(timeline.ids, object)[tag[moments]], *table).distinct()
