@@ -89,7 +89,10 @@ def test_times_are_spelt_as_the_input_spells_them(vmploc, journey, heading, spel
 
 @pytest.mark.parametrize("kind", ["csv", "json"])
 def test_the_stored_formats_are_still_written(vmploc, kind):
-    """The samples are of version 1, and are never regenerated. Only their numbers may improve."""
+    """Version 2 only adds to the samples of version 1, which are never regenerated.
+
+    Only their numbers may improve.
+    """
     shutil.copy(SAMPLES / "track-log.csv", "log.csv")
     shutil.copy(SAMPLES / "track-anchors.csv", "anchors.csv")
     assert vmploc(*TRACK, "--online", "-o", f"out.{kind}")[0] == 0
@@ -98,7 +101,7 @@ def test_the_stored_formats_are_still_written(vmploc, kind):
     )
     if kind == "json":
         new, old = json.loads(new), json.loads(old)
-        assert (new["format"], new["format_version"]) == (old["format"], 1)
+        assert (new["format"], new["format_version"]) == (old["format"], 2)
         assert old.keys() <= new.keys() and old["calibration"].keys() <= new["calibration"].keys()
     new, old = (table(each) if kind == "csv" else each["rows"] for each in (new, old))
     assert [list(row.items())[:2] for row in new] == [list(row.items())[:2] for row in old]

@@ -259,11 +259,18 @@ def test_ranges_that_fit_nowhere_are_not_sure_of_a_place(online):
 
 
 @BOTH
-def test_a_misplaced_anchor_is_named_and_widens_the_radius(online):
+def test_a_misplaced_anchor_is_named_and_mended(online):
     journey = journeys.wander(1, 5, 120, seed=10)
     found, errors = scored(replace(journey, anchors=journey.anchors | {"a2": (38, 0)}), online, after=10)
+    assert "'a2' seems to be at" in found.findings[0] and wrong_and_sure(found, errors) < 0.01
+    assert found.refined["a2"].position == pytest.approx(journey.anchors["a2"], abs=0.2)
+    assert not scored(journey, online)[0].findings
+
+
+def test_among_nodes_that_hear_each_other_a_misplaced_anchor_is_distrusted():
+    journey = journeys.wander(2, 5, 60, seed=10)
+    found, errors = scored(replace(journey, anchors=journey.anchors | {"a2": (38, 0)}), False, after=10)
     assert list(found.distrusted_anchors) == ["a2"] and wrong_and_sure(found, errors) < 0.01
-    assert not scored(journey, online)[0].distrusted_anchors
 
 
 @BOTH

@@ -35,4 +35,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _joined(words: Sequence[str]) -> list[str]:
     """argparse would take the value of `--path-loss -47,2,5.8` for an option."""
     rest = iter(words)
-    return [f"{word}={next(rest, '')}" if word in ("--path-loss", "--missing") else word for word in rest]
+    signed = "--path-loss", "--missing", "--height"
+    return [f"{word}={next(rest, '')}" if word in signed else word for word in rest]

@@ -90,7 +90,7 @@ def _inputs(command: argparse.ArgumentParser, name: str, about: str) -> None:
     calibration("--calibration", metavar="FILE", help="correct the readings by such a file first")
     calibration("--no-calibration", dest="calibrate", action="store_false", help="learn no offsets or scale")
     add("--floor-plan", metavar="FILE", help="a GeoJSON or WKT outline in the anchors' frame")
-    add("--height", type=float, metavar="METRES", help="the mobiles' known z")
+    add("--height", default="", metavar="Z", help="the mobiles' known z in metres, or a band: 0:2, or :0")
     add("--noise", choices=("robust", "gaussian"), default="robust", help="default: robust")
     add("--3d", dest="dimension", action="store_const", const=3, help="with --relative and no anchors")
     add("--truth", metavar="FILE", help="true positions, used only to score the result")

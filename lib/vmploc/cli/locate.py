@@ -19,7 +19,7 @@ from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.priors import FloorPlan
 from vmploc.files import results
-from vmploc.files.options import ReadOptions
+from vmploc.files.options import ReadOptions, height_of
 from vmploc.files.points import Points, read_truth
 from vmploc.files.summary import Solutions, truth_in_frame
 from vmploc.files.survey import Survey, read_survey
@@ -57,12 +57,14 @@ def _at_spots(given: Namespace, survey: Survey, reading: ReadOptions) -> Calibra
     spots, places = read_truth(given.spots, reading, survey.frame), []
     for request, network in survey.networks.items():
         own = spots.of_request(request, network.mobiles)
-        places.append({node: _in_space(at, given.height)[: network.dimension] for node, at in own.items()})
+        places.append(
+            {node: _in_space(at, height_of(given.height))[: network.dimension] for node, at in own.items()}
+        )
     return calibrate_at(survey.networks.values(), places)
 
 
-def _in_space(point: Any, height: float | None) -> list[float]:
-    return [*point, height] if len(point) == 2 and height is not None else [*point]
+def _in_space(point: Any, height: Any) -> list[float]:
+    return [*point, height] if len(point) == 2 and isinstance(height, float) else [*point]
 
 
 def run(given: Namespace) -> None:
@@ -78,13 +80,13 @@ def run(given: Namespace) -> None:
     truth = given.truth and read_truth(given.truth, reading, survey.frame)
     terminal.warn(*survey.warnings)
 
-    options = {
-        name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range", "height")
-    }
+    options = {name: getattr(given, name) for name in ("method", "iterations", "noise", "radio_range")}
     radios = (node for network in survey.networks.values() for node in network.nodes)
     surveyed = _at_spots(given, survey, reading) if given.spots else None
     kept = surveyed or calibrate(given, radios)
-    solutions = survey.locate(prior=floor, progress=True, calibrate=kept, **options)
+    solutions = survey.locate(
+        prior=floor, progress=True, calibrate=kept, height=height_of(given.height), **options
+    )
 
     form = given.format or _usual_format(output)
     text = _FORMATS[form](solutions, survey.frame)

@@ -24,12 +24,12 @@ from vmploc.core.solution import Surveyed
 from vmploc.files.doubts import warnings_about
 from vmploc.files.log import Log
 from vmploc.files.opening import open_log
-from vmploc.files.options import ReadOptions
+from vmploc.files.options import ReadOptions, height_of
 from vmploc.files.points import read_truth
 from vmploc.files.results import track_as_csv, track_as_json
 from vmploc.files.source import Source
 from vmploc.files.stream import Stream, arriving_lines
-from vmploc.files.summary import read_sentence, track_accuracy, track_summary
+from vmploc.files.summary import about_site, read_sentence, track_accuracy, track_summary
 from vmploc.files.timelines import check_start, timeline_of
 from vmploc.files.times import lasting, spelt_like
 from vmploc.tracking.surveying import carried_nodes
@@ -38,7 +38,8 @@ from vmploc.tracking.tracker import Tracker, follow
 
 def _options(given: Namespace, log: Log) -> dict[str, Any]:
     """For `Tracker`."""
-    flags = {name: getattr(given, name) for name in ("height", "noise", "motion_noise", "every")}
+    flags = {name: getattr(given, name) for name in ("noise", "motion_noise", "every")}
+    flags["height"] = height_of(given.height)
     return flags | log.site | {"anchor_paths": log.paths, "calibrate": calibrate(given, log.ids)}
 
 
@@ -55,7 +56,10 @@ def _live(given: Namespace, options: ReadOptions) -> None:
         rows = tracker.extend(due)
         rows = replace(rows, stamps=spelt_like(rows.time, rows.stamps, latest))
         counts.update(zip(rows.id, rows.status))
-        for warning in tracker.warnings:  # each kind when it first happens, since the end may never come
+        for warning in (
+            *tracker.warnings,
+            *map(about_site, tracker.findings),
+        ):  # each kind when it first happens, since the end may never come
             if (kind := re.sub(r"\d+( times)?| ", "", warning)) not in said:
                 terminal.warn(said.setdefault(kind, warning))
         if not all(map(terminal.write, track_as_csv(rows, log.frame, headings))):

@@ -104,6 +104,23 @@ def _networks(grouping: Grouping, values: Array, stds: Array, dimension: int | N
         yield network(anchors, [_reading(log, row) for row in rows if not math.isnan(row.value)], named)
 
 
+def _number_places(log: Log) -> None:
+    """An anchor that was at one place at each time, such as a ship, becomes an anchor for each place."""
+    if log.places is None or "time" not in log.rows:
+        return
+    placed = log.rows.dropna(subset="x")
+    place = placed.groupby(["b", *log.rows.filter(["x", "y", "z"])], sort=False).ngroup()
+    if place.groupby([placed["b"], placed["time"]]).nunique().max() == 1:
+        moved = placed["b"][place.groupby(placed["b"]).transform("nunique") > 1]
+        log.rows = log.rows.assign(
+            b=(moved + " (" + (place + 1).astype(str) + ")").reindex(log.rows.index).fillna(log.rows["b"])
+        )
+        still = {name: at for name, at in log.anchors.items() if name not in {*moved}}
+        log.anchors = still | dict(
+            zip(log.rows["b"][placed.index], placed.filter(["x", "y", "z"]).to_numpy())
+        )
+
+
 def _check_places(grouping: Grouping) -> None:
     log = grouping.log
     if (places := log.places) is not None:
@@ -156,6 +173,8 @@ def build_requests(
         if log["kind"].any():
             raise log.error("its anchors move, and not all readings are ranges", "use `vmploc track`")
         log = log.carrying_anchors()
+    if static:
+        _number_places(log)
     stds = np.where(np.isnan(log["std"]) & ~log.angular, log.options.std or np.nan, log["std"])
     least = np.fmax(np.where(log.angular, _STILL_DEGREES, _STILL), 4 * stds)
     if model:

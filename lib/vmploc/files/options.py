@@ -41,6 +41,15 @@ def _by_name(option: str, given: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
+def height_of(text: str) -> Any:
+    """The argument `height`, from a number or from LOWEST:HIGHEST with either left out."""
+    try:
+        ends = [float(end.replace(",", ".")) if end.strip() else None for end in text.split(":", 1)]
+    except ValueError:
+        raise InputError(f"--height must be a number, or a band such as 0:2, not {text!r:.40}") from None
+    return ends[0] if len(ends) == 1 else tuple(ends)
+
+
 @dataclass
 class ReadOptions:
     """Lists and dicts may be given as the command line spells them."""

@@ -18,7 +18,7 @@ from vmploc.files.points import Frame
 from vmploc.files.summary import Solutions
 from vmploc.files.summary import summary as summary
 
-FORMAT_VERSION = TRACK_VERSION = 1
+FORMAT_VERSION = TRACK_VERSION = 2
 _DIGITS = {"alt_weight": 3, "lat": 9, "lon": 9, "alt_lat": 9, "alt_lon": 9}
 _TEXTS = ("request", "time", "id", "status")
 #: What a spreadsheet would run as a formula. A plain number is none.
@@ -34,6 +34,8 @@ def _rounded(rows: pd.DataFrame, frame: Frame | None = None) -> pd.DataFrame:
         if frame and f"{prefix}x" in rows:
             places = rows[[f"{prefix}x", f"{prefix}y"]].to_numpy()
             rows[f"{prefix}lat"], rows[f"{prefix}lon"] = frame.to_degrees(places)
+    if "radius95_xy" in rows:  # last, so that the columns of version 1 keep their places
+        rows["radius95_xy"] = rows.pop("radius95_xy")
     for name in rows.columns.difference(_TEXTS):
         rows[name] = (
             rows[name].round(_DIGITS.get(name, 4)).replace([math.inf, -math.inf], math.nan) + 0.0
@@ -93,6 +95,7 @@ def as_json(solutions: Solutions, frame: Frame | None = None) -> str:
         "nodes": _records(_result(solutions, frame).assign(misfit=misfits)),
         "distrusted_links": distrusted,
         "distrusted_nodes": distrusted_nodes(list(solutions.values())),
+        "findings": next(iter(solutions.values())).findings,
     }
     if frames := [solution.frame for solution in solutions.values() if solution.frame]:
         document["frame"] = " ".join(dict.fromkeys(frames))
@@ -120,6 +123,7 @@ def track_as_json(track: Track, frame: Frame | None = None) -> Iterator[str]:
         "calibration": asdict(track.calibration),
         "motion_noise": track.motion_noise,
         "distrusted_anchors": track.distrusted_anchors,
+        "findings": track.findings,
     } | ({"frame": track.frame} if track.frame else {})
     yield json.dumps(head, indent=1, ensure_ascii=False, allow_nan=False)[:-2] + ',\n "rows": ['
     for number, rows in enumerate(_pieces(track, frame)):

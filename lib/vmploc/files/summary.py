@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,15 @@ _EXPLANATIONS = {
     "two places": "More than one place fits; {remedy}.",
     "ring": "The {readings} leave a ring or a shell; add links to anchors in other directions.",
     "far": "The direction is known, but barely the distance; add a range, or anchors on the far side.",
+    "vague": "radius95 is wider than the site; add links, or check the noise.",
     "own links": "The {readings} miss by up to {misfit:.2f} m; check anchors and units.",
     "anchors": "The links to the anchors contradict the answer; check their coordinates and ids{other}.",
     "region": "Most of the links around them misfit; check the units and --std{other}.",
     "unsettled": "The run has not settled to within radius95; use --method joint, or more --iterations.",
-    "too sure": "A fit of all the ranges is far less sure than radius95 is; use --method joint.",
+    "too sure": "A fit of all the ranges is elsewhere, or far less sure; use --method joint.",
     "drift": "The readings are of more than one place.",
     "calibration": "{contradiction}",
+    "site": "Correct the site as said above, and run again.",
     "no path": "No usable path to an anchor.",
 }
 
@@ -112,7 +114,7 @@ def _advice(solutions: list[Solution]) -> Iterator[str]:
             upright = any(len(gap) == 3 and abs(gap[2]) > np.linalg.norm(gap[:2]) for gap in gaps)
             cause = explanation.format(
                 readings="readings" if found[0][1].network.others else "ranges",
-                remedy="give --height"
+                remedy="give --height, which may be a band such as 0:2"
                 if upright
                 else "add a link or an anchor off the line, or give --floor-plan",
                 other="" if solutions[0].method == "joint" else ", or try --method joint",
@@ -138,13 +140,20 @@ def noise_sentence(calibrations: list[Calibration]) -> str:
     return text
 
 
-def about_anchors(frame: str, refined: Mapping[str, Surveyed], given: Mapping[str, Any]) -> Iterator[str]:
+def about_site(finding: str) -> str:
+    return f"The site: {finding}."
+
+
+def about_anchors(
+    frame: str, findings: Iterable[str], refined: Mapping[str, Surveyed], given: Mapping[str, Any]
+) -> Iterator[str]:
+    yield from map(about_site, findings)
     if frame:
         yield f"Relative frame: {frame} radius95 is of the shape, after the best rigid fit."
     if moves := {
         name: math.dist(own.position, given[name])
         for name, own in refined.items()
-        if name in given and own.std
+        if name in given and own.std and not findings
     }:
         (name, moved), std = _largest(moves), np.median([refined[name].std for name in moves])
         yield f"Inexact anchors moved by up to {moved:.2f} m ({name!r}); their std is now about {std:.2f} m."
@@ -181,22 +190,49 @@ def read_sentence(readings: int, discarded: int, skipped_lines: int) -> str:
     return f"Read {readings} readings ({discarded} discarded){skipped}"
 
 
+def _median_radius(radii: Array, flat: Array) -> str:
+    whole, on_plan = (f"{np.nanmedian(each):.2f} m" for each in (radii, flat))
+    return (
+        f" Median radius95 {whole}."
+        if whole == on_plan
+        else f" Median radius95 {whole}, and {on_plan} on the plan."
+    )
+
+
+def _wanders(rows: list[list[float]]) -> bool:
+    """Whether places, each with its radius last, spread beyond that and further than one step takes them."""
+    if len(rows) < 5:
+        return False
+    places, radius = np.array(rows)[:, :-1], np.median(np.array(rows)[:, -1])
+    steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    spread = np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1))
+    return bool(spread > max(radius, 0.9 * np.median(steps)))
+
+
 def _moving(solved: list[Solution]) -> Iterator[str]:
-    """Nodes whose places spread beyond their radii, and further than one step takes them."""
-    found = defaultdict(list)
-    for solution in solved:
+    """Where each request has a frame of its own, only the links' lengths can show who moves."""
+    found, is_relative = defaultdict(list), any(solution.frame for solution in solved)
+    for solution in solved if len(solved) > 1 else ():
+        if is_relative:
+            for link, std in zip(solution.network.ranges, solution.link_stds):
+                found[frozenset(link[:2])].append([link.range, 2 * std])
+            continue
         for node, status in solution.status.items():
             if status == "ok":
-                found[node].append([*solution.positions[node], solution.radius95[node]])
-    movers = []
-    for node, rows in found.items():
-        places, radius = np.array(rows)[:, :-1], np.median(np.array(rows)[:, -1])
-        steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
-        spread = np.median(np.linalg.norm(places - np.median(places, axis=0), axis=1))
-        if len(rows) >= 5 and spread > max(radius, 0.9 * np.median(steps)):
-            movers.append(repr(node))
-    if movers:
-        yield f"Moving: {some(movers)}. `vmploc track` follows a path more closely than requests taken alone."
+                found[frozenset([node])].append([*solution.positions[node], solution.radius95[node]])
+    changing, movers = [nodes for nodes, rows in found.items() if _wanders(rows)], []
+    while changing:  # the fewest nodes that explain them all
+        counts = Counter(
+            node for nodes in changing for node in sorted(nodes) if node not in solved[0].network.anchors
+        )
+        movers += [node for node, _ in counts.most_common(1)]
+        changing = [nodes for nodes in changing if counts and movers[-1] not in nodes]
+    still = {node for nodes in found for node in nodes} - {*movers}
+    if is_relative and movers and len(still) <= solved[0].network.dimension:
+        yield "The shape changes, and too few radios stand still to tell which move."
+    elif movers:
+        advice = "`vmploc track` follows a path more closely than requests taken alone"
+        yield f"Moving: {some(map(repr, movers))}. {advice}."
 
 
 def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -> str:
@@ -213,11 +249,12 @@ def summary(survey: Survey, solutions: Solutions, truth: Points | None = None) -
     ]
     radii = np.concatenate([s.radius95.rows[s.status.rows != "unlocated"] for s in solved])
     if len(radii):
-        lines[-1] += f" Median radius95 {np.median(radii):.2f} m."
+        flat = np.concatenate([s.radius95_xy.rows[s.status.rows != "unlocated"] for s in solved])
+        lines[-1] += _median_radius(radii, flat)
     if solved[0].method != "ac":
         lines[-1] += noise_sentence([solution.calibration for solution in solved])
     lines += [*lasting_sentence(solved[0].calibration), *also_learned(solved[0].calibration)]
-    lines += about_anchors(solved[0].frame, solved[0].refined, solved[0].network.anchors)
+    lines += about_anchors(solved[0].frame, solved[0].findings, solved[0].refined, solved[0].network.anchors)
     if sum(bool(solution.frame) for solution in solved) > 1:
         lines.append("Each request has a frame of its own.")
     lines += [*_advice(solved), *_moving(solved)]
@@ -252,14 +289,14 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
     first = f"{'Online' if track.online else 'Smoothed'}, {nodes} {'node' if nodes == 1 else 'nodes'}: "
     first += (", ".join(f"{count} {status}" for status, count in totals.items() if count) or "no rows") + "."
     if whole and np.isfinite(track.radius95).any():
-        first += f" Median radius95 {np.nanmedian(track.radius95):.2f} m."
+        first += _median_radius(track.radius95, track.radius95_xy)
     lines = [
         *track.notes,
         first + noise_sentence([track.calibration]),
         *lasting_sentence(track.calibration),
         *also_learned(track.calibration, "readings"),
     ]
-    lines += about_anchors(track.frame, track.refined, {} if track.frame else track.anchors)
+    lines += about_anchors(track.frame, track.findings, track.refined, {} if track.frame else track.anchors)
     if track.frame:
         worst = max(each.std for each in track.refined.values())
         lines.append(f"Surveyed: {some(map(repr, track.refined))}, with a std of up to {worst:.2f} m.")
@@ -271,7 +308,7 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
             f"Ranges are often far off to {some(doubted)}: look for obstacles, and check all anchors."
         )
     remedy = (
-        "give --height or --floor-plan"
+        "give --height, which may be a band such as 0:2"
         if track.axes == 3
         else "add an anchor off the line, or give --floor-plan"
     )
@@ -279,5 +316,6 @@ def track_summary(track: Track, counts: Counter[tuple[str, str]] | None = None) 
         if totals[status] > 0.01 * counts.total():
             names = [f"{node!r} ({count}×)" for (node, own), count in counts.most_common() if own == status]
             cause = contradiction(track.calibration) if status == "inconsistent" else ""
+            cause = cause or (_EXPLANATIONS["site"] if track.findings and status == "inconsistent" else "")
             lines.append(f"{status.title()}: {some(names)}. {cause or advice.format(remedy=remedy)}")
     return lines

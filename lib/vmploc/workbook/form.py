@@ -12,7 +12,7 @@ from vmploc import plots
 from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.files import limits, results
-from vmploc.files.options import FLAGS, OPTIONS
+from vmploc.files.options import FLAGS, OPTIONS, height_of
 from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
@@ -110,7 +110,7 @@ class Form(View):
             return None, "Now upload your anchors."  # only some logs carry their own
         floor = read_floor_plan(floors[0], survey.frame, survey.networks.values()) if floors else None
         iterations = _number("iterations", given["iterations"], int)
-        height = _number("height", given["height"])
+        height = height_of(given["height"])
         kept = [Calibration.of_json(bytes(file["content"]), file["name"]) for file in given["calibration"]]
         options = {"iterations": iterations, "height": height, "calibrate": kept[0] if kept else True}
         solutions = survey.locate(method=given["method"], prior=floor, **options)
