@@ -21,7 +21,6 @@ from vmploc.diagnostics.censoring import unsteady_nodes
 from vmploc.diagnostics.report import report
 from vmploc.methods import code_of, is_interpreted, name_of, row_of, unwrapped, usual_rounds
 from vmploc.methods.dispatch import accepts, check_method, needs, solve
-from vmploc.sites import flatness, requests
 
 _PERFECT = Protocol()
 #: If more radios than this seem faulty, it is more likely the model that is.
@@ -218,6 +217,8 @@ def _weighed(networks: list[Network], checked: Options, threads: int) -> Iterabl
     """With the other explanations of the site weighed, if the method learns a calibration."""
     if checked.method != "joint" or checked.code or not checked.calibrate:
         return _solutions(networks, checked, threads)
+    from vmploc.sites import flatness, requests
+
     if checked.relative:
         found = [*_solutions(networks, checked, threads)]
         if flatness.needs_space(found, lambda lifted: [*_solutions(lifted, checked, threads)]):

@@ -14,11 +14,10 @@ WINNING = 0.8
 #: A slip that is soon checked is mentioned from the weight at which it begins to widen the radii.
 POSSIBLE = 0.05
 #: The kinds of fault that the engines learn by themselves. They are no news.
-LEARNED = "", "offset", "rough", "scale"
+LEARNED = "", "offset", "rough", "scale", "blocked"
 NOTHING_FITS = "nothing explains the ranges: check the anchors, the ids and the units"
 _OBSTACLES = {
     "walls": "walls seem to lengthen the ranges",
-    "blocked": "many links seem to be blocked",
     "floors": "a slab seems to lengthen the ranges from one floor to another",
 }
 

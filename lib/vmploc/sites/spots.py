@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vmploc.core.arrays import Array, by_key
 from vmploc.core.kinds import RANGE
@@ -77,7 +78,11 @@ def of_requests(networks: Sequence[Network], anchors: Sequence[str]) -> Spots | 
 
 
 def _at(times: Array, seconds: Array, values: Array) -> Array:
-    """A link's range at those times, on straight lines between its readings; NaN where it is silent."""
+    """A link's range at those times, on straight lines between its readings; NaN where it is silent.
+
+    A running median comes first, or each outlier would spoil two gaps. It leaves a steady walk as it is.
+    """
+    values = np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
     after = np.minimum(np.searchsorted(seconds, times), len(seconds) - 1)
     gap = seconds[after] - seconds[np.maximum(after - 1, 0)]
     is_near = (gap <= WIDEST_GAP * np.median(np.diff(seconds, append=np.inf))) | (seconds[after] == times)

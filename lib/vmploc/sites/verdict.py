@@ -14,6 +14,10 @@ CARRYING = 0.2, 0.7
 _ROWS_AT_ONCE = 20_000
 
 
+def _at_most(vectors: Array, lengths: Array) -> Array:
+    return vectors * np.minimum(lengths / (np.linalg.norm(vectors, axis=-1) + 1e-12), 1)[..., None]
+
+
 class Rivals(NamedTuple):
     """The explanations that an engine was not run on."""
 
@@ -33,13 +37,11 @@ class Rivals(NamedTuple):
         fit, spot = np.divmod(KDTree(np.concatenate(references)).query(positions)[1], references.shape[1])
         shifts, centred = places - references[:, None], references - references.mean(axis=1, keepdims=True)
         # A spot that moves far more than most has merely fallen into another minimum of its own.
-        moved = np.linalg.norm(shifts, axis=3)
-        shifts *= np.minimum(5 * np.median(moved, axis=2, keepdims=True) / (moved + 1e-12), 1)[..., None]
-        across = centred.swapaxes(1, 2)
+        most = 5 * np.median(np.linalg.norm(shifts, axis=3), axis=2)
+        shifts, across = _at_most(shifts, most[..., None]), centred.swapaxes(1, 2)
         trends = np.linalg.solve(across @ centred + 0.1 * np.eye(size), across)[:, None] @ shifts
-        moves = shifts[fit, :, spot] + np.einsum(
-            "ri,reij->rej", positions - references[fit, spot], trends[fit]
-        )
+        moves = shifts[fit, :, spot] + np.einsum("ri,reij->rej", positions - references[fit, spot], trends[fit])
+        moves = _at_most(moves, most[fit])
         return moves.swapaxes(0, 1), self.variances[:, spot]
 
     def covering(self, distances: Array, variances: Array, radii: Array) -> tuple[Array, Array]:

@@ -134,12 +134,14 @@ def _rivals(
     # An engine may have learned more or less than `base` has, so it may be at the places of any of these.
     learned = np.array([each.fit.places for each in by_fault(last) if each.fault.kind in LEARNED])
     unknown = base.fit.lasting + ((learned - base.fit.places) ** 2).mean(axis=0)
-    added = [
-        np.maximum(each.fit.lasting - base.fit.lasting, 0) + each.weight * unknown
-        if each.fault.kind
-        else is_lifted * base.fit.lasting
-        for each in rivals
-    ]
+    added = []
+    for each in rivals:
+        if not each.fault.kind:
+            added.append(is_lifted * base.fit.lasting)
+        elif each.fault.kind in LEARNED:
+            added.append(np.maximum(each.fit.lasting - sides[0].fit.lasting, 0))
+        else:
+            added.append(np.maximum(each.fit.lasting - base.fit.lasting, 0) + each.weight * unknown)
     return Rivals(
         references=site.centre + [each.fit.places for each in ([base] if base.fault.kind else sides)],
         weights=np.array([each.weight for each in rivals]),
