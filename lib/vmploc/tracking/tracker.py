@@ -129,6 +129,8 @@ class Tracker:
             installation.Site(dict(self.anchors), network.anchor_stds, height, band, floor_plan)
         )
         self._verdict: Verdict | None = None
+        #: The anchors' heights before any rise that the verdict gives them.
+        self._levels: dict[str, float] = {}
         #: When a link was found stuck, and its ends. Its first repeats were used, and may have misled them.
         self._alarms: list[tuple[float, tuple[str, str]]] = []
         self._too_late: dict[str, None] = {}  # mobiles that were then said to be anchors
