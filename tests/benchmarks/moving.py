@@ -73,7 +73,8 @@ def logs():
                 _honesty(errors[known], found.radius95[known], ok[known]),
             )
             name = f"{journey.name}, {'online' if online else 'smoothed'}"
-            shares = against(held, least=0.85, form="{:.0%}"), f"{ok.mean():.0%}", f"{wrong:.1%}"
+            width = against(1 / np.quantile(errors[known] / found.radius95[known], 0.95), 1.5, 0.7)
+            shares = against(held, least=0.85, form="{:.0%}"), width, f"{ok.mean():.0%}", f"{wrong:.1%}"
             rows.append(
                 (
                     name,
@@ -84,7 +85,7 @@ def logs():
                 )
             )
     return markdown(
-        rows, "Log", "RMSE (m)", "Over tuned", "Median radius95 (m)", "Holds", "`ok`", "Wrong `ok`"
+        rows, "Log", "RMSE (m)", "Over tuned", "Median radius95 (m)", "Holds", "Width", "`ok`", "Wrong `ok`"
     )
 
 

@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import accuracy
 import distributed
+import faults
 import hops
 import lasting
 import moving
@@ -29,6 +30,7 @@ SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
 SECTIONS += [moving.logs, moving.journeys, moving.groups, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
 SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.misplaced]
+SECTIONS += [faults.faults, faults.weighing]
 SECTIONS += [own.baselines, own.overhead]
 
 

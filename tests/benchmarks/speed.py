@@ -18,11 +18,10 @@ from vmploc import Network, journeys, locate, locate_all, plots, read_survey, sc
 from vmploc.core import atomic
 
 
-def ours(method, diagnosed=True):
+def ours(method, field="status"):
     def solve(network, prior):
         solution = locate(network, method, prior, threads=1)
-        if diagnosed:
-            _ = solution.status  # which is worked out when it is read
+        getattr(solution, field)  # which is worked out when it is read
         return solution.means
 
     return solve
@@ -84,6 +83,7 @@ def _command(*words, **environment):
     return lambda: subprocess.run([sys.executable, *words], **run)
 
 
+_PARTS = ("means only", "means"), ("with radius", "radius95"), ("with status", "status")
 _LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv"
 _IMPORTS = _command("-c", "import numba, scipy.optimize")
 
@@ -91,9 +91,9 @@ _IMPORTS = _command("-c", "import numba, scipy.optimize")
 def speed():
     solvers, aims = {"GTSAM": gtsam_solve}, {}
     for method, most in (("vmp", 0.2), ("bvmp", 0.8), ("mbp", 2), ("joint", 10)):
-        for part, diagnosed in (("", True), (", means only", False))[: 1 + (method != "joint")]:
-            name = plots.LABELS[method] + part
-            solvers[name], aims[name] = ours(method, diagnosed), most
+        for part, field in _PARTS[-1:] if method == "joint" else _PARTS:
+            name = f"{plots.LABELS[method]}, {part}"
+            solvers[name], aims[name] = ours(method, field), most
     rows = []
     for reach in (10, 15):
         race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(40)])
@@ -119,7 +119,7 @@ def speed():
 
 def frontier():
     methods = "vmp", "bvmp", "mbp", "dgn", "joint", "sdp", "nbp", "spbp", "dv", "mds"
-    solvers = {plots.LABELS[method]: ours(method) for method in methods}
+    solvers = {plots.LABELS[method]: ours(method, "radius95") for method in methods}
     solvers |= {
         "GTSAM, 1 start": gtsam_solve,
         "GTSAM, 20 starts": lambda network, prior: gtsam_solve(network, prior, 20),

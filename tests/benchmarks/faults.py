@@ -1,0 +1,99 @@
+"""Installations with a fault: how honest each way of solving is, what it names, and what that costs."""
+
+from unittest import mock
+
+import numpy as np
+from measuring import PERCENT, SEED, against, in_parallel, markdown, side_by_side
+
+import site_cases as cases
+from vmploc import locate, locate_all, track
+
+_SITES = 40
+_LABELS = {
+    "sound": "None",
+    "sound 3D": "None, in 3D",
+    "moved": "An anchor mistyped by 1 to 3 m",
+    "hanging": "Anchors 1 to 3 m above the tag, unsaid",
+    "swapped": "Two anchors swapped",
+    "feet": "Feet for metres",
+    "walls": "Walls of 0.2 to 0.6 m",
+    "floors": "Two floors",
+    "blocked": "A rack, and 10 % outliers",
+    "level": "Anchors nearly level",
+    "line": "Anchors nearly in line",
+    "frozen": "A frozen range",
+    "bearings": "Bearings from a wrong zero",
+    "signal": "Signal strength outside the receivers",
+    "Wi-Fi": "Wi-Fi, with offsets of metres",
+}
+
+
+def _is_named(fault, culprits, findings):
+    first = findings[0] if findings else ""
+    if fault == "moved":
+        return first.startswith(repr(culprits[0])) and "or else" not in first
+    return "above or below" in first if fault == "hanging" else bool(findings)
+
+
+def _one_site(fault, way, trial, count=None):
+    walk, culprits = cases.installation((SEED, trial), fault, count)
+    (errors, radii, ok), found = cases.solved(walk, way)
+    shares = ok * (errors > radii), ok * (errors > 3 * radii), ok, errors <= radii
+    named = _is_named(fault, culprits, found.findings)
+    return *np.mean(shares, axis=1), np.nanmedian(errors), named
+
+
+def _scores(fault, way, count=None):
+    """(sites,) for each of: ok and outside, wrong ok, ok, held, the median error, and named."""
+    return in_parallel(_one_site, [(fault, way, trial, count) for trial in range(_SITES)], chunk=5).T
+
+
+def _honesty(scores):
+    outside, wrong, ok = scores[:3].mean(axis=1)
+    return f"{against(outside, 0.15, form='{:.0%}')}, {against(wrong, 0.01, form=PERCENT)}, {ok:.0%}"
+
+
+def _office(trial):
+    network, truth = cases.office((SEED, trial))
+    found = locate(network)
+    return np.mean([np.linalg.norm(found.positions[m] - truth[m]) <= found.radius95[m] for m in found.means])
+
+
+def faults():
+    scores = {fault: [_scores(fault, way) for way in cases.WAYS] for fault in cases.FAULTS}
+    rows = [(_LABELS[fault], *map(_honesty, own)) for fault, own in scores.items()]
+    ways = "One request", "All requests", "Smoothed", "Online"
+    named = [
+        ("A sound site is accused", *(against(s[5].mean(), 0.05, form="{:.0%}") for s in scores["sound"]))
+    ]
+    for fault, what in (("moved", "A mistyped anchor"), ("hanging", "A missing height")):
+        ratios = [np.median(own[4] / sound[4]) for own, sound in zip(scores[fault], scores["sound"])]
+        named.append((f"{what} is named", *(f"{own[5].mean():.0%}" for own in scores[fault])))
+        named.append(("Its error, over the sound site's", *(f"{ratio:.2f}×" for ratio in ratios)))
+    held = (against(_scores("Wi-Fi", way, 3)[3].mean(), least=0.85, form="{:.0%}") for way in cases.WAYS)
+    named.append(("Three Wi-Fi access points: holds", *held))
+    office = in_parallel(_office, [(trial,) for trial in range(12)], chunk=1).mean()
+    named.append(("44 radios, signal strength alone: holds", against(office, least=0.85, form="{:.0%}")))
+    return markdown(rows, "Simulated fault", *ways) + "\n" + markdown(named, "Simulated", *ways)
+
+
+def _unweighed(work):
+    def run():
+        with mock.patch("vmploc.sites.weighing.Installation.of", return_value=None):
+            work()
+
+    return run
+
+
+def weighing():
+    walk, _ = cases.installation((SEED, 0), "sound", 5)
+    requests = [*cases.rounds(walk).values()]
+    works = {
+        "One request": lambda: locate(requests[0]).status,
+        f"{len(requests)} requests": lambda: locate_all(requests),
+        f"{len(walk.readings)} readings, smoothed": lambda: track(walk.anchors, walk.readings),
+        f"{len(walk.readings)} readings, online": lambda: track(walk.anchors, walk.readings, online=True),
+    }
+    times = {name: 1e3 * side_by_side(work, _unweighed(work), rounds=7) for name, work in works.items()}
+    rows = [(name, f"{own:.0f}", against(own / bare, 1.5)) for name, (own, bare) in times.items()]
+    return markdown(rows, "A sound site, simulated", "ms", "Over the same without weighing")
