@@ -40,7 +40,9 @@ class Rivals(NamedTuple):
         most = 5 * np.median(np.linalg.norm(shifts, axis=3), axis=2)
         shifts, across = _at_most(shifts, most[..., None]), centred.swapaxes(1, 2)
         trends = np.linalg.solve(across @ centred + 0.1 * np.eye(size), across)[:, None] @ shifts
-        moves = shifts[fit, :, spot] + np.einsum("ri,reij->rej", positions - references[fit, spot], trends[fit])
+        moves = shifts[fit, :, spot] + np.einsum(
+            "ri,reij->rej", positions - references[fit, spot], trends[fit]
+        )
         moves = _at_most(moves, most[fit])
         return moves.swapaxes(0, 1), self.variances[:, spot]
 
