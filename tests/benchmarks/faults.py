@@ -1,5 +1,6 @@
 """Installations with a fault: how honest each way of solving is, what it names, and what that costs."""
 
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -35,7 +36,7 @@ def _is_named(fault, culprits, findings):
     return "above or below" in first if fault == "hanging" else bool(findings)
 
 
-def _one_site(fault, way, trial, count=None):
+def _one_site(fault, count, way, trial):
     walk, culprits = cases.installation((SEED, trial), fault, count)
     (errors, radii, ok), found = cases.solved(walk, way)
     shares = ok * (errors > radii), ok * (errors > 3 * radii), ok, errors <= radii
@@ -43,9 +44,10 @@ def _one_site(fault, way, trial, count=None):
     return *np.mean(shares, axis=1), np.nanmedian(errors), named
 
 
-def _scores(fault, way, count=None):
-    """(sites,) for each of: ok and outside, wrong ok, ok, held, the median error, and named."""
-    return in_parallel(_one_site, [(fault, way, trial, count) for trial in range(_SITES)], chunk=5).T
+def _scores(faults, count=None):
+    """By fault, (ways, 6, sites): ok and outside, wrong ok, ok, held, the median error, and named."""
+    found = in_parallel(_one_site, [*product(faults, [count], cases.WAYS, range(_SITES))])
+    return dict(zip(faults, found.reshape(len(faults), len(cases.WAYS), _SITES, -1).swapaxes(2, 3)))
 
 
 def _honesty(scores):
@@ -60,7 +62,7 @@ def _office(trial):
 
 
 def faults():
-    scores = {fault: [_scores(fault, way) for way in cases.WAYS] for fault in cases.FAULTS}
+    scores = _scores(cases.FAULTS)
     rows = [(_LABELS[fault], *map(_honesty, own)) for fault, own in scores.items()]
     ways = "One request", "All requests", "Smoothed", "Online"
     named = [
@@ -70,7 +72,7 @@ def faults():
         ratios = [np.median(own[4] / sound[4]) for own, sound in zip(scores[fault], scores["sound"])]
         named.append((f"{what} is named", *(f"{own[5].mean():.0%}" for own in scores[fault])))
         named.append(("Its error, over the sound site's", *(f"{ratio:.2f}×" for ratio in ratios)))
-    held = (against(_scores("Wi-Fi", way, 3)[3].mean(), least=0.85, form="{:.0%}") for way in cases.WAYS)
+    held = (against(own[3].mean(), least=0.85, form="{:.0%}") for own in _scores(["Wi-Fi"], 3)["Wi-Fi"])
     named.append(("Three Wi-Fi access points: holds", *held))
     office = in_parallel(_office, [(trial,) for trial in range(12)], chunk=1).mean()
     named.append(("44 radios, signal strength alone: holds", against(office, least=0.85, form="{:.0%}")))
