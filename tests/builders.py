@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import optimize, sparse
 
-from vmploc import Network, Request
+from vmploc import GaussianPrior, Network, Request, Scenario, datasets
 
 ROOT = Path(__file__).parents[1]
 SQUARE = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
@@ -83,3 +83,13 @@ def with_anchors(example, names):
     places = {**example.truth, **example.network.anchors}
     network = Network({name: places[name] for name in names}, example.network.ranges)
     return Request(network, {node: np.asarray(places[node]) for node in network.mobiles})
+
+
+def table_one(rng, sigma):
+    """As in García-Fernández et al. (2018): map 7 with 1 m of noise, and a prior for each mobile."""
+    example = datasets.wymeersch(7)
+    network, truth = example.network, example.truth
+    exact = network.columns.range - example.requests[0].range_errors()
+    links = [(a, b, rng.normal(metres), 1) for (a, b, *_), metres in zip(network.ranges, exact)]
+    priors = {node: GaussianPrior(rng.normal(place, sigma), sigma) for node, place in truth.items()}
+    return Scenario.of(Network(network.anchors, links), truth, priors)

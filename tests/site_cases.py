@@ -125,7 +125,7 @@ def rounds(walk):
 
 def _about(walk):
     """The unit is given, so that a wrong one gets past the reader's own check."""
-    return {"path_loss": PATH_LOSS} if "rssi" in walk.readings else {"unit": "m"}
+    return {"path_loss": PATH_LOSS} if "rssi" in walk.readings else {"unit": "m", "anchor_unit": "m"}
 
 
 def solved(walk, way, **options):

@@ -154,7 +154,7 @@ def wander(
     mobiles: int = 1,
     anchors: int | ArrayLike = 4,
     duration: float = 60.0,
-    seed: Seed = 0,
+    seed: Seed | np.random.Generator = 0,
     speed: float = 0.7,
     roam: ArrayLike = 6.0,
     **measuring: Any,
@@ -181,6 +181,8 @@ def wander(
     check_number("duration", duration, _TRUTH_STEP)
     check_number("speed", speed, 1e-9)
     points = ANCHORS[:anchors] if isinstance(anchors, int) else np.asarray(anchors, dtype=float)
+    if isinstance(seed, np.random.Generator):  # as a study gives it
+        seed = int(seed.integers(2**62))
     rng = np.random.default_rng([1, *np.ravel(seed)])
     times = np.arange(0, duration + _TRUTH_STEP / 2, _TRUTH_STEP)
     spreads, paths = np.broadcast_to(np.asarray(roam, dtype=float), points.shape[1]), []

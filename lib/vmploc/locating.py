@@ -14,6 +14,7 @@ from vmploc.core.priors import GaussianPrior, Priors
 from vmploc.core.problem import Heights, Options, heights_and_band, prepare
 from vmploc.core.progress import counted, shown
 from vmploc.core.protocol import MOST_COMPONENTS, Protocol
+from vmploc.core.radio import LogLikelihood
 from vmploc.core.readings import LONGEST
 from vmploc.core.runtime import LARGE, team
 from vmploc.core.solution import Solution, distrusted_nodes
@@ -36,7 +37,7 @@ def locate(
     prior: Priors = None,
     iterations: int | None = None,
     *,
-    noise: str = "robust",
+    noise: str | LogLikelihood = "robust",
     radio_range: float | None = None,
     height: Heights = None,
     protocol: Protocol | None = None,
@@ -58,13 +59,15 @@ def locate(
         network: the anchors and the readings.
         method: "joint" fits all nodes at once. With "dgn", "mbp", "vmp" and "bvmp" each node uses only
             its own ranges and its neighbours' broadcasts. "ac", "ls", "wls", "sdp", "ml" and "rgpa" are those
-            that the ICC paper compares those with, and "nbp", "spbp", "dv" and "mds" the field's usual
-            baselines. The default is "joint", or "mbp" for echoes. It may also be your own: a class with
-            `__init__(radio)`, `send()`, `receive(heard)` and `estimate()`, or a function `(network, prior)`.
+            that the ICC paper compares those with, and "nbp", "plbp", "spbp", "dv" and "mds" the field's
+            usual baselines. The default is "joint", or "mbp" for echoes. It may also be your own: a class
+            with `__init__(radio)`, `send()`, `receive(heard)` and `estimate()`, or a function
+            `(network, prior)`.
         prior: a GaussianPrior or a FloorPlan for all mobiles, or a dict of them by id.
         iterations: rounds of messages: 15 by default, and 300 for dgn. `protocol` can stop earlier. A fit
             takes the steps that it needs.
-        noise: for joint, dgn and mbp, "robust" (heavy tails, mostly too long) or "gaussian".
+        noise: for joint, dgn and mbp, "robust" (heavy tails, mostly too long) or "gaussian". For nbp
+            and your own class, also a function `log_likelihood(measured, distance, std)` on arrays.
         radio_range: for joint and mbp, R of equation 5.1, so that a missing link is evidence too.
         height: the mobiles' known z, one value or a dict by id; the anchors must be in 3D.
             For joint, the dict may leave mobiles out; or give a band (lowest, highest), with None for an
@@ -264,7 +267,7 @@ def _checked(
     prior: Priors,
     iterations: int | None,
     *,
-    noise: str,
+    noise: str | LogLikelihood,
     radio_range: float | None,
     height: Heights,
     protocol: Protocol | None,
@@ -287,7 +290,12 @@ def _checked(
     code = code_of(method) if processes or is_interpreted(method) else None
     if processes and not isinstance(unwrapped(code), type):
         raise InputError(f"{name_of(method)} passes no messages, so its radios cannot be processes")
-    check_choice("noise", noise, ("robust", "gaussian"))
+    if not callable(noise):
+        check_choice("noise", noise, ("robust", "gaussian"))
+    elif not (isinstance(unwrapped(method), type) or "own noise" in row_of(method).accepts):
+        raise InputError(
+            f"{name_of(method)} cannot use a noise model of your own: use nbp, or your own class"
+        )
     check_choice("components", components, range(1, MOST_COMPONENTS + 1))
     check_choice("search", search, ("crossings", "random"))
     check_count("iterations", iterations, 1)
@@ -323,6 +331,7 @@ def _checked(
         code,
         processes,
         band=band,
+        log_likelihood=noise if callable(noise) else None,
     )
 
 

@@ -31,7 +31,7 @@ SECTIONS += [moving.logs, moving.journeys, moving.groups, moving.pace, moving.le
 SECTIONS += [others.kinds, others.echoes, others.sites]
 SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.misplaced]
 SECTIONS += [faults.faults, faults.weighing]
-SECTIONS += [own.baselines, own.overhead]
+SECTIONS += [own.baselines, own.published, own.walks, own.overhead]
 
 
 def main(wanted):

@@ -118,7 +118,7 @@ def speed():
 
 
 def frontier():
-    methods = "vmp", "bvmp", "mbp", "dgn", "joint", "sdp", "nbp", "spbp", "dv", "mds"
+    methods = "vmp", "bvmp", "mbp", "dgn", "joint", "sdp", "nbp", "plbp", "dv", "mds"
     solvers = {plots.LABELS[method]: ours(method, "radius95") for method in methods}
     solvers |= {
         "GTSAM, 1 start": gtsam_solve,

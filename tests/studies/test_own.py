@@ -89,8 +89,8 @@ def test_the_interval_of_a_median_holds_for_nodes_that_err_together():
 
 def test_the_table_and_the_figures(swept):
     lines = swept.latex().splitlines()
-    assert lines[:2] == [r"\begin{tabular}{lrrrrrrr}", r"\toprule"] and r"Coverage (\%)" in lines[2]
-    assert lines[4].startswith(r"mine\_1 \& 50\% & 2 & 0 & ") and "Simulated" in lines[-2]
+    assert lines[1:3] == [r"\begin{tabular}{@{}lrrrrrrr@{}}", r"\toprule"] and r"(\%)" in lines[4]
+    assert lines[6].startswith(r"mine\_1 \& 50\% & 2 & 0 & ") and "Simulated" in lines[-3]
     figure = plots.error_against(swept, "loss")
     assert [axes.get_title() for axes in figure.axes] == ["mobiles 2", "mobiles 5"]
     drawn = {line.get_label(): line.get_ydata() for line in figure.axes[1].lines}
@@ -228,4 +228,4 @@ def test_folders_of_each_format_open():
         assert json.loads((folder / "study.json").read_bytes())["format_version"] == version
         table = Study.load(folder).summary()
         assert table.mobiles.tolist() == [2, 3] and table.bytes.tolist() == [240, 240]
-        assert table.notna().all(axis=None) and (table.bound < 0.12).all()
+        assert table.filter(regex="^(?!seconds)").notna().all(axis=None) and (table.bound < 0.12).all()

@@ -26,7 +26,8 @@ methods:
   mbp           belief propagation: distributed, and for few hops and few rounds
   vmp, bvmp     variational message passing: quick, but their radii are too small
   ls, wls, sdp  least squares, weighted, and its convex relaxation: baselines
-  nbp, spbp     belief propagation with particles, or sigma points: baselines
+  nbp           belief propagation with particles: a baseline
+  plbp, spbp    the same with one Gaussian, linearised about the posterior or the prior
   dv, mds       DV-distance and MDS-MAP, from shortest paths: baselines
   ac, ml, rgpa  baselines that use only the ranges to anchors
 

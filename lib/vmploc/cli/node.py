@@ -65,7 +65,7 @@ def _radio(document: Any, settings: Settings) -> tuple[Radio, int, dict[str, str
     for other, link in own["neighbours"].items():
         _fields(f"the neighbour {other!r}", link, ("address", "range"), ("address", "range", "std"))
         if not (address := re.fullmatch(r"(?:([\w.-]+):)?(\d{1,5})", str(link["address"]))):
-            raise InputError(f"the address of {other!r} must be HOST:PORT, or a port of this machine")
+            raise InputError(f"the address of {other!r} must be HOST:PORT in IPv4, or a port of this machine")
         _check_port(f"the port of {other!r}", int(address[2]))
         addresses[other] = f"{address[1] or '127.0.0.1'}:{address[2]}"
         readings.append((own["id"], other, link["range"], link.get("std")))

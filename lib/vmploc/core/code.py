@@ -1,6 +1,8 @@
 """A user's classes and functions: telling them apart, and sending them to other processes."""
 
+import functools
 import inspect
+import io
 import re
 import sys
 import sysconfig
@@ -38,6 +40,18 @@ def _is_users(name: str, module: Any) -> bool:
     )
 
 
+def _cached(function: Any, settings: dict[str, Any]) -> Any:
+    return functools.lru_cache(**settings)(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A function under `functools.cache` would travel by name, which a script's has not elsewhere."""
+        if isinstance(value, functools._lru_cache_wrapper):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
 def packed(value: Any) -> bytes:
     """For a process that has vmploc but none of the user's files. Only the user's own workers unpack it."""
     already = cloudpickle.list_registry_pickle_by_value()
@@ -47,7 +61,9 @@ def packed(value: Any) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        stream = io.BytesIO()
+        _Pickler(stream).dump(value)
+        return stream.getvalue()
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

@@ -63,6 +63,11 @@ def lean_entry(function: Function) -> Function:
     return entry(function, allocates=False)
 
 
+def always_compiled(function: Function) -> Function:
+    """An entry that is never interpreted, for a short loop that is quicker to compile than to run once."""
+    return cast(Function, Entry(function, allocates=True).compiled)
+
+
 def kernel(function: Function, pasted: bool = False) -> Function:
     """Compile an inner function. It cannot allocate, and so pays for no reference counting."""
     timed, options = interpreter.timed(function), OPTIONS | {"_nrt": False, "forceinline": pasted}

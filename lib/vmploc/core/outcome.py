@@ -18,6 +18,12 @@ class Rounds(NamedTuple):
     cycling: Array  # (mobiles,) whether the belief keeps alternating
     drift: Array  # (mobiles,) metres that the mean moved at the end or has yet to, if neighbours can move it
     history: Array  # (iterations + 1, mobiles, rows, 10), or empty
+    #: The rounds that came before those of the history: introductions, or mbp's routes.
+    opening: int = 0
+    #: (mobiles,) of a class: whether it has heard nothing, or still holds its prior.
+    idle: Array | None = None
+    #: Whether the beliefs also rest on earlier times, of which a fit to these readings knows nothing.
+    remembers: bool = False
 
 
 class Outcome(NamedTuple):

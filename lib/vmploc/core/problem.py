@@ -11,10 +11,12 @@ import numpy as np
 from vmploc.core.arrays import Array, components
 from vmploc.core.errors import InputError
 from vmploc.core.jit import entry
+from vmploc.core.kinds import RANGE
 from vmploc.core.network import Network
 from vmploc.core.noise import TYPICAL_ANGLE
 from vmploc.core.priors import FloorPlan, GaussianPrior, Prior, Priors
 from vmploc.core.protocol import Protocol
+from vmploc.core.radio import LogLikelihood
 from vmploc.core.readings import ASSUMED_STD, LONGEST, Kinds, Readings
 
 #: One z, or one for each id; or a band (lowest, highest), of which either end may be None.
@@ -88,6 +90,8 @@ class Options(NamedTuple):
     rises: Mapping[str, float] = {}
     #: The lowest z of the mobiles, and the highest. `height` then has none.
     band: tuple[float, float] = ANY_HEIGHT
+    #: The user's own noise model, if `noise` is one.
+    log_likelihood: LogLikelihood | None = None
 
 
 Requests = Iterable[tuple[Network, Problem]]
@@ -270,7 +274,9 @@ def levelled(problem: Problem) -> Problem:
     # A secant, not the derivative, which is infinite right below an anchor.
     std = (level(problem.range + problem.std) - level(problem.range - problem.std)) / 2
     flat = np.zeros_like(problem.heights)
-    readings = problem.readings._replace(value=level(problem.range), std=np.maximum(std, problem.std))
+    given, is_range = problem.readings, problem.readings.kind == RANGE
+    readings = given.with_range(level(problem.range))
+    readings = readings._replace(std=np.where(is_range, np.maximum(std, given.std), given.std))
     return problem._replace(readings=readings, heights=flat)
 
 

@@ -1,16 +1,21 @@
 """All that one radio is told, for a method that is written as a class."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.kinds import Angle, Elevation
 from vmploc.core.priors import FloorPlan, GaussianPrior
 from vmploc.core.protocol import MOST_COMPONENTS
 from vmploc.core.readings import ASSUMED_STD, Link
+
+#: ln p(measured | distance), up to a constant, from arrays of one shape: measured, distance and std.
+LogLikelihood = Callable[[Array, Array, Array], Array]
 
 
 def number_of(name: str) -> int:
@@ -23,7 +28,7 @@ class Settings(NamedTuple):
     iterations: int = 15
     schedule: str = "parallel"
     on_loss: str = "keep"
-    noise: str = "robust"
+    noise: str | LogLikelihood = "robust"
     effort: int | None = None
     components: int = MOST_COMPONENTS
     seed: int = 0
@@ -52,6 +57,14 @@ class Radio:
     settings: Settings = Settings()  # noqa: RUF009, a tuple cannot change
     #: False if `prior` is only the stand-in for none.
     has_prior: bool = True
+    #: For a class that takes them: its angles and elevations, as seen from itself and counted from +x.
+    angles: tuple[Angle | Elevation, ...] = ()
+    #: In a log, by neighbour: the seconds by which that reading was taken after now, or before if negative.
+    times: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def neighbours(self) -> list[str]:
+        return [*dict.fromkeys(each.b for each in (*self.links, *self.angles))]
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:

@@ -153,6 +153,8 @@ def _link_fields(
     a: Any, b: Any, distance: Any, std: Any = None, logarithmic: Any = False
 ) -> tuple[Any, Any, float, float | None, bool]:
     hash((a, b))
+    if not isinstance(logarithmic, bool | np.bool_):  # a fifth number, such as a time, is no such flag
+        raise TypeError
     return a, b, float(distance), None if std is None else float(std), bool(logarithmic)
 
 

@@ -75,10 +75,15 @@ class Scenario:
 
     @classmethod
     def of(
-        cls, network: Network, truth: Mapping[str, Array], prior: Priors = None, name: str = "own"
+        cls,
+        network: Network,
+        truth: Mapping[str, Array],
+        prior: Priors = None,
+        name: str = "own",
+        origin: str = "simulated",
     ) -> "Scenario":
-        """One simulated request."""
-        return cls(name, (Request(network, truth),), prior, origin="simulated")
+        """One request. If it was really measured, say by whom in `origin`."""
+        return cls(name, (Request(network, truth),), prior, origin=origin)
 
     def _only(self) -> Request:
         if len(self.requests) != 1:

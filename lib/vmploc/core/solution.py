@@ -33,6 +33,7 @@ REASONS = {
     "drift": "inconsistent",
     "calibration": "inconsistent",
     "site": "inconsistent",
+    "not started": "unlocated",
     "no path": "unlocated",
 }
 
@@ -165,6 +166,8 @@ class Solution:
     frame: str = ""
     #: What seems to be wrong with the site, in words. An anchor that was mended is in `refined`.
     findings: tuple[str, ...] = ()
+    #: The rounds that came before the first iteration: introductions, or mbp's routes.
+    opening_rounds: int = 0
     _aired: Array | None = None
 
     #: A link this many deviations off is distrusted.

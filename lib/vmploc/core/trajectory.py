@@ -11,6 +11,7 @@ from vmploc.core.calibration import Calibration
 from vmploc.core.errors import InputError
 from vmploc.core.rigid import best_fit
 from vmploc.core.solution import STATUSES, Surveyed
+from vmploc.core.traffic import Traffic
 
 #: Where nodes really were: by id, times in order and a point for each. One point means that it stood still.
 Paths = Mapping[str, tuple[Array, Array]]
@@ -83,6 +84,8 @@ class Track:
     warnings: tuple[str, ...] = ()
     #: What seems to be wrong with the site, in words. An anchor that was mended is in `refined`.
     findings: tuple[str, ...] = ()
+    #: With a `method`, what each radio sent over the whole log.
+    traffic: Mapping[str, Traffic] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -6,12 +6,13 @@ from itertools import combinations, repeat
 from pathlib import Path
 
 import numpy as np
-from scipy import constants
+from scipy import constants, io
 
 from vmploc.core.arrays import Array
 from vmploc.core.errors import check_choice
 from vmploc.core.kinds import Angle, Elevation
 from vmploc.core.network import Network
+from vmploc.core.priors import FloorPlan, GaussianPrior
 from vmploc.core.readings import Link
 from vmploc.core.scenario import Request, Scenario
 from vmploc.datasets.downloads import MissingData, available, path
@@ -34,6 +35,7 @@ __all__ = [
     "utah",
     "utah_calibration",
     "utah_requests",
+    "wymeersch",
 ]
 
 #: Surveyed positions in feet, and antenna delays in µs, as published with the measurements.
@@ -135,6 +137,36 @@ def sustech(layout: int = 1) -> Scenario:
         ]
         requests.append(Request(Network(anchors, readings), {"speaker": place}, number))
     return Scenario(f"SUSTech {layout}", tuple(requests), origin="measured by Wang et al. (2024)")
+
+
+def _wymeersch(number: int) -> Request:
+    check_choice("the map", number, range(1, 41))
+    stored = io.loadmat(path(f"wymeersch-maps/{int(number)}.mat"))
+    points, ranges = np.vstack([stored["Xagents"], stored["Xanchors"]]), stored["ZTOA"].toarray()
+    pairs = np.argwhere(np.triu(ranges))
+    links = [Link(str(a + 1), str(b + 1), (ranges[a, b] + ranges[b, a]) / 2, 0.03) for a, b in pairs]
+    return _request(links, dict(enumerate(points, 1)), tuple(range(101, 114)), number)
+
+
+def wymeersch(*numbers: int) -> Scenario:
+    """The 40 simulated networks of Wymeersch, Lien and Win (2009), each of 100 mobiles and 13 anchors.
+
+    The site is 100 × 100 m, and links reach 20 m. A link's range is the mean of its two ways, and is about
+    3 cm off, which includes an offset of 2 cm.
+
+    Args:
+        numbers: from 1 to 40; all of them by default.
+
+    Returns:
+        A Scenario with a request for each, and the priors of `scenarios.large`.
+
+    Example:
+        >>> len(datasets.wymeersch(7).network.mobiles)
+        100
+    """
+    requests = tuple(map(_wymeersch, numbers or range(1, 41)))
+    priors = GaussianPrior((50, 50), 50), FloorPlan([(0, 0), (100, 0), (100, 100), (0, 100)])
+    return Scenario("Wymeersch", requests, *priors, origin="simulated by Wymeersch, Lien and Win (2009)")
 
 
 @cache

@@ -6,6 +6,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from vmploc.core.errors import InputError, check_choice
+from vmploc.datasets.maps import DIGESTS
 
 HOST = "https://raw.githubusercontent.com"
 _TRENTO = "d3s-trento/selfloc/39c127198a5247dda60e7e711969a286053bac35"
@@ -33,6 +34,7 @@ _SUSTECH = (
     "AISLAB-sustech/Calibration_of_Multi_Mic_Arrays/9e2702d618b48b67c5540c238e9bf5c1130f2d1f"
     "/Real_world_dataset/exp1"
 )
+_WYMEERSCH = "Agarciafernandez/PLBP/743ad39222fba194aa85b3c154d4bbf6d39191c2/Maps"
 
 #: Each file's folder on the host, and its SHA-256.
 FILES = {
@@ -138,11 +140,12 @@ FILES = {
         "e975bb5c18b6f9c3cdb57390515b796fd945ffa65ea71c9c68669e2b373fcf86",
     ),
 }
+FILES |= {f"wymeersch-maps/{n}.mat": (_WYMEERSCH, digest) for n, digest in enumerate(DIGESTS.split(), 1)}
 #: The sets of nodes that stand still, and the logs of nodes that move.
 STILL = ("trento-plant", "michigan-uwb", "utah-basement", "seamk-dwm1001")
 MOVING = ("chemnitz-labyrinth", "cmu-plaza", "hanyang-outdoor", "intel-office", "mcgill-drones")
-#: The sets whose readings are not ranges.
-OTHER = ("toronto-tdoa", "sustech-angles")
+#: The sets whose readings are not ranges, and one that its authors simulated.
+OTHER = ("toronto-tdoa", "sustech-angles", "wymeersch-maps")
 HOW_TO_GET = "run `vmploc fetch-data`, or set VMPLOC_DATA to a folder that holds it"
 
 

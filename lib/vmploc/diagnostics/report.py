@@ -172,6 +172,7 @@ def report(network: Network, options: Options, outcome: Outcome, lazy: bool = Fa
         calibration=outcome.calibration or _noise(network, outcome),
         refined=refined,
         frame=outcome.frame,
+        opening_rounds=rounds.opening if rounds else 0,
         _aired=aired,
     )
     return solution if lazy else solution._completed()

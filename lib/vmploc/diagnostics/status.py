@@ -153,6 +153,11 @@ def _second_opinion(network: Network, options: Options, outcome: Outcome, modes:
     from vmploc.diagnostics.refit import SecondOpinion
 
     opinion = SecondOpinion(network, options, outcome, lifted(problem, modes.places))
+    if (
+        outcome.rounds and outcome.rounds.remembers
+    ):  # it may be surer than the fit, but must lie within its error
+        moved, error = opinion.nearby()
+        return {"unsettled": moved > np.hypot(modes.radii, 2 * error)}
     off = moving = np.zeros(problem.mobiles, bool)
     if is_stiff and outcome.reasons is None:
         moved, error = opinion.nearby()
@@ -194,6 +199,11 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, re
     mark({"unsettled": moving, "two places": modes.weights[:, 0] <= 1 - ELSEWHERE, "ring": ring})
     if problem.kinds:
         mark(_open_ended(network, outcome, modes))
+    idle = np.zeros(len(problem.points), bool)
+    if outcome.rounds and outcome.rounds.idle is not None:
+        idle[: problem.mobiles] = outcome.rounds.idle & (_having(problem, bad) | (codes != _CODE[""]))
+        residuals = np.where(idle[problem.readings.ends].any(axis=1), 0, residuals)
+        bad = np.abs(residuals) > Solution.DISTRUST
     if bad.any():
         overstretched = (residuals < -3 * Solution.DISTRUST) & (
             problem.kinds.kind == RANGE if problem.kinds else True
@@ -205,5 +215,5 @@ def judge(network: Network, options: Options, outcome: Outcome, modes: Modes, re
         mark({"ring": ring & (np.diff(problem.graph.first) == 1) & (options.prior is None)})
     if outcome.calibration and outcome.calibration.implausible:
         mark({"calibration": codes == _CODE[""]})
-    mark({"no path": ~problem.anchored})
+    mark({"not started": idle[: problem.mobiles], "no path": ~problem.anchored})
     return _NAMES[codes]

@@ -37,6 +37,7 @@ class Log:
     anchors: dict[str, Array] = field(default_factory=dict)
     points: Points | None = None  # the anchors' file
     paths: Paths = field(default_factory=dict)  # of the anchors that it has at several places
+    told: dict[str, Any] = field(default_factory=dict)  # the part of `site` that the caller gave
     unit_stated: bool = False
     #: Why `seconds` may not be seconds. That matters only where a length of time does.
     clock_doubt: str = ""
@@ -97,7 +98,7 @@ class Log:
             key: {name: told[name] for name in self.anchors if name in told}
             for key, told in known.items()
             if told
-        }
+        } | self.told
 
     def is_anchor(self, end: str) -> Array:
         return self.rows[end].isin([*self.anchors]).to_numpy()

@@ -166,8 +166,8 @@ def _moving(grouping: Grouping, drift: Drift, static: bool) -> set[tuple[str | N
 
 def build_requests(
     log: Log, static: bool, window: float | None, dimension: int | None
-) -> tuple[dict[str | None, Network], set[tuple[str | None, str]]]:
-    """The networks by request, and the requests and nodes whose readings drift."""
+) -> tuple[dict[str | None, Network], set[tuple[str | None, str]], Grouping]:
+    """The networks by request; the requests and nodes whose readings drift; and each reading's request."""
     model = log.options.path_loss
     if log.paths:
         if log["kind"].any():
@@ -199,4 +199,4 @@ def build_requests(
     networks = dict(zip(grouping.titles, _networks(grouping, combined.value, link_stds, dimension)))
     for network in networks.values():
         _check_size(log.names[0], network)
-    return networks, _moving(grouping, drift, static)
+    return networks, _moving(grouping, drift, static), grouping

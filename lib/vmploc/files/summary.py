@@ -31,6 +31,7 @@ _EXPLANATIONS = {
     "drift": "The readings are of more than one place.",
     "calibration": "{contradiction}",
     "site": "Correct the site as said above, and run again.",
+    "not started": "The method never got going there; give a narrower prior, or use --method joint.",
     "no path": "No usable path to an anchor.",
 }
 

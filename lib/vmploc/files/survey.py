@@ -95,7 +95,7 @@ def read_survey(
             raise InputError("--static and --window contradict each other: give one")
     log = open_log(ranges, anchors, ReadOptions.given_to("read_survey", options))
     check_unit_changes(log)
-    networks, moving = build_requests(log, static, window, dimension)
+    networks, moving, _ = build_requests(log, static, window, dimension)
     if len(networks) > 1 and np.median([len(network.columns.ends) for network in networks.values()]) <= 1:
         log.warnings.append(
             "most requests hold a single range: use `vmploc track` if something moved, "

@@ -46,7 +46,7 @@ def _spread_over_ticks(log: Log, timeline: Timeline) -> Timeline:
     return replace(timeline, seconds=spread, stamps=stamps)
 
 
-def _times(log: Log) -> tuple[Array, Array | None]:
+def times_of(log: Log) -> tuple[Array, Array | None]:
     """In seconds, and as the file spells them."""
     if log.clock_doubt:
         raise log.error(log.clock_doubt, "give --time-unit")
@@ -66,7 +66,7 @@ def _times(log: Log) -> tuple[Array, Array | None]:
 def timeline_of(log: Log, is_piece: bool = False) -> Timeline:
     """An entry for each reading that was heard. A piece of a log cannot know that its anchors stay put."""
     heard = replace(log, rows=log.rows[log.heard])
-    (ids, readings), (seconds, stamps), places = heard.numbered(), _times(heard), heard.places
+    (ids, readings), (seconds, stamps), places = heard.numbered(), times_of(heard), heard.places
     if places is not None:
         stated = [log.anchors.get(*pair) for pair in zip(heard["b"], places)]
         moved = is_piece or (np.abs(places - stated) > 0).any()

@@ -52,7 +52,8 @@ TABLE = {
             "merged requests",
         ),
     ),
-    "nbp": _CLASS._replace(code="methods.baselines.particles:ParticleBP"),
+    "nbp": Method(_CLASS.home, ("loss", "own noise"), "methods.baselines.particles:ParticleBP"),
+    "plbp": _CLASS._replace(code="methods.baselines.posterior_linearisation:PosteriorLinearisationBP"),
     "spbp": _CLASS._replace(code="methods.baselines.sigma_points:SigmaPointBP"),
     "dv": _CLASS._replace(code="methods.baselines.dv_distance:DVDistance"),
     "mds": _FUNCTION._replace(code="methods.baselines.mds_map:mds_map"),
@@ -95,4 +96,6 @@ def row_of(method: Any) -> Method:
     """Of a name, a class or a function."""
     if isinstance(method, str):
         return TABLE[method]
-    return _CLASS if isinstance(unwrapped(method), type) else _FUNCTION
+    if not isinstance(kind := unwrapped(method), type):
+        return _FUNCTION
+    return _CLASS._replace(accepts=("loss", "angles")) if getattr(kind, "takes_angles", False) else _CLASS

@@ -14,6 +14,7 @@ from vmploc.core.problem import ANY_HEIGHT, Options, Problem, check_has_heights,
 from vmploc.core.protocol import SCHEDULES
 from vmploc.core.readings import ASSUMED_STD
 from vmploc.methods import METHODS, TABLE, row_of, unwrapped
+from vmploc.methods.plain.lives import Lives
 
 
 def check_method(method: object) -> None:
@@ -92,8 +93,9 @@ def _request(network: Network, options: Options) -> tuple[Network, Problem]:
 
 
 def _prepared(network: Network, options: Options) -> Problem:
+    lives = isinstance(options.code, Lives)
     problem = prepare(
-        network, options.prior, options.height, options.protocol.declined, relative=options.relative
+        network, options.prior, options.height, options.protocol.declined, lives, options.relative
     )
     if options.band != ANY_HEIGHT:
         check_has_heights(network.dimension)

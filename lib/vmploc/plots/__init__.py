@@ -8,7 +8,7 @@ from vmploc.plots.kinds import crossings, echoes
 from vmploc.plots.maps import bound, estimates, hops, layout, track
 from vmploc.plots.motion import moving, paths
 from vmploc.plots.result import located
-from vmploc.plots.studies import error_against, error_cdf
+from vmploc.plots.studies import error_against, error_by_round, error_cdf, outage
 from vmploc.plots.style import LABELS, animate, render
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "echoes",
     "error_against",
     "error_by_iteration",
+    "error_by_round",
     "error_cdf",
     "estimates",
     "factor_graph",
@@ -39,6 +40,7 @@ __all__ = [
     "located",
     "measurements",
     "moving",
+    "outage",
     "paths",
     "render",
     "scatter",

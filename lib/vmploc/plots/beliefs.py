@@ -23,7 +23,7 @@ from vmploc.plots.maps import (
     node_colours,
     site_panels,
 )
-from vmploc.plots.style import ALERT, COLOURS, LABELS, NEUTRAL, finish, printable, styled
+from vmploc.plots.style import ALERT, COLOURS, LABELS, NEUTRAL, StyledFigure, finish, printable, styled
 from vmploc.theory import NodeProblem
 
 Beliefs = Mapping[str, Belief]
@@ -49,7 +49,7 @@ def bimodal_line(
         >>> x = np.linspace(-5, 5)
         >>> figure = plots.bimodal_line(x, [(0, 3, 0.5)], {"target": np.exp(-((abs(x) - 3) ** 2))}, 3)
     """
-    figure = Figure((6.6, 4.2), layout="constrained")
+    figure = StyledFigure((6.6, 4.2), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(3.5, 1))
     looks = [(NEUTRAL[0], ":"), (NEUTRAL[1], ":"), ("black", "-"), (COLOURS["VMP"], "--")]
     for (label, density), (colour, dashes) in zip(series.items(), looks):

@@ -10,21 +10,24 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from vmploc.core.scenario import Request, Scenario
 from vmploc.core.solution import Solution
-from vmploc.plots.style import LABELS, NEUTRAL, finish, line_styles, panels, printable, styled
+from vmploc.plots.style import DASHES, LABELS, NEUTRAL, finish, line_styles, panels, printable, styled
 
 Panels = Mapping[str, Mapping[str, Any]]
+_MARKERS = "os^DvXP*<>h"
 _BLANK = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 
 
 def chart_panels(
-    data: Mapping[str, Any], xlabel: str, ylabel: str, columns: int, **share: Any
+    data: Mapping[str, Any], xlabel: str, ylabel: str, columns: int, narrow: bool = False, **share: Any
 ) -> tuple[Figure, list[Any]]:
     across = min(len(data), columns)
     size = {1: (5.8, 3.3), 2: (4.2, 3.1), 3: (3.1, 2.8)}.get(across, (1.95, 2.2))
-    figure, grid = panels(data, size, columns, **share)
+    if narrow:  # 3.5 inches in all
+        size, across = (3.1, 2.3), 1
+    figure, grid = panels(data, size, across, **share)
     for i, axes in enumerate(grid):
         axes.grid(True)
-        axes.locator_params(nbins=5 if across > 3 else 8)
+        axes.locator_params(nbins=5 if across > 3 or narrow else 8)
         axes.set(xlabel=xlabel if i >= len(grid) - across else "", ylabel="" if i % across else ylabel)
     return figure, grid
 
@@ -46,7 +49,15 @@ def make_logarithmic(axes: Any, names: str) -> None:
 
 
 @styled
-def curves(data: Panels, xlabel: str, ylabel: str, origin: str, log: str = "") -> Figure:
+def curves(
+    data: Panels,
+    xlabel: str,
+    ylabel: str,
+    origin: str,
+    log: str = "",
+    grey: bool = False,
+    column: bool = False,
+) -> Figure:
     """Lines, with a band for their intervals.
 
     Args:
@@ -55,6 +66,8 @@ def curves(data: Panels, xlabel: str, ylabel: str, origin: str, log: str = "") -
         ylabel: of the y axis, with its unit.
         origin: what the figure says about its data, such as "simulated".
         log: the logarithmic axes: "x", "y" or "xy".
+        grey: give each line its own dashes and marker, so that it can be told without colour.
+        column: stack the panels in a figure 3.5 inches wide, which is one column of a paper.
 
     Returns:
         A matplotlib Figure.
@@ -62,10 +75,16 @@ def curves(data: Panels, xlabel: str, ylabel: str, origin: str, log: str = "") -
     Example:
         >>> figure = plots.curves({"": {"VMP": ([1, 2, 3], [9, 5, 4])}}, "round", "error (m)", "made up")
     """
-    figure, grid = chart_panels(data, xlabel, ylabel, 3, sharex=True, sharey=True)
+    figure, grid = chart_panels(data, xlabel, ylabel, 3, column, sharex=True, sharey=True)
+    labels = [*dict.fromkeys(label for series in data.values() for label in series)]
     for axes, (x, values), style in each_series(grid, data):
         y, *interval = np.array(values, dtype=float).reshape(len(x), -1).T
-        axes.plot(x, y, marker="o" if len(x) < 20 else "", markersize=4, **style)
+        look: dict[str, Any] = {"marker": "o" if len(x) < 20 else "", "markersize": 4, **style}
+        if grey:
+            turn, every = labels.index(style["label"]), len(x) // 10 or 1
+            look |= {"marker": _MARKERS[turn % len(_MARKERS)], "markevery": (3 * turn % every, every)}
+            look |= {"linestyle": DASHES[turn % len(DASHES)], "markerfacecolor": "white", "markersize": 5}
+        axes.plot(x, y, **look)
         if interval and len(x) == 1:
             axes.vlines(x, *interval, color=style["color"], alpha=0.25, linewidth=5)
         elif interval:

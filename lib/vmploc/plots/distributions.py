@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from vmploc.core.arrays import Array
 from vmploc.plots.charts import Panels, chart_panels, each_series, make_logarithmic
-from vmploc.plots.style import ALERT, finish, styled
+from vmploc.plots.style import ALERT, StyledFigure, finish, styled
 
 _ERROR, _WITHIN = "position error (m)", "within that error (%)"
 
@@ -66,7 +66,7 @@ def cdf_gaps(data: Panels, origin: str, reach: float = 10, columns: int = 5) -> 
     """
     across = min(len(data), columns)
     rows = -(-len(data) // across)
-    figure = Figure((max(6.2, 2 * across), 3.2 * rows + (1 if rows > 1 else 1.8)), layout="constrained")
+    figure = StyledFigure((max(6.2, 2 * across), 3.2 * rows + (1 if rows > 1 else 1.8)), layout="constrained")
     grid = figure.subplots(
         2 * rows, across, sharex=True, sharey="row", squeeze=False, height_ratios=[5, 3] * rows
     )

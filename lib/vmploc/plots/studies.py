@@ -1,19 +1,22 @@
-"""A Study's two usual figures. Keywords pick among its settings, as for `Study.errors`."""
+"""A Study's usual figures. Keywords pick among its settings, as for `Study.errors`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from vmploc.core.arrays import Array
 from vmploc.core.errors import InputError, check_choice
 from vmploc.plots.charts import curves
-from vmploc.plots.distributions import cdfs
-from vmploc.plots.style import LABELS, printable
+from vmploc.plots.style import printable
 
 _AXES = {
     "rmse": "RMSE (m)",
     "median": "median error (m)",
     "coverage": "share within radius95",
+    "outage": "share over 1 m off",
+    "seconds": "processor time (s)",
     "bytes": "bytes sent by the average radio",
     "busiest": "bytes sent by the busiest radio",
     "loss": "share of messages lost",
@@ -37,18 +40,41 @@ def _panels(study: Any, where: dict[str, Any], along: str = "") -> dict[str, lis
 
 
 def _labels(study: Any) -> list[str]:
-    """The legend would hide one that starts with an underscore, and merge two that are alike."""
-    labels = [LABELS.get(name, printable(name, 200)) for name in study.methods]
-    labels = [name if labels.count(label) > 1 else label for name, label in zip(study.methods, labels)]
-    return [" " * label.startswith("_") + label for label in labels]
+    """The legend would hide one that starts with an underscore."""
+    return [" " * label.startswith("_") + label for label in study.labels]
 
 
-def error_cdf(study: Any, reach: float | None = None, **where: Any) -> Figure:
+def _of_each(study: Any, where: dict[str, Any], curve: Callable[..., Any]) -> dict[str, dict[str, Any]]:
+    """By panel and label, `curve(method, setting)`."""
+    return {
+        title: {
+            label: curve(method, study.settings[index])
+            for label, method in zip(_labels(study), study.methods)
+        }
+        for title, (index, *_) in _panels(study, where).items()
+    }
+
+
+def _shares_beyond(study: Any, where: dict[str, Any], reach: float | None, share: float) -> dict[str, Any]:
+    """Curves of how many errors exceed x, up to `reach`, or else as far as that `share` of all errors."""
+    errors = np.concatenate([study.errors(method, **where) for method in study.methods], axis=None)
+    x = np.linspace(0, reach or np.quantile(errors[np.isfinite(errors)], share) or 1.0, 300)
+
+    def beyond(method: str, setting: dict[str, Any]) -> tuple[Array, Array]:
+        own = study.errors(method, **setting)
+        own = np.sort(own[~np.isnan(own)])
+        return x, 1 - np.searchsorted(own, x, "right") / len(own)
+
+    return _of_each(study, where, beyond)
+
+
+def error_cdf(study: Any, reach: float | None = None, column: bool = False, **where: Any) -> Figure:
     """Each method's distribution of errors, up to `reach` metres: by default, nine in ten of all.
 
     Args:
         study: a Study.
         reach: the metres at which the axis ends.
+        column: fit one column of a paper.
         where: the settings to show; each gets a panel.
 
     Returns:
@@ -57,16 +83,67 @@ def error_cdf(study: Any, reach: float | None = None, **where: Any) -> Figure:
     Example:
         >>> figure = plots.error_cdf(study(["vmp"], radio_range=15, variance=1, trials=5, progress=False))
     """
-    data = {}
-    for title, (index, *_) in _panels(study, where).items():
-        errors = (study.errors(method, **study.settings[index]) for method in study.methods)
-        data[title] = {label: each[~np.isnan(each)] for label, each in zip(_labels(study), errors)}
-    everything = np.concatenate([each for panel in data.values() for each in panel.values()])
-    return cdfs(data, "simulated", reach or float(np.quantile(everything, 0.9)) or 1.0)
+    data = {
+        title: {label: (x, 100 * (1 - shares)) for label, (x, shares) in panel.items()}
+        for title, panel in _shares_beyond(study, where, reach, 0.9).items()
+    }
+    figure = curves(data, "position error (m)", "within that error (%)", study.origin, "", True, column)
+    figure.axes[0].set(xmargin=0, ylim=(0, 100))
+    return figure
+
+
+def outage(study: Any, reach: float | None = None, column: bool = False, **where: Any) -> Figure:
+    """The share of nodes whose error exceeds each value, on a logarithmic axis: the tail of `error_cdf`.
+
+    Args:
+        study, reach, column, where: as for `error_cdf`.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.outage(study(["vmp"], radio_range=15, variance=1, trials=5, progress=False))
+    """
+    data = {
+        title: {label: (x, np.where(shares > 0, shares, np.nan)) for label, (x, shares) in panel.items()}
+        for title, panel in _shares_beyond(study, where, reach, 0.9).items()
+    }
+    return curves(data, "allowed error (m)", "outage probability", study.origin, "y", True, column)
+
+
+def error_by_round(
+    study: Any, measure: str = "rmse", log: str = "", column: bool = False, **where: Any
+) -> Figure:
+    """The error after each round of one run, from a study with `history=True`. Opening rounds count.
+
+    Args:
+        study, column, where: as for `error_cdf`.
+        measure: "rmse", "median" or "outage".
+        log: the logarithmic axes: "x", "y" or "xy".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> result = study(["vmp"], radio_range=15, variance=1, trials=5, history=True, progress=False)
+        >>> figure = plots.error_by_round(result)
+    """
+
+    def by_round(method: str, setting: dict[str, Any]) -> tuple[Array, Array]:
+        values = study.by_round(method, measure, **setting)
+        return np.arange(len(values)), values
+
+    return curves(_of_each(study, where, by_round), "round", _AXES[measure], study.origin, log, True, column)
 
 
 def error_against(
-    study: Any, name: str, measure: str = "rmse", xlabel: str = "", log: str = "", **where: Any
+    study: Any,
+    name: str,
+    measure: str = "rmse",
+    xlabel: str = "",
+    log: str = "",
+    column: bool = False,
+    **where: Any,
 ) -> Figure:
     """A `measure` of the summary against the setting `name`, with its intervals; the RMSE with its bound.
 
@@ -76,6 +153,7 @@ def error_against(
         measure: a column of its summary.
         xlabel: of the x axis, with its unit.
         log: the logarithmic axes: "x", "y" or "xy".
+        column: fit one column of a paper.
         where: the values of the other settings, for one panel.
 
     Returns:
@@ -86,7 +164,7 @@ def error_against(
         >>> figure = plots.error_against(result, "variance")
     """
     check_choice("the setting to plot against", name, study.settings[0])
-    check_choice("measure", measure, [*_AXES][:5])
+    check_choice("measure", measure, [*_AXES][:7])
     summary, count, data = study.summary(), len(study.settings), {}
     table = summary[[measure, f"{measure}_low", f"{measure}_high"]].to_numpy().reshape(-1, count, 3)
     for title, chosen in _panels(study, where, name).items():
@@ -98,4 +176,6 @@ def error_against(
         data[title] = {label: (x, own[chosen]) for label, own in zip(_labels(study), table)}
         if measure == "rmse" and np.isfinite(bounds := summary["bound"].to_numpy()[chosen]).all():
             data[title]["Bound (Cramér–Rao)"] = x, bounds
-    return curves(data, xlabel or _AXES.get(name, printable(name, 40)), _AXES[measure], "simulated", log)
+    return curves(
+        data, xlabel or _AXES.get(name, printable(name, 40)), _AXES[measure], study.origin, log, True, column
+    )

@@ -15,19 +15,11 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from vmploc.core.errors import check_number
+from vmploc.core.text import LABELS as LABELS
+from vmploc.core.text import printable as printable
 from vmploc.plots.labels import arrange_names
 from vmploc.plots.legends import add_legend
 
-
-class _Labels(dict[str, str]):
-    def __missing__(self, method: str) -> str:
-        """A user's method goes by its own name."""
-        return printable(method, 40)
-
-
-LABELS = _Labels({method: method.upper() for method in ("vmp", "ac", "ls", "wls", "sdp", "ml", "rgpa")})
-LABELS |= {"bvmp": "B-VMP", "mbp": "mbp", "dgn": "dgn", "joint": "joint", "sampler": "Sampler"}
-LABELS |= {"nbp": "NBP", "spbp": "SPBP", "dv": "DV-distance", "mds": "MDS-MAP"}
 # Okabe and Ito's colour-blind-safe set, extended from Paul Tol's.
 COLOURS = {
     "VMP": "#0072B2",
@@ -45,6 +37,7 @@ COLOURS = {
     "Particles": "#CC3311",
     "NBP": "#CC3311",
     "SPBP": "#33BBEE",
+    "PLBP": "#332288",
     "DV-distance": "#DDAA33",
     "MDS-MAP": "#882255",
     "Bound": "#000000",
@@ -66,7 +59,7 @@ NODES = [
 ALERT = "#D55E00"
 _FRAME_DPI, _FRAME_MS = 100, 110
 GIF_SPEEDS = 0.05, 5  # browsers slow down a GIF whose frames are under 20 ms
-_DASHES = ["-", "--", ":", "-."]
+DASHES = ["-", "--", ":", "-."]
 
 _RC: Any = {
     "font.size": 9,
@@ -82,6 +75,8 @@ _RC: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # an id such as $x$ stays as it was typed
     "text.usetex": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "ps.fonttype": 42,
     "svg.hashsalt": "vmploc",
 }
 _UNDATED: dict[str, Any] = {
@@ -105,10 +100,10 @@ def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     return wrapper
 
 
-def printable(text: object, most: int = 24) -> str:
-    """A user's text as a label: on one line, and short."""
-    line = "".join(c if c.isprintable() else " " for c in str(text))
-    return line if len(line) <= most else line[: most - 1] + "…"
+class StyledFigure(Figure):
+    """Its fonts are chosen when it is saved, which may be long after it was drawn."""
+
+    savefig = styled(Figure.savefig)
 
 
 def panels(
@@ -122,7 +117,7 @@ def panels(
     names = list(titles)
     columns = min(columns, len(names))
     rows = -(-len(names) // columns)
-    figure = Figure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout=layout)
+    figure = StyledFigure((size[0] * columns + 0.4, size[1] * rows + 0.7), layout=layout)
     grid = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes, name in zip(grid, names):
         axes.set_title(name)
@@ -145,7 +140,7 @@ def line_styles(labels: Iterable[str]) -> dict[str, dict[str, str]]:
         colour = COLOURS.get(method, NEUTRAL[seen[family] % len(NEUTRAL)])
         if family and seen[family]:
             colour = to_hex(np.multiply(to_rgb(colour), 0.75 ** seen[family]).tolist())
-        styles[label] = {"color": colour, "linestyle": _DASHES[seen[family] % len(_DASHES)]}
+        styles[label] = {"color": colour, "linestyle": DASHES[seen[family] % len(DASHES)]}
         seen[family] += 1
     return styles
 

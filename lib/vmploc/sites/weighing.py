@@ -59,9 +59,8 @@ def _looks(found: Fit) -> float:
     """
     errors = found.residuals
     alike = max((errors[1:] * errors[:-1]).sum() / ((errors**2).sum() + 1e-300), 0)
-    return max(
-        min(len(errors) * (1 - alike) / (1 + alike), MOST_SPOTS * TYPICAL_STD / found.noise), FEWEST_LOOKS
-    )
+    looks = min(len(errors) * (1 - alike) / (1 + alike), MOST_SPOTS * TYPICAL_STD / float(found.noise))
+    return max(looks, FEWEST_LOOKS)
 
 
 def _fitted(

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import sys
 from collections.abc import Iterator
 from concurrent import futures
 from typing import Any
@@ -18,6 +19,7 @@ from vmploc.studies.trials import Results
 Finished = Iterator[tuple[Chunk, Results]]
 #: Seconds: how long a scheduler may be silent, or without its first worker.
 PATIENCE = 15
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 def _packed(plan: dict[str, Any]) -> bytes:
@@ -69,6 +71,11 @@ def on_cluster(plan: dict[str, Any], chunks: list[Chunk], scheduler: str) -> Fin
     try:
         with distributed.Client(scheduler, timeout=PATIENCE, set_as_default=False) as client:
             client.wait_for_workers(1, PATIENCE)
+            for worker in client.get_versions()["workers"].values():  # code for another Python would crash it
+                if not (theirs := worker["host"]["python"]).startswith(f"{_PYTHON}."):
+                    raise InputError(
+                        f"a worker has Python {theirs}, and this is {_PYTHON}: use the same on every worker"
+                    )
             pool = client.get_executor(pure=False)
             for future in futures.as_completed([pool.submit(on_worker, chunk) for chunk in chunks]):
                 if isinstance(answer := future.result(), str):

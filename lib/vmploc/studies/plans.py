@@ -18,7 +18,11 @@ from vmploc.methods.dispatch import check_method
 from vmploc.scenarios import SHAPES
 
 Chunk = tuple[int, range]
-NAMES = *METHODS, "sampler"
+#: The Kalman filter and its smoother, for a Journey.
+TRACKERS = "online", "smoothed"
+#: The names that `locate` does not know.
+YARDSTICKS = "sampler", *TRACKERS
+NAMES = *METHODS, *YARDSTICKS
 PROTOCOL = {field.name for field in fields(Protocol)} - {"seed", "dead_links", "declined"}
 #: What a grid can sweep besides a scenario's arguments.
 OF_THE_RUN = PROTOCOL | {"iterations"}
@@ -29,6 +33,7 @@ _MANY_HOPS = {"links": 10, "variance": 0.01, "outliers": 0, "lasting": 0}
 _USUAL_NODES = 100
 #: The columns of `Study.summary`, which a setting's name must leave alone.
 _TAKEN = {"method", "measure", "rmse", "median", "coverage", "bound", "data", "busiest", *Traffic._fields}
+_TAKEN |= {"outage", "seconds"}
 
 
 def chunks_of(plan: dict[str, Any]) -> list[Chunk]:
@@ -58,7 +63,7 @@ def _entry(label: str, given: Any, scenario: Any) -> dict[str, Any]:
     if "method" not in options and label not in NAMES:
         raise InputError(f'{label!r} names no method: give it one, as in {{"method": "mbp"}}')
     options = {"method": label} | options
-    if (method := options["method"]) != "sampler":
+    if (method := options["method"]) not in YARDSTICKS:
         check_method(method)
     if options.get("absent_links") and scenario in SHAPES:
         raise InputError(f"absent_links needs a radio range, and the scenario {scenario!r} has none")

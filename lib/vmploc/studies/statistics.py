@@ -26,7 +26,9 @@ class Estimate(NamedTuple):
 def _resampled(statistic: Callable[..., Any], *samples: Array) -> Estimate:
     """By the percentile bootstrap. `statistic` takes the samples with the scenarios along their last axis."""
     value = float(statistic(*samples))
-    if len(samples[0]) < 2 or all(np.ptp(each) == 0 for each in samples):
+    if len(samples[0]) < 2:  # one scenario says nothing of how another would go
+        return Estimate(value, np.nan, np.nan)
+    if all(np.ptp(each) == 0 for each in samples):
         return Estimate(value, value, value)
     rng = np.random.default_rng(0)
     found = scipy.stats.bootstrap(
@@ -84,6 +86,8 @@ def median(values: Array) -> Estimate:
         return Estimate(np.nan, np.nan, np.nan)
     middle = float(np.nanmedian(table))
     share, *limits = mean(np.where(np.isnan(table), np.nan, table <= middle))
+    if len(table) < 2:
+        return Estimate(middle, np.nan, np.nan)
     low, high = np.nanquantile(table, np.clip(0.5 + share - np.array(limits[::-1]), 0, 1))
     return Estimate(middle, float(low), float(high))
 

@@ -11,7 +11,7 @@ from vmploc.core import atomic
 from vmploc.core.errors import InputError
 from vmploc.studies.trials import MEASURES, TRAFFIC, Results, version
 
-#: Version 1 had no traffic and no bound in its chunks. Versions 1 and 2 also have `numbers_sent`.
+#: Version 1 had no traffic and no bound in its chunks. Versions 1 and 2 have `numbers_sent`, and no times.
 FORMAT_VERSION = 3
 
 
@@ -57,7 +57,9 @@ class Store:
                     return None
                 nodes = np.stack([archive[measure] for measure in MEASURES])
                 traffic = archive.get("traffic", np.full((len(TRAFFIC), *nodes.shape[1:3]), np.nan))
-                return Results(nodes, traffic, archive.get("bound", np.full(nodes.shape[2:], np.nan)))
+                bound = archive.get("bound", np.full(nodes.shape[2:], np.nan))
+                seconds = archive.get("seconds", np.full(nodes.shape[1:3], np.nan))
+                return Results(np.vstack([nodes, archive.get("history", nodes[:0])]), traffic, bound, seconds)
         except Exception:  # damage can take any form, and the remedy is always to compute it again
             return None
 
@@ -66,6 +68,9 @@ class Store:
         arrays: dict[str, Any] = {
             "belongs_to": f"{self._digest}/{path.stem}",
             **dict(zip(MEASURES, chunk.nodes)),
+            "history": chunk.nodes[len(MEASURES) :],
         }
         with atomic.replacing(path) as stream:
-            np.savez_compressed(stream, **arrays, traffic=chunk.traffic, bound=chunk.bound)
+            np.savez_compressed(
+                stream, **arrays, traffic=chunk.traffic, bound=chunk.bound, seconds=chunk.seconds
+            )

@@ -54,9 +54,8 @@ def relax(problem: Problem) -> Array:
 def _in_metres(whole: Stack, problem: Problem, std: Array) -> tuple[Model, Array]:
     """The joint model with Gaussian noise on the problem's ranges, and which mobiles its free nodes are."""
     links = whole.link
-    model = whole.model.with_columns(
-        value=problem.range[links], std=std[links], logarithmic=np.zeros(len(links), bool)
-    )
+    model = whole.model.with_range(problem.range[links]).with_columns(logarithmic=np.zeros(len(links), bool))
+    model = model.with_columns(std=std[links] / model.lever)
     return model, whole.node[model.free]
 
 
@@ -90,7 +89,7 @@ def nearest_fit(network: Network, problem: Problem, positions: Array) -> tuple[A
     """A few steps of least squares from `positions`, with the prior; and the covariances there."""
     whole, size = stack([(network, problem)], None), problem.dimension
     model, mobiles = _in_metres(whole, problem, problem.std)
-    points, found, system = model.mean.copy(), positions.copy(), System(model, size)
+    points, found, system = model.mean.copy(), positions.copy(), System(model, 3 if model.kinds else size)
     points[model.free, :size] = positions[mobiles]
     points = system.fit(model, points, steps=10, enough=ROUGH).points
     found[mobiles] = points[model.free, :size]

@@ -89,6 +89,7 @@ class Solver:
         mobiles, nodes = problem.mobiles, len(problem.points)
         cooperative = bool((problem.graph.neighbour < mobiles).any())
         flood = routes.flood(problem, rules) if cooperative else None
+        self.opening = flood.iterations if flood else 0
         self._graph = with_absent_links(problem) if options.radio_range else problem.graph
         self._ends, self._given = network.columns.ends, network.columns.std.copy()
         self._ranges, self._assumed = network.range_count, _assumed(network)
@@ -152,6 +153,6 @@ def solve(requests: Requests, options: Options) -> Iterator[Outcome]:
     for network, problem in requests:
         solver = Solver(network, problem, options)
         stds = solver.link_stds()
-        yield solver.run.outcome(problem, stds)._replace(
-            sharpen=solver.sharpen, calibration=solver.calibration(stds)
-        )
+        outcome = solver.run.outcome(problem, stds)
+        rounds = outcome.rounds and outcome.rounds._replace(opening=solver.opening)
+        yield outcome._replace(rounds=rounds, sharpen=solver.sharpen, calibration=solver.calibration(stds))

@@ -1,10 +1,11 @@
-"""Checking what a method answers: a message, a position, a Belief or a verdict."""
+"""Checking what a method answers: a message, a position, a Belief, a verdict or a likelihood."""
 
 from typing import Any
 
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.radio import LogLikelihood
 from vmploc.core.solution import REASONS, Belief
 
 #: Metres: squares of lengths up to this stay finite.
@@ -59,3 +60,16 @@ def checked(estimate: Any, size: int) -> Estimate:
         variance = weights @ ((means - weights @ means) ** 2).mean(axis=1)
         covariances = covariances + variance * (weights @ weights) ** (2 / (size + 4)) * np.eye(size)
     return Belief(weights, means, covariances)
+
+
+class CheckedNoise:
+    """A user's log-likelihood, which notices whether a method has used it."""
+
+    def __init__(self, log_likelihood: LogLikelihood) -> None:
+        self._log_likelihood, self.is_used = log_likelihood, False
+
+    def __call__(self, measured: Any, distance: Any, std: Any) -> Array:
+        self.is_used, logs = True, np.asarray(self._log_likelihood(measured, distance, std), dtype=float)
+        if logs.shape != np.broadcast(measured, distance, std).shape or not (logs < np.inf).all():
+            raise Unusable("got from `noise` no array of log-likelihoods: it has another shape, NaN or +inf")
+        return logs

@@ -1,5 +1,6 @@
 """Calling a user's objects round by round, in the simulator or in one radio's own process."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -13,6 +14,7 @@ from vmploc.core.radio import Radio
 from vmploc.core.readings import Link
 from vmploc.methods import name_of, unwrapped
 from vmploc.methods.plain.answers import Estimate, Unusable, checked, numbers, reason
+from vmploc.methods.plain.lives import Lives
 
 #: What carries the messages: the simulator's Air, or a Station.
 Medium = Any
@@ -24,6 +26,12 @@ class Extras(NamedTuple):
     variance: float = 0.0  # of a range that has none, as it was learned
     sharpened: Callable[[Array, Array], Array] | None = None  # its two places, moved onto their peaks
     verdict: str | None = None  # a key of REASONS
+    used_noise: bool = False  # whether it called the user's log-likelihood
+
+
+def _class_state(kind: type) -> set[tuple[str, str]]:
+    members = (pair for base in kind.__mro__[:-1] for pair in vars(base).items())
+    return {(name, repr(value)) for name, value in members if not name.startswith("__")}
 
 
 class Radios:
@@ -33,11 +41,14 @@ class Radios:
         self._method, self._names = name_of(method), [radio.id for radio in radios]
         self._sizes = [radio.dimension for radio in radios if radio.position is None]
         self._objects: list[Any] = []
+        self._noise, self._class = radios[0].settings.noise, unwrapped(method)
+        self._shared = _class_state(self._class)
         try:
             for radio in radios:
                 self._objects.append(method(radio))
         except Exception as error:
-            self._blame(len(self._objects), "__init__", 0, error)
+            is_old = isinstance(method, Lives) and radio.id in method.objects
+            self._blame(len(self._objects), "advance" if is_old else "__init__", 0, error)
 
     def _blame(self, node: int, action: str, turn: int, error: Exception) -> NoReturn:
         when = f"in round {turn}" if turn else "before round 1"
@@ -76,7 +87,16 @@ class Radios:
         return found
 
     def extras(self, turn: int) -> list[Extras]:
-        found = [Extras(*getattr(own, "_for_report", tuple)()) for own in self._objects]
+        if changed := {name for name, _ in _class_state(self._class) - self._shared}:
+            warnings.warn(
+                f"{self._method}.{min(changed)} changed during the run. It belongs to the class, so all the "
+                "radios share it without a message: set it in __init__",
+                stacklevel=2,
+            )
+        used = getattr(self._noise, "is_used", False)
+        found = [
+            Extras(*getattr(own, "_for_report", tuple)())._replace(used_noise=used) for own in self._objects
+        ]
         for node, own in enumerate(self._objects[: len(self._sizes)]):
             try:
                 if callable(getattr(own, "verdict", None)):

@@ -104,7 +104,7 @@ class _Children(ExitStack):
 
     def tell(self, node: int, value: Any) -> None:
         with suppress(OSError):  # it has died, which its reader will say
-            pickle.dump(value, self._processes[node].stdin)
+            self._processes[node].stdin.write(packed(value))
             self._processes[node].stdin.flush()
 
     def gather(self, wanted: str, nodes: Any, patience: float) -> dict[int, Any]:
@@ -134,7 +134,7 @@ def run(network: Network, problem: Problem, options: Options) -> Outcome:
             children.start(brief)
         addresses = children.gather("address", range(len(briefs)), 60 + 2 * len(briefs))
         for node in addresses:
-            others = {other: network.index[other] for other in briefs[node].radio.ranges}
+            others = {other: network.index[other] for other in briefs[node].radio.neighbours}
             children.tell(node, {other: addresses[i] for other, i in others.items() if i in addresses})
         logs: dict[int, Log] = children.gather("log", addresses, 2 * briefs[0].timeout)
     troubles = {"gave no answer": [name for node, name in enumerate(names) if node not in logs]}

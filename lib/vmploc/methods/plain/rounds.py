@@ -1,20 +1,24 @@
 """The simulator's loop for a method that is a class: Algorithm 1, with an object for each radio."""
 
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.errors import InputError
+from vmploc.core.mixture import XX, X, Z
 from vmploc.core.network import Network
 from vmploc.core.outcome import Outcome, Rounds, learned_stds
-from vmploc.core.problem import Options, Problem
+from vmploc.core.problem import Options, Problem, owners
+from vmploc.core.solution import Belief
 from vmploc.methods import unwrapped
 from vmploc.methods.plain.air import Air, edges_of
 from vmploc.methods.plain.answers import Estimate
 from vmploc.methods.plain.briefing import radios_of
 from vmploc.methods.plain.calls import Extras, Radios, talk
 from vmploc.methods.plain.estimates import as_beliefs, mean_of
+from vmploc.methods.plain.lives import Lives
 from vmploc.thesis import channel, cycles, loop
 
 
@@ -62,11 +66,34 @@ class Progress:
         self.moving = (self._change > tolerance) & problem.anchored
         self.cycling = cycles.in_cycles(trail, self.moving, turn, tolerance)
 
-    def outcome(self, network: Network, sent: Array, extras: list[Extras]) -> Outcome:
-        problem, mobiles = self._problem, self._problem.mobiles
+    def _idle(self, beliefs: Array, sent: Array) -> Array:
+        problem, own = self._problem, beliefs[: self._problem.mobiles, 0]
+        speakers = np.bincount(owners(problem.graph), sent[problem.graph.neighbour, 0] > 0, problem.mobiles)
+        is_point = np.array([not isinstance(each, Belief) for each in self._steps[-1]], bool)
+        is_unmoved = np.isclose(own[:, X : Z + 1], problem.points[: problem.mobiles]).all(axis=1)
+        is_deaf = (speakers == 0) & (np.diff(problem.graph.first) > 0)
+        # About as wide as its prior, and wider than any link allows.
+        is_wide = own[:, XX] > np.maximum(
+            problem.prior_variance / 2, (problem.range**2 + problem.std**2).max(initial=0)
+        )
+        is_prior = is_unmoved & np.isclose(own[:, XX], problem.prior_variance)
+        return is_deaf | np.where(is_point, is_unmoved, is_prior | is_wide)
+
+    def outcome(self, network: Network, sent: Array, extras: list[Extras], opening: int = 0) -> Outcome:
+        problem, mobiles, options = self._problem, self._problem.mobiles, self._options
         beliefs = as_beliefs(network, problem, self._steps)
+        idle = self._idle(beliefs[-1], sent)
+        if (
+            options.log_likelihood
+            and not any(each.used_noise for each in extras)
+            and (problem.anchored & ~idle).any()
+        ):
+            raise InputError(
+                f"{options.method} cannot use a noise model: it never called radio.settings.noise"
+            )
         drift = cycles.ending(problem.graph, beliefs[-1], self._trail, self._change, self.cycling, self._turn)
-        rounds = Rounds(self.cycling, drift, beliefs[: len(beliefs) * self._options.history, :mobiles])
+        history = beliefs[: len(beliefs) * options.history, :mobiles]
+        rounds = Rounds(self.cycling, drift, history, opening, idle, isinstance(options.code, Lives))
         stds = learned_stds(network, problem, np.array([each.variance for each in extras]))
         sharpen = partial(_sharpen, problem, extras) if any(each.sharpened for each in extras) else None
         ending = self._turn, not self.moving.any(), rounds, sharpen
@@ -83,10 +110,13 @@ def run(network: Network, problem: Problem, options: Options) -> Outcome:
     rules = channel.make_rules(network, options.protocol, options.iterations, schedule)
     radios = Radios(options.code, radios_of(network, problem, options, schedule))
     groups, sent = groups_of(problem, rules.sequential), np.zeros((len(problem.points), 3), np.int64)
+    if isinstance(lives := options.code, Lives):  # a radio that has lost the anchors still knows where it was
+        lives.anchored.update(compress(network.mobiles, problem.anchored))
+        problem = problem._replace(anchored=np.array([node in lives.anchored for node in network.mobiles]))
+    opening = 0
     if hasattr(unwrapped(options.code), "introduce"):
         air = Air(network.nodes, edges, rules._replace(stop_early=True), introductions=True)
-        for _ in talk(radios, air, groups, "introduce", "meet", rules.iterations):
-            pass
+        opening = max(talk(radios, air, groups, "introduce", "meet", rules.iterations))
         sent += air.sent
     air, progress, first = Air(network.nodes, edges, rules), Progress(problem, options), first_asked(options)
     if first == 0:
@@ -97,4 +127,4 @@ def run(network: Network, problem: Problem, options: Options) -> Outcome:
             air.news |= bool(progress.moving.any())
             if rules.stop_early and progress.moving.any() and (progress.cycling == progress.moving).all():
                 break
-    return progress.outcome(network, sent + air.sent, radios.extras(air.round))
+    return progress.outcome(network, sent + air.sent, radios.extras(air.round), opening)

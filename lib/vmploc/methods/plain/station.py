@@ -44,7 +44,11 @@ class Station:
         self._radio, self._timeout, self._context = radio, timeout, zmq.Context()
         if len(str(radio.id).encode(errors="replace")) > 255:
             raise InputError(f"the id {radio.id!r:.40} is too long for a frame: give one of up to 255 bytes")
-        self._names, self._outboxes = {str(other): other for other in radio.ranges}, list[Any]()
+        self._names, self._outboxes = {str(other): other for other in radio.neighbours}, list[Any]()
+        if listen.count(":") > 1:
+            raise InputError(
+                f"cannot listen on {listen}: only IPv4 is served, so give an address like 0.0.0.0"
+            )
         self._inbox = self._context.socket(zmq.PULL)
         self._inbox.maxmsgsize = _HANG_UP
         try:
