@@ -37,7 +37,7 @@ COLOURS = {
     "Particles": "#CC3311",
     "NBP": "#CC3311",
     "SPBP": "#33BBEE",
-    "PLBP": "#332288",
+    "PLBP": "#661100",
     "DV-distance": "#DDAA33",
     "MDS-MAP": "#882255",
     "Bound": "#000000",

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from vmploc.core.arrays import Array
+from vmploc.core.jit import always_compiled
 from vmploc.core.radio import Radio
 from vmploc.core.solution import Belief
 from vmploc.methods.baselines.motion import Moving
@@ -22,8 +23,12 @@ _FLOOR = 1e-9
 _HOPELESS = 30.0
 
 
+@always_compiled
 def _spread(cloud: Array) -> float:
-    return math.sqrt(cloud.var(axis=0).mean())
+    total = 0.0
+    for axis in range(cloud.shape[1]):
+        total += cloud[:, axis].var()
+    return math.sqrt(total / cloud.shape[1])
 
 
 class ParticleBP(Moving):
@@ -142,13 +147,15 @@ class ParticleBP(Moving):
         if self.cloud is None:
             return Belief.gaussian(self.radio.prior.mean, self.radio.prior.std**2)
         parts, least = [self.cloud], min((std for _, std in self.radio.ranges.values()), default=0) / 4
-        for _ in range(3):
-            offsets = [part - part.mean(axis=0) for part in parts]
-            sides = [each @ np.linalg.eigh(each.T @ each)[1][:, -1] > 1e-3 * least for each in offsets]
-            parts = [part[half] for part, side in zip(parts, sides) for half in (side, ~side) if half.any()]
-        blur = least**2 * np.eye(self.radio.dimension)
-        return Belief(
-            np.array([len(part) / len(self.cloud) for part in parts]),
-            np.array([part.mean(axis=0) for part in parts]),
-            np.array([np.cov(part.T, bias=True) + blur for part in parts]),
-        )
+        for halvings_left in (3, 2, 1, 0):
+            means = np.array([part.sum(axis=0) / len(part) for part in parts])
+            offsets = [part - mean for part, mean in zip(parts, means)]
+            covariances = np.array([each.T @ each / len(each) for each in offsets])
+            if halvings_left:
+                longest = np.linalg.eigh(covariances)[1][..., -1]
+                sides = [each @ axis > 1e-3 * least for each, axis in zip(offsets, longest)]
+                parts = [
+                    part[half] for part, side in zip(parts, sides) for half in (side, ~side) if half.any()
+                ]
+        weights = np.array([*map(len, parts)]) / len(self.cloud)
+        return Belief(weights, means, covariances + least**2 * np.eye(self.radio.dimension))
