@@ -15,7 +15,7 @@ from vmploc.theory import NodeProblem
 
 PASSING = ("mbp", "vmp", "bvmp")
 #: The field's baselines are exact only in their own ways: see methods/test_baselines.py.
-FITTING = [method for method in METHODS if method not in ("ac", "nbp", "mds")]
+FITTING = [method for method in METHODS if method not in ("ac", "nbp", "spbp", "mds")]
 CEILING = [(0, 0, 2.8), (6, 0, 2.8), (6, 5, 2.8), (0, 5, 2.8)]
 
 

@@ -22,7 +22,7 @@ def case(vmploc, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "spbp"])  # which needs a prior
 @pytest.mark.parametrize(
     "files", ["ranges.csv --anchors anchors.csv", "rssi.csv --anchors flat.csv --path-loss -53,2,4"]
 )

@@ -93,3 +93,9 @@ def test_a_floor_plans_gaussian_has_its_sampled_moments():
 def test_bad_priors_and_protocols_are_refused(make):
     with pytest.raises(InputError):
         make()
+
+
+@pytest.mark.parametrize("fifth", [1, 0, 12.5, "los"])
+def test_a_fifth_number_is_not_taken_for_signal_strength(fifth):
+    with pytest.raises(InputError, match="a range must be"):
+        Network({"A": (0, 0)}, [("A", "m", 5, 0.3, fifth)])

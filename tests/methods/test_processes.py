@@ -177,7 +177,7 @@ def test_bad_frames_are_dropped_and_counted_and_a_slow_neighbour_is_heard_late()
     assert heard == [{"A": [5]}, {}, {}, {"A": [7]}] and log.missed == {"A": 3}
 
 
-@pytest.mark.parametrize(("options", "status"), [((), "ok"), (("--method=spbp", "--iterations=5"), None)])
+@pytest.mark.parametrize(("options", "status"), [((), "ok"), (("--method=plbp", "--iterations=5"), None)])
 def test_the_command_runs_one_radio_from_its_file(tmp_path, options, status):
     stored = {
         path.stem: json.loads(path.read_bytes()) for path in sorted((SAMPLES / "nodes-1").glob("*.json"))
@@ -199,7 +199,7 @@ def test_the_command_runs_one_radio_from_its_file(tmp_path, options, status):
     found = json.loads(done["m"].stdout)
     assert found["mean"] == pytest.approx((3, 4), abs=0.01) and found["missed"] == found["dropped"] == {}
     assert "listens on 127.0.0.1:" in done["m"].stderr and found.get("status") == status
-    assert status or json.loads(done["A"].stdout)["sent"]["numbers"] == 2
+    assert status or json.loads(done["A"].stdout)["sent"]["numbers"] == 7
 
 
 @pytest.mark.parametrize(
@@ -210,6 +210,7 @@ def test_the_command_runs_one_radio_from_its_file(tmp_path, options, status):
         ('"prior"', '"prio"', "a field of the file"),
         ('"range": 5.0', '"range": "far"', "far"),
         ("127.0.0.1:5601", "tcp://x", "HOST:PORT"),
+        ("127.0.0.1:5601", "[::1]:5601", "IPv4"),
         ('"B"', '"A"', "twice"),
         ('"format_version": 1', '"format_version": 2', "format_version"),
         ("{", "[", "m.json"),
@@ -217,5 +218,18 @@ def test_the_command_runs_one_radio_from_its_file(tmp_path, options, status):
 )
 def test_a_bad_file_is_refused(vmploc, tmp_path, old, new, complaint):
     (tmp_path / "m.json").write_text((SAMPLES / "nodes-1/m.json").read_text().replace(old, new, 1))
-    code, _, said = vmploc("node", "m.json", "--method", "spbp")
+    code, _, said = vmploc("node", "m.json", "--method", "plbp")
     assert code == 2 and complaint in said
+
+
+@pytest.mark.parametrize("address", ["::1", "[::1]"])
+def test_ipv6_is_refused(vmploc, address):
+    code, _, said = vmploc("node", str(SAMPLES / "nodes-1/m.json"), "--listen", address)
+    assert code == 2 and "only IPv4" in said
+
+
+def test_a_noise_of_ones_own_reaches_the_processes():
+    network = Network({"A": (0, 0), "B": (8, 0)}, [("A", "m", 5, 0.3), ("B", "m", 5, 0.3)])
+    options = {"iterations": 2, "noise": lambda measured, distance, std: -abs(measured - distance) / std}
+    here, there = (locate(network, "nbp", processes=each, **options) for each in (False, True))
+    assert there.means["m"] == pytest.approx(here.means["m"])

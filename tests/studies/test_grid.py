@@ -187,10 +187,14 @@ def test_a_scheduler_without_workers_is_an_error(cluster, monkeypatch):
         study(**SMALL, scheduler=cluster.address)
 
 
+OTHER_PYTHON = "import distributed.versions as v; v.get_system_info = lambda: {'python': '2.7.18.final.0'}"
+
+
 @pytest.mark.parametrize(
     ("first", "joins_late", "complaint"),
     [
         ("import vmploc; vmploc.__version__ = '0.0.1'", False, "a worker has vmploc 0.0.1"),
+        (OTHER_PYTHON, False, "a worker has Python 2.7.18"),
         ("import sys; sys.modules['vmploc'] = None", True, "a worker has no vmploc"),
     ],
 )

@@ -76,4 +76,5 @@ def rings_of(
     metres, spreads = np.maximum(measured, 0.0), np.array(stds)[:, None]
     distances = np.maximum(metres[:, None] + spreads * _MARKS[1::2], 0)
     logs = log_likelihood(*np.broadcast_arrays(np.array(measured)[:, None], distances, spreads))
+    logs = np.where(distances > 0, np.maximum(logs, -1e300), -np.inf)
     return [*map(Rings, clouds, metres, stds, np.exp(logs - logs.max(axis=1, keepdims=True)))]
