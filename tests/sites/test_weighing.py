@@ -22,7 +22,7 @@ def scores(fault, way, seeds=range(4), **options):
 @pytest.mark.parametrize("way", WHOLE_LOG)
 @pytest.mark.parametrize("fault", ["moved", "hanging", "swapped", "feet", "walls", "floors", "level", "line"])
 def test_few_rows_are_ok_and_outside_their_radius(fault, way):
-    errors, radii, ok = scores(fault, way)
+    errors, radii, ok = scores(fault, way, range(8))  # a site's rows err together, so it takes several
     assert np.mean(ok * (errors > radii)) <= 0.15 and np.mean(ok * (errors > 3 * radii)) <= 0.01
 
 

@@ -255,7 +255,7 @@ GOOD = [(0, "T", "A", 5.0)]
         (GOOD, {"motion_noise": "fast"}, "--motion-noise"),
         (GOOD, {"floor_plan": [(0, 0)]}, "FloorPlan"),
         (GOOD, {"unit": "mm"}, "for files"),
-        (GOOD, {"method": "vmp"}, "no option 'method'"),
+        (GOOD, {"effort": 2}, "no option 'effort'"),
     ],
 )
 def test_bad_input_is_named(readings, options, cause):
