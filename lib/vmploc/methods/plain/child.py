@@ -19,7 +19,7 @@ class Brief(NamedTuple):
     """All that the process gets: nothing of any range but its own."""
 
     radio: Radio
-    method: bytes
+    method: Any
     timeout: float
     earlier: set[str]
     first_asked: int
@@ -50,7 +50,7 @@ def main() -> None:
 
     try:
         brief = pickle.load(sys.stdin.buffer)
-        method, station = pickle.loads(brief.method), Station(brief.radio, "127.0.0.1:*", brief.timeout)
+        method, station = brief.method, Station(brief.radio, "127.0.0.1:*", brief.timeout)
         compile_for(method)
         tell("address", station.address)
         addresses = pickle.load(sys.stdin.buffer)

@@ -69,7 +69,7 @@ def _briefs(network: Network, problem: Problem, options: Options) -> Iterator[Br
         own = {names[edges[edge, 1]]: edge for edge in np.flatnonzero(edges[:, 0] == node)[::-1]}
         earlier = {other for other in own if order[other] < order[radio.id]}
         fates = ({other: each[edge] for other, edge in own.items()} for each in (lost, dies))
-        yield Brief(radio, packed(options.code), timeout, earlier, rounds.first_asked(options), *fates)
+        yield Brief(radio, options.code, timeout, earlier, rounds.first_asked(options), *fates)
 
 
 class _Children(ExitStack):
@@ -88,7 +88,7 @@ class _Children(ExitStack):
         self.callback(self._stop, process)
         self._processes.append(process)
         threading.Thread(target=self._read, args=(len(self._processes) - 1, process), daemon=True).start()
-        self.tell(len(self._processes) - 1, brief)
+        self.tell(len(self._processes) - 1, packed(brief))
 
     def _stop(self, process: Any) -> None:
         process.kill()
@@ -102,9 +102,9 @@ class _Children(ExitStack):
                 self._news.put((node, *pickle.load(process.stdout)))
         self._news.put((node, "gone", None))
 
-    def tell(self, node: int, value: Any) -> None:
+    def tell(self, node: int, pickled: bytes) -> None:
         with suppress(OSError):  # it has died, which its reader will say
-            self._processes[node].stdin.write(packed(value))
+            self._processes[node].stdin.write(pickled)
             self._processes[node].stdin.flush()
 
     def gather(self, wanted: str, nodes: Any, patience: float) -> dict[int, Any]:
@@ -135,7 +135,8 @@ def run(network: Network, problem: Problem, options: Options) -> Outcome:
         addresses = children.gather("address", range(len(briefs)), 60 + 2 * len(briefs))
         for node in addresses:
             others = {other: network.index[other] for other in briefs[node].radio.neighbours}
-            children.tell(node, {other: addresses[i] for other, i in others.items() if i in addresses})
+            known = {other: addresses[i] for other, i in others.items() if i in addresses}
+            children.tell(node, pickle.dumps(known))
         logs: dict[int, Log] = children.gather("log", addresses, 2 * briefs[0].timeout)
     troubles = {"gave no answer": [name for node, name in enumerate(names) if node not in logs]}
     troubles["timed out"] = [n for n in names if any(str(n) in log.missed for log in logs.values())]
