@@ -153,9 +153,8 @@ def _second_opinion(network: Network, options: Options, outcome: Outcome, modes:
     from vmploc.diagnostics.refit import SecondOpinion
 
     opinion = SecondOpinion(network, options, outcome, lifted(problem, modes.places))
-    if (
-        outcome.rounds and outcome.rounds.remembers
-    ):  # it may be surer than the fit, but must lie within its error
+    if outcome.rounds and outcome.rounds.remembers:
+        # It may be surer than the fit, but must lie within the fit's error.
         moved, error = opinion.nearby()
         return {"unsettled": moved > np.hypot(modes.radii, 2 * error)}
     off = moving = np.zeros(problem.mobiles, bool)
