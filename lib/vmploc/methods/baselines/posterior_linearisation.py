@@ -38,8 +38,8 @@ class PosteriorLinearisationBP(Moving):
 
     #: The lines are fitted so many times, at even intervals; in a shorter run, in every round.
     linearisations = 20
-    #: Deviations from the mean to a sigma point. √3 matches a Gaussian's fourth moment.
-    spread = 3**0.5
+    #: Deviations from the mean to a sigma point. The paper's is √6, for the four coordinates of a link's ends.
+    spread = 6**0.5
 
     def __init__(self, radio: Radio) -> None:
         self._begin(radio, *self._at_rest(np.array(radio.prior.mean), radio.prior.std**2))
