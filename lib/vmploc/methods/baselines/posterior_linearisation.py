@@ -38,7 +38,7 @@ class PosteriorLinearisationBP(Moving):
 
     #: The lines are fitted so many times, at even intervals; in a shorter run, in every round.
     linearisations = 20
-    #: Deviations from the mean to a sigma point. The paper's is √6, for the four coordinates of a link's ends.
+    #: Deviations from the mean to a sigma point: the paper's, for the four coordinates of a link's ends.
     spread = 6**0.5
 
     def __init__(self, radio: Radio) -> None:
