@@ -55,10 +55,10 @@ def _of_each(study: Any, where: dict[str, Any], curve: Callable[..., Any]) -> di
     }
 
 
-def _shares_beyond(study: Any, where: dict[str, Any], reach: float | None, share: float) -> dict[str, Any]:
-    """Curves of how many errors exceed x, up to `reach`, or else as far as that `share` of all errors."""
+def _shares_beyond(study: Any, where: dict[str, Any], reach: float | None) -> dict[str, Any]:
+    """Curves of how many errors exceed x, up to `reach`, or else as far as nine in ten of all errors."""
     errors = np.concatenate([study.errors(method, **where) for method in study.methods], axis=None)
-    x = np.linspace(0, reach or np.quantile(errors[np.isfinite(errors)], share) or 1.0, 300)
+    x = np.linspace(0, reach or np.quantile(errors[np.isfinite(errors)], 0.9) or 1.0, 300)
 
     def beyond(method: str, setting: dict[str, Any]) -> tuple[Array, Array]:
         own = study.errors(method, **setting)
@@ -85,7 +85,7 @@ def error_cdf(study: Any, reach: float | None = None, column: bool = False, **wh
     """
     data = {
         title: {label: (x, 100 * (1 - shares)) for label, (x, shares) in panel.items()}
-        for title, panel in _shares_beyond(study, where, reach, 0.9).items()
+        for title, panel in _shares_beyond(study, where, reach).items()
     }
     figure = curves(data, "position error (m)", "within that error (%)", study.origin, "", True, column)
     figure.axes[0].set(xmargin=0, ylim=(0, 100))
@@ -106,7 +106,7 @@ def outage(study: Any, reach: float | None = None, column: bool = False, **where
     """
     data = {
         title: {label: (x, np.where(shares > 0, shares, np.nan)) for label, (x, shares) in panel.items()}
-        for title, panel in _shares_beyond(study, where, reach, 0.9).items()
+        for title, panel in _shares_beyond(study, where, reach).items()
     }
     return curves(data, "allowed error (m)", "outage probability", study.origin, "y", True, column)
 
