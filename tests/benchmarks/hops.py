@@ -8,7 +8,6 @@ from measuring import PERCENT, against, in_parallel, markdown
 from builders import from_the_truth
 from vmploc import locate, scenarios
 
-SIZES = (30, 100, 300, 1000)
 #: The search was developed on draws of the other benchmarks' seed, so these have their own.
 SEED = 4051
 #: The first draws are also contaminated, and also given to mbp.
@@ -66,14 +65,21 @@ def _row(shape, nodes):
     return row
 
 
-def hops():
+def _table(*sizes):
     headings = "Network", "Draws", "Time (s)", "Median error (m)", "Over ideal", "Holds", "`ok`", "Wrong `ok`"
-    rows = [_row(shape, nodes) for nodes in SIZES for shape in scenarios.SHAPES]
     return markdown(
-        rows,
+        [_row(shape, nodes) for nodes in sizes for shape in scenarios.SHAPES],
         *headings,
-        "Contaminated: over clean",
-        "Contaminated: holds",
-        "Contaminated: wrong `ok`",
+        "With outliers: error",
+        "holds",
+        "wrong `ok`",
         "mbp: wrong `ok`",
     )
+
+
+def hops():
+    return _table(100)
+
+
+def other_sizes():
+    return _table(30, 300, 1000)

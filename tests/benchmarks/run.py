@@ -1,4 +1,4 @@
-"""`make bench`: measure, print, and put each table between its markers in docs/performance.md."""
+"""`make bench`: measure, print, and put a table into docs/performance.md if that has its markers."""
 
 import os
 import re
@@ -24,8 +24,9 @@ import speed
 from builders import ROOT
 from vmploc.core import atomic
 
-SECTIONS = [speed.speed, speed.frontier, scale.scale, scale.threads, speed.first, speed.waiting]
-SECTIONS += [accuracy.minima, hops.hops, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
+SECTIONS = [speed.equal, speed.speed, speed.frontier, speed.first, speed.waiting, scale.scale, scale.threads]
+SECTIONS += [hops.hops, hops.other_sizes]
+SECTIONS += [accuracy.minima, accuracy.floor, accuracy.simple, accuracy.harder, accuracy.real]
 SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
 SECTIONS += [moving.logs, moving.journeys, moving.groups, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
@@ -41,8 +42,9 @@ def main(wanted):
     for name in wanted or sections:
         if table := sections[name]():
             print(table, flush=True)
-            before, _, after = re.split(rf"<!-- /?{name} -->", page.read_text(encoding="utf-8"))
-            atomic.write(page, f"{before}<!-- {name} -->\n\n{table}\n<!-- /{name} -->{after}")
+            before, *rest = re.split(rf"<!-- /?{name} -->", page.read_text(encoding="utf-8"))
+            if rest:
+                atomic.write(page, f"{before}<!-- {name} -->\n\n{table}\n<!-- /{name} -->{rest[-1]}")
 
 
 if __name__ == "__main__":

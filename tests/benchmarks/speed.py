@@ -83,9 +83,38 @@ def _command(*words, **environment):
     return lambda: subprocess.run([sys.executable, *words], **run)
 
 
-_PARTS = ("means only", "means"), ("with radius", "radius95"), ("with status", "status")
+_PARTS = ("with radius", "radius95"), ("with status", "status")
 _LOCATE = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv"
 _IMPORTS = _command("-c", "import numba, scipy.optimize")
+
+
+def _with_enough_starts(examples, error, most):
+    """GTSAM's starts, milliseconds and median error, once that is within a tenth of `error`."""
+    for starts in 2 ** np.arange(np.log2(most) + 1, dtype=int):
+        solver = {"GTSAM": partial(gtsam_solve, starts=starts, marginals=True)}
+        ((time, theirs),) = _race(solver, examples, rounds=1, error=np.median).values()
+        if theirs <= 1.1 * error:
+            break
+    return starts, time, theirs
+
+
+def equal():
+    """Each side gives positions and their uncertainty."""
+    squares = [scenarios.many_hops("square", 120, (SEED, trial)) for trial in range(10)]
+    works = {
+        "The thesis's floor, R 15": [scenarios.simple(15, 1, (SEED, trial)) for trial in range(60)],
+        "The thesis's floor, R 10": [scenarios.simple(10, 1, (SEED, trial)) for trial in range(60)],
+        "13 anchors, 100 mobiles": [scenarios.large(seed=(SEED, trial)) for trial in range(10)],
+        "4 anchors, 116 mobiles": [replace(each, prior=each.floor_plan.gaussian) for each in squares],
+    }
+    rows = []
+    for name, examples in works.items():
+        ((own, error),) = _race({"joint": ours("joint")}, examples, rounds=1, error=np.median).values()
+        starts, peer, theirs = _with_enough_starts(examples, error, most=64)
+        ratio = f"{own / peer:.2f}×" if theirs <= 1.1 * error else f"under {own / peer:.2f}×"
+        rows.append((name, f"{error:.2f}", f"{own:.0f}", starts, f"{theirs:.2f}", f"{peer:.0f}", ratio))
+    headings = "joint (m)", "joint (ms)", "GTSAM's starts", "GTSAM (m)", "GTSAM (ms)", "joint's time over it"
+    return markdown(rows, "Simulated", *headings)
 
 
 def speed():
@@ -94,11 +123,8 @@ def speed():
         for part, field in _PARTS[-1:] if method == "joint" else _PARTS:
             name = f"{plots.LABELS[method]}, {part}"
             solvers[name], aims[name] = ours(method, field), most
-    rows = []
-    for reach in (10, 15):
-        race = _race(solvers, [scenarios.simple(reach, 1, (SEED, trial)) for trial in range(40)])
-        for name, most in aims.items():
-            rows.append((f"Simple scenario, R {reach}: {name}", race[name][0], race["GTSAM"][0], most))
+    race = _race(solvers, [scenarios.simple(10, 1, (SEED, trial)) for trial in range(40)])
+    rows = [(f"The thesis's floor: {name}", race[name][0], race["GTSAM"][0], aims[name]) for name in aims]
     race = _race(
         {"GTSAM": gtsam_solve, "mbp": ours("mbp"), "joint": ours("joint")},
         [scenarios.large(seed=(SEED, trial)) for trial in range(8)],
@@ -106,7 +132,7 @@ def speed():
     rows += [(f"13 anchors, 100 mobiles: {m}", race[m][0], race["GTSAM"][0], 3) for m in ("mbp", "joint")]
     for nodes, draws in ((120, 30), (1200, 6)):
         (own, error), (peer, peers_error) = _many_hops(nodes, draws)
-        name = f"4 anchors, {nodes:,} nodes: joint, {error:.2f} m off (GTSAM: {peers_error:.0f} m)"
+        name = f"4 anchors, {nodes:,} nodes: joint, {error:.2f} m off (GTSAM {peers_error:.0f} m)"
         rows.append((name, own, peer, 1))
     *own, scipy = _tags() / 10
     cases = "noise given", "noise learned", "read from a file"
@@ -143,11 +169,11 @@ def frontier():
 def _redraws():
     """Run each notebook's cells here, and time every view as its first slider moves."""
     from vmploc.datasets import downloads
-    from vmploc.workbook import execution, form, layout, output, widgets
+    from vmploc.workbook import execution, layout, output, widgets
 
     views = []
-    widgets.display = views.append
-    form.display = output.display = lambda *_, **__: None
+    output.show = lambda view, *_: type(view) is widgets.View and views.append(view)
+    output.display = lambda *_, **__: None
     for path in layout.notebooks([]):
         notebook, names = execution.read(path), {}
         if "needs_data" in notebook.metadata.get("vmploc", {}) and not downloads.available():
