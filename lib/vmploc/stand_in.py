@@ -1,16 +1,16 @@
 """A simulated stand-in for the DLR measurements (section 5.2 and the ICC paper). Nothing here was measured.
 
 Published: the node counts, the 38 requests of Setup 2, the spacing of the track and that it goes there and
-back in Setup 1, a second node that crosses it, Table I's "global" model and Setup 1's shadowing, the
-deviations of the round-trip delay, and that node 02's readings fluctuate more.
+back in Setup 1, that Setup 2 joins it half way, a second node that crosses it, Table I's "global" model and
+Setup 1's shadowing, the deviations of the round-trip delay, and that node 02's readings fluctuate more.
 
-On public record, in PyLayers: Setup 1's floor, its round-trip anchor, five of its seven ZigBee anchors,
+On public record, in PyLayers: the floor, the round-trip anchor, five of Setup 1's seven ZigBee anchors,
 and the stops of both tracks. The record's nodes 04 and 08 have each other's names here. Heights are left out.
 
 Fitted, on average over seeds: Setup 2's shadowing, to the 45 % of errors within 2 m; and the spread of
 repeated readings, to the 24.2 % of ranges that miss by three reported deviations.
 
-Made up: Setup 1's anchors 02 and 06 and the order of its stops; Setup 2's floor and positions; the share of
+Made up: Setup 1's anchors 02 and 06 and the order of its stops; Setup 2's positions; the share of
 links heard; and how much more node 02 fluctuates.
 """
 
@@ -34,22 +34,16 @@ from vmploc.ranging import PathLoss
 ORIGIN = "simulated stand-in"
 TROLLEY, RTD_ANCHOR, UNRELIABLE, WALKER = "400", "RTD", "02", "08"
 
-#: Each setup's corridor with the open area at its end, and the offices on both sides, as boxes.
-_HALLS: dict[int, list[Any]] = {
-    1: [(-0.5, -0.85, 23.4, 0.98), (23.4, -0.8, 32.6, 2.76), (27.5, 2.76, 32.6, 7.08)],
-    2: [(0, 0, 24, 2), (24, -1, 33, 8)],
-}
-_OFFICES = {1: (-0.5, -8.28, 23.4, 7.08), 2: (0, -3, 24, 5)}
-_OUTLINES: dict[int, Any] = {
-    1: np.column_stack(
-        [
-            [-0.5, 23.4, 23.4, 32.6, 32.6, 27.5, 27.5, 23.4, 23.4, -0.5],
-            [-8.28, -8.28, -0.8, -0.8, 7.08, 7.08, 2.76, 2.76, 7.08, 7.08],
-        ]
-    ),
-    2: [(0, 0), (24, 0), (24, -1), (33, -1), (33, 8), (24, 8), (24, 2), (0, 2)],
-}
-_RTD_PLACES = {1: (0.85, 0.0), 2: (0.3, 1.0)}
+#: The corridor with the open area at its end, and the offices on both sides, as boxes.
+_HALLS = [(-0.5, -0.85, 23.4, 0.98), (23.4, -0.8, 32.6, 2.76), (27.5, 2.76, 32.6, 7.08)]
+_OFFICES = (-0.5, -8.28, 23.4, 7.08)
+_OUTLINE = np.column_stack(
+    [
+        [-0.5, 23.4, 23.4, 32.6, 32.6, 27.5, 27.5, 23.4, 23.4, -0.5],
+        [-8.28, -8.28, -0.8, -0.8, 7.08, 7.08, 2.76, 2.76, 7.08, 7.08],
+    ]
+)
+_RTD_PLACE = (0.85, 0.0)
 _ANCHORS: dict[int, dict[str, Any]] = {
     1: {
         "01": (19.52, -0.69),
@@ -60,14 +54,16 @@ _ANCHORS: dict[int, dict[str, Any]] = {
         "06": (24.5, 2.5),
         "07": (11.78, -5.55),
     },
-    2: {"01": (24.5, -0.5), "02": (32.5, 0), "03": (32, 7.5), "04": (24.5, 7)},
+    2: {"01": (23.8, -0.5), "02": (32.3, -0.4), "03": (32.2, 6.8), "04": (27.8, 6.6)},
 }
-_FIXED_MOBILES: dict[int, dict[str, Any]] = {1: {}, 2: {"05": (26, 3.5), "06": (31, 3), "07": (29.5, 6.5)}}
+_FIXED_MOBILES: dict[int, dict[str, Any]] = {1: {}, 2: {"05": (25.5, 2), "06": (31.6, 3), "07": (28.5, 4)}}
 #: dB: each setup's shadowing, and the part of it that is a radio's own offset.
-SHADOWING, _NODE_STD = {1: ranging.GLOBAL.sigma, 2: 4.0}, 2.0
+SHADOWING, _NODE_STD = {1: ranging.GLOBAL.sigma, 2: 3.5}, 2.0
 #: dB: the least and the most spread of a link's readings; node 02 has so many times as much.
-_READING_STDS, _UNSTEADINESS = (0.6, 2.5), 3.0
-_READINGS, _HEARD = 30, 0.85
+_READING_STDS, _UNSTEADINESS = (0.5, 2.0), 3.0
+_READINGS = 30
+#: By setup, the share of links that are heard, the trolley's aside. Section 5.2 finds few in Setup 2.
+_HEARD = {1: 0.85, 2: 0.6}
 _PIXEL = 0.1  # metres, of the map
 
 
@@ -114,19 +110,19 @@ class Campaign:
                 links[request].append(own.link(a, b, readings, variance, estimator))
         requests = []
         for number, (measured, trolley) in enumerate(zip(links, self.track)):
-            anchors = _ANCHORS[self.setup] | ({RTD_ANCHOR: _RTD_PLACES[self.setup]} if rtd else {})
+            anchors = _ANCHORS[self.setup] | ({RTD_ANCHOR: _RTD_PLACE} if rtd else {})
             mobiles = _FIXED_MOBILES[self.setup] | {TROLLEY: trolley}
             if self.setup == 1 and walker != "absent":
                 (anchors if walker == "anchor" else mobiles)[WALKER] = _walk(number)
             truth = {node: np.array(place) for node, place in mobiles.items()}
             requests.append(Request(Network(anchors, measured, truth), truth, 100.0 * number))
-        floor, name = FloorPlan(_OUTLINES[self.setup]), f"Setup {self.setup}"
-        return Scenario(name, tuple(requests), floor.gaussian, floor, map=_map(self.setup), origin=ORIGIN)
+        floor, name = FloorPlan(_OUTLINE), f"Setup {self.setup}"
+        return Scenario(name, tuple(requests), floor.gaussian, floor, map=_map(), origin=ORIGIN)
 
 
-def _map(setup: int) -> dict[str, Array]:
+def _map() -> dict[str, Array]:
     """A picture of the floor, with the offices in grey."""
-    boxes = np.array([_OFFICES[setup], *_HALLS[setup]], dtype=float)
+    boxes = np.array([_OFFICES, *_HALLS], dtype=float)
     (left, bottom), (right, top) = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     x, y = np.meshgrid(
         np.arange(left, right, _PIXEL) + _PIXEL / 2, np.arange(top, bottom, -_PIXEL) - _PIXEL / 2
@@ -143,16 +139,11 @@ def _walk(request: int) -> tuple[float, float]:
 
 
 def _track(setup: int) -> Array:
-    """Steps of 1 m along the corridor, then shorter ones in the open area: and back, or from half way."""
-    if setup == 1:
-        along = 0.12 + np.union1d(np.arange(2, 32), np.arange(24, 30, 0.5))
-        way = np.array(
-            [*((x, 0) for x in along), *((30, y) for y in (1.38, 1.88, 2.38, 2.88, 3.88, 4.88, 5.88))]
-        )
-        return np.vstack([way, way[-2::-1]])
-    corridor = [(x, 1.0) for x in range(13, 29)]
-    up, across = [(28, y) for y in np.arange(1.5, 5.6, 0.5)], [(x, 5.5) for x in np.arange(28.5, 32.1, 0.5)]
-    return np.array([*corridor, *up, *across, *((32, y) for y in np.arange(5, 2.9, -0.5))])
+    """Steps of 1 m along the corridor, then shorter ones in the open area, and back. Setup 2 has a part."""
+    along = 0.12 + np.union1d(np.arange(2, 32), np.arange(24, 30, 0.5))
+    way = np.array([*((x, 0) for x in along), *((30, y) for y in (1.38, 1.88, 2.38, 2.88, 3.88, 4.88, 5.88))])
+    whole = np.vstack([way, way[-2::-1]])
+    return whole if setup == 1 else whole[10:48]  # 38 stops, from the middle of the corridor
 
 
 def campaign(setup: int = 2, seed: int = 0) -> Campaign:
@@ -185,11 +176,11 @@ def campaign(setup: int = 2, seed: int = 0) -> Campaign:
             shadow = rng.normal(0, link_std) if b in moving else shadows[a, b]
             level = model.rssi(distance) + offsets[a] + shadow
             spread = rng.uniform(*_READING_STDS) * (_UNSTEADINESS if setup == 2 and a == UNRELIABLE else 1)
-            if b == TROLLEY or rng.random() < _HEARD:
+            if b == TROLLEY or rng.random() < _HEARD[setup]:
                 rssi.append(Rssi(request, a, b, distance, np.round(rng.normal(level, spread, _READINGS))))
-        distance = float(np.hypot(*(trolley - _RTD_PLACES[setup])))
+        distance = float(np.hypot(*(trolley - _RTD_PLACE)))
         condition = (
-            "NLoS" if trolley[1] > _RTD_PLACES[setup][1] + 1 else "LoS1" if trolley[0] < 24 else "LoS2"
+            "NLoS" if trolley[1] > _RTD_PLACE[1] + 1 else "LoS1" if trolley[0] < 24 else "LoS2"
         )
         clear = condition != "NLoS"
         error = rng.normal(0, ranging.RTD_STD_LOS) if clear else abs(rng.normal(0, ranging.RTD_STD_NLOS))
