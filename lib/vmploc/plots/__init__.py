@@ -1,9 +1,9 @@
 """Figures. Each function takes results and returns a matplotlib Figure; none solves anything."""
 
 from vmploc.plots.beliefs import bimodal_line, contours, densities, discs, iterations, targets
-from vmploc.plots.charts import bars, curves, error_by_iteration, labelled, scatter
+from vmploc.plots.charts import bars, curves, error_by_iteration, labelled, scatter, spreads
 from vmploc.plots.diagrams import cooperation, factor_graph, measurements
-from vmploc.plots.distributions import cdf_gaps, cdfs, histograms
+from vmploc.plots.distributions import cdf_gaps, cdf_pairs, cdfs, histograms
 from vmploc.plots.kinds import crossings, echoes
 from vmploc.plots.maps import bound, estimates, hops, layout, track
 from vmploc.plots.motion import moving, paths
@@ -18,6 +18,7 @@ __all__ = [
     "bimodal_line",
     "bound",
     "cdf_gaps",
+    "cdf_pairs",
     "cdfs",
     "contours",
     "cooperation",
@@ -44,6 +45,7 @@ __all__ = [
     "paths",
     "render",
     "scatter",
+    "spreads",
     "targets",
     "track",
 ]

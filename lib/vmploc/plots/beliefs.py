@@ -28,6 +28,7 @@ from vmploc.theory import NodeProblem
 
 Beliefs = Mapping[str, Belief]
 _HOLDS_95 = -2 * np.log(0.05)  # the squared radius, in deviations
+_FAINTEST = -3  # nats below its peak, where a target's outline is drawn
 
 
 @styled
@@ -287,14 +288,19 @@ def contours(
     case, runs = scenario.requests[request], list(product(steps, solutions))
     titles = [f"{LABELS[solution.method]}, iteration {step}" for step, solution in runs]
     points = _frame(scenario, request, [solution.history[step] for step, solution in runs])
-    figure, grid = site_panels(titles, points, scenario, 2, 0.1)
+    low, high = points.min(axis=0), points.max(axis=0)
+    around = np.stack(np.meshgrid(*np.linspace(2 * low - high, 2 * high - low, 90).T), axis=-1)
+    for (step, solution), node in product(runs, case.network.mobiles):  # so that no peak is cut off
+        level = _log_target(scenario, request, node, solution.history[step - 1], around)
+        points = np.vstack([points, around[level > _FAINTEST]])
+    figure, grid = site_panels(titles, points, scenario, 2, 0.04)
     places, colours = _mesh(grid[0]), node_colours(case.network.mobiles)
     for axes, (step, solution) in zip(grid, runs):
         for node, colour in colours.items():
             level = _log_target(scenario, request, node, solution.history[step - 1], places)
             shown, belief = (*places.transpose(2, 0, 1), level), solution.history[step][node]
-            axes.contourf(*shown, [-3, -1, 1e-9], colors=[(colour, 0.12), (colour, 0.35)])
-            axes.contour(*shown, [-3], colors=colour, linewidths=0.7, linestyles="-")
+            axes.contourf(*shown, [_FAINTEST, -1, 1e-9], colors=[(colour, 0.12), (colour, 0.35)])
+            axes.contour(*shown, [_FAINTEST], colors=colour, linewidths=0.7, linestyles="-")
             if len(belief.weights) > 1:
                 label = "a component's mean; larger if heavier"
                 axes.scatter(

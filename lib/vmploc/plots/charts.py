@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from vmploc.core.scenario import Request, Scenario
 from vmploc.core.solution import Solution
-from vmploc.plots.style import DASHES, LABELS, NEUTRAL, finish, line_styles, panels, printable, styled
+from vmploc.plots.style import ALERT, DASHES, LABELS, NEUTRAL, finish, line_styles, panels, printable, styled
 
 Panels = Mapping[str, Mapping[str, Any]]
 _MARKERS = "os^DvXP*<>h"
@@ -162,6 +162,33 @@ def bars(data: Panels, xlabel: str, origin: str, mark: float | None = None, digi
         axes.set_yticks(range(len(labels)), labels)
         if mark is not None:
             axes.axvline(mark, color="#888888", linestyle=":", zorder=0)
+    return finish(figure, origin)
+
+
+@styled
+def spreads(data: Mapping[str, tuple[Any, float]], xlabel: str, origin: str) -> Figure:
+    """A row of dots for each result, one for each set-up, beside the value that was published.
+
+    Args:
+        data: by label, our values and the published one. Our first is that of the default set-up.
+        xlabel: of the x axis, with its unit.
+        origin: what the figure says about its data, such as "simulated".
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.spreads({"much better": ([3.7, 5.1, 9.2], 7.9)}, "nodes (%)", "made up")
+    """
+    figure, (axes,) = panels([""], (6.2, 0.36 * len(data) + 0.5))
+    for row, (values, published) in enumerate(data.values()):
+        heights = row + np.linspace(-0.22, 0.22, len(values))
+        axes.plot(values, heights, ".", color=NEUTRAL[0], alpha=0.5, label="one set-up")
+        axes.plot(values[0], row, "o", color=NEUTRAL[0], markerfacecolor="white", label="our default")
+        axes.plot(published, row, "|", color=ALERT, markersize=18, markeredgewidth=2, label="published")
+    axes.set(xlabel=xlabel, ylim=(len(data) - 0.5, -0.5))
+    axes.set_yticks(range(len(data)), [*data])
+    axes.grid(True, axis="x")
     return finish(figure, origin)
 
 

@@ -1,5 +1,7 @@
 """The three drawings of chapters 1 and 2."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,8 +63,10 @@ def cooperation(alone: Solution, together: Solution) -> Figure:
     network = together.network
     candidates = [
         point
-        for node in network.mobiles
-        for point in (alone.positions[node], alone.alternatives[node].position)
+        for node, chosen in together.positions.items()
+        for point in sorted(
+            (alone.positions[node], alone.alternatives[node].position), key=partial(math.dist, chosen)
+        )
     ]
     figure, (axes,) = map_panels([""], flat([*network.anchors.values(), *candidates]), None, margin=0.3)
     colours = dict(zip(network.mobiles, NEUTRAL))
@@ -77,9 +81,8 @@ def cooperation(alone: Solution, together: Solution) -> Figure:
             )
         )
     draw_anchors(axes, network.anchors)
-    axes.scatter(
-        *flat(candidates).T, 90, facecolors="none", edgecolors="black", zorder=3, label="fits two anchors"
-    )
+    crossings = {f"i{number}": point for number, point in enumerate(candidates, 1)}
+    draw_points(axes, crossings, "o", "fits two anchors", True, s=90, facecolors="none", edgecolors="black")
     draw_lines(
         axes,
         [together.positions.values()],

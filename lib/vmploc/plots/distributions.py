@@ -4,11 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from vmploc.core.arrays import Array
 from vmploc.plots.charts import Panels, chart_panels, each_series, make_logarithmic
-from vmploc.plots.style import ALERT, StyledFigure, finish, styled
+from vmploc.plots.style import ALERT, YELLOW, StyledFigure, finish, styled
 
 _ERROR, _WITHIN = "position error (m)", "within that error (%)"
 
@@ -45,6 +46,33 @@ def cdfs(data: Panels, origin: str, reach: float = 10, columns: int = 3, gain: A
     if gain is not None:
         _draw_histogram(grid[-1], gain, np.linspace(-5.125, 5.125, 42), 10)
         grid[-1].set(xlabel="VMP error − B-VMP error (m)", ylabel="share (%)")
+    return finish(figure, origin)
+
+
+@styled
+def cdf_pairs(data: Panels, origin: str, reach: float = 10) -> Figure:
+    """Figure 5.8: a colour for each setting, in which VMP's curve is dashed and B-VMP's is solid.
+
+    Args:
+        data: by panel title and then by setting, the errors of VMP and those of B-VMP.
+        origin: what the figure says about its data, such as "simulated".
+        reach: the metres at which the axis ends.
+
+    Returns:
+        A matplotlib Figure.
+
+    Example:
+        >>> figure = plots.cdf_pairs({"": {"noisy": (np.arange(9.0), np.arange(8.0))}}, "made up")
+    """
+    figure, grid = chart_panels(data, _ERROR, _WITHIN, 2, sharey=True)
+    for axes, settings in zip(grid, data.values()):
+        colours = colormaps["viridis"](np.linspace(0, 0.85, len(settings)))
+        for (label, (vmp, bvmp)), colour in zip(settings.items(), colours):
+            axes.plot(*_cdf(bvmp, reach), color=colour, linewidth=1, label=label)
+            axes.plot(*_cdf(vmp, reach), "--", color=colour, linewidth=1)
+        axes.set(xlim=(0, reach), ylim=(0, 100))
+    for dashes, label in (("--", "VMP"), ("-", "B-VMP")):
+        axes.plot([], [], dashes, color="black", linewidth=1, label=label)
     return finish(figure, origin)
 
 
@@ -101,10 +129,10 @@ def _draw_histogram(axes: Any, values: Array, bins: Array, top: float | None) ->
     axes.text(0.99, 0.98, "\n".join(notes), transform=axes.transAxes, ha="right", va="top", fontsize=8)
 
 
-def _draw_normal(axes: Any, bins: Array, std: float, dashes: str, label: str) -> float:
+def _draw_normal(axes: Any, bins: Array, std: float, colour: str, label: str) -> float:
     x = np.linspace(bins[0], bins[-1], 1000)
     shares = 100 * (bins[1] - bins[0]) * np.exp(-((x / std) ** 2) / 2) / (std * np.sqrt(2 * np.pi))
-    axes.plot(x, shares, dashes, color="black", linewidth=1.2, label=label)
+    axes.plot(x, shares, color=colour, label=label)
     return float(shares.max())
 
 
@@ -146,12 +174,12 @@ def histograms(
         axes.set_xlabel(label)
         peak = 0.0
         if title in standard:
-            peak = _draw_normal(axes, edges, 1, "-", "standard normal, as the model expects")
+            peak = _draw_normal(axes, edges, 1, "black", "standard normal, as the model expects")
             for side in (-3, 3):
                 axes.axvline(side, color=ALERT, linestyle="--", linewidth=1, label="±3σ")
         elif gaussian:
             std = 1.4826 * np.median(np.abs(values))
-            peak = _draw_normal(axes, edges, std, "--", "zero-mean normal with the same median error")
+            peak = _draw_normal(axes, edges, std, YELLOW, "zero-mean normal with the same median error")
         highest = top or max(axes.get_ylim()[1], 1.1 * peak)
         axes.set_ylim((40 / values.size, 1.5 * highest) if log else (0, highest))
         make_logarithmic(axes, "y" * log)

@@ -18,7 +18,7 @@ from vmploc.core.scenario import Scenario
 from vmploc.core.solution import Solution
 from vmploc.plots.backdrop import draw_map
 from vmploc.plots.labels import name_point
-from vmploc.plots.style import ALERT, LABELS, NODES, colour_of, finish, panels, printable, styled
+from vmploc.plots.style import ALERT, LABELS, NODES, YELLOW, colour_of, finish, panels, printable, styled
 
 MOST_LABELS = 40
 _FAINT = 0.05
@@ -140,14 +140,12 @@ def _sticks(network: Network, places: Places) -> list[tuple[str, str, Array]]:
 
 def _draw_ranges(axes: Any, network: Network, places: Places, cooperative: bool) -> None:
     colours, tip = node_colours(network.mobiles), {"marker": "o", "markersize": 3, "markevery": [1]}
-    is_crowded = cooperative and len(network.ranges) > 30
     for a, b, stick in _sticks(network, places):
         if a in network.anchors:
-            look = {"color": colours[b], "linewidth": 1, "alpha": 0.35 if is_crowded else 1}
-            axes.plot(*stick.T, label="measured range from an anchor", **look, **tip)
+            axes.plot(*stick.T, color=colours[b], linewidth=1, label="measured range from an anchor", **tip)
         elif cooperative:
             label = "measured range between mobiles"
-            axes.plot(*stick.T, "--", color=colours[b], linewidth=0.9, label=label, **tip)
+            axes.plot(*stick.T, "--", color=YELLOW, linewidth=1, label=label, **tip)
 
 
 @styled
@@ -224,7 +222,8 @@ def estimates(
         {n: at[:2] + (magnify - 1) * (at[:2] - truth.get(n, at[:2])) for n, at in f.items()} for f in found
     ]
     others = [alternatives(solution) if regions and magnify == 1 else {} for solution in titled.values()]
-    points = flat([*places.values(), *(point for each in shown + others for point in each.values())])
+    tips = [stick[1] for *_, stick in _sticks(case.network, places)] if ranges else []
+    points = flat([*places.values(), *tips, *(point for each in shown + others for point in each.values())])
     figure, grid = site_panels(titles, points, scenario, 3 if len(found) == 3 and not regions else 2)
     for axes, solution, at, other in zip(grid, titled.values(), shown, others):
         colour, named = colour_of(solution.method), len(places) < 16

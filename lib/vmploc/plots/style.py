@@ -56,7 +56,7 @@ NODES = [
     "#999933",
     "#EE7733",
 ]
-ALERT = "#D55E00"
+ALERT, YELLOW = "#D55E00", "#E8C000"
 _FRAME_DPI, _FRAME_MS = 100, 110
 GIF_SPEEDS = 0.05, 5  # browsers slow down a GIF whose frames are under 20 ms
 DASHES = ["-", "--", ":", "-."]
