@@ -126,8 +126,8 @@ class Beliefs:
         missing = np.maximum(1 - samples.var(axis=0).sum(axis=1) / self.variance[cluster], 0)
         return self.spread.nodes[cluster] * missing[:, None, None]
 
-    def sample(self, stack: Stack, radio_range: float, open_site: bool) -> None:
-        """`open_site` says that no prior was given."""
+    def sample(self, stack: Stack, radio_range: float, open_site: bool, unsampled: Array | None) -> None:
+        """`open_site` says that no prior was given. `unsampled` is as in `Fitted`."""
         model, request = self.model, stack.moment
         self.whole[:] = small_and_noisy(model, request, radio_range > 0) | stack.sampled
         clusters = self._clusters(request)
@@ -146,6 +146,8 @@ class Beliefs:
             rows = _mixtures(samples, int(own.axes.max()), float(own.metres.min()) / 2)
             holders = members[np.unique(own.ends[own.ends >= len(cluster)])]
             rows[:, :, COVARIANCE] += self._beyond(cluster, holders, samples)[:, None]
+            if unsampled is not None and len(cluster) <= SMALL:
+                rows[:, :, COVARIANCE] += unsampled[cluster, None]
             self.rows[cluster, :SAMPLED] = rows
 
     def add(self, modes: list[Mode]) -> None:

@@ -24,6 +24,7 @@ from vmploc.methods.joint.constants import (
     FEW_RADIOS,
     FEW_SPARE,
     MANY_SPARE,
+    PINNED,
     ROUGH,
     SETTLED,
     SURVEYED,
@@ -275,6 +276,13 @@ class Calibrator:
                 added += special.expit(state.cost - trial.cost - effect.evidence * effect.is_scale) * change
         return added
 
+    def of_terms(self, state: State) -> Array:
+        """(nodes, 3, 3) the part of the doubt that the terms add, by the law of total variance."""
+        model, terms = state.noise.cautious.on(self.given), state.fit.terms
+        held = terms._replace(precision=PINNED**2 / state.spread.terms, mean=terms.values)
+        free, fixed = (spread(state.system, model, state.fit._replace(terms=each)) for each in (terms, held))
+        return free.nodes - fixed.nodes
+
     def honest(self, state: State) -> Spread:
         """The spread to report."""
         model = state.noise.on(self.given)
@@ -324,13 +332,11 @@ class Calibrator:
         return as_calibration(stds, max(noise.factor, 1), noise.tail.share, terms, learned, lasting)
 
 
-def score_test(
-    system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array, prior: float
-) -> tuple[float, float]:
-    """Rao's score test: the nats that the terms would gain, ½·gᵀ·I⁻¹·g, and those that they cost, ½·ln det I.
-
-    g is the gradient by the terms and I their information, in units of their `prior` deviation, once the
-    positions have absorbed what they can. `jacobian`, (terms, links), has what each adds to each reading.
+def absorbed(
+    system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array
+) -> tuple[Array, Array, Array]:
+    """The gradient by some new terms and their information, once the unknowns have absorbed what they can;
+    and (terms, unknowns) how those move. `jacobian`, (terms, links), has what each adds to each reading.
     """
     gaussian = model.reweighted(weights(model, residuals))
     _, data, rhs = system.equations(gaussian, fit.terms, fit.points)
@@ -344,8 +350,18 @@ def score_test(
     )
     sides = np.array([system.equations(gaussian.with_range(r), fit.terms, fit.points)[2] for r in changed])
     moves = np.array([factor.solve(each) for each in sides - rhs])
-    information = rows @ rows.T - moves @ (sides - rhs).T + np.eye(len(jacobian)) / prior**2
     gradient = rows @ (residuals * model.std / gaussian.std) - moves @ rhs
-    return gradient @ np.linalg.solve(information, gradient) / 2, np.linalg.slogdet(information * prior**2)[
-        1
-    ] / 2
+    return gradient, rows @ rows.T - moves @ (sides - rhs).T, moves
+
+
+def score_test(
+    system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array, prior: float
+) -> tuple[float, float]:
+    """Rao's score test: the nats that the terms would gain, ½·gᵀ·I⁻¹·g, and those that they cost, ½·ln det I.
+
+    g and I are as `absorbed` has them, in units of the terms' `prior` deviation, and with that prior.
+    """
+    gradient, information, _ = absorbed(system, model, fit, residuals, jacobian)
+    information = np.eye(len(jacobian)) + prior**2 * information
+    gain = prior**2 * float(gradient @ np.linalg.solve(information, gradient)) / 2
+    return gain, np.linalg.slogdet(information)[1] / 2

@@ -176,6 +176,14 @@ GIBBS_SWEEPS, MOST_READINGS, MOST_ENTRIES = 300, 400, 10_000_000
 #: The tail as two Gaussians, too long and anywhere: their shares, and their means and deviations in widths.
 TAIL_SHARES, TAIL_MEANS, TAIL_STDS = np.array([0.93, 0.07]), np.array([0.55, 0.0]), np.array([0.35, 1.5])
 
+# Shadowing that links share.
+
+#: The cells that a typical link crosses, and the most for a site. Finer detail hardly moves a node.
+CELLS_A_LINK, MOST_CELLS = 6, 400
+#: Cells over which their losses may be alike; and their variance on a link, over that of its own noise.
+#: Each is as likely beforehand.
+SMOOTHNESS, SHARED = (0.01, 1.0, 2.5), np.geomspace(0.01, 10, 13)
+
 # Very large networks, and those without a frame.
 
 #: Mobiles in a patch. A network is cut if it makes three or more.

@@ -29,6 +29,7 @@ from vmploc.methods.joint.outliers import unseen_spread
 from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.search.headings import find_turns, turned_by
 from vmploc.methods.joint.search.modes import Mode
+from vmploc.methods.joint.shadowing import is_shadowed, shared_spread
 from vmploc.methods.joint.spots import SpotCalibrator
 from vmploc.methods.joint.stacking import Stack
 
@@ -47,6 +48,8 @@ class Fitted(NamedTuple):
     #: By request: how its relative frame is laid, in words.
     frames: Mapping[int, str] = {}
     headings_sure: bool = True
+    #: (nodes, 3, 3) the doubt from the shadowing and the gains that links share, which no sample shows.
+    unsampled: Array | None = None
 
 
 def _calibrator(whole: Stack, options: Options) -> Calibrator:
@@ -141,8 +144,14 @@ def fit_whole(whole: Stack, options: Options) -> Fitted:
     enough = min(EXACT * (whole.moment.max() + 1), SETTLED)
     final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)
     fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)
+    shared = unsampled = np.zeros_like(final.spread.nodes)
+    if is_shadowed(whole.model):
+        shared = shared_spread(final, final.noise.on(calibrator.given), fit.points + whole.origin)
+        unsampled = shared + calibrator.of_terms(final)
     frames = _into_frames(calibrator, fit.points) if options.relative else {}
     spread, laid = calibrator.honest(final), [*frames.values()]
+    if unsampled.any():  # or the sampler would count the gains a second time
+        spread = spread._replace(calibrated=0 * spread.calibrated)
     spread = framing.of_shape(spread, final.system, whole.model.ends, laid) if laid else spread
     model, points = calibrator.calibrated(final._replace(spread=spread)), fit.terms.shifted(fit.points)
     variance, axes = np.trace(spread.nodes, axis1=1, axis2=2), model.axes.copy()
@@ -151,7 +160,9 @@ def fit_whole(whole: Stack, options: Options) -> Fitted:
     if laid:
         modes = framing.other_shapes(modes, points, laid, 5 * np.median(model.metres))
     model = model._replace(axes=axes)
-    spread = spread._replace(nodes=spread.nodes + unseen_spread(model, points, np.random.default_rng(0)))
+    spread = spread._replace(
+        nodes=spread.nodes + shared + unseen_spread(model, points, np.random.default_rng(0))
+    )
     refined = {
         node: (points[node] - fit.points[node], float(np.sqrt(variance[node] / whole.dimension)))
         for node in whole.anchor_std.nonzero()[0].tolist()
@@ -159,5 +170,5 @@ def fit_whole(whole: Stack, options: Options) -> Fitted:
     words = {request: frame.words for request, frame in frames.items()}
     ignored = attempt.search.of_mistyped(model.ends)
     stds = np.where(ignored, final.noise.on(whole.model).std, model.std)
-    ending = fit.steps, fit.converged, refined, words, attempt.sure
+    ending = fit.steps, fit.converged, refined, words, attempt.sure, unsampled
     return Fitted(model, stds, points, spread, modes, calibration, *ending)

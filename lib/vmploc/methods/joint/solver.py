@@ -44,7 +44,7 @@ class _Answer:
         cover = [] if options.relative else patches.cover(whole)
         fit = patches.fit_each(whole, cover, options) if cover else fit_whole(whole, options)
         self.whole, self.fit, self.beliefs = whole, fit, Beliefs(fit.model, fit.points, fit.spread)
-        self.beliefs.sample(whole, float(options.radio_range or 0), options.prior is None)
+        self.beliefs.sample(whole, float(options.radio_range or 0), options.prior is None, fit.unsampled)
         self.beliefs.add(fit.modes)
         self._residuals = standardised_residuals(fit.model, fit.points) if fit.model.kinds else None
 
