@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import theory_checks as checks
 from reference import Objective, brute_force, parameters, random_node_problem
 from vmploc import GaussianPrior
-from vmploc import theory_checks as checks
 from vmploc.theory import NodeProblem, _evaluate, circular
 from vmploc.thesis import equations
 from vmploc.thesis.rice import mean_distance, rice
