@@ -179,9 +179,7 @@ def campaign(setup: int = 2, seed: int = 0) -> Campaign:
             if b == TROLLEY or rng.random() < _HEARD[setup]:
                 rssi.append(Rssi(request, a, b, distance, np.round(rng.normal(level, spread, _READINGS))))
         distance = float(np.hypot(*(trolley - _RTD_PLACE)))
-        condition = (
-            "NLoS" if trolley[1] > _RTD_PLACE[1] + 1 else "LoS1" if trolley[0] < 24 else "LoS2"
-        )
+        condition = "NLoS" if trolley[1] > _RTD_PLACE[1] + 1 else "LoS1" if trolley[0] < 24 else "LoS2"
         clear = condition != "NLoS"
         error = rng.normal(0, ranging.RTD_STD_LOS) if clear else abs(rng.normal(0, ranging.RTD_STD_NLOS))
         link = ranging.round_trip(

@@ -1,5 +1,6 @@
 """A grid of scenarios and methods, on this machine's cores or on a Dask cluster."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from vmploc.core.arrays import Array
+from vmploc.core.cache import QUIET
 from vmploc.core.errors import InputError, MethodError, check_choice, check_count
 from vmploc.core.jit import cores
 from vmploc.core.scenario import Scenario
@@ -21,7 +23,6 @@ from vmploc.studies.results import Study
 from vmploc.studies.store import Store
 from vmploc.studies.trials import MEASURES, Given, draw, options_in, run_chunk
 
-# A notebook stores the bar's first state, so that must not hold a time that was measured.
 _BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
 _MOST_BYTES = 4 * 2**30
 
@@ -179,10 +180,9 @@ def study(
     work: Any = _finished(plan, todo, scheduler, threads or cores())
     total = trials * len(plan["settings"])
     done = total - sum(len(chunk[1]) for chunk in todo)
-    with (
-        closing(work),
-        tqdm(total=total, initial=done, unit=" scenarios", disable=not progress, bar_format=_BAR) as bar,
-    ):
+    hidden = not progress or bool(os.environ.get(QUIET))
+    bar = tqdm(total=total, initial=done, unit=" scenarios", leave=False, disable=hidden, bar_format=_BAR)
+    with closing(work), bar:
         for chunk, result in work:
             results[chunk] = result
             if store:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 from vmploc.core import atomic
@@ -14,6 +15,11 @@ OUTPUT = "VMPLOC_OUTPUT"
 TRY_SLIDERS = "VMPLOC_TRY_SLIDERS"
 #: If this names a folder, `explore` writes into it the frames that the site plays.
 FRAMES = "VMPLOC_FRAMES"
+
+
+def is_headless() -> bool:
+    """Whether a program runs the notebook, and not a reader."""
+    return bool(os.environ.get(TRY_SLIDERS))
 
 
 def _installed() -> Path:

@@ -1,5 +1,7 @@
 """How a notebook shows and records its results."""
 
+import base64
+import html
 import io
 import json
 import os
@@ -12,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 from tabulate import tabulate
+from tqdm.auto import tqdm
 
 from vmploc.core import atomic
 from vmploc.core.text import visible
@@ -59,6 +62,43 @@ def save(figure: Figure, name: str, frames: Iterable[Figure] | None = None, spee
             note(f"**Figure {scorecard.number(name)}. {row['title']}.** {row.get('caption') or ''}".strip())
 
 
+def show(widget: Any, still: bytes, instead: str) -> None:
+    """Show a widget. Once its kernel is gone, as in a saved notebook, a picture and a note stand in."""
+    if layout.is_headless():  # only the stand-in is stored
+        bundle = widget._repr_mimebundle_()
+        bundle = bundle[0] if isinstance(bundle, tuple) else bundle
+        display(bundle | {"text/plain": instead} | ({"image/png": compact(still)} if still else {}), raw=True)
+        return
+    name = f"vmploc-{widget.model_id}"
+    picture = (
+        f'<img src="data:image/png;base64,{base64.b64encode(compact(still)).decode()}">' if still else ""
+    )
+    error = ".jp-OutputArea-output.jupyter-widgets:not(:has(*))"  # JupyterLab's "model not found"
+    style = f"body:has(.{name}) .{name}-still, .jp-OutputArea:has(.{name}-still) {error} {{display: none}}"
+    display(widget.add_class(name))
+    page = (
+        f'<style>{style}</style><div class="{name}-still">{picture}<p><i>{html.escape(instead)}</i></p></div>'
+    )
+    display({"text/html": page}, raw=True)
+
+
+def progress(items: Iterable[Any], total: int | None = None) -> Iterable[Any]:
+    """The items, under a bar that goes away when they are through.
+
+    Args:
+        items: what a slow loop goes over.
+        total: how many they are, if they have no length.
+
+    Returns:
+        The same items.
+
+    Example:
+        >>> [*progress(range(3))]
+        [0, 1, 2]
+    """
+    return tqdm(items, total=total, leave=False, disable=layout.is_headless())
+
+
 def compact(png: bytes) -> bytes:
     """With a palette of 256 colours, which keeps the stored notebooks small."""
     picture, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
@@ -92,11 +132,12 @@ def table(rows: Iterable[Sequence[Any]], *headings: str, digits: int = 2) -> Non
     )
 
 
-def claims(ours: Mapping[str, Estimate | float], digits: int = 1) -> None:
+def claims(ours: Mapping[str, Any], digits: int = 1) -> None:
     """Set our values beside those of data/thesis-claims.csv, and record them for the scorecard.
 
     Args:
-        ours: by the claim's id, a number or an Estimate.
+        ours: by the claim's id, a number or an Estimate. A claim about the set-ups takes one for each:
+            a number, or for a conclusion an Estimate that is positive if it holds.
         digits: the decimals that are printed.
 
     Example:
@@ -105,9 +146,9 @@ def claims(ours: Mapping[str, Estimate | float], digits: int = 1) -> None:
     """
     known, rows = {claim["id"]: claim for claim in layout.rows("thesis-claims.csv")}, []
     for name, value in ours.items():
-        estimate = value if isinstance(value, Estimate) else Estimate(*[float(value)] * 3)
-        _record(f"{name}.claim", json.dumps([round(number, 4) for number in estimate]))
         claim = known[name]
-        shown = value if isinstance(value, Estimate) else float(value)
-        rows.append((claim["claim"], claim["value"], shown, scorecard.verdict(claim, estimate, short=True)))
-    table(rows, "claim", "thesis", "ours", "verdict", digits=digits)
+        kept = scorecard.summarised(claim, value)
+        _record(f"{name}.claim", json.dumps([round(number, 4) for number in kept]))
+        cells = scorecard.shown(claim, kept, digits), scorecard.verdict(claim, kept)
+        rows.append((claim["claim"], claim["value"], *cells))
+    table(rows, "claim", "thesis", "ours", "verdict")

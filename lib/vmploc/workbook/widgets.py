@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import ipywidgets
-from IPython.display import display
 from matplotlib.figure import Figure
 
 from vmploc import plots
@@ -52,14 +51,6 @@ class View(ipywidgets.VBox):
             self._say(f"Error: {error}")  # JupyterLab would hide it in the log
             if not isinstance(error, InputError):
                 raise
-
-    def _repr_mimebundle_(self, **options: Any) -> Any:
-        """Where no kernel runs, as on a stored page, the picture stands in for the controls."""
-        still = {"image/png": output.compact(bytes(self.picture.value))} if self.picture.value else {}
-        return {**super()._repr_mimebundle_(**options), "text/plain": repr(self), **still}
-
-    def __repr__(self) -> str:
-        return f"Controls for {', '.join(self.controls)}: run this notebook in JupyterLab to use them."
 
 
 def _control(name: str, choices: Any) -> tuple[Any, list[Any]]:
@@ -107,10 +98,12 @@ def explore(draw: Callable[..., Figure], *sources: Any, **choices: Any) -> None:
         source.observe(view._changed)
     if os.environ.get(layout.FRAMES):
         frames.record(draw, view.controls, _DPI)
-    elif os.environ.get(layout.TRY_SLIDERS):
+    elif layout.is_headless():
         for name, (_, extremes) in made.items():
             for value in extremes:
                 draw(**{other: control.value for other, control in view.controls.items()} | {name: value})
-    display(view)
     labels = "; ".join(control.description for control in view.controls.values())
-    output.note(f"*Controls, once the notebook is running: {labels}.*")
+    instead = f"Controls for {', '.join(view.controls)}: run this notebook in JupyterLab to use them."
+    output.show(view, bytes(view.picture.value), instead)
+    if layout.is_headless():
+        output.note(f"*Controls, once the notebook is running: {labels}.*")

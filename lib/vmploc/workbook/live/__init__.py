@@ -8,7 +8,6 @@ from typing import Any
 import anywidget
 import numpy as np
 import traitlets
-from IPython.display import display
 from matplotlib.figure import Figure
 
 from vmploc import plots
@@ -50,15 +49,14 @@ class Live(anywidget.AnyWidget):
     _css = STYLE
     setting = traitlets.Dict().tag(sync=True)
 
-    def __init__(self, setting: dict[str, Any], still: Figure) -> None:
-        super().__init__(setting=setting)
-        self._still = output.compact(plots.render(still, dpi=90))
-
     def _repr_mimebundle_(self, **options: Any) -> Any:
-        """Where no script runs, as in a stored notebook, a picture stands in."""
         shown, metadata = super()._repr_mimebundle_(**options) or ({}, {})
-        text = f"A live {self.setting['figure']}: run this notebook in JupyterLab to drag its nodes."
-        return shown | {"text/plain": text, "image/png": self._still, SETTING: self.setting}, metadata
+        return shown | {SETTING: self.setting}, metadata
+
+
+def _show(setting: dict[str, Any], still: Figure) -> None:
+    instead = f"A live {setting['figure']}: run this notebook in JupyterLab to drag its nodes."
+    output.show(Live(setting=setting), plots.render(still, dpi=90), instead)
 
 
 def _nodes(anchors: Any, mobiles: Any) -> list[dict[str, Any]]:
@@ -130,7 +128,7 @@ def floor(scenario: Scenario, radio_range: float, method: str = "vmp", iteration
     """
     setting = floor_setting(scenario, radio_range, method, iterations)
     solution = locate(scenario.network, method, scenario.prior, iterations)
-    display(Live(setting, plots.discs(scenario, {plots.LABELS[method]: solution.beliefs})))
+    _show(setting, plots.discs(scenario, {plots.LABELS[method]: solution.beliefs}))
 
 
 def target(third: bool = False, too_long: float = 3.3, third_std: float = 2.5) -> None:
@@ -165,4 +163,4 @@ def target(third: bool = False, too_long: float = 3.3, third_std: float = 2.5) -
     links[2:] = [(links[2][0], links[2][1] + too_long, third_std)] * third
     grid = np.stack(np.meshgrid(np.linspace(left, right, 161), np.linspace(bottom, top, 121)), axis=-1)
     density = np.exp(NodeProblem(prior, links).log_target(grid))
-    display(Live(setting, plots.densities(grid, {"Target": density}, anchors, truth)))
+    _show(setting, plots.densities(grid, {"Target": density}, anchors, truth))

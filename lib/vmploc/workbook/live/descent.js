@@ -1,4 +1,4 @@
-// The core of dgn, as notebook 10 builds it: flooded paths for a start, then Gauss–Newton steps with momentum.
+// The core of dgn, as notebook 8 builds it: flooded paths for a start, then Gauss–Newton steps with momentum.
 
 const FLOODING = 4, COPIES = 10;
 const FEW = 1.2; // as in the library: a variance from so few copies is itself unsure
