@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+from pathlib import Path
 
 import pytest
 
@@ -10,13 +11,18 @@ from vmploc.core.cache import QUIET
 from vmploc.datasets import downloads
 from vmploc.workbook.layout import TRY_SLIDERS
 
+VANDAL = Path(__file__).parent / "tests/workbook/vandal.py"
+
 os.environ[TRY_SLIDERS] = os.environ[QUIET] = "1"
 if os.environ.get("VMPLOC_DATA"):  # nbval runs a notebook in its own folder
     os.environ["VMPLOC_DATA"] = os.path.abspath(os.environ["VMPLOC_DATA"])
 
 
 def pytest_configure(config):
-    """Kernels get as many starts as in `vmploc figures`, for the same reason. No cell is run twice."""
+    """Kernels get as many starts as in `vmploc figures`, for the same reason. No cell is run twice.
+
+    Each also gets the worst attempt at every exercise, which must change no later output.
+    """
     if not config.getoption("nbval", False):
         return
     import nbval.kernel
@@ -31,7 +37,12 @@ def pytest_configure(config):
                 return start(**options)
         return start(**options)
 
-    nbval.kernel.start_new_kernel = start_patiently
+    def start_with_vandal(**options):
+        manager, client = start_patiently(**options)
+        client.execute(f"exec({VANDAL.read_text()!r}, {{}})", silent=True, store_history=False, reply=True)
+        return manager, client
+
+    nbval.kernel.start_new_kernel = start_with_vandal
 
 
 def _needed_sets(item):

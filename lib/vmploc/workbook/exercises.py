@@ -44,7 +44,9 @@ def check(exercise: str, answer: Callable[[], Any]) -> None:
     key, shell = keys[exercise], get_ipython()
     try:
         given = answer()
-    except NotImplementedError:
+    except Exception as error:
+        if not isinstance(error.__cause__ or error, NotImplementedError):  # `locate` wraps a class's error
+            raise
         print("Not done yet: put your code in place of the `raise`, and run this cell again.")
         return
     needed = dict(each.split("=") for each in key["parameters"].split())
