@@ -6,7 +6,7 @@ import pytest
 
 from builders import ROOT
 from vmploc import Calibration
-from vmploc.workbook.form import Form
+from vmploc.workbook.form import Form, upload
 
 
 def give(form, name, content):
@@ -86,3 +86,12 @@ def test_a_wrong_file_is_named_for_what_it_is(ranges, anchors, cause):
     for name, given in (("anchors", anchors), ("ranges", ranges)):
         give(form, name, given if isinstance(given, bytes) else (ROOT / f"data/{given}.csv").read_bytes())
     assert cause in form.note.value and "--columns" not in form.note.value
+
+
+def test_the_form_says_that_it_is_working_and_what_follows_it_survives_a_second_form():
+    uploaded, form, said = upload(), Form(), []
+    form.note.observe(lambda change: said.append(change["new"]), "value")
+    for name in ("anchors", "ranges"):
+        give(form, name, (ROOT / f"data/{name}.csv").read_bytes())
+    assert "Working" in said[-2] and "6 ok" in said[-1]
+    assert "desk" in uploaded.latest[0].positions

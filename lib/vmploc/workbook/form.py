@@ -5,7 +5,6 @@ from typing import Any
 
 import ipywidgets
 import traitlets
-from IPython.display import display
 from matplotlib.figure import Figure
 
 from vmploc import plots
@@ -17,11 +16,13 @@ from vmploc.files.outline import read_floor_plan
 from vmploc.files.source import Source
 from vmploc.files.survey import read_survey
 from vmploc.methods import METHODS
+from vmploc.workbook import output
 from vmploc.workbook.uploading import Upload
 from vmploc.workbook.widgets import View
 
 _SHOWN_ROWS = 30
 _START = "Upload your ranges and your anchors. They go no further than this notebook's kernel."
+_WORKING = "Working… The first large problem can take a minute, while the solver is compiled."
 #: Each option has the name that messages give it, and an example or its choices.
 _OPTIONS: dict[str, Any] = {
     **{FLAGS[name]: about["example"] or False for name, about in OPTIONS.items()},
@@ -64,6 +65,10 @@ class Uploaded(traitlets.HasTraits):
         """The form has been shown already."""
 
 
+#: One for all forms, so that what follows it goes on doing so when the form's cell is run again.
+_uploaded = Uploaded()
+
+
 class Form(View):
     """Files and options above the map, the summary and a link to the whole result."""
 
@@ -77,7 +82,6 @@ class Form(View):
         files = {name: Upload(description=title, multiple=name == "ranges") for name, title in titles.items()}
         options = {name: _control(name, choices) for name, choices in _OPTIONS.items()}
         self.download, self.clear = ipywidgets.HTML(), ipywidgets.Button(description="Clear")
-        self.uploaded = Uploaded()
         self._blank = {name: control.value for name, control in (files | options).items()}
         super().__init__(self._locate, files | options)
         self.clear.on_click(self._cleared)
@@ -90,7 +94,7 @@ class Form(View):
             self.controls[name].value = value
 
     def _locate(self, **given: Any) -> tuple[Figure | None, str]:
-        self.download.value, self.uploaded.latest = "", None
+        self.download.value, _uploaded.latest = "", None
         ranges, anchors, floors = (
             [Source(file["name"], bytes(file["content"]), given["encoding"] or None) for file in given[kind]]
             for kind in ("ranges", "anchors", "floor")
@@ -99,6 +103,7 @@ class Form(View):
             limits.check(source.name, "bytes", len(source.content), limits.FILE_BYTES)
         if not ranges:
             return None, "Now upload your ranges." if anchors else _START
+        self._say(_WORKING)
         options: dict[str, Any] = {name: given[flag] or None for name, flag in FLAGS.items()}
         options |= {name: _number(FLAGS[name], given[FLAGS[name]]) for name in ("std", "angle_std")}
         options |= {"static": given["static"], "window": _number("window", given["window"])}
@@ -121,14 +126,11 @@ class Form(View):
         if given["save-calibration"]:
             found = next(iter(solutions.values())).calibration.as_json().encode()
             links.append(_link("calibration.json", "application/json", found, "Download the calibration"))
-        self.download.value, self.uploaded.latest = "<br>".join(links), ([*solutions.values()][-1], floor)
+        self.download.value, _uploaded.latest = "<br>".join(links), ([*solutions.values()][-1], floor)
         lines = [*(f"warning: {warning}" for warning in survey.warnings), results.summary(survey, solutions)]
         return plots.located([*solutions.values()], floor), "\n".join(
             [*lines, "", results.as_table(solutions, survey.frame, _SHOWN_ROWS)]
         )
-
-    def __repr__(self) -> str:
-        return "A form for your own files: run this notebook in JupyterLab to use it."
 
 
 def upload() -> Uploaded:
@@ -140,5 +142,5 @@ def upload() -> Uploaded:
     Example:
         >>> uploaded = upload()  # doctest: +SKIP
     """
-    display(form := Form())
-    return form.uploaded
+    output.show(Form(), b"", "A form for your own files: run this notebook in JupyterLab to use it.")
+    return _uploaded
