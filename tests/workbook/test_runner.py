@@ -46,7 +46,9 @@ def edit(old, new):
 
 
 def nbval():
-    shutil.copy(ROOT / "conftest.py", ".")
+    Path("tests/workbook").mkdir(parents=True, exist_ok=True)
+    for name in ("conftest.py", "tests/workbook/vandal.py"):
+        shutil.copy(ROOT / name, name)
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "notebooks"]
     return subprocess.run(command, capture_output=True, text=True)
 
@@ -127,7 +129,7 @@ def test_a_run_can_write_the_frames_that_the_site_plays(book, monkeypatch):
     assert book("figures", "--check")[0] == 0
     (slider,) = json.loads(Path("frames/01-line/0.json").read_bytes())
     assert (slider["values"], slider["start"]) == (["1", "2", "3"], 1)
-    assert len({Path("frames/01-line", file).read_bytes() for file in slider["files"]}) == 3
+    assert len({Path(f"frames/01-line/0-{stop}.png").read_bytes() for stop in range(3)}) == 3
 
 
 def test_a_gif_has_the_speed_that_is_asked_for():
@@ -255,11 +257,26 @@ def test_a_manifest_of_format_version_1_opens():
     [
         ("exact", "5.1", "agrees"),
         ("exact", "5.2", "differs"),
-        ("sample", "5.3", "differs"),
-        ("sample", "5.19", "agrees"),
+        ("grid", "5.2", "outside our range"),
+        ("grid", "4.9", "within our range"),
         ("fitted", "5.0", "fitted"),
         ("dlr", "5.0", scorecard.NEEDS_DLR),
     ],
 )
 def test_the_verdict_follows_its_rule(basis, value, expected):
     assert scorecard.verdict({"basis": basis, "value": value}, Estimate(5.0, 4.86, 5.14)) == expected
+
+
+@pytest.mark.parametrize(
+    ("gains", "counts", "expected"),
+    [
+        ((2, 3), "2 / 0 / 0", "holds in every set-up"),
+        ((2, -0.5), "1 / 1 / 0", "never reversed"),
+        ((2, 0.5, -2), "1 / 1 / 1", "depends on the set-up"),
+        ((0.5, -2), "0 / 1 / 1", "not found"),
+    ],
+)
+def test_a_conclusion_is_judged_in_each_set_up(gains, counts, expected):
+    claim = {"basis": "qualitative"}
+    kept = scorecard.summarised(claim, [Estimate(gain, gain - 1, gain + 1) for gain in gains])
+    assert (scorecard.shown(claim, kept), scorecard.verdict(claim, kept)) == (counts, expected)

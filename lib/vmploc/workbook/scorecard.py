@@ -1,50 +1,82 @@
 """The pages that a run writes beside its figures: the index, and the reproduction scorecard."""
 
-import math
-from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from tabulate import tabulate
 
 from vmploc.studies.statistics import Estimate
 from vmploc.workbook import layout
 
-NEEDS_DLR = "cannot be checked without the DLR data"
+NEEDS_DLR = "needs the DLR data"
 
-_RESULTS, _SETUP = "Results", "The set-up: no test of a method"
+_SETUP = (
+    "The set-up: no test of a method",
+    "Ours is counted, with a 95 % interval. It agrees if that holds the thesis's value, but for rounding.",
+)
+#: By a claim's basis: the title of its table, and how to read that.
 _GROUPS = {
-    "sample": _RESULTS,
-    "dlr": "The DLR measurements",
+    "qualitative": (
+        "What it concludes",
+        "Each conclusion is tested in each set-up, with a 95 % interval from resampling whole floors. Ours "
+        "counts the set-ups in which it holds, is too close to tell, and is reversed.",
+    ),
+    "grid": (
+        "Its numbers",
+        "These are one comparison of the two methods, cut in nine ways. Ours is the median over the set-ups, "
+        "with the least and the most. That range includes the luck of the draw, and it is wide: a number "
+        "within it is plausible, and not confirmed.",
+    ),
+    "dlr": (
+        "The DLR measurements",
+        "Ours is from the simulated stand-in, unless the manifest names a `MAT_FILE`, and is no evidence "
+        "either way.",
+    ),
     "exact": _SETUP,
-    "fitted": "Fitted: no test at all",
+    "fitted": ("Fitted: no test at all", "We chose our anchors, or set the stand-in, to come near these."),
 }
 
-_RULE = f"""\
-Notebook 4 explains the difference by experiment: other
-anchors and a weaker search bring most of ours near the thesis's. That shows what suffices, not what happened.
-
-Below is every quantitative claim of Koldsgaard (2013) beside our value, written by `vmploc figures`. Our
-values are **simulated**, or counted in a run; intervals are 95 %, from resampling whole scenarios.
-
-A claim **agrees** if the thesis's value, give or take half its last digit (a whole one if the thesis
-calls it rough), lies within our interval, and **differs** if not. Where the thesis's value is itself a sample
-of the same size as ours, the interval is first widened by √2. A claim is **fitted** if we chose our anchors
-or set the stand-in so as to match it.
-
-A claim about the DLR measurements **{NEEDS_DLR}**. The value beside it is that of the
-**simulated stand-in** (unless the manifest names a `MAT_FILE`) and is no evidence either way.
+_LEAD = """\
+This page sets the claims of Koldsgaard (2013) beside our **simulated** values. `vmploc figures` writes it.
+The thesis leaves its start, its prior and its anchors open, and its search cannot be copied. So
+[notebook 4](../notebooks/04-monte-carlo.ipynb) repeats its study over a grid of set-ups that its text allows.
+[The manual](../docs/thesis.md) says what we lack.
 """
 
+Triple = Sequence[float]
 
-def verdict(claim: dict[str, str], ours: Estimate, short: bool = False) -> str:
-    if claim["basis"] == "fitted":
-        return "fitted"
-    if claim["basis"] == "dlr":
-        return "needs DLR data" if short else NEEDS_DLR
-    rounding = (1 if claim["basis"] == "rough" else 0.5) * 10.0 ** -len(claim["value"].partition(".")[2])
-    widen = math.sqrt(2) if claim["basis"] == "sample" else 1
-    low, high = (ours.value + widen * (end - ours.value) for end in (ours.low, ours.high))
-    return "agrees" if low - rounding <= float(claim["value"]) <= high + rounding else "differs"
+
+def summarised(claim: dict[str, str], ours: Any) -> Triple:
+    """The three numbers that the manifest keeps. For the grid, `ours` has an entry for each set-up."""
+    if claim["basis"] == "qualitative":
+        holds, fails = sum(each.low > 0 for each in ours), sum(each.high < 0 for each in ours)
+        return holds, len(ours) - holds - fails, fails
+    if claim["basis"] == "grid":
+        return np.percentile(ours, [50, 0, 100]).tolist()
+    return ours if isinstance(ours, Estimate) else [float(ours)] * 3
+
+
+def shown(claim: dict[str, str], ours: Triple, digits: int = 1) -> str:
+    if claim["basis"] == "qualitative":
+        return " / ".join(f"{count:.0f}" for count in ours)
+    return format(Estimate(*ours) if ours[2] > ours[1] else ours[0], f".{digits}f")
+
+
+def verdict(claim: dict[str, str], ours: Triple) -> str:
+    basis = claim["basis"]
+    if basis in ("fitted", "dlr"):
+        return "fitted" if basis == "fitted" else NEEDS_DLR
+    if basis == "qualitative":
+        holds, unclear, fails = ours
+        if not holds:
+            return "not found"
+        return "depends on the set-up" if fails else "never reversed" if unclear else "holds in every set-up"
+    rounding = (1 if basis == "rough" else 0.5) * 10.0 ** -len(claim["value"].partition(".")[2])
+    is_inside = ours[1] - rounding <= float(claim["value"]) <= ours[2] + rounding
+    if basis == "grid":
+        return "within our range" if is_inside else "outside our range"
+    return "agrees" if is_inside else "differs"
 
 
 def _markdown(rows: list[Any], *headings: str) -> str:
@@ -52,25 +84,19 @@ def _markdown(rows: list[Any], *headings: str) -> str:
 
 
 def scorecard(manifest: dict[str, Any]) -> str:
-    measured = {
-        name: Estimate(*v) for run in manifest["notebooks"].values() for name, v in run["claims"].items()
-    }
-    groups: dict[str, list[Any]] = {title: [] for title in _GROUPS.values()}
+    measured = {name: ours for run in manifest["notebooks"].values() for name, ours in run["claims"].items()}
+    groups: dict[tuple[str, str], list[Any]] = {group: [] for group in _GROUPS.values()}
     for claim in layout.rows("thesis-claims.csv"):
         ours = measured.get(claim["id"])
-        shown = "" if ours is None else f"{ours:.1f}" if ours.high > ours.low else f"{ours.value:.1f}"
-        judged = verdict(claim, ours) if ours else NEEDS_DLR if claim["basis"] == "dlr" else "not run"
+        cells = (shown(claim, ours), verdict(claim, ours)) if ours else ("", "not run")
         groups[_GROUPS.get(claim["basis"], _SETUP)].append(
-            (claim["where"], claim["claim"], claim["value"], shown, judged)
+            (claim["where"], claim["claim"], claim["value"], *cells)
         )
-    results = Counter(row[-1] for row in groups[_RESULTS])
-    lead = (
-        f"**Of the thesis's {results.total()} results that can be checked, {results['agrees']} "
-        f"{'agrees' if results['agrees'] == 1 else 'agree'} with ours and {results['differs']} differ.**"
-    )
     headings = "Section", "Claim", "Thesis", "Ours", "Verdict"
-    tables = "".join(f"\n## {title}\n\n{_markdown(rows, *headings)}" for title, rows in groups.items())
-    return f"# Reproduction scorecard\n\n{lead} {_RULE}{tables}"
+    tables = (
+        f"\n## {title}\n\n{rule}\n\n{_markdown(rows, *headings)}" for (title, rule), rows in groups.items()
+    )
+    return f"# Reproduction scorecard\n\n{_LEAD}{''.join(tables)}"
 
 
 def number(name: str) -> str:
@@ -88,7 +114,8 @@ def index(manifest: dict[str, Any]) -> str:
         row, own_file = listed.get(name, {}), manifest["notebooks"][made[name]]["parameters"].get("MAT_FILE")
         kind = "the reader's file" if own_file and name.startswith("5-") else row.get("data", "")
         picture = f"[![{row.get('title', name)}]({name}.png)]({name}.png) [PDF]({name}.pdf)"
-        picture += f" [GIF]({name}.gif)" * (name in manifest["notebooks"][made[name]].get("animations", ()))
+        if name in manifest["notebooks"][made[name]].get("animations", ()):
+            picture += f" [GIF]({name}.gif)"
         shows = f"**{row.get('title', name)}.** {row.get('caption') or ''}".strip()
         rows.append((number(name), shows, made[name], kind, picture))
     return (
