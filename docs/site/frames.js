@@ -1,19 +1,25 @@
 // A notebook's slider without a kernel: it plays pictures that were drawn when the site was built.
 
-function mountFrames(element, { folder, controls }) {
+function mountFrames(element, { stem, controls }) {
   const picture = element.querySelector("img"), about = picture.alt;
-  const root = element.insertBefore(add(element, "div", { className: "vmploc-live" }), picture);
+  const root = element.insertBefore(add(element, "div", { className: "vmploc-live" }), element.firstChild);
   const row = add(root, "div", { className: "controls" });
   let current = 0, timer = 0;
 
+  const file = (stops) => `${stem}-${stops.join("-")}.png`;
+
   function show(moved) {
     current = moved;
-    inputs.forEach((input, k) => {
-      if (k !== moved) input.value = controls[k].start;
-      input.ariaValueText = input.nextSibling.value = controls[k].values[input.value];
+    inputs.forEach((input, k) => (input.ariaValueText = input.nextSibling.value = controls[k].values[input.value]));
+    picture.src = file(inputs.map((input) => input.value));
+    picture.alt = [about, ...inputs.map((input) => `${input.ariaLabel}: ${input.ariaValueText}`)].join(". ");
+  }
+
+  // The pictures that a drag of one control can reach.
+  function preload(moved) {
+    controls[moved].values.forEach((_, stop) => {
+      new Image().src = file(inputs.map((input, k) => (k === moved ? stop : input.value)));
     });
-    picture.src = `${folder}/${controls[moved].files[inputs[moved].value]}`;
-    picture.alt = `${about}. ${controls[moved].label}: ${inputs[moved].ariaValueText}`;
   }
 
   function pause() {
@@ -21,10 +27,10 @@ function mountFrames(element, { folder, controls }) {
     [timer, play.textContent] = [0, "Play"];
   }
 
-  const inputs = controls.map(({ label, values, start, files }, k) => {
+  const inputs = controls.map(({ label, values, start }, k) => {
     const input = slider(row, label, [0, values.length - 1, 1, start]);
     input.oninput = () => (pause(), show(k));
-    input.onfocus = () => files.forEach((file) => (new Image().src = `${folder}/${file}`)); // ahead of the drag
+    input.onfocus = () => preload(k);
     return input;
   });
   const play = add(row, "button", { textContent: "Play" });
@@ -36,7 +42,6 @@ function mountFrames(element, { folder, controls }) {
       show(current);
     }, 600);
   };
-  if (controls.length > 1) add(root, "p", { className: "key", textContent: "On this page, one control moves at a time." });
   show(0);
 }
 

@@ -1,9 +1,10 @@
 """The pictures that a slider plays on the site, where no kernel can draw them."""
 
 import json
+import math
 import os
 from collections.abc import Callable, Mapping
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,8 @@ from vmploc import plots
 from vmploc.core import atomic
 from vmploc.workbook import layout, output
 
-#: The most stops of a slider that is alone, and of one among several.
-_ALONE, _AMONG = 16, 6
+#: The most stops of one slider, and the most pictures of one view.
+_MOST_STOPS, _MOST_FRAMES = 16, 60
 _views = count()
 
 
@@ -24,7 +25,8 @@ def stops(control: Any, most: int) -> list[Any]:
     if isinstance(control, ipywidgets.Checkbox):
         return [False, True]
     if isinstance(control, ipywidgets.Dropdown):
-        return [*control.options]
+        options = [*control.options]  # which begin with the present one
+        return options if isinstance(options[0], str) else sorted(options)
     steps = np.round(np.linspace(0, (control.max - control.min) / control.step, most))
     values = np.minimum(control.min + control.step * steps, control.max).round(9)
     return sorted(
@@ -32,30 +34,35 @@ def stops(control: Any, most: int) -> list[Any]:
     )
 
 
+def _grid(controls: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Each control's stops, thinned until their combinations are few enough."""
+    for most in range(_MOST_STOPS, 1, -1):
+        grid = {name: stops(control, most) for name, control in controls.items()}
+        if math.prod(map(len, grid.values())) <= _MOST_FRAMES:
+            break
+    return grid
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
 def record(draw: Callable[..., Any], controls: Mapping[str, Any], dpi: float) -> None:
-    """Each control is swept with the others at their start. A notebook's views are numbered as they come."""
-    folder, number = Path(os.environ[layout.FRAMES]), next(_views)
-    start, listed = {name: control.value for name, control in controls.items()}, []
+    """Draw every combination, as VIEW-STOP-STOP….png. A notebook's views are numbered as they come."""
+    folder, view, grid = Path(os.environ[layout.FRAMES]), next(_views), _grid(controls)
     atomic.make_folder(folder)
-    for row, (name, control) in enumerate(controls.items()):
-        values = stops(control, _ALONE if len(controls) == 1 else _AMONG)
-        files = [
-            f"{number}.png" if v == start[name] else f"{number}-{row}-{k}.png" for k, v in enumerate(values)
-        ]
-        for value, file in zip(values, files):
-            if row == 0 or value != start[name]:
-                picture = plots.render(draw(**start | {name: value}), dpi=dpi, hurry=True)
-                atomic.write(folder / file, output.compact(picture))
-        texts = [
-            ("no", "yes")[v] if isinstance(v, bool) else f"{v:.4g}" if isinstance(v, float) else str(v)
-            for v in values
-        ]
-        listed.append(
-            {
-                "label": control.description,
-                "values": texts,
-                "files": files,
-                "start": values.index(start[name]),
-            }
-        )
-    atomic.write(folder / f"{number}.json", json.dumps(listed))
+    for chosen in product(*map(enumerate, grid.values())):
+        numbers, values = zip(*chosen)
+        picture = plots.render(draw(**dict(zip(grid, values))), dpi=dpi, hurry=True)
+        atomic.write(folder / f"{view}-{'-'.join(map(str, numbers))}.png", output.compact(picture))
+    listed = [
+        {
+            "label": control.description,
+            "values": [*map(_text, grid[name])],
+            "start": grid[name].index(control.value),
+        }
+        for name, control in controls.items()
+    ]
+    atomic.write(folder / f"{view}.json", json.dumps(listed))
