@@ -10,10 +10,11 @@ from types import SimpleNamespace
 import nbformat
 import numpy as np
 import pytest
+from IPython.core.interactiveshell import InteractiveShell
 
 from builders import ROOT
 from vmploc import InputError
-from vmploc.workbook import check, execution, exercises, layout
+from vmploc.workbook import attempts, check, execution, exercises, layout
 
 KEYS = {row["exercise"]: row for row in layout.rows("exercises.csv")}
 
@@ -64,9 +65,36 @@ def test_homework_has_the_stubs_and_no_solution_and_needs_none(vmploc):
     texts = [path.read_text(encoding="utf-8") for path in Path("course/notebooks").iterdir()]
     for text in texts:
         nbformat.validate(nbformat.reads(text, 4))
-        assert "### Solution" not in text and "Right." not in text
+        assert "olution: click" not in text and "<details>" not in text and "Right." not in text
         for page in re.findall(r"\]\(\.\./(docs/[\w-]+\.md)", text):
             assert Path("course", page).is_file()
     assert sum(text.count("raise NotImplementedError") for text in texts) == len(KEYS)
     undefined = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", "course/notebooks"]
     assert subprocess.run(undefined).returncode == 0
+
+
+@pytest.fixture
+def shell():
+    shell = InteractiveShell.instance()
+    shell.run_cell("history, check = [{'m': 1}], lambda *_: None")
+    yield shell
+    InteractiveShell.clear_instance()
+
+
+def test_an_attempt_leaves_the_notebook_as_it_was_and_keeps_what_is_its_own(shell):
+    attempts.Attempts(shell)
+    for guess in (2, 3):
+        shell.run_cell(f"history[0]['m'] = mine = {guess}\nhistory = None\ncheck()\nraise ValueError")
+        assert (shell.user_ns["history"], shell.user_ns["mine"]) == ([{"m": 1}], guess)
+    shell.run_cell("mine = 'now of the notebook'")
+    shell.run_cell("mine = 4\ncheck()")
+    assert shell.user_ns["mine"] == "now of the notebook"
+
+
+@pytest.mark.parametrize("is_guarded", [True, False])
+def test_the_vandal_of_the_notebooks_test_does_harm_without_the_guard(shell, is_guarded):
+    exec((ROOT / "tests/workbook/vandal.py").read_text(), {})
+    if is_guarded:
+        attempts.Attempts(shell)
+    shell.run_cell("def stub():\n    raise NotImplementedError\ncheck()")
+    assert (shell.user_ns.get("history") == [{"m": 1}]) == is_guarded
