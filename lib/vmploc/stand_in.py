@@ -68,6 +68,8 @@ _PIXEL = 0.1  # metres, of the map
 
 
 class Rssi(NamedTuple):
+    """One link's signal strengths in one request, in dBm."""
+
     request: int
     a: str
     b: str
@@ -76,6 +78,8 @@ class Rssi(NamedTuple):
 
 
 class RoundTrip(NamedTuple):
+    """The range that one round trip to the trolley gave."""
+
     distance: float  # the true one
     condition: str  # the ICC paper's LoS1, LoS2 or NLoS
     link: Link
