@@ -6,6 +6,7 @@ import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import vmploc
@@ -37,40 +38,71 @@ _MODULES = (
     "baselines ranging scenarios journeys stand_in datasets files.outline files.matlab "
     "studies.statistics bounds theory plots workbook workbook.live"
 )
+_PARTS = {"The thesis": "0[0-5]*", "Beyond it": "0[6-9]*\nnotebooks/10*", "In practice": "1[1-4]*"}
+_WAY_IN = """
+<div class="front">{floor}<nav><p><b>Press Play, or drag a radio.</b> The course explains what you see, and
+all of it runs on these pages with nothing to install.</p>
+<p><a href="notebooks/00-first-principles.html"><b>Start the course</b></a></p>
+<p><a href="notebooks/06-the-joint-fit.html">Go beyond the thesis</a></p>
+<p><a href="notebooks/11-your-own-data.html">Locate your own radios</a></p></nav></div>
+"""
 
 
-def _contents(readme: str) -> str:
-    """In the README's own order. Added here, since GitHub would show the markup."""
-    manual = "\n".join(re.findall(r"^\| \[[^]]+\]\((docs/[\w-]+)\.md\)", readme, re.MULTILINE))
-    parts = {"Workbook": "notebooks/*", "Manual": f"{manual}\nCHANGELOG", "Results": "figures/*\ndata/README"}
-    return "".join(
+def _front_page(readme: str, root: Path) -> str:
+    """With the live floor for its picture, and contents in its own order. GitHub would show that markup."""
+    floor = import_module("pages").live_floor(root / "notebooks/00-first-principles.ipynb")
+    page = re.sub(r"(?m)^!\[.*\.gif\)$", lambda _: _WAY_IN.format(floor=floor), readme)
+    manual = "\n".join(
+        dict.fromkeys(re.findall(r"\]\((docs/[\w-]+)\.md\)", page.partition("## The manual")[2]))
+    )
+    parts = {caption: f"notebooks/{pattern}" for caption, pattern in _PARTS.items()}
+    parts |= {"Manual": f"{manual}\nCHANGELOG", "Results": "figures/*\ndata/README"}
+    return page + "".join(
         f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{pages}\n```\n"
         for caption, pages in parts.items()
     )
 
 
-def _docstrings() -> str:
-    """Every public function and class, under the name by which it is imported."""
-    page = ""
+def _public(module: ModuleType) -> dict[str, Any]:
+    """Its functions and classes that have a docstring, under the names by which they are imported."""
+    own = [
+        name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
+    ]
+    values = {name: getattr(module, name) for name in getattr(module, "__all__", own) if name[0] != "_"}
+    return {
+        f"{module.__name__}.{name}": value
+        for name, value in values.items()
+        if (inspect.isclass(value) or inspect.isfunction(value)) and value.__doc__
+    }
+
+
+def _api_page(page: str) -> str:
+    """With every docstring below the tables, and the names in their first columns as links to those."""
+    entries, targets = "", dict[str, str]()
     for module in (vmploc, *(import_module(f"vmploc.{name}") for name in _MODULES.split())):
-        own = [
-            name
-            for name, value in vars(module).items()
-            if getattr(value, "__module__", "") == module.__name__
-        ]
-        page += f"\n## `{module.__name__}`\n\n```{{eval-rst}}\n"
-        for name in getattr(module, "__all__", own):
-            value = getattr(module, name)
-            if inspect.isclass(value) and not name.startswith("_"):
-                page += f".. autoclass:: {module.__name__}.{name}\n   :members:\n\n"
-            elif inspect.isfunction(value) and not name.startswith("_"):
-                page += f".. autofunction:: {module.__name__}.{name}\n\n"
-        page += "```\n"
-    return page
+        entries += f"\n## `{module.__name__}`\n\n```{{eval-rst}}\n"
+        for name, value in _public(module).items():
+            kind = "autoclass:: {}\n   :members:" if inspect.isclass(value) else "autofunction:: {}"
+            entries += f".. {kind.format(name)}\n\n"
+            targets.setdefault(name.rpartition(".")[2], name)
+        entries += "```\n"
+
+    def link(code: re.Match[str]) -> str:
+        target = targets.get(code[1].partition("(")[0].rpartition(".")[2])
+        return f"{{py:obj}}`{code[1]} <{target}>`" if target else code[0]
+
+    return re.sub(r"(?m)^\| `.*? \|", lambda cell: re.sub(r"`(.+?)`", link, cell[0]), page) + entries
 
 
-def _extend(_: Any, name: str, source: list[str]) -> None:
-    source[0] += _contents(source[0]) if name == root_doc else _docstrings() if name == "docs/api" else ""
+def _extend(app: Any, name: str, source: list[str]) -> None:
+    # A link spells a section as JupyterLab does, with its capitals.
+    source[0] = re.sub(
+        r"\]\([\w./-]*#[\w-]+\)", lambda link: re.sub("#.*", lambda at: at[0].lower(), link[0]), source[0]
+    )
+    if name == root_doc:
+        source[0] = _front_page(source[0], Path(app.srcdir))
+    elif name == "docs/api":
+        source[0] = _api_page(source[0])
 
 
 def _skip_bare_fields(_app: Any, _what: str, _name: str, member: Any, skip: bool, _options: Any) -> bool:

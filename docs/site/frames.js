@@ -5,6 +5,7 @@ function mountFrames(element, { stem, controls }) {
   const root = element.insertBefore(add(element, "div", { className: "vmploc-live" }), element.firstChild);
   const row = add(root, "div", { className: "controls" });
   let current = 0, timer = 0;
+  picture.onload = () => picture.style.setProperty("--natural", `${picture.naturalWidth}px`); // frames differ
 
   const file = (stops) => `${stem}-${stops.join("-")}.png`;
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 
 import pytest
 from playwright.sync_api import expect
@@ -17,12 +18,12 @@ PHONE = {
 }
 
 
-def opened(page, name):
+def opened(page, name, folder="site/notebooks"):
     """Returns the list that gathers its scripts' errors and its requests to anywhere else."""
     faults = []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-    page.goto((ROOT / "site/notebooks" / f"{name}.html").as_uri())
+    page.goto((ROOT / folder / f"{name}.html").as_uri())
     page.evaluate("window.MathJax?.startup?.promise")
     return faults
 
@@ -41,6 +42,10 @@ def centre(handle):
     handle.evaluate("handle => handle.scrollIntoView({block: 'center', behavior: 'instant'})")
     box = handle.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def frame(frames, stops):
+    return ROOT / "site/notebooks" / f"{frames['stem']}-{'-'.join(map(str, stops))}.png"
 
 
 def changes(words, action):
@@ -106,7 +111,7 @@ def test_both_figures_follow_a_finger_in_the_dark(phone):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.needs_data] * (n == PAGES[6])) for n in PAGES]
+    "name", [pytest.param(n, marks=[pytest.mark.needs_data] * (n == PAGES[12])) for n in PAGES]
 )
 def test_a_page_on_a_phone(phone, name):
     faults, stored = opened(phone, name), (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
@@ -114,14 +119,20 @@ def test_a_page_on_a_phone(phone, name):
     assert len(views) == stored.count("Controls for")
     for view in views:
         picture, frames = view.locator("img"), json.loads(view.get_attribute("data-frames"))
-        folder = ROOT / "site/notebooks" / frames["folder"]
-        for control in frames["controls"]:
-            if re.fullmatch(r"[-\d.]+", control["values"][0]):  # a menu may matter only once a slider moves
-                assert len({(folder / file).read_bytes() for file in control["files"]}) > 1
-        for slider in view.get_by_role("slider").all():
-            before = picture.get_attribute("src")
-            slider.press("Home" if int(slider.input_value()) else "End")
-            expect(picture).not_to_have_attribute("src", before)
+        stops, sliders = (
+            [control["start"] for control in frames["controls"]],
+            view.get_by_role("slider").all(),
+        )
+        for moved, control in enumerate(frames["controls"]):
+            swept = [[*stops[:moved], stop, *stops[moved + 1 :]] for stop in range(len(control["values"]))]
+            assert len({frame(frames, each).read_bytes() for each in swept}) == len(swept), control["label"]
+        for each in product(*(range(len(control["values"])) for control in frames["controls"])):
+            assert frame(frames, each).is_file()
+        for moved, slider in enumerate(sliders):
+            slider.press("Home" if stops[moved] else "End")
+            stops[moved] = 0 if stops[moved] else len(frames["controls"][moved]["values"]) - 1
+            assert [int(each.input_value()) for each in sliders] == stops  # none has reset another
+            assert picture.get_attribute("src").endswith(frame(frames, stops).name)
             assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 300
     before = picture.get_attribute("src")
     view.get_by_role("button", name="Play").click()
@@ -129,8 +140,12 @@ def test_a_page_on_a_phone(phone, name):
 
     for alt in phone.locator("article img").evaluate_all("images => images.map(image => image.alt)"):
         assert len(alt) > 5 and not re.search(r"\.png|_images", alt)
+    for image in phone.locator(".cell_output img").all():  # its text is of 9 points, at 150 or 90 dpi
+        shrunk = image.evaluate("image => image.clientWidth / image.naturalWidth")
+        dpi = 90 if image.evaluate("image => !!image.closest('[data-frames]')") else 150
+        assert shrunk * 9 * dpi / 72 > 8
     solutions = phone.locator("details.solution").all()
-    assert len(solutions) == stored.count("### Solution")
+    assert len(solutions) == stored.count("# Solution:")
     for solution in solutions:
         expect(solution.locator(".cell_output").first).to_be_hidden()
         solution.locator("summary").first.click()
@@ -145,3 +160,42 @@ def test_a_page_on_a_phone(phone, name):
     assert not phone.locator("article *").evaluate_all(unmarked)
     assert phone.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
     assert not faults
+
+
+def test_the_best_guess_of_notebook_0_can_be_reached(page):
+    opened(page, PAGES[0])
+    mean, deviation = json.loads(page.locator("[data-frames]").nth(1).get_attribute("data-frames"))[
+        "controls"
+    ]
+    assert "-3" in mean["values"] and "0.7" in deviation["values"]
+
+
+def test_the_front_page_opens_with_the_floor_and_the_way_in(page):
+    faults, floor = opened(page, "index", "site"), page.locator("[data-live]")
+    start = page.get_by_role("link", name="Start the course")
+    expect(floor.locator("canvas")).to_be_in_viewport(ratio=1)
+    expect(start).to_be_in_viewport()
+    changes(floor.locator("p").first, floor.get_by_role("button", name="Step").click)
+    page.screenshot(path=ROOT / "screenshots/site-front.png")
+    start.click()
+    expect(page.get_by_role("heading", name="From one noisy range")).to_be_visible()
+    assert not faults
+
+
+def test_the_api_tables_lead_to_entries_that_say_something(page):
+    opened(page, "api", "site/docs")
+    links = page.locator("td:first-child a").evaluate_all("links => links.map(link => link.hash.slice(1))")
+    entries = page.locator("dl.function, dl.class").evaluate_all(
+        "entries => entries.map(entry => [entry.firstElementChild.id, entry.lastElementChild.textContent])"
+    )
+    assert len(links) > 50 and set(links) <= {name for name, _ in entries}
+    assert not [name for name, text in entries if len(text.strip()) < 20]
+
+
+def test_a_search_shows_neither_tex_nor_the_labels_of_folds(page):
+    opened(page, "search", "site")
+    page.goto(f"{page.url}?q=divergence")
+    page.wait_for_function("typeof Search !== 'undefined'")
+    source = (ROOT / "site/notebooks" / f"{PAGES[0]}.html").read_text(encoding="utf-8")
+    text = page.evaluate("source => Search.htmlToText(source)", source)  # a file may not fetch another
+    assert "One range does not give a place" in text and not re.search(r"\\\(|\\frac|code cell source", text)

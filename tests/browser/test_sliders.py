@@ -17,7 +17,7 @@ from builders import ROOT
 from vmploc.workbook import layout
 
 #: Between them they have sliders, both kinds of live figure, the upload form and exercises.
-NOTEBOOKS = [ROOT / "notebooks" / f"{name}.ipynb" for name in ("02-bimodal-examples", "09-your-own-data")]
+NOTEBOOKS = [ROOT / "notebooks" / f"{name}.ipynb" for name in ("02-bimodal-examples", "11-your-own-data")]
 
 
 @pytest.fixture(scope="module")
@@ -67,20 +67,55 @@ def test_the_server_wants_its_token(lab, page):
     assert page.goto(f"{lab[0]}/api/contents").status == 403
 
 
-def test_a_link_to_the_manual_opens_it(lab, page):
-    page.goto(f"{lab[0]}/lab/tree/notebooks/00-first-principles.ipynb?reset&token={lab[1]}")
-    page.get_by_role("link", name="every symbol and term").click(timeout=120_000)
-    page.wait_for_function("jupyterapp.shell.currentWidget?.context?.path === 'docs/notation.md'")
-    expect(page.get_by_text("Each symbol has one meaning").filter(visible=True)).to_be_visible()
+def test_a_link_to_the_manual_opens_its_section(lab, page):
+    page.set_viewport_size({"width": 1000, "height": 500})
+    page.goto(f"{lab[0]}/lab/tree/notebooks/01-theory-checks.ipynb?reset&token={lab[1]}")
+    page.get_by_role("link", name="the manual").click(timeout=120_000)
+    page.wait_for_function("jupyterapp.shell.currentWidget?.context?.path === 'docs/thesis.md'")
+    expect(page.get_by_role("heading", name="Misprints")).to_be_in_viewport(timeout=30_000)
 
 
-@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
-def test_every_slider_changes_its_picture(lab, page, notebook):
-    page.goto(f"{lab[0]}/lab/tree/notebooks/{notebook.name}?reset&token={lab[1]}")
+def open_with_kernel(lab, page, name):
+    page.goto(f"{lab[0]}/lab/tree/notebooks/{name}?reset&token={lab[1]}")
     kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
     page.wait_for_function(
         f"{kernel}?.status === 'idle' && {kernel}.connectionStatus === 'connected'", timeout=120_000
     )
+
+
+def command(page, name):
+    page.evaluate(f"jupyterapp.commands.execute('{name}').then(() => null)")
+
+
+def test_stepping_through_shows_no_solution_and_a_saved_notebook_keeps_its_pictures(lab, page):
+    name = "03-simple-scenario.ipynb"
+    open_with_kernel(lab, page, name)
+    for _ in range(page.locator(".jp-Notebook .jp-Cell").count()):
+        command(page, "notebook:run-cell-and-select-next")  # which is Shift+Enter
+    folds = page.get_by_text("What the solution prints")
+    expect(folds).to_have_count(2, timeout=120_000)
+    for secret in ("Right.", "The cycle is stable", "solution.means).mean()"):
+        expect(page.get_by_text(secret).filter(visible=True)).to_have_count(0)
+    folds.first.click()
+    expect(page.get_by_text("Right.").filter(visible=True)).to_have_count(1)
+
+    stills = page.locator("[class$='-still'] img").filter(visible=True)
+    expect(page.locator(".noUi-handle").first).to_be_visible()
+    expect(stills).to_have_count(0)
+    command(page, "docmanager:save")
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+    open_with_kernel(lab, page, name)
+    expect(page.get_by_text("model not found")).to_have_count(2, timeout=60_000)
+    expect(page.get_by_text("model not found").filter(visible=True)).to_have_count(0)
+    expect(stills).to_have_count(2)
+    stills.last.scroll_into_view_if_needed()
+    page.screenshot(path=ROOT / "screenshots/reopened.png")
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_slider_changes_its_picture(lab, page, notebook):
+    open_with_kernel(lab, page, notebook.name)
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     views, stored = page.locator(".jp-OutputArea-output .widget-vbox"), notebook.read_text(encoding="utf-8")
     expect(views).to_have_count(stored.count("in JupyterLab to use"), timeout=120_000)
@@ -123,8 +158,8 @@ def test_every_slider_changes_its_picture(lab, page, notebook):
         expect(figure).not_to_have_text(before)
         expect(anchor).to_be_focused()
         figure.screenshot(path=ROOT / "screenshots" / f"{notebook.stem}-live-{number}.png")
-    solutions = page.locator(".jp-OutputArea-output", has_text="Right.")
-    expect(solutions).to_have_count(stored.count("### Solution"))
+    solutions = page.locator(".jp-OutputArea-output pre", has_text="Right.")
+    expect(solutions).to_have_count(stored.count("# Solution:"))
     expect(solutions.filter(visible=True)).to_have_count(0)
     expect(
         page.locator('[data-mime-type$="jupyter.stderr"], [data-mime-type$="jupyter.error"]')
