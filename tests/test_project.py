@@ -18,7 +18,7 @@ from packaging.utils import canonicalize_name
 
 import vmploc
 from builders import ROOT
-from vmploc.workbook import layout
+from vmploc.workbook import attempts, layout
 
 every_notebook = pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
@@ -96,8 +96,11 @@ def cells_of(path, kind):
 @every_notebook
 def test_a_notebook_has_its_captions_and_stills_and_folds_its_solutions(path):
     for cell in cells_of(path, "markdown"):
-        if cell["source"][0].startswith("### Solution"):
-            assert cell["metadata"] == {"jp-MarkdownHeadingCollapsed": True, "tags": ["solution"]}
+        assert cell["source"][0].startswith("<details>") == ("solution" in cell["metadata"].get("tags", ()))
+    for cell in cells_of(path, "code"):
+        if "solution" in cell["metadata"].get("tags", ()):
+            assert cell["source"][0].startswith(attempts.SOLUTION)
+            assert cell["metadata"]["jupyter"] == {"outputs_hidden": True, "source_hidden": True}
     outputs = [out.get("data", {}) for cell in cells_of(path, "code") for out in cell["outputs"]]
     for shown, after in pairwise(outputs):
         text = "".join(shown.get("text/plain", ""))
@@ -132,3 +135,33 @@ def test_the_python_on_a_page_runs(page, tmp_path, monkeypatch, capsys):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     exec("\n".join(blocks), found := {"__name__": "__main__", "vmploc": vmploc})
     assert found["result"].summary().rmse.between(0.05, 30).all() and capsys.readouterr().out
+
+
+def test_every_link_to_a_section_spells_it_as_jupyterlab_does():
+    """It keeps a heading's capitals and punctuation. GitHub ignores the case, and drops the punctuation."""
+    pages = [
+        ROOT / "README.md",
+        ROOT / "CHANGELOG.md",
+        *ROOT.glob("docs/*.md"),
+        *ROOT.glob("notebooks/*.ipynb"),
+    ]
+    links = [
+        (page.parent / target if target else page, section)
+        for page in pages
+        for target, section in re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 20
+    for page, section in links:
+        headings = re.findall(r"(?m)^#+ ([\w -]+)$", page.read_text(encoding="utf-8"))
+        assert section in [heading.replace(" ", "-") for heading in headings], page.name
+
+
+@every_notebook
+def test_a_notebook_leads_to_the_next_and_names_the_others_by_their_numbers(path):
+    text = "".join("".join(cell["source"]) for cell in cells_of(path, "markdown"))
+    number = int(path.name[:2])
+    assert text.startswith(f"# {number} · ")
+    links = re.findall(r"(\d+)\]\((\d\d)(-[\w-]+\.ipynb)\)", text)
+    for said, named, rest in links:
+        assert int(said) == int(named) and path.with_name(named + rest).is_file()
+    assert number == 14 or str(number + 1) in [said for said, *_ in links]

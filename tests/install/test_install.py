@@ -52,7 +52,7 @@ def test_an_installed_copy_works_without_writing_to_itself(environment, package,
     run("chmod", "-R", "a-w", installed)
     before = contents()
     try:
-        assert "skipped" in vmploc("figures", "06", "09", "--out", "my figures").stderr
+        assert "skipped" in vmploc("figures", "12", "11", "--out", "my figures").stderr
         assert (work / "my figures/x-16-own-data.pdf").is_file()
         vmploc("init", "my book")
         assert len(list((work / "my book/notebooks").iterdir())) == 15

@@ -29,11 +29,11 @@ def test_the_oldest_versions_that_are_allowed_work_together(tmp_path, monkeypatc
     python("-m", "pip", "install", "--no-deps", ROOT)
     python("-c", "import distributed, jupyterlab, pooch")
     python("-m", "pytest", "-p", "no:cacheprovider", "tests/core/test_cache.py")
-    with monkeypatch.context() as reading:  # these are of pandas and the rest; notebook 9 is of numba
+    with monkeypatch.context() as reading:  # these are of pandas and the rest; notebook 11 is of numba
         reading.setenv("NUMBA_DISABLE_JIT", "1")
         python("-m", "pytest", "-p", "no:cacheprovider", *TESTS)
     command = "-m", "vmploc", "locate", "data/ranges.csv", "--anchors", "data/anchors.csv", "--std", "0.1"
     assert python(*command, "--plot", tmp_path / "map.pdf").count(",ok,") == 6
     assert python(*command, "--method", "sdp").count("\n") == 7
-    python("-m", "vmploc", "figures", "09", "--out", tmp_path / "figures")
+    python("-m", "vmploc", "figures", "11", "--out", tmp_path / "figures")
     assert (tmp_path / "figures/x-16-own-data.png").is_file()

@@ -151,7 +151,7 @@ def read_scenario(path: str | Path) -> Scenario:
             if isinstance(error, KeyError)
             else f"a field is malformed ({error})"
         )
-        raise source.error(None, cause, "see the structure in docs/formats.md") from None
+        raise source.error(None, cause, "see the structure in docs/stored.md") from None
 
 
 def _structures(fields: str, rows: list[tuple[Any, ...]]) -> Array:

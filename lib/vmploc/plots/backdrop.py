@@ -1,4 +1,4 @@
-"""The picture in a scenario's `map` (section 4.1), laid under a plot. docs/formats.md has the fields."""
+"""The picture in a scenario's `map` (section 4.1), laid under a plot. docs/stored.md has the fields."""
 
 import warnings
 from collections.abc import Iterable
