@@ -12,7 +12,8 @@ from vmploc.files.timelines import check_start, timeline_of
 from vmploc.files.units import check_unit_changes
 from vmploc.stepping import step_through
 from vmploc.tracking.anchors import checked_paths
-from vmploc.tracking.tracker import Tracker, follow
+from vmploc.tracking.tracker import Tracker
+from vmploc.tracking.whole_log import follow
 
 
 def track(

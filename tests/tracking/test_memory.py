@@ -24,7 +24,7 @@ def test_a_stream_forgets_the_long_silent_once_there_are_many():
 
 
 def test_the_limit_of_rows_holds_online_too(monkeypatch):
-    monkeypatch.setattr("vmploc.tracking.tracker._BATCH", 4)
+    monkeypatch.setattr("vmploc.tracking.whole_log._BATCH", 4)
     monkeypatch.setattr("vmploc.tracking.fleet._MOST_ROWS", 50)
     with pytest.raises(InputError, match="--every would give 90 rows"):
         track(

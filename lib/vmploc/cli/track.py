@@ -33,7 +33,8 @@ from vmploc.files.summary import about_site, read_sentence, track_accuracy, trac
 from vmploc.files.timelines import check_start, timeline_of
 from vmploc.files.times import lasting, spelt_like
 from vmploc.tracking.surveying import carried_nodes
-from vmploc.tracking.tracker import Tracker, follow
+from vmploc.tracking.tracker import Tracker
+from vmploc.tracking.whole_log import follow
 
 
 def _options(given: Namespace, log: Log) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`Tracker`, for readings as they arrive; and `follow`, which gives it a whole log."""
+"""`Tracker`, for readings as they arrive."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,7 +15,6 @@ from vmploc.core.kinds import ANGLE, DIFFERENCE, ELEVATION, RANGE
 from vmploc.core.network import Network
 from vmploc.core.priors import FloorPlan
 from vmploc.core.problem import ANY_HEIGHT, Heights, check_has_heights, heights_and_band
-from vmploc.core.progress import bar
 from vmploc.core.readings import LONGEST, SMALLEST_STD
 from vmploc.core.solution import STATUSES, Solution, Surveyed, site_width
 from vmploc.core.stuck import CAUSE, StuckRanges
@@ -30,14 +29,10 @@ from vmploc.sites.watching import Watch
 from vmploc.tracking.anchors import checked_paths, last_places, with_places
 from vmploc.tracking.clock import Clock, Ticks
 from vmploc.tracking.constants import USUAL_HEIGHT
-from vmploc.tracking.fleet import Fleet, Schedule, check_row_count, schedule
+from vmploc.tracking.fleet import Fleet, Schedule, schedule
 from vmploc.tracking.group import Site
 from vmploc.tracking.rows import whole_radii
 from vmploc.tracking.state import AMBIGUOUS, INCONSISTENT, OK, ROW, UNLOCATED
-from vmploc.tracking.surveying import survey
-
-#: Readings between two reports of progress, online.
-_BATCH = 20_000
 
 
 class Tracker:
@@ -367,51 +362,3 @@ class Tracker:
             warnings=tuple(self._stuck.warnings),
             findings=self.findings,
         )
-
-
-def _seconds_followed(run: Timeline, anchors: Mapping[str, Any]) -> float:
-    """Over all mobiles, from each one's first reading to the end."""
-    nodes, firsts = np.unique(run.ends, return_index=True)
-    return float(
-        (run.seconds[-1] - run.seconds[firsts // 2]) @ [run.ids[node] not in anchors for node in nodes]
-    )
-
-
-def follow(
-    anchors: Mapping[str, Any],
-    timeline: Timeline,
-    online: bool = False,
-    progress: bool = False,
-    relative: bool = False,
-    dimension: int | None = None,
-    **options: Any,
-) -> Track:
-    """What `track` does once the log has been read and checked. The `options` are those of `Tracker`."""
-    if relative:
-        if online or options.get("floor_plan"):
-            raise InputError(
-                "--relative needs the whole log and no frame: leave out --online and --floor-plan"
-            )
-        if options.get("anchor_paths") or timeline.places is not None:
-            raise InputError("--relative surveys radios that stay put, and these anchors move: leave it out")
-        site = survey(anchors, timeline, dimension, options)
-        rest = {name: value for name, value in options.items() if name != "anchor_stds"}
-        return site.with_doubt(follow(site.anchors, site.timeline, progress=progress, **rest))
-    tracker = Tracker(anchors, **options)
-    runs = [*filter(len, (tracker._usable(run, online) for run in timeline.in_order()))]
-    if not runs:
-        lone = "; arrivals count only if several have the same time" * bool(timeline.readings.kinds)
-        raise InputError(f"there is no reading of a node that is not an anchor{lone}")
-    with bar("tracking", 1.001, wanted=progress) as shown:  # the shares add up to 1, but for rounding
-        advance = shown.update
-        if online:
-            parts = []
-            if every := options.get("every"):  # the batches are each within the limit, and all are kept
-                check_row_count(sum(_seconds_followed(run, tracker.anchors) for run in runs) / every)
-            for run in runs:
-                for number, batch in enumerate(run.batches(_BATCH)):
-                    parts.append(tracker._follow(number == 0, batch))
-                    advance(len(batch) / sum(map(len, runs)))
-        else:
-            parts = [tracker._smooth(runs, advance)]
-    return replace(tracker.learned(joined(parts)), notes=runs[0].notes)
