@@ -41,7 +41,7 @@ _MODULES = (
 _PARTS = {"The thesis": "0[0-5]*", "Beyond it": "0[6-9]*\nnotebooks/10*", "In practice": "1[1-4]*"}
 _WAY_IN = """
 <div class="front">{floor}<nav><p><b>Press Play, or drag a radio.</b> The course explains what you see, and
-all of it runs on these pages with nothing to install.</p>
+you can read it and move its figures here, with nothing to install.</p>
 <p><a href="notebooks/00-first-principles.html"><b>Start the course</b></a></p>
 <p><a href="notebooks/06-the-joint-fit.html">Go beyond the thesis</a></p>
 <p><a href="notebooks/11-your-own-data.html">Locate your own radios</a></p></nav></div>
