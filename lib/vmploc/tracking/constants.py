@@ -36,12 +36,12 @@ TAPE = 600
 
 # Outliers, and links without a line of sight (NLOS).
 
-#: The most that a run of outliers makes the next one expected.
-STAYING = 0.9
-#: A link is NLOS from the first share of recent readings that were too long, until it falls to the second.
-NLOS_BEGINS, NLOS_ENDS = 0.7, 0.3
-#: The readings of an NLOS link repeat one error, and so many of them count as one.
-REPEATS = 100
+#: The readings for which a link stays blocked, on average.
+BLOCKED_RUN = 50
+#: The chance that a clear link is blocked at its next reading, over the share of outliers.
+BLOCKING = 0.1
+#: Metres: the least width of a blocked link's error. An obstacle does not shrink with the noise.
+OBSTACLE = 1.2
 #: Nats by which a reading can surprise more than it would with no state at all.
 MOST_SURPRISE = 5.0
 

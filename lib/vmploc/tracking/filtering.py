@@ -13,6 +13,7 @@ from vmploc.core.vectors import Triple, distance, towards
 from vmploc.methods.joint.constants import ROUGH_ANGLE
 from vmploc.methods.joint.noise import rough_std
 from vmploc.tracking import kalman
+from vmploc.tracking.blocking import judge, mixed_precision
 from vmploc.tracking.constants import (
     FIRST_LEARNING,
     LEARNING,
@@ -49,13 +50,11 @@ from vmploc.tracking.state import (
 )
 from vmploc.tracking.updates import (
     age_bias,
-    judged,
     keep_inside,
     keep_near,
     linearised,
     middle_arrival,
     open_slots,
-    outlier_variance,
     place_anchor,
     reset_clock,
     start_over,
@@ -181,9 +180,9 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
     # A clock's first arrival would pass for any offset, so it is judged by the median of its fellows.
     predicted = 2 * (spread(state, a, 0) + spread(state, b, 0)) + 2 * step.noise**2 if fresh else step.doubt
     error, doubt = step.error / step.noise, predicted + step.unmodelled
-    chance, width = judged(state, link, error, doubt / step.noise**2)
-    usual = doubt + step.noise**2
-    precision = (1 - chance) / usual + chance / (doubt + outlier_variance(step, width, error, own.nlos))
+    judged, usual = judge(state, step, step.blocked, error, doubt / step.noise**2), doubt + step.noise**2
+    chance, own.blocked, reading.ratio = judged.outlying, judged.blocked, judged.ratio
+    precision = mixed_precision(judged, error, doubt / step.noise**2) / step.noise**2
     kalman.update(state, tape, step, max(1 / precision - predicted, step.noise**2))
     telling = (not reading.clock or link != state.nodes[a].middle) / (4 if own.kind == RANGE else 8)
     for end in own.ends:
@@ -192,7 +191,7 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
     if group.share and telling:
         for end in own.ends:
             _allow_for_a_turn(state, tape, end, link, lever * step.error * (chance > 0.5))
-    own.waiting, reading.weight, reading.nlos = False, step.noise**2 / step.variance, own.nlos
+    own.waiting, reading.weight = False, step.noise**2 / step.variance
     reading.cost = loss(step.error / math.sqrt(usual), tail_width(state, own), tail_of(state))[0]
     reading.cost += math.log(lever * math.sqrt(usual) + 1e-12)
 
@@ -250,7 +249,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
         widest = node.reach * (node.reach / 2 if node.aided else 4 * node.noise)
         if node.axes and not spread(state, end, 0) <= widest:
             advance(node, VAGUE)
-    reading.weight, reading.cost = 1.0, math.log(length + 1e-9) + 1
+    reading.weight, reading.ratio, reading.cost = 1.0, 1.0, math.log(length + 1e-9) + 1
     if is_followed(state.nodes[link.ends[0]]) and is_followed(state.nodes[link.ends[1]]):
         _use(state, tape, readings)
     reading.cost = min(reading.cost, math.log(state.nodes[link.ends[0]].reach) + MOST_SURPRISE)

@@ -66,7 +66,7 @@ def _commit(state: Filter, tape: Tape, star: Star, node: int, count: int, place:
         start_over(state, tape, node, place, ZERO, own.reach**2)
         own.lost = own.misfit = 0.0
         for k in range(count):
-            state.links[star.links[k]].nlos = False
+            state.links[star.links[k]].blocked = 0.0
     _absorb(state, tape, star, node, count, place, anew)
 
 

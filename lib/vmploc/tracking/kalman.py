@@ -25,6 +25,7 @@ STEP = record(
     count=int,  # of an update's slots; of the rows that a mark keeps for its node
     slots=(np.int32, MOST_UNKNOWNS),
     jacobian=(float, MOST_UNKNOWNS),
+    blocked=float,  # the chance that an update's link is, by its earlier readings
     factor=float,  # a move's seconds, or what a fade leaves
     variance=float,  # that a fade adds, or that an update gave its reading; of a move, 1 if at rest
     error=float,  # the reading less its prediction

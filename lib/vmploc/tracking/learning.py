@@ -10,11 +10,12 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
-from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, Tail, even_tail
+from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, even_tail
 from vmploc.core.residuals import is_angular
 from vmploc.methods.joint.constants import ANGLE_NOISES, LOG_NOISE_STD
-from vmploc.methods.joint.noise import GIVEN, count_reading, likeliest_tail, outlier_probability
+from vmploc.methods.joint.noise import GIVEN, count_reading, likeliest_tail
 from vmploc.tracking import kalman
+from vmploc.tracking.blocking import bayes, earlier_ratio, judge, mixed_precision
 from vmploc.tracking.constants import (
     AT_REST,
     LINKS_DIFFER,
@@ -22,7 +23,6 @@ from vmploc.tracking.constants import (
     NODES_DIFFER,
     NOISE_MEMORY,
     OUTLIER_MEMORY,
-    STAYING,
     UPKEEP,
 )
 from vmploc.tracking.effects import is_beyond_belief, learn_effects
@@ -38,10 +38,8 @@ from vmploc.tracking.state import (
     Filter,
     Record,
     deviation,
-    tail_of,
     typical_bias,
 )
-from vmploc.tracking.updates import outlier_variance
 
 
 @inline
@@ -92,18 +90,18 @@ def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Ar
     group, link = state.group[0], state.links[step.subject]
     even = even_tail(link.kind, link.logarithmic, step.noise)
     error, doubt = error / step.noise, (doubt + step.unmodelled) / step.noise**2
-    chance, width = outlier_probability(error, doubt, even, tail_of(state))
-    count_reading(group.core[step.level], group.outliers, error, doubt, chance, width, even)
+    judged = judge(state, step, bayes(step.blocked, link.later), error, doubt)
+    link.later = earlier_ratio(state, judged.ratio * link.later)
+    count_reading(group.core[step.level], group.outliers, error, doubt, judged.outlying, judged.width, even)
     if step.source >= 0:
-        nlos = readings[step.source].nlos
-        if nlos:
-            chance, width = outlier_probability(error, doubt, even, Tail(STAYING, group.width))
-        outlying = step.noise**2 / outlier_variance(step, width, error, nlos)
-        readings[step.source].weight = 1 - chance + chance * outlying
+        reading = readings[step.source]
+        reading.weight, reading.ratio = mixed_precision(judged, error, 0.0), judged.ratio
 
 
 @inline
 def forget_later_readings(state: Filter, tape: Tape) -> None:
+    for link in state.links:
+        link.later = 1.0
     for i in range(state.group[0].size):
         tape.adjoint[i] = 0.0
         for j in range(state.group[0].size):

@@ -14,6 +14,7 @@ from vmploc.core.jit import entry, inline, lean_entry
 from vmploc.core.vectors import ZERO, Triple, distance
 from vmploc.methods.joint.noise import GIVEN
 from vmploc.tracking import kalman, learning
+from vmploc.tracking.blocking import bayes
 from vmploc.tracking.constants import (
     CHANGE,
     DOUBTFUL,
@@ -152,7 +153,7 @@ def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Arra
         state.nodes[link.ends[0]].tick = reading.clock
         reset_clock(state, tape, link.ends[0], reading.value - stretch(state) * distance(a, b))
     step = linearised(state, tape, reading.link, (a, b), (variance_a + variance_b) / 4, terms)
-    step.source = number
+    step.source, link.blocked = number, bayes(step.blocked, reading.ratio)
     kalman.update(state, tape, step, step.noise**2 / reading.weight + step.unmodelled)
 
 
@@ -202,8 +203,10 @@ class _Sweeper:
         return state.mean, state.covariance, state.nodes, state.links, state.group["size"]
 
     def _restore(self, saved: list[Array]) -> None:
+        later = self.state.links["later"].copy()  # like the adjoint, it goes back through all pieces
         for array, values in zip(self._changing(), saved):
             array[...] = values
+        self.state.links["later"] = later
 
     def sweep(self, guide: Array, fully: bool) -> Array:
         """The rows after one step; `fully`, with new velocities and radii. The state is left at the end."""
@@ -211,7 +214,7 @@ class _Sweeper:
         for array in (state.mean, state.covariance, tape.adjoint, tape.information, state.group["size"]):
             array[...] = 0
         state.nodes["known"], state.nodes["tick"], state.links["travelled"] = False, 0, -np.inf
-        state.nodes["drawn"] = -np.inf
+        state.nodes["drawn"], state.links["blocked"], state.links["later"] = -np.inf, 0, 1
         state.nodes["odometer"], state.nodes["trailing"], state.nodes["resting"] = 0, np.nan, np.nan
         pieces, saved = [self.cuts[i : i + 2] for i in range(len(self.cuts) - 1)], []
         for piece in pieces:
@@ -241,9 +244,9 @@ def _start(group: Group, readings: Array, rows: Array) -> None:
             np.add.at(total, end, cost)
     readings["weight"] = np.minimum(readings["weight"], reread["weight"])
     _choose(rows, np.ascontiguousarray(backward), costs, len(group.nodes))
-    # A pass that was astray takes good links for NLOS, so the one that was chosen there decides.
+    # A pass that was astray takes clear links for blocked, so the one that was chosen there decides.
     turned = (rows["place"] == backward["place"]).all(axis=1)[readings["rows"].max(axis=1)]
-    readings["nlos"] = np.where(turned, reread["nlos"], readings["nlos"])
+    readings["ratio"] = np.where(turned, reread["ratio"], readings["ratio"])
 
 
 def _doubt_levels(rows: Array) -> None:

@@ -139,7 +139,7 @@ def _gather(state: Filter, star: Star, node: int, confirmed: bool) -> int:
             )
             model.readings.logarithmic[count] = state.links[link].logarithmic
             model.readings.value[count], star.links[count] = length, link
-            star.nlos[count] = state.links[link].nlos
+            star.nlos[count] = state.links[link].blocked > 0.5
             model.readings.std[count] = math.sqrt(
                 variance + unmodelled / (length**2 if model.readings.logarithmic[count] else 1.0)
             )

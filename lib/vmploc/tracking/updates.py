@@ -7,31 +7,24 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ARRIVAL
-from vmploc.core.noise import Tail
 from vmploc.core.residuals import residual_and_jacobian
 from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.joint.constants import SPOT
 from vmploc.methods.joint.cost import way_inside
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
-from vmploc.methods.joint.noise import GIVEN, outlier_probability
+from vmploc.methods.joint.noise import GIVEN
 from vmploc.tracking import kalman
+from vmploc.tracking.blocking import next_chance
 from vmploc.tracking.constants import (
     AT_REST,
     CREEPING,
     DEAD_BAND,
     LEAST_LOOK,
-    NLOS_BEGINS,
-    NLOS_ENDS,
-    REPEATS,
     RESTING_TURNS,
-    STAYING,
     STIRRED,
     WALKING,
 )
 from vmploc.tracking.kalman import UPDATE, Tape
-from vmploc.tracking.lifecycle import (
-    is_unambiguous,
-)
 from vmploc.tracking.state import (
     BIAS_TERM,
     Filter,
@@ -42,7 +35,6 @@ from vmploc.tracking.state import (
     spread,
     store,
     stretch,
-    tail_width,
     triple,
     velocity,
 )
@@ -173,7 +165,7 @@ def linearised(
     for which in range(OFFSET_TERM, len(own.terms)):
         if own.terms[which] >= 0:
             _add_derivative(step, own.terms[which], 1.0)
-    step.error -= fixed
+    step.error, step.blocked = step.error - fixed, next_chance(state, own.blocked)
     for k in range(step.count):
         step.error -= step.jacobian[k] * mean[step.slots[k]]
     kalman.predict_reading(state, tape, step)
@@ -219,24 +211,6 @@ def middle_arrival(state: Filter, readings: Array) -> tuple[int, float]:
         if before == (count - 1) // 2:
             return readings[k].link, own
     return readings[0].link, 0.0
-
-
-@inline
-def judged(state: Filter, link: int, error: float, doubt: float) -> tuple[float, float]:
-    """`outlier_probability`; but an obstacle stays, so after a run of long readings another is expected."""
-    own, group = state.links[link], state.group[0]
-    tail = Tail(max(group.share, min(own.long_share, STAYING)), group.width)
-    chance, width = outlier_probability(error, doubt, tail_width(state, own), tail)
-    own.long_share += ((chance if error > 0 else 0.0) - own.long_share) / 4
-    confirmed = is_unambiguous(state.nodes[own.ends[0]]) and is_unambiguous(state.nodes[own.ends[1]])
-    own.nlos = own.long_share > NLOS_ENDS if own.nlos else own.long_share > NLOS_BEGINS and confirmed
-    return chance, width
-
-
-@inline
-def outlier_variance(step: Record, width: float, error: float, nlos: bool) -> float:
-    """What an outlier `error` deviations off counts as, by the weight of `loss` in its tail."""
-    return step.noise**2 * (width * width + error * error) / 4 * (REPEATS if nlos and error > 0 else 1)
 
 
 @kernel
