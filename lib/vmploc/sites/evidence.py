@@ -16,8 +16,9 @@ from vmploc.core.noise import TOO_LONG, TOO_SHORT, TYPICAL_STD
 
 #: The share of an anchor's ranges that are expected to be outliers, and the readings that this is worth.
 OUTLIERS, IMAGINED_READINGS = 0.04, 8
-#: Nats: the fit ends when no cost within the first of the least has changed by the second.
-IN_THE_RUNNING, SETTLED = 10.0, 0.2
+#: Nats: a fit ends at a step that changes its cost by less than this. It is given up if it would still be
+#: that far behind the best after so many more steps like its last.
+SETTLED, OUT_OF_THE_RUNNING, CATCHING_UP = 0.2, 10.0, 5
 MOST_STEPS = 30
 
 
@@ -85,6 +86,8 @@ def robust_loss(errors: Array, variance: Array, share: Array | float) -> tuple[A
 class _Fitter:
     """Its `places`, `terms`, `noise` and outliers' `shares` improve with each `step`."""
 
+    _OF_EACH = "places", "terms", "noise", "shares", "ranges", "given", "precision", "constant", "by_terms"
+
     def __init__(self, sample: Sample, prior: Prior, places: Array, terms: Array, looks: float) -> None:
         self.sample, self.prior, self.places, self.terms = sample, prior, places, terms
         self.free, self.count = sample.free, sample.heard.shape[1]
@@ -102,6 +105,12 @@ class _Fitter:
         self.shares = prior.outliers[:, None, None]
         # Rather too much, or a poor start would pass for outliers.
         self.noise = TYPICAL_STD + 2 * np.median(np.abs(self._linearise()[0][:, sample.heard]), axis=1)
+
+    def keep(self, chosen: Array) -> None:
+        """Go on with those explanations alone."""
+        self.prior = Prior(*(field[chosen] for field in self.prior))
+        for name in self._OF_EACH:
+            setattr(self, name, getattr(self, name)[chosen])
 
     def _linearise(self) -> tuple[Array, Array, Array]:
         """(e, s, k) errors and lengths, and (e, s, k, 3) the Jacobian by the spots. It fills `by_terms`."""
@@ -161,6 +170,10 @@ class _Fitter:
         absorbed = response.reshape(many, -1, size).swapaxes(1, 2)
         information = self.precision + self.worth * (sums @ rows - absorbed @ cross.reshape(many, -1, size))
         gradient = self.worth * (sums @ errors.reshape(many, -1, 1) - absorbed @ pull.reshape(many, -1, 1))
+        heights = 3 * np.arange(self.count) + 2  # level with the spots, they too are held by curvature alone
+        information[:, heights, heights] += self.worth * np.maximum(
+            -(weights * errors / lengths).sum(axis=1), 0
+        )
         covariance = np.linalg.inv(information)
         change = covariance @ (gradient + self.precision @ (self.prior.mean - self.terms)[..., None])
 
@@ -197,9 +210,16 @@ def fit(
     fitter = _Fitter(sample, Prior(*map(np.array, zip(*priors))), np.array(places), np.array(terms), looks)
     if noise:
         fitter.noise[:] = noise
-    found = fitter.step()
+    found, running = Fit(*map(np.copy, fitter.step())), np.arange(len(priors))
     for _ in range(MOST_STEPS):
-        before, found = found.cost, fitter.step()
-        if (np.abs(found.cost - before) < SETTLED)[found.cost < np.nanmin(found.cost) + IN_THE_RUNNING].all():
+        latest = fitter.step()
+        change = np.abs(latest.cost - found.cost[running])
+        for field, values in zip(found, latest):
+            field[running] = values
+        behind = latest.cost - CATCHING_UP * change - np.nanmin(found.cost)
+        goes_on = (change > SETTLED) & (behind < OUT_OF_THE_RUNNING)
+        if not goes_on.any():
             break
+        running = running[goes_on]
+        fitter.keep(goes_on)
     return found
