@@ -13,9 +13,9 @@ from vmploc.core.readings import Readings
 from vmploc.core.timeline import Timeline
 
 #: The moments that are looked at, and the spots that are kept of them.
-MOMENTS, MOST_SPOTS = 200, 32
+MOMENTS, MOST_SPOTS = 200, 64
 #: A moment is at a new spot if half its ranges differ from every other's by this share of their length.
-APART = 0.08
+APART = 0.04
 #: A range is interpolated across a gap of at most so many of its link's usual ones.
 WIDEST_GAP = 2.5
 
