@@ -22,7 +22,7 @@ CHANCES = {
     "height": 0.1,
     "scale": 0.05,
     "rough": 0.05,  # radios with offsets of metres; `weighing` has more on that
-    "walls": 0.1,
+    "walls": 0.2,
     "blocked": 0.05,
     "floors": 1.0,  # only where the anchors hang in storeys
 }

@@ -56,6 +56,8 @@ def doubted(solutions: list[Solution], networks: Sequence[Network], verdict: Ver
         np.concatenate([getattr(each, name).rows for each in solutions])
         for name in ("positions", "radius95", "radius95_xy")
     )
+    if len(positions) == 1 and np.isfinite(positions).all():  # it is the only spot, so no shift is carried
+        verdict = verdict._replace(rivals=verdict.rivals._replace(references=positions[None]))
     doubt = verdict.doubt(positions, radii, flat, allowed=np.zeros(len(radii)))
     rows, found = slice(0), []
     for solution, network in zip(solutions, networks):

@@ -27,7 +27,7 @@ from vmploc.sites.findings import (
     suspicions,
 )
 from vmploc.sites.installation import Installation, Site
-from vmploc.sites.spots import MOST_SPOTS, Spots
+from vmploc.sites.spots import Spots
 from vmploc.sites.verdict import Rivals, Verdict
 
 #: The most faults that are mended, one after the other.
@@ -36,8 +36,8 @@ MOST_FAULTS = 3
 PROVING = 10
 #: A rival with less of the weight cannot change a radius much.
 FAINTEST = 0.01
-#: However alike their errors are, the spots count as so many.
-FEWEST_LOOKS = 3
+#: However alike their errors are, the spots count as so many; and with a typical noise, as no more than that.
+FEWEST_LOOKS, TYPICAL_LOOKS = 3, 32
 #: The kinds of fault that an engine can be run on.
 _USABLE = "scale", "moved", "swapped", "height", "unit"
 
@@ -59,7 +59,7 @@ def _looks(found: Fit) -> float:
     """
     errors = found.residuals
     alike = max((errors[1:] * errors[:-1]).sum() / ((errors**2).sum() + 1e-300), 0)
-    looks = min(len(errors) * (1 - alike) / (1 + alike), MOST_SPOTS * TYPICAL_STD / float(found.noise))
+    looks = min(len(errors) * (1 - alike) / (1 + alike), TYPICAL_LOOKS * TYPICAL_STD / float(found.noise))
     return max(looks, FEWEST_LOOKS)
 
 
@@ -127,7 +127,8 @@ def _rivals(
     sides, left = [each for each in last if not each.fault.kind], 1 - sum(each.weight for each in lost)
     gaps = [np.median(np.linalg.norm(each.fit.places - base.fit.places, axis=1)) for each in sides]
     has_sides = not base.fault.kind and (max(gaps) > base.fit.noise or is_lifted)
-    own = ("scale",) if has_sides else ("scale", "")
+    # The engine's own explanations are no rivals. From a single spot, though, it cannot have learned them.
+    own = () if len(base.fit.places) == 1 else ("scale",) if has_sides else ("scale", "")
     rivals = lost + [each._replace(weight=left * each.weight) for each in last if each.fault.kind not in own]
     rivals = [each for each in rivals if each.weight > FAINTEST]
     # An engine may have learned more or less than `base` has, so it may be at the places of any of these.
