@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import vmploc
 from builders import SQUARE, exact
-from vmploc import METHODS, FloorPlan, GaussianPrior, InputError, Network, locate, scenarios
+from vmploc import METHODS, FloorPlan, GaussianPrior, InputError, Network, locate, locate_all, scenarios
+from vmploc.diagnostics import report
 from vmploc.theory import NodeProblem
 
 PASSING = ("mbp", "vmp", "bvmp")
@@ -199,3 +200,11 @@ def test_a_status_that_is_read_late_is_the_one_that_would_have_been_read_at_once
     for solution in (late, pickle.loads(pickle.dumps(copied)), dataclasses.replace(replaced, frame="")):
         assert [*solution.records()] == expected and "_rest" not in vars(solution)
     assert not hasattr(late, "no_such_field")
+
+
+def test_of_several_requests_a_status_is_worked_out_when_it_is_read(monkeypatch):
+    judged, judge = [], report.judge
+    monkeypatch.setattr(report, "judge", lambda *given: judged.append(1) or judge(*given))
+    first, _ = locate_all([exact(SQUARE, {"m": place}) for place in ((3, 5), (4, 2))], "vmp")
+    assert first.radius95["m"] < 1 and not judged
+    assert first.status["m"] == "ok" and len(judged) == 1

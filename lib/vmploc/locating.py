@@ -211,9 +211,11 @@ def _solutions(networks: list[Network], checked: Options, threads: int) -> Itera
         yield from batches.split(whole._completed(), networks)
         return
     large = any(len(network.mobiles) > LARGE for network in networks)
+    # A status can cost more than its solve, so it waits to be read; unless it needs the team, or a bar.
+    lazy = not large and (len(networks) == 1 or not shown.get())
     with team(threads) if threads > 1 and large else nullcontext():
         for network, outcome in zip(networks, solve(networks, checked) if networks else ()):
-            yield report(network, checked, outcome, lazy=len(networks) == 1 and not large)
+            yield report(network, checked, outcome, lazy)
 
 
 def _weighed(networks: list[Network], checked: Options, threads: int) -> Iterable[Solution]:
