@@ -144,13 +144,13 @@ def solved(walk, way, **options):
     return np.vstack([np.linalg.norm(offsets, axis=1), rest]), solutions[-1]
 
 
-def office(seed, radios=44):
-    """Signal strength alone, between all radios on 14 by 13 m. Returns the network and the true places.
+def office(seed, radios=44, size=(14, 13)):
+    """Signal strength alone, between all radios on a floor of that size. Returns the network and the true places.
 
     Each radio has a gain of 2 dB. Of the shadowing, 3 dB come from a field that neighbouring links share.
     """
     rng = np.random.default_rng([12, *np.ravel(seed)])
-    points = np.vstack([[(0, 0), (14, 0), (14, 13), (0, 13)], rng.uniform(0, (14, 13), (radios - 4, 2))])
+    points = size * np.vstack([[(0, 0), (1, 0), (1, 1), (0, 1)], rng.random((radios - 4, 2))])
     a, b = np.triu_indices(radios, 1)
     lengths, along = np.linalg.norm(points[a] - points[b], axis=1), np.linspace(0, 1, 12)[:, None, None]
     field = journeys.lasting_error((points[a] + along * (points[b] - points[a])).reshape(-1, 2), 1, 1, rng)

@@ -55,8 +55,8 @@ def _honesty(scores):
     return f"{against(outside, 0.15, form='{:.0%}')}, {against(wrong, 0.01, form=PERCENT)}, {ok:.0%}"
 
 
-def _office(trial):
-    network, truth = cases.office((SEED, trial))
+def _office(trial, radios, size):
+    network, truth = cases.office((SEED, trial), radios, size)
     found = locate(network)
     return np.mean([np.linalg.norm(found.positions[m] - truth[m]) <= found.radius95[m] for m in found.means])
 
@@ -74,8 +74,10 @@ def faults():
         named.append(("Its error, over the sound site's", *(f"{ratio:.2f}×" for ratio in ratios)))
     held = (against(own[3].mean(), least=0.85, form="{:.0%}") for own in _scores(["Wi-Fi"], 3)["Wi-Fi"])
     named.append(("Three Wi-Fi access points: holds", *held))
-    office = in_parallel(_office, [(trial,) for trial in range(12)], chunk=1).mean()
-    named.append(("44 radios, signal strength alone: holds", against(office, least=0.85, form="{:.0%}")))
+    for where, radios, size in (("an office", 44, (14, 13)), ("a long hall", 70, (45, 8))):
+        share = in_parallel(_office, [(trial, radios, size) for trial in range(12)], chunk=1).mean()
+        name = f"Signal strength alone, {radios} radios in {where}: holds"
+        named.append((name, against(share, least=0.85, form="{:.0%}")))
     return markdown(rows, "Simulated fault", *ways) + "\n" + markdown(named, "Simulated", *ways)
 
 

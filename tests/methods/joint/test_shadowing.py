@@ -32,9 +32,9 @@ def test_links_share_the_cells_that_both_cross():
     assert alike[0, 1] == pytest.approx(0.5**0.5, abs=0.05) and alike[0, 2] == 0
 
 
-def held(seeds):
+def held(seeds, **floor):
     shares = []
-    for network, truth in map(site_cases.office, seeds):
+    for network, truth in (site_cases.office(seed, **floor) for seed in seeds):
         found = locate(network)
         shares += [
             np.linalg.norm(found.positions[m] - truth[m]) <= found.radius95[m] for m in network.mobiles
@@ -46,6 +46,12 @@ def test_an_offices_radii_allow_for_shared_shadowing(monkeypatch):
     with_it = held(range(4))
     monkeypatch.setattr(fitting, "is_shadowed", lambda _: False)
     assert held(range(4)) < 0.7 < 0.8 < with_it
+
+
+def test_a_long_halls_radii_allow_for_buckling(monkeypatch):
+    with_it = held(range(4), radios=40, size=(40, 6))
+    monkeypatch.setattr(shadowing, "BUCKLING", 0)
+    assert with_it > max(0.85, held(range(4), radios=40, size=(40, 6)))
 
 
 @pytest.mark.parametrize("options", [{"relative": True}, {}])

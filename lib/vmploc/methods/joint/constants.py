@@ -183,6 +183,8 @@ CELLS_A_LINK, MOST_CELLS = 6, 400
 #: Cells over which their losses may be alike; and their variance on a link, over that of its own noise.
 #: Each is as likely beforehand.
 SMOOTHNESS, SHARED = (0.01, 1.0, 2.5), np.geomspace(0.01, 10, 13)
+#: The most that a node's being outside the anchors adds to its variance, over that variance.
+BUCKLING = 2.0
 
 # Very large networks, and those without a frame.
 

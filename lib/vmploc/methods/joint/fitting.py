@@ -29,7 +29,7 @@ from vmploc.methods.joint.outliers import unseen_spread
 from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.search.headings import find_turns, turned_by
 from vmploc.methods.joint.search.modes import Mode
-from vmploc.methods.joint.shadowing import is_shadowed, shared_spread
+from vmploc.methods.joint.shadowing import buckling_spread, is_shadowed, shared_spread
 from vmploc.methods.joint.spots import SpotCalibrator
 from vmploc.methods.joint.stacking import Stack
 
@@ -146,7 +146,9 @@ def fit_whole(whole: Stack, options: Options) -> Fitted:
     fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)
     shared = unsampled = np.zeros_like(final.spread.nodes)
     if is_shadowed(whole.model):
-        shared = shared_spread(final, final.noise.on(calibrator.given), fit.points + whole.origin)
+        places = fit.points + whole.origin
+        shared = shared_spread(final, final.noise.on(calibrator.given), places)
+        shared += buckling_spread(whole.model, places, final.spread.nodes + shared)
         unsampled = shared + calibrator.of_terms(final)
     frames = _into_frames(calibrator, fit.points) if options.relative else {}
     spread, laid = calibrator.honest(final), [*frames.values()]

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from vmploc.core.arrays import Array
 from vmploc.methods.joint.calibration import State, absorbed
 from vmploc.methods.joint.constants import (
+    BUCKLING,
     CELLS_A_LINK,
     MOST_CELLS,
     MOST_ENTRIES,
@@ -85,3 +86,18 @@ def shared_spread(state: State, model: Model, places: Array) -> Array:
     added = np.zeros((len(places), 3, 3))
     added[:, :size, :size] = np.einsum("cni,cnj->nij", responses, np.tensordot(squares, responses, 1))
     return added
+
+
+def buckling_spread(model: Model, places: Array, spreads: Array) -> Array:
+    """(nodes, 3, 3) to add to the `spreads`, for nodes that the fit has put outside the anchors' outline.
+
+    Shadowing that lengthens many links makes the network too large for its anchors, so it buckles out
+    between them. That is not linear in the losses. A node may be off by as much as it is outside, and takes
+    the others with it; but not by far more than its spread, for it may really be out there.
+    """
+    import shapely
+
+    outline = shapely.multipoints(places[~model.free, :2]).convex_hull
+    outside = np.nan_to_num(shapely.distance(outline, shapely.points(places[:, :2])))  # NaN with no anchor
+    squares = np.minimum(outside**2, BUCKLING * np.trace(spreads, axis1=1, axis2=2))
+    return (model.free * (squares + squares[model.free].mean()))[:, None, None] * np.diag([0.5, 0.5, 0])
