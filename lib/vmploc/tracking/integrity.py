@@ -147,11 +147,15 @@ def _anchors_heard(state: Filter, node: int) -> int:
 
 @inline
 def _missed(state: Filter, star: Star, node: int, count: int) -> int:
-    """The readings that its state misses. One alone may be too long by any amount, if others are to spare."""
+    """The readings since its last check that its state misses. Older ones have been held against it already.
+
+    One alone may be too long by any amount, if others are to spare.
+    """
     here, missed, short = position(state, node), 0, False
     for k in range(count):
         residual = standardised(star.model, k, distance(here, at(star.points, k + 1)))[0]
-        missed, short = missed + (abs(residual) > MISSED), short or residual < -2 * MISSED
+        if state.links[star.links[k]].heard >= state.nodes[node].supported:
+            missed, short = missed + (abs(residual) > MISSED), short or residual < -2 * MISSED
     return missed if short or missed > (count > state.nodes[node].axes) else 0
 
 
