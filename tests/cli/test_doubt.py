@@ -41,7 +41,7 @@ def case(vmploc):
         (
             "anchor-typo-absorbed",
             f"locate {FILES}",
-            r"'A1' seems to be at \(0.0, -?0.\d\), not \(0.0, -1.0\)",
+            r"'A1' seems to be at \(-?0.[01], -?0.[01]\), not \(0.0, -1.0\)",
         ),
         ("anchors-swapped", f"locate {FILES}", "'A1' and 'A2' seem to be swapped"),
         (

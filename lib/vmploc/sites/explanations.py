@@ -9,7 +9,7 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.sites.evidence import Prior, anchors_of
 from vmploc.sites.installation import Installation
-from vmploc.sites.starts import mirror_of, misses, multilaterate, robust_start, where_enough, without_each
+from vmploc.sites.starts import mirror_of, misses, multilaterate, robust_start, without_each
 
 #: Beside 1 for a site that is as given. These are guesses; a walk's evidence is tens of nats, and overrules
 #: them. A fault of one anchor, one pair or one unit has this chance for each.
@@ -22,7 +22,7 @@ CHANCES = {
     "height": 0.1,
     "scale": 0.05,
     "rough": 0.05,  # radios with offsets of metres; `weighing` has more on that
-    "walls": 0.2,
+    "walls": 0.1,
     "blocked": 0.05,
     "floors": 1.0,  # only where the anchors hang in storeys
 }
@@ -187,11 +187,11 @@ class Explanations:
         )
         blocked = _changed(self.prior, offsets, miss, 2 * miss)._replace(outliers=np.array(BLOCKED))
         yield _explanation("blocked", blocked, self.start)
-        if (crossed := self.sample.shared[..., -1] > 0).any():
+        if (crossed := self.sample.shared[..., -1]).any():
             prior = _changed(
                 _changed(self.prior, -1, SLAB, SLAB / 2), offsets[crossed.any(axis=0)], own=SLAB_STD
             )
-            used = where_enough(heard & ~crossed, heard)  # a spot's own floor places it, but for the side
-            for side in (1, -1):
-                places = multilaterate(self.points, self.ranges, used, self.sample.heights, side)
+            # A thick slab puts the usual start far off, so another start takes it out.
+            shorter = self.ranges - SLAB * crossed
+            for places in (self.start, robust_start(self.sample, self.points, shorter, self.side)):
                 yield _explanation("floors", prior, places, 1 / 2)

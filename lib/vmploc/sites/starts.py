@@ -54,14 +54,10 @@ def misses(points: Array, ranges: Array, places: Array) -> Array:
     return ranges - np.linalg.norm(places[..., None, :] - points[..., None, :, :], axis=-1)
 
 
-def where_enough(chosen: Array, heard: Array) -> Array:
-    """(…, spots, anchors) the chosen links of the spots that have three; else all that were heard."""
-    return np.where(chosen.sum(axis=-1, keepdims=True) > 2, chosen, heard)
-
-
 def without_each(heard: Array) -> Array:
-    """(anchors, spots, anchors) the links in use if one anchor is left out."""
-    return where_enough(heard & ~np.eye(heard.shape[1], dtype=bool)[:, None], heard)
+    """(anchors, spots, anchors) the links in use if one anchor is left out, where that leaves three."""
+    others = heard & ~np.eye(heard.shape[1], dtype=bool)[:, None]
+    return np.where(others.sum(axis=-1, keepdims=True) > 2, others, heard)
 
 
 def robust_start(sample: Sample, points: Array, ranges: Array, side: int) -> Array:
