@@ -96,7 +96,10 @@ def test_the_fit_and_the_evidence_are_those_of_a_dense_laplace_approximation(see
 )
 def test_the_radius_holds_95_percent_of_the_mixture(weight, shift, variance, monkeypatch):
     monkeypatch.setattr(verdict, "CARRYING", (0, 0))
-    rng, rivals = np.random.default_rng(0), verdict.Rivals(None, np.array([weight]), None, None, np.zeros(1))
+    rng, rivals = (
+        np.random.default_rng(0),
+        verdict.Rivals(None, np.array([weight]), None, None, np.zeros(1), 0),
+    )
     (radius,), _ = rivals.covering(np.array([[shift]]), np.array([[variance]]), np.ones(1))
     is_rival = rng.random((100_000, 1)) < weight
     draws = rng.normal(0, 1 / 2.448, (100_000, 2))
@@ -107,5 +110,5 @@ def test_the_radius_holds_95_percent_of_the_mixture(weight, shift, variance, mon
 def test_a_mirror_is_carried_from_the_spots_to_any_row():
     rng = np.random.default_rng(0)
     spots, rows = rng.uniform(1, 9, (20, 3)), rng.uniform(1, 9, (50, 3))
-    rivals = verdict.Rivals(spots[None], np.ones(1), spots[None] * (1, 1, -1), 0 * spots[None], np.ones(1))
+    rivals = verdict.Rivals(spots[None], np.ones(1), spots[None] * (1, 1, -1), 0 * spots[None], np.ones(1), 0)
     assert rows + rivals.shifts(rows)[0][0] == pytest.approx(rows * (1, 1, -1), abs=0.02)

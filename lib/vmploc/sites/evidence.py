@@ -59,6 +59,7 @@ class Fit(NamedTuple):
     cost: Array  # () minus the log evidence, but for a constant
     places: Array  # (s, 3)
     lasting: Array  # (s, 3) the variance that the terms give each coordinate, which no repeat averages away
+    uncorrected: Array  # (s, 3) where the spots would be if no term but the scale were fitted, to first order
     terms: Array  # (n,)
     covariance: Array  # (n, n) of the terms
     noise: Array  # () the deviation beyond any that was given
@@ -178,11 +179,13 @@ class _Fitter:
         change = covariance @ (gradient + self.precision @ (self.prior.mean - self.terms)[..., None])
 
         cost = self._cost(losses, weights, information, remote / self.extent**2)
+        fitted = (self.terms - self.prior.mean) * (np.arange(size) != 4 * self.count)
         lasting = ((response @ covariance[:, None]) * response).sum(axis=3)
         before = Fit(
             cost,
             self.places,
             lasting,
+            self.places + (response @ fitted[:, None, :, None])[..., 0],
             self.terms,
             covariance,
             self.noise,

@@ -11,6 +11,8 @@ from vmploc.core.solution import ELSEWHERE, Surveyed
 
 #: The share by which a shift may miss once it is carried from the spots to a row: across a mirror, and else.
 CARRYING = 0.2, 0.7
+#: The radius95 of a spot among a few anchors, in deviations of the noise.
+_SPOT_RADIUS = 2.0
 _ROWS_AT_ONCE = 20_000
 
 
@@ -26,6 +28,7 @@ class Rivals(NamedTuple):
     places: Array  # (rivals, spots, 3)
     variances: Array  # (rivals, spots, 3) that each adds
     is_side: Array  # (rivals,) whether it is just the site as it is, on one side of a mirror
+    noise: float  # metres, of the ranges
 
     def shifts(self, positions: Array) -> tuple[Array, Array]:
         """(rivals, rows, dimension) how far each would move each row; and (rivals, rows, 3) its variance.
@@ -61,7 +64,8 @@ class Rivals(NamedTuple):
             beyond = self.weights @ 0.05 ** (np.maximum(middle - gaps, 0) / widths) ** 2
             beyond += (1 - self.weights.sum()) * 0.05 ** (middle / (radii + 1e-12)) ** 2
             low, high = np.where(beyond > 0.05, (middle, high), (low, middle))
-        return low, distances > 2 * radii + own
+        # Two fits of a spot differ by its noise, however much of that an engine has averaged away.
+        return low, distances > 2 * np.maximum(radii, _SPOT_RADIUS * self.noise) + own
 
 
 class Doubt(NamedTuple):

@@ -53,12 +53,12 @@ class Watch:
         new = spots.of_timeline(timeline, [*self.site.anchors])
         return [] if new is None else [Spots.joined([*self._spots, new]).distinct()]
 
-    def look(self, timeline: Timeline) -> None:
-        """At the `latest` readings, or at a whole log."""
+    def look(self, timeline: Timeline, online: bool) -> None:
+        """`online` at the `latest` readings, or else at a whole log."""
         self._due, self._spots = self._count + min(self._count, LONGEST_WAIT), self._gathered(timeline)
         count = sum(len(each.tags) for each in self._spots)
         if not count or count >= min(GROWTH * self._weighed, spots.MOST_SPOTS):
-            self.verdict, self._weighed = weigh(self.site, self._spots[0]) if count else None, count
+            self.verdict, self._weighed = weigh(self.site, self._spots[0], online) if count else None, count
 
     def completed(self, learned: Calibration) -> Calibration:
         """With the offsets that the tracker has not found. A site at fault shows none that could be kept."""

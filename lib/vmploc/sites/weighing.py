@@ -42,13 +42,15 @@ FEWEST_LOOKS, TYPICAL_LOOKS = 3, 32
 _USABLE = "scale", "moved", "swapped", "height", "unit"
 
 
-def _one_sidedness(places: Array, normal: Array) -> Array:
+def _one_sidedness(places: Array, source: Explanations) -> Array:
     """(fits,) nats for spots that keep to one side of the anchors' line or plane, as most walks do.
 
     The share on each side has Jeffreys's prior. Without it, each spot's side would be the toss of a coin.
+    A spot that is in among the anchors has crossed nothing.
     """
-    above, count = (places @ normal > 0).sum(axis=1), places.shape[1]
-    return special.betaln(above + 0.5, count - above + 0.5) - np.log(np.pi) + count * np.log(2)
+    across, anchors, count = places @ source.normal, source.points @ source.normal, places.shape[1]
+    strays = np.minimum((across > anchors.max()).sum(axis=1), (across < anchors.min()).sum(axis=1))
+    return special.betaln(strays + 0.5, count - strays + 0.5) - np.log(np.pi) + count * np.log(2)
 
 
 def _looks(found: Fit) -> float:
@@ -70,7 +72,7 @@ def _fitted(
     looks, noise = (_looks(earlier), float(earlier.noise)) if earlier else (np.inf, None)
     _, priors, places, terms, _ = map(list, zip(*every))
     fits = fit(source.sample, priors, places, terms, looks, noise)
-    of_places = site.trespass(fits) - (_one_sidedness(fits.places, source.normal) if source.is_flat else 0)
+    of_places = site.trespass(fits) - (_one_sidedness(fits.places, source) if source.is_flat else 0)
     costs = fits.cost + min(looks / len(places[0]), 1) * of_places
     costs -= np.log([CHANCES[each.fault.kind] * each.share for each in every])
     # Radios whose offsets are of metres are noisy too.
@@ -118,7 +120,7 @@ def _mended_anchors(site: Installation, faults: list[Fault], found: Fit) -> tupl
 
 
 def _rivals(
-    site: Installation, base: Weighed, last: list[Weighed], lost: list[Weighed], is_lifted: bool
+    site: Installation, base: Weighed, last: list[Weighed], lost: list[Weighed], is_lifted: bool, online: bool
 ) -> Rivals:
     """`base` is among the `last` explanations, of the mended site. Others have `lost` on the way to that.
 
@@ -126,7 +128,7 @@ def _rivals(
     """
     sides, left = [each for each in last if not each.fault.kind], 1 - sum(each.weight for each in lost)
     gaps = [np.median(np.linalg.norm(each.fit.places - base.fit.places, axis=1)) for each in sides]
-    has_sides = not base.fault.kind and (max(gaps) > base.fit.noise or is_lifted)
+    has_sides = not base.fault.kind and (max(gaps) > base.fit.noise or is_lifted or online)
     # The engine's own explanations are no rivals. From a single spot, though, it cannot have learned them.
     own = () if len(base.fit.places) == 1 else ("scale",) if has_sides else ("scale", "")
     rivals = lost + [each._replace(weight=left * each.weight) for each in last if each.fault.kind not in own]
@@ -134,10 +136,13 @@ def _rivals(
     # An engine may have learned more or less than `base` has, so it may be at the places of any of these.
     learned = np.array([each.fit.places for each in by_fault(last) if each.fault.kind in LEARNED])
     unknown = base.fit.lasting + ((learned - base.fit.places) ** 2).mean(axis=0)
+    # A filter soon learns a scale, but takes long over the other terms, and its radius leaves those out.
+    unlearned = online * (base.fit.uncorrected - base.fit.places) ** 2
+    unknown = np.maximum(unknown, unlearned)
     added = []
     for each in rivals:
         if not each.fault.kind:
-            added.append(is_lifted * base.fit.lasting)
+            added.append(is_lifted * base.fit.lasting + unlearned)
         elif each.fault.kind in LEARNED:
             added.append(np.maximum(each.fit.lasting - sides[0].fit.lasting, 0))
         else:
@@ -148,10 +153,13 @@ def _rivals(
         places=site.centre + np.reshape([each.fit.places for each in rivals], (-1, *unknown.shape)),
         variances=np.reshape(added, (-1, *unknown.shape)),
         is_side=np.array([not each.fault.kind for each in rivals], bool),
+        noise=float(base.fit.noise),
     )
 
 
-def _verdict(site: Installation, mended: list[Weighed], lost: list[Weighed], last: list[Weighed]) -> Verdict:
+def _verdict(
+    site: Installation, mended: list[Weighed], lost: list[Weighed], last: list[Weighed], online: bool
+) -> Verdict:
     ranked = by_fault(last)
     base = next(each for each in ranked if each.fault.kind in LEARNED)
     mended = [each._replace(fit=base.fit) for each in mended if each.fault.kind not in LEARNED]
@@ -167,11 +175,11 @@ def _verdict(site: Installation, mended: list[Weighed], lost: list[Weighed], las
         unit=float(base.prior.unit),
         is_proven=bool(does_fit and base.prior.unit == 1 and (site.sample.spare >= PROVING or not mended)),
         site_width=site_width(np.array([*site.site.anchors.values()])),
-        rivals=_rivals(site, base, last, lost, bool(rises)),
+        rivals=_rivals(site, base, last, lost, bool(rises), online),
     )
 
 
-def weigh(given: Site, spots: Spots | None) -> Verdict | None:
+def weigh(given: Site, spots: Spots | None, online: bool = False) -> Verdict | None:
     """None if the spots can say nothing."""
     if (site := Installation.of(given, spots)) is None:
         return None
@@ -181,6 +189,6 @@ def weigh(given: Site, spots: Spots | None) -> Verdict | None:
         best = by_fault(every)[0]
         is_usable = best.fault.kind in _USABLE and (best.fault.kind != "moved" or is_placed(site, best))
         if best.weight < WINNING or not is_usable or len(mended) == MOST_FAULTS:
-            return _verdict(site, mended, lost, every)
+            return _verdict(site, mended, lost, every, online)
         lost += [each._replace(weight=left * each.weight) for each in every if each.fault != best.fault]
         mended, left, prior = [*mended, best], left * best.weight, _centred(best, len(site.names))

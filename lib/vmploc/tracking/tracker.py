@@ -280,7 +280,7 @@ class Tracker:
             if count < look:
                 self._fleet.doubt(self._alarms.pop(0)[1])
                 continue
-            self._watch.look(self._watch.latest)
+            self._watch.look(self._watch.latest, online=True)
             if self._heed(self._watch.verdict):
                 self._fleet.follow(self._in_metres(self._watch.latest), np.zeros(0, ROW))
 
@@ -300,7 +300,7 @@ class Tracker:
         parts, due = zip(*(self._timed(True, run) for run in runs))
         ours, ticks = Timeline.joined(parts), Ticks(*map(np.concatenate, zip(*due)))
         if self._given.calibrate:
-            self._watch.look(ours)
+            self._watch.look(ours, online=False)
             self._heed(self._watch.verdict)
         ours = self._in_metres(ours)
         plan = schedule(ours, ticks, self._fleet, False, None if self._clock.every else Timeline.joined(runs))
