@@ -3,10 +3,12 @@
 A mirror is a point on it and its unit normal. With two `axes` it is upright, and heights are left alone.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vmploc.core.arrays import Array
-from vmploc.core.jit import inline, kernel, lean_entry
+from vmploc.core.jit import inline, kernel
 from vmploc.core.vectors import ZERO, Triple, at, dot, moved, square_to, towards
 
 
@@ -53,9 +55,28 @@ def affine_span(points: Array, nodes: Array, axes: int, slack: float) -> tuple[i
     return axes, first, second
 
 
-@lean_entry
+class Mirror(NamedTuple):
+    pivot: Array
+    normal: Array  # it does not point down
+    width: float  # the points' deviation along their widest direction,
+    thickness: float  # and along the normal
+
+    def is_flat(self, share: float) -> bool:
+        return self.thickness < share * self.width
+
+
+def mirror_of(points: Array, axes: int) -> Mirror:
+    """The line or plane that (points, 3) lie nearest to, by total least squares."""
+    pivot = points.mean(axis=0)
+    centred = (points - pivot)[:, :axes]
+    variances, directions = np.linalg.eigh(centred.T @ centred / len(points))
+    normal = np.append(directions[:, 0], [0] * (3 - axes))
+    return Mirror(pivot, np.copysign(1, normal[2]) * normal, *np.abs(variances[[-1, 0]]) ** 0.5)
+
+
+@kernel
 def best_mirror(points: Array, skipped: Array, axes: int) -> tuple[Triple, Triple]:
-    """The line or plane that the points lie nearest to, by total least squares. Some may be `skipped`.
+    """`mirror_of` for kernels. Some points may be `skipped`.
 
     The normal is the scatter matrix's least eigenvector, by inverse iteration with the adjugate.
     """

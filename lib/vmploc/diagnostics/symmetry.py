@@ -6,9 +6,9 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry
-from vmploc.core.mirrors import affine_span
+from vmploc.core.mirrors import affine_span, mirrored
 from vmploc.core.problem import Graph
-from vmploc.core.vectors import at, distance, dot, moved, put, square_to, towards
+from vmploc.core.vectors import at, distance, dot, put, square_to, towards
 
 
 @entry
@@ -46,7 +46,7 @@ def symmetries(
                 way = towards(at(points, pivot), place, size)
                 normal = square_to(way, first, second)
                 if rank < size:
-                    put(images, node, moved(place, -2 * dot(way, normal), normal))
+                    put(images, node, mirrored(place, at(points, pivot), normal))
                 if rank < size - 1 and dot(way, normal) > 2 * noise:
                     rings[node] = max(rings[node], dot(way, normal))
                 if rank < size - 1 and pivot == neighbours[0]:  # the estimate may be the centre of its ring

@@ -13,6 +13,7 @@ from scipy import special
 
 from vmploc.core.arrays import Array
 from vmploc.core.noise import TOO_LONG, TOO_SHORT, TYPICAL_STD
+from vmploc.methods.joint.learning import likeliest_variance
 
 #: The share of an anchor's ranges that are expected to be outliers, and the readings that this is worth.
 OUTLIERS, IMAGINED_READINGS = 0.04, 8
@@ -138,13 +139,13 @@ class _Fitter:
         return self.constant + self.worth * of_spots + priors
 
     def _learn(self, errors: Array, outlying: Array, leverage: Array, covariance: Array) -> None:
-        """MacKay's update of the noise, with one imagined reading; and each anchor's share of outliers."""
+        """The noise, with one imagined reading; and each anchor's share of outliers."""
         heard, variance = self.sample.heard, self.noise[:, None, None] ** 2
         core, own = self.worth * (heard - outlying), variance / (variance + self.given)
         determined = self.terms.shape[1] - (self.precision * covariance).sum(axis=(1, 2))
         spare = (core * own * (1 - leverage)).sum(axis=(1, 2)) - determined * own[:, heard].mean(axis=1)
         squares = (core * (own * errors) ** 2).sum(axis=(1, 2))
-        self.noise = np.sqrt((squares + TYPICAL_STD**2) / (np.maximum(spare, 0) + 1))
+        self.noise = np.sqrt(likeliest_variance(squares, np.maximum(spare, 0), TYPICAL_STD**2, 1))
         imagined = IMAGINED_READINGS * self.prior.outliers[:, None, None]
         self.shares = self.worth * outlying.sum(axis=1, keepdims=True) + imagined
         self.shares /= self.worth * heard.sum(axis=0) + IMAGINED_READINGS

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.mirrors import mirror_of
 from vmploc.sites.evidence import Prior, anchors_of
 from vmploc.sites.installation import Installation
-from vmploc.sites.starts import mirror_of, misses, multilaterate, robust_start, without_each
+from vmploc.sites.starts import FLAT, misses, multilaterate, robust_start, without_each
 
 #: Beside 1 for a site that is as given. These are guesses; a walk's evidence is tens of nats, and overrules
 #: them. A fault of one anchor, one pair or one unit has this chance for each.
@@ -98,7 +99,8 @@ class Explanations:
     def __init__(self, site: Installation, prior: Prior) -> None:
         self.prior, self.size, self.count, sample = prior, site.size, len(site.names), site.sample
         self.points, self.ranges = anchors_of(prior.mean, self.count), sample.ranges * prior.unit
-        self.normal, _, self.is_flat = mirror_of(self.points, sample.heights)
+        mirror = mirror_of(self.points, 3 if np.isnan(sample.heights).any() else 2)
+        self.normal, self.is_flat = mirror.normal, mirror.is_flat(FLAT)
         self.side = int(np.sign(self.normal[2] * np.clip(0, *site.band)))  # the only one that a band leaves
         self.start = robust_start(sample, self.points, self.ranges, self.side)
         crossed = (

@@ -3,27 +3,12 @@
 import numpy as np
 
 from vmploc.core.arrays import Array
+from vmploc.core.mirrors import mirror_of
 from vmploc.core.noise import TYPICAL_STD
 from vmploc.sites.evidence import OUTLIERS, Sample, robust_loss
 
 #: Points are nearly flat if they spread one way by less than this share of another.
 FLAT = 0.35
-
-
-def mirror_of(points: Array, heights: Array) -> tuple[Array, float, bool]:
-    """The normal of the points' line or plane, their widest spread, and whether they are nearly flat.
-
-    It is a plane only if one of the `heights` is not known. The normal does not point down.
-    """
-    size = 3 if np.isnan(heights).any() else 2
-    centred = points[:, :size] - points[:, :size].mean(axis=0)
-    variances, axes = np.linalg.eigh(centred.T @ centred / len(points))
-    normal = np.append(axes[:, 0], [0] * (3 - size))
-    return (
-        np.copysign(1, normal[2]) * normal,
-        abs(variances[-1]) ** 0.5,
-        variances[0] < FLAT**2 * variances[-1],
-    )
 
 
 def multilaterate(points: Array, ranges: Array, used: Array, heights: Array, side: int = 0) -> Array:
@@ -33,14 +18,14 @@ def multilaterate(points: Array, ranges: Array, used: Array, heights: Array, sid
     give only the side, or else `side` does, as ±1; the size of the ranges then gives the distance.
     """
     known, used = np.isfinite(heights)[:, None], used / np.maximum(used.sum(axis=-1, keepdims=True), 1)
-    normal, spread, is_flat = mirror_of(points.reshape(-1, 3), heights)
+    _, normal, spread, _ = mirror = mirror_of(points.reshape(-1, 3), 2 if known.all() else 3)
     free, level = np.where(known, (1, 1, 0), 1), np.where(known, heights[:, None] * (0, 0, 1), 0)
     offsets = points[..., None, :, :] - level[:, None]
     centre = used[..., None, :] @ offsets * free[:, None]
     ways, excess = (offsets - centre) * free[:, None], ((offsets - centre) ** 2).sum(axis=-1) - ranges**2
     rows, ridge = (ways * used[..., None]).swapaxes(-1, -2), (1e-3 * spread + 1e-9) ** 2 * np.eye(3)
     found = np.linalg.solve(rows @ ways + ridge, rows @ excess[..., None] / 2)[..., 0]
-    if is_flat:
+    if mirror.is_flat(FLAT):
         across = found @ normal
         found -= across[..., None] * normal
         square = -(used * excess).sum(axis=-1) - (found**2).sum(axis=-1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from vmploc.core.jit import inline
 from vmploc.core.noise import Tail, even_tail, tail_density
-from vmploc.methods.joint.noise import outlier_probability
+from vmploc.methods.joint.learning import outlier_probability
 from vmploc.tracking.constants import BLOCKED_RUN, BLOCKING, OBSTACLE
 from vmploc.tracking.state import Filter, Record, tail_of
 

@@ -15,7 +15,8 @@ from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
 from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import distance, towards
 from vmploc.methods.joint.constants import LOOKS, SURVEYED
-from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect, radio_variance
+from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect
+from vmploc.methods.joint.learning import likeliest_variance, unproven_square
 from vmploc.tracking import kalman
 from vmploc.tracking.constants import DORMANT, IMAGINED_RADIOS, SHOWN, STANDING_OUT
 from vmploc.tracking.kalman import Tape
@@ -123,17 +124,8 @@ def _most_information(state: Filter, effect: int) -> float:
 
 
 @inline
-def _mean_square(square: float, information: float, prior: float) -> float:
-    """Of the range offset, if its estimate has that `square`. At even odds it is zero, or from its prior."""
-    variance = 1 / (1 / prior + information)
-    square *= (information * variance) ** 2
-    against = math.sqrt(prior / variance) * math.exp(-square / (2 * variance))
-    return (variance + square) / (1 + against)
-
-
-@inline
 def unproven_variance(state: Filter, node: int) -> float:
-    """What a dormant range offset adds to a position's doubt, as `Calibrator.unproven` has it for `locate`.
+    """What a dormant range offset adds to a position's doubt, as in `Calibrator.unproven`.
 
     The filter carries the offset, so their covariance says how far each metre of it would move the node.
     """
@@ -176,16 +168,15 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
             strength = min((standing - 1) / STANDING_OUT, (shown - 1) / SHOWN) * math.sqrt(count)
             woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
             if pool == _OFFSET:
-                group.unproven = _mean_square(
-                    squares / (fixed**2 + 1e-300), min(fixed / variance, most), usual
-                )
+                estimate, information = math.sqrt(squares) / (fixed + 1e-150), min(fixed / variance, most)
+                group.unproven = unproven_square(estimate * information, information, usual, 0.0)
         elif not online and (
             (scale and (slight or squares / variance < 4 * fixed * (1 - fixed)))
             or (pool == _OFFSET and not is_awake(state, _RADIOS) and squares * most < SHOWN * fixed**2)
         ):
             unsupported = pool
         elif count > 1:
-            likeliest = radio_variance(squares, fixed, usual, IMAGINED_RADIOS)
+            likeliest = likeliest_variance(squares, fixed, usual, IMAGINED_RADIOS)
             if abs(math.log(likeliest / variance)) > 0.2:
                 _change_prior(state, tape, pool, likeliest)
     if woken >= 0:

@@ -10,8 +10,7 @@ from vmploc.core.kinds import RANGE
 from vmploc.core.noise import loss
 from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import Triple, distance, towards
-from vmploc.methods.joint.constants import ROUGH_ANGLE
-from vmploc.methods.joint.noise import rough_std
+from vmploc.methods.joint.learning import rough_std
 from vmploc.tracking import kalman
 from vmploc.tracking.blocking import judge, mixed_precision
 from vmploc.tracking.constants import (
@@ -24,7 +23,7 @@ from vmploc.tracking.constants import (
     WALKING,
 )
 from vmploc.tracking.effects import survey_geometry
-from vmploc.tracking.integrity import keep_usual_side, monitor
+from vmploc.tracking.integrity import monitor
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.learning import forget_later_readings, learn, rewind
 from vmploc.tracking.lifecycle import (
@@ -36,6 +35,7 @@ from vmploc.tracking.lifecycle import (
     is_unambiguous,
 )
 from vmploc.tracking.rows import filter_row
+from vmploc.tracking.sides import keep_usual_side
 from vmploc.tracking.snapshot import Star, most_bias, with_tail
 from vmploc.tracking.state import (
     BIAS_TERM,
@@ -73,7 +73,7 @@ def _first_guesses(state: Filter, link: int, length: float) -> None:
     own, group = state.links[link], state.group[0]
     group.links += 1
     if group.level[own.kind] == 0 and np.isnan(own.std):
-        group.level[own.kind] = ROUGH_ANGLE if is_angular(own.kind) else rough_std(length)
+        group.level[own.kind] = rough_std(own.kind, length)
     for end in own.ends:
         node = state.nodes[end]
         node.aided |= own.kind != RANGE

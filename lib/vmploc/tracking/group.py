@@ -15,7 +15,7 @@ from vmploc.core.residuals import is_angular
 from vmploc.core.solution import Solution
 from vmploc.methods.joint.constants import USUAL_TAIL
 from vmploc.methods.joint.effects import A_TERM, EFFECTS, NAMED, Effect, as_calibration
-from vmploc.methods.joint.noise import GIVEN
+from vmploc.methods.joint.learning import GIVEN
 from vmploc.tracking import state as layout
 from vmploc.tracking.constants import DORMANT, MOST_BIASES, MOST_OFFSETS, TAPE
 from vmploc.tracking.effects import USUAL, is_awake, pool_of

@@ -26,6 +26,7 @@ from vmploc.tracking.lifecycle import (
     is_followed,
     is_unambiguous,
 )
+from vmploc.tracking.sides import keep_usual_side, usual_side
 from vmploc.tracking.snapshot import (
     Star,
     alternative_mode,
@@ -34,7 +35,7 @@ from vmploc.tracking.snapshot import (
     snapshot_variance,
     wander,
 )
-from vmploc.tracking.state import Filter, position, spread, store, stretch, triple
+from vmploc.tracking.state import Filter, position, spread, store, triple
 from vmploc.tracking.updates import age_bias, linearised, start_over, travel
 
 
@@ -83,13 +84,6 @@ def _weigh(state: Filter, node: int, gain: float, apart: float) -> None:
 
 
 @inline
-def _usual_side(state: Filter, place: Triple, plane: float) -> Triple:
-    """Of a place and its image in a level plane, the one towards the height at which things tend to be."""
-    wrong = (place[2] - plane) * (state.group[0].usual_height - plane) < 0
-    return place[0], place[1], 2 * plane - place[2] if wrong else place[2]
-
-
-@inline
 def _guess_on_ring(state: Filter, star: Star, node: int, count: int, expected: Triple, doubt: float) -> None:
     own = state.nodes[node]
     put(star.model.mean, 0, expected)
@@ -128,7 +122,7 @@ def _place(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
         gain += min(max(apart - distance(place, expected), 0.0) ** 2 / (2 * doubt), 2 * CARRIED)
     own.odds = 0.0
     _weigh(state, node, gain, apart)
-    place = place if is_unambiguous(own) else _usual_side(state, place, own.plane)
+    place = place if is_unambiguous(own) else usual_side(state, place, own.plane)
     store(own.guess, place)
     own.guess_variance = snapshot_variance(star, count, place, own.reach)
     if again or (count > own.axes and is_unambiguous(own)):
@@ -170,15 +164,6 @@ def _is_lost(state: Filter, star: Star, node: int, count: int, missed: int) -> b
     return own.lost > MOVING
 
 
-@kernel
-def keep_usual_side(state: Filter, tape: Tape, node: int) -> None:
-    own, here = state.nodes[node], position(state, node)
-    if _usual_side(state, here, own.plane)[2] != here[2]:
-        for slot in (own.slot + 2, own.slot + 5):
-            kalman.fade(state, tape, slot, -1.0, 0.0, -1)
-        state.mean[own.slot + 2] = stretch(state) * (2 * own.plane - here[2])
-
-
 @inline
 def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: int, missed: int) -> None:
     """Once in each turn of its links, a node that is followed may be confirmed, doubted or moved."""
@@ -204,7 +189,7 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
         best, own.odds = at(star.work[0], 0), 0.0
         gain, apart, own.plane = alternative_mode(star, count, found, best)
         _weigh(state, node, gain, apart)
-        _commit(state, tape, star, node, count, _usual_side(state, best, own.plane), True)
+        _commit(state, tape, star, node, count, usual_side(state, best, own.plane), True)
         return
     # Where a path meets its mirror image, the node may go on along either.
     near = spread(state, node, 0) + wander(state, node, own.period) + metres(star.model, 0) ** 2

@@ -10,10 +10,9 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
-from vmploc.core.noise import MOST_NOISE, TYPICAL_STD, even_tail
-from vmploc.core.residuals import is_angular
-from vmploc.methods.joint.constants import ANGLE_NOISES, LOG_NOISE_STD
-from vmploc.methods.joint.noise import GIVEN, count_reading, likeliest_tail
+from vmploc.core.noise import even_tail
+from vmploc.methods.joint.constants import LOG_NOISE_STD
+from vmploc.methods.joint.learning import GIVEN, count_reading, likeliest_tail, likeliest_variance, std_limits
 from vmploc.tracking import kalman
 from vmploc.tracking.blocking import bayes, earlier_ratio, judge, mixed_precision
 from vmploc.tracking.constants import (
@@ -130,7 +129,7 @@ def rewind(state: Filter, tape: Tape, readings: Array, rows: Array) -> None:
 
 @inline
 def _ratio(found: float, expected: float, memory: float) -> float:
-    return min(max((found + memory + 0.3) / (expected + memory + 0.3), 0.1), 30.0)
+    return min(max(likeliest_variance(found, expected, 1.0, memory + 0.3), 0.1), 30.0)
 
 
 @inline
@@ -209,9 +208,8 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
         expected, found = group.core[row, 0], group.core[row, 1]
         before = group.level[row]
         level = before * math.sqrt(_ratio(found, expected, group.level_memory[row]))
-        least, most = min(1e-3, 1e-3 * reach), TYPICAL_STD + MOST_NOISE * reach
-        least, most = (1.0, 1e3) if row == GIVEN else ANGLE_NOISES if is_angular(row) else (least, most)
-        group.level[row] = min(max(level, least, 1e-9), most) if expected else before
+        least, most = (1.0, 1e3) if row == GIVEN else std_limits(row, reach)
+        group.level[row] = min(max(level, least), most) if expected else before
         change += expected * (2 * math.log(group.level[row] / before + 1e-300)) ** 2 if expected else 0.0
         group.level_memory[row] = min(group.level_memory[row] + expected / 3, NOISE_MEMORY) * online
         group.core[row, 0] = group.core[row, 1] = 0.0

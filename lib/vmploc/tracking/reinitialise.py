@@ -9,12 +9,10 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.kinds import ANGLE, ELEVATION, RANGE, Angle, Arrival, Elevation
-from vmploc.core.mirrors import best_mirror, level_of
 from vmploc.core.network import Network
 from vmploc.core.readings import Link
 from vmploc.core.solution import Solution
-from vmploc.core.vectors import Triple
-from vmploc.tracking.constants import CONVINCING, FLAT, MOST_PATIENCE
+from vmploc.tracking.constants import CONVINCING, MOST_PATIENCE
 from vmploc.tracking.group import Group
 from vmploc.tracking.lifecycle import (
     CONFIRM,
@@ -23,6 +21,7 @@ from vmploc.tracking.lifecycle import (
     is_followed,
     is_unambiguous,
 )
+from vmploc.tracking.sides import flat_side
 from vmploc.tracking.snapshot import snapshot
 from vmploc.tracking.state import Record
 
@@ -48,28 +47,13 @@ def _latest(group: Group) -> Iterator[Any]:
         yield Arrival(a, b, reading["value"], stds[reading["link"]], reading["clock"])
 
 
-def _mirror_of(anchors: Array, axes: int) -> tuple[Triple, Triple] | None:
-    """A point of the line or plane in which they all but lie, and its normal."""
-    if len(anchors) < axes:
-        return None
-    pivot, normal = best_mirror(anchors, np.zeros(len(anchors), bool), axes)
-    flat = np.linalg.norm((anchors - pivot) @ normal) < FLAT * np.linalg.norm((anchors - pivot)[:, :axes], 2)
-    return (pivot, normal) if flat else None
-
-
-def _straddles(mirror: tuple[Triple, Triple] | None, place: Array, radius: float) -> bool:
-    """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
-    if mirror is None:
-        return False
-    pivot, normal = (np.array(each[: len(place)]) for each in mirror)
-    return bool(abs((place - pivot) @ normal) <= radius)
-
-
 def _doubt_side(nodes: Array, own: Record, place: Array, radius: float) -> None:
-    if mirror := _mirror_of(nodes["place"][nodes["axes"] == 0], own["axes"]):
-        if _straddles(mirror, place, radius):
-            advance(own, DOUBT)
-        own["plane"], own["apart"] = level_of(*mirror), max(radius, 2 * own["reach"])
+    """Near flat anchors one radius takes in both sides, but the filter would go on to choose one."""
+    across, plane = flat_side(nodes["place"][nodes["axes"] == 0], own["axes"], place)
+    if across <= radius:
+        advance(own, DOUBT)
+    if across < np.inf:
+        own["plane"], own["apart"] = plane, max(radius, 2 * own["reach"])
 
 
 def _heed(group: Group, name: str, place: Array, radius: float, ok: bool) -> None:
@@ -105,9 +89,8 @@ def _placed(group: Group, network: Network, found: Solution) -> set[str]:
         return placed - _barely_checked(network, found)
     ends = {end for link in network.links for end in (link.a, link.b)}
     heard = nodes["place"][[group.nodes[name] for name in network.anchors if name in ends]]
-    axes = {name: nodes[group.nodes[name]]["axes"] for name in placed}
-    mirrors = {count: _mirror_of(heard, count) for count in set(axes.values())}
-    return {n for n in placed if not _straddles(mirrors[axes[n]], found.positions[n], found.radius95[n])}
+    across = {n: flat_side(heard, nodes[group.nodes[n]]["axes"], found.positions[n])[0] for n in placed}
+    return {name for name in placed if across[name] > found.radius95[name]}
 
 
 def _reinitialise(group: Group) -> None:

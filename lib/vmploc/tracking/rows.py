@@ -16,6 +16,7 @@ from vmploc.tracking.lifecycle import (
     is_followed,
     is_unambiguous,
 )
+from vmploc.tracking.sides import usual_side
 from vmploc.tracking.state import (
     AMBIGUOUS,
     INCONSISTENT,
@@ -142,3 +143,6 @@ def smooth_row(state: Filter, tape: Tape, step: Record, row: Record) -> None:
                     flat_total, flat_squares = total, flat_squares + entry * entry
         row.variance, row.radius = total * unit**2, unit * gaussian_radius95(total, squares)
         row.radius_xy = unit * gaussian_radius95(flat_total, flat_squares)
+    height = usual_side(state, triple(row.place), row.plane)[2]
+    if height != row.place[2]:
+        row.place[2], row.velocity[2] = height, -row.velocity[2]

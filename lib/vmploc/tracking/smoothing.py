@@ -12,7 +12,7 @@ import numpy as np
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline, lean_entry
 from vmploc.core.vectors import ZERO, Triple, distance
-from vmploc.methods.joint.noise import GIVEN
+from vmploc.methods.joint.learning import GIVEN
 from vmploc.tracking import kalman, learning
 from vmploc.tracking.blocking import bayes
 from vmploc.tracking.constants import (
@@ -29,6 +29,7 @@ from vmploc.tracking.group import Group, empty_tape
 from vmploc.tracking.kalman import STEP, Tape
 from vmploc.tracking.reinitialise import follow
 from vmploc.tracking.rows import mark_row
+from vmploc.tracking.sides import doubt_levels
 from vmploc.tracking.state import (
     AMBIGUOUS,
     INCONSISTENT,
@@ -228,10 +229,6 @@ class _Sweeper:
                 _forwards(state, tape, self.readings, guide, terms, piece, fully)
             _back(state, tape, self.readings, rows)
         self._restore(end)
-        heights, planes = rows["place"][:, 2], rows["plane"]
-        wrong = (heights - planes) * (state.group["usual_height"] - planes) < 0
-        heights[wrong] = 2 * planes[wrong] - heights[wrong]
-        rows["velocity"][wrong, 2] *= -1
         return rows
 
 
@@ -247,13 +244,6 @@ def _start(group: Group, readings: Array, rows: Array) -> None:
     # A pass that was astray takes clear links for blocked, so the one that was chosen there decides.
     turned = (rows["place"] == backward["place"]).all(axis=1)[readings["rows"].max(axis=1)]
     readings["ratio"] = np.where(turned, reread["ratio"], readings["ratio"])
-
-
-def _doubt_levels(rows: Array) -> None:
-    """The image in level anchors is as far away as the smoothed height says, not the filter's."""
-    level = np.isfinite(rows["plane"])
-    rows["apart"][level] = np.maximum(rows["apart"], 2 * np.abs(rows["place"][:, 2] - rows["plane"]))[level]
-    rows["status"][level & (rows["apart"] > rows["radius"])] = AMBIGUOUS
 
 
 def _doubt_gaps(rows: Array, readings: Array) -> None:
@@ -316,6 +306,6 @@ def smooth(
             INCONSISTENT,
             state.nodes["reach"][rows["node"][doubted]] / 2,
         )
-    _doubt_levels(rows)
+    doubt_levels(rows)
     _doubt_gaps(rows, readings)
     return rows

@@ -17,7 +17,7 @@ from vmploc.core.jit import inline
 from vmploc.core.noise import LASTING, Tail, even_tail
 from vmploc.core.vectors import Triple, dot, moved
 from vmploc.methods.joint.effects import B_TERM, EFFECTS
-from vmploc.methods.joint.noise import GIVEN
+from vmploc.methods.joint.learning import GIVEN
 from vmploc.tracking.constants import RECENT
 
 #: One entry of an array whose type `record` made. Kernels reach its fields as attributes.

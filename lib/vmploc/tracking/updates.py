@@ -12,7 +12,7 @@ from vmploc.core.vectors import ZERO, Triple, distance, dot, moved, towards
 from vmploc.methods.joint.constants import SPOT
 from vmploc.methods.joint.cost import way_inside
 from vmploc.methods.joint.effects import B_TERM, OFFSET_TERM, SCALE_TERM
-from vmploc.methods.joint.noise import GIVEN
+from vmploc.methods.joint.learning import GIVEN
 from vmploc.tracking import kalman
 from vmploc.tracking.blocking import next_chance
 from vmploc.tracking.constants import (

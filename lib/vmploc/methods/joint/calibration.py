@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from vmploc.core.arrays import Array, pair_numbers
 from vmploc.core.calibration import NOISE_FIELDS, Calibration
@@ -41,11 +40,11 @@ from vmploc.methods.joint.effects import (
     Effect,
     as_calibration,
     overcount,
-    radio_variance,
 )
 from vmploc.methods.joint.fit import Fit, System, Terms
+from vmploc.methods.joint.learning import GIVEN, likeliest_variance, unproven_square
 from vmploc.methods.joint.model import Model, widened
-from vmploc.methods.joint.noise import GIVEN, Noise
+from vmploc.methods.joint.noise import Noise
 from vmploc.methods.joint.stacking import Stack
 
 
@@ -148,7 +147,7 @@ class Calibrator:
                 if effect.of_radios and not state.fit.terms.mean.any():  # else they are held
                     prior, squares = effects[effect] ** 2, (state.fit.terms.values[span] ** 2).sum()
                     determined = max((1 - state.spread.terms[span] / prior).sum(), 0)
-                    effects[effect] = math.sqrt(radio_variance(squares, determined, prior, 1))
+                    effects[effect] = math.sqrt(likeliest_variance(squares, determined, prior, 1))
             moving = noise.differs(state.noise, 1.02) or any(
                 abs(math.log(effects[e] / state.effects[e])) > 0.05 for e in effects
             )
@@ -264,16 +263,17 @@ class Calibrator:
     def unproven(self, state: State) -> Array:
         """(nodes, 3, 3) the doubt from the common effects that were neither learned nor ruled out.
 
-        Each adds what it would change, times its posterior probability: Bayesian model averaging. Radios
-        have an offset as often as not, but seldom a scale.
+        Radios have an offset as often as not, but seldom a scale.
         """
-        added = np.zeros_like(state.spread.nodes)
+        added, at = np.zeros_like(state.spread.nodes), (state.system, state.noise.on(self.given), state.fit)
         for effect in self.candidates:
             if not (effect in state.effects or effect.of_radios) and len(self._links(effect)):
-                trial = self.fitted(state.effects | {effect: effect.std}, state.noise, state.fit)
-                moved = trial.fit.points - state.fit.points
-                change = trial.spread.nodes - state.spread.nodes + moved[:, :, None] * moved[:, None]
-                added += special.expit(state.cost - trial.cost - effect.evidence * effect.is_scale) * change
+                gradient, information, (moved,) = absorbed(
+                    *at, state.spread.residuals, self._jacobian(effect, state)
+                )
+                against = effect.evidence * effect.is_scale
+                square = unproven_square(gradient.item(), max(information.item(), 0), effect.std**2, against)
+                added += square * moved[:, :, None] * moved[:, None]
         return added
 
     def of_terms(self, state: State) -> Array:
@@ -336,7 +336,7 @@ def absorbed(
     system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array
 ) -> tuple[Array, Array, Array]:
     """The gradient by some new terms and their information, once the unknowns have absorbed what they can;
-    and (terms, unknowns) how those move. `jacobian`, (terms, links), has what each adds to each reading.
+    and (terms, nodes, 3) how the nodes move. `jacobian`, (terms, links), has what each adds to each reading.
     """
     gaussian = model.reweighted(weights(model, residuals))
     _, data, rhs = system.equations(gaussian, fit.terms, fit.points)
@@ -351,7 +351,9 @@ def absorbed(
     sides = np.array([system.equations(gaussian.with_range(r), fit.terms, fit.points)[2] for r in changed])
     moves = np.array([factor.solve(each) for each in sides - rhs])
     gradient = rows @ (residuals * model.std / gaussian.std) - moves @ rhs
-    return gradient, rows @ rows.T - moves @ (sides - rhs).T, moves
+    columns, responses = system.layout.node_columns, np.zeros((len(moves), *fit.points.shape))
+    responses[..., : system.size] = np.where(columns >= 0, moves[:, columns], 0)
+    return gradient, rows @ rows.T - moves @ (sides - rhs).T, responses
 
 
 def score_test(

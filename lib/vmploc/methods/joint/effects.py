@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from vmploc.core.calibration import NOISE_FIELDS, PRIORS, Calibration
-from vmploc.core.jit import inline
 from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
 from vmploc.core.noise import LASTING
 from vmploc.core.residuals import is_angular
@@ -60,17 +59,6 @@ EFFECTS = (
 NAMED = {effect.name: effect for effect in EFFECTS}
 
 
-@inline
-def radio_variance(squares: float, determined: float, prior: float, imagined: float) -> float:
-    """How much the radios' terms differ, by the evidence update of MacKay (1992): Σ term² / γ.
-
-    γ counts the terms that the readings have `determined`, each by 1 − posterior / prior variance. So many
-    `imagined` radios with the `prior` variance are added to both sums.
-    """
-    return (squares + imagined * prior) / (determined + imagined)
-
-
-@inline
 def overcount(spots: float, lasting: float, averaged: float) -> float:
     """By how much a test for an effect overrates a link that was read at so many `spots`.
 

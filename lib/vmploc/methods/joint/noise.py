@@ -3,7 +3,8 @@
 An error has a part that is drawn afresh, and one that lasts while the link's ends stay put. Only repeats tell
 them apart (see `spots`); without any, all of it counts as fresh.
 
-A fit absorbs part of each error, so every reading is judged by what all the others predict for it.
+A fit absorbs part of each error, so every reading is judged by what all the others predict for it, as
+`learning` needs.
 """
 
 import math
@@ -14,7 +15,6 @@ from scipy import special
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import entry, inline
-from vmploc.core.kinds import ELEVATION
 from vmploc.core.noise import (
     LASTING,
     MOST_NOISE,
@@ -23,26 +23,25 @@ from vmploc.core.noise import (
     TYPICAL_STD,
     Tail,
     loss,
-    tail_density,
 )
 from vmploc.core.residuals import is_angular
 from vmploc.methods.joint.constants import (
-    ANGLE_NOISES,
     CONVINCING,
     LOG_NOISE_STD,
-    MOST_SHARE,
-    ROUGH_ANGLE,
-    TAIL_WIDTHS,
-    USUAL_OUTLIERS,
-    USUAL_READINGS,
     USUAL_TAIL,
 )
 from vmploc.methods.joint.cost import tail_width
 from vmploc.methods.joint.covariances import Spread
+from vmploc.methods.joint.learning import (
+    GIVEN,
+    count_reading,
+    likeliest_tail,
+    likeliest_variance,
+    outlier_probability,
+    rough_std,
+    std_limits,
+)
 from vmploc.methods.joint.model import Model
-
-#: What is counted of the noise has a row for each kind of reading without a deviation, and one for the rest.
-GIVEN = ELEVATION + 1
 
 
 class Lasting(NamedTuple):
@@ -113,12 +112,6 @@ class Noise(NamedTuple):
         return self.spare[GIVEN] * (self.factor**2 - 1 - 2 * math.log(self.factor)) / 2 > CONVINCING
 
 
-@inline
-def rough_std(length: float) -> float:
-    """Rather too noisy: from below, the learning would take the noise itself for outliers."""
-    return 0.04 * length + 0.02
-
-
 def _unstated(model: Model) -> list[tuple[int, Array]]:
     """Each kind that has readings without a deviation, and the lengths of their links."""
     kind, unknown = model.kind, np.isnan(model.std)
@@ -128,23 +121,8 @@ def _unstated(model: Model) -> list[tuple[int, Array]]:
 def first_guess(model: Model, robust: bool) -> Noise:
     std = np.full(GIVEN, TYPICAL_STD)
     for kind, lengths in _unstated(model):
-        std[kind] = ROUGH_ANGLE if is_angular(kind) else rough_std(float(np.median(lengths)))
+        std[kind] = rough_std(kind, float(np.median(lengths)))
     return Noise(std, 1.0, USUAL_TAIL._replace(share=USUAL_TAIL.share * robust))
-
-
-@inline
-def outlier_probability(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
-    """Bayes's rule between the tail and the core of `loss`; and the tail's width on the reading's side.
-
-    The reading is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
-    """
-    widening = math.sqrt(1 + doubt / 16)
-    outlying, width = tail_density(error / widening, even, tail)
-    outlying *= tail.share / widening
-    usual = (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
-    if doubt > width * width:  # the others say too little to tell
-        outlying = max(outlying, usual * tail.share / (1 - tail.share) * (1 - width * width / doubt))
-    return outlying / (outlying + usual) if outlying > 0 else 0.0, width
 
 
 @inline
@@ -154,28 +132,6 @@ def _left_out(residual: float, predicted: float, even: float, tail: Tail) -> tup
     error, doubt = residual / left, predicted / left
     chance, width = outlier_probability(error, doubt, even, tail)
     return error, doubt, chance, width
-
-
-@inline
-def count_reading(
-    core: Array, outliers: Array, error: float, doubt: float, chance: float, width: float, even: float
-) -> None:
-    """Add to the spare readings and their squares; and to the readings, outliers, long ones and squares."""
-    core[0] += (1 - chance) / (1 + doubt)
-    core[1] += (1 - chance) * (error / (1 + doubt)) ** 2
-    telling = 1 / (1 + doubt / 16)
-    outliers[0] += telling
-    outliers[1] += telling * chance
-    if error > 0 and not even:
-        outliers[2] += telling * chance
-        outliers[3] += telling * chance * 4 * (width * error) ** 2 / (width * width + error * error)
-
-
-@inline
-def likeliest_tail(outliers: Array) -> Tail:
-    share = (outliers[1] + USUAL_READINGS * USUAL_TAIL.share) / (outliers[0] + USUAL_READINGS)
-    width = math.sqrt((outliers[3] + USUAL_OUTLIERS * USUAL_TAIL.width**2) / (outliers[2] + USUAL_OUTLIERS))
-    return Tail(min(float(share), MOST_SHARE), min(max(width, TAIL_WIDTHS[0]), TAIL_WIDTHS[1]))
 
 
 @entry
@@ -235,13 +191,6 @@ def _likeliest_std(
     return _median_and_margin(np.exp(logs), np.exp(logs), cost)
 
 
-def _limits(sort: int, length: float) -> tuple[float, float]:
-    """The least deviation that is believed, and the most."""
-    if is_angular(sort) or sort == SIGNAL:
-        return ANGLE_NOISES if sort != SIGNAL else (1e-4, 1.0)
-    return min(1e-3, 1e-3 * length + 1e-9), TYPICAL_STD + MOST_NOISE * length
-
-
 def _improved_lasting(noise: Noise, model: Model, counts: Array) -> Lasting:
     """The posterior of each lasting deviation τ, on a grid.
 
@@ -252,7 +201,7 @@ def _improved_lasting(noise: Noise, model: Model, counts: Array) -> Lasting:
     spare, squares = counts[:, 0], counts[:, 1] * noise.on(model).std ** 2
     for own in np.unique(sort).tolist():
         links, typical = sort == own, noise.lasting.typical[own]
-        stds = np.geomspace(*_limits(own, float(np.abs(model.range[links]).mean())), 160)
+        stds = np.geomspace(*std_limits(own, float(np.abs(model.range[links]).mean())), 160)
         variances = fresh[links] + np.maximum(stds[:, None] ** 2, least[links])
         cost = np.log(variances) @ spare[links] + (1 / variances) @ squares[links]
         cost += (np.log(stds / typical) / LOG_NOISE_STD) ** 2
@@ -278,10 +227,13 @@ def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
         return noise._replace(tail=tail, spare=spare, lasting=lasting)
     std, margin, factor = noise.std.copy(), np.ones(GIVEN), 1.0
     for kind, lengths in _unstated(model):
-        limits = *_limits(kind, float(lengths.mean())), TYPICAL_ANGLE if is_angular(kind) else TYPICAL_STD
+        limits = *std_limits(kind, float(lengths.mean())), TYPICAL_ANGLE if is_angular(kind) else TYPICAL_STD
         std[kind], margin[kind] = _likeliest_std(spare[kind], squares[kind] * std[kind] ** 2, *limits)
     if widen and given.any():
         lengths = np.where(model.readings.logarithmic, 5, np.abs(model.range / model.lever))[given]
         most = MOST_NOISE * lengths.mean() / np.median(model.std[given])
-        factor = max(min(math.sqrt((squares[GIVEN] * noise.factor**2 + 2) / (spare[GIVEN] + 2)), most), 1.0)
+        factor = max(
+            min(math.sqrt(likeliest_variance(squares[GIVEN] * noise.factor**2, spare[GIVEN], 1, 2)), most),
+            1.0,
+        )
     return Noise(std, factor, tail, spare, margin)

@@ -80,12 +80,7 @@ def shared_spread(state: State, model: Model, places: Array) -> Array:
     trust = weights(model, residuals)
     misfit, spare = trust @ residuals**2, np.sum(1 - trust * state.spread.predicted)
     squares = losses_squared(gradient, information, fields, misfit + USUAL_READINGS, spare + USUAL_READINGS)
-
-    columns, size = state.system.layout.node_columns, state.system.size
-    responses = np.where(columns >= 0, moves[:, columns], 0)  # (cells, nodes, size)
-    added = np.zeros((len(places), 3, 3))
-    added[:, :size, :size] = np.einsum("cni,cnj->nij", responses, np.tensordot(squares, responses, 1))
-    return added
+    return np.einsum("cni,cnj->nij", moves, np.tensordot(squares, moves, 1))
 
 
 def buckling_spread(model: Model, places: Array, spreads: Array) -> Array:

@@ -23,8 +23,9 @@ from vmploc.methods.joint.cost import standardised_residuals, weights
 from vmploc.methods.joint.covariances import Spread, spread
 from vmploc.methods.joint.effects import Effect
 from vmploc.methods.joint.fit import Fit, System, Terms
+from vmploc.methods.joint.learning import GIVEN
 from vmploc.methods.joint.model import Model, connect
-from vmploc.methods.joint.noise import GIVEN, Lasting, Noise, sort_of
+from vmploc.methods.joint.noise import Lasting, Noise, sort_of
 from vmploc.methods.joint.stacking import Stack
 from vmploc.ranging import combine_groups
 
