@@ -145,7 +145,7 @@ def solved(walk, way, **options):
 
 
 def office(seed, radios=44, size=(14, 13)):
-    """Signal strength alone, between all radios on a floor of that size. Returns the network and the true places.
+    """Signal strength alone, between all radios on a floor. Returns the network and the true places.
 
     Each radio has a gain of 2 dB. Of the shadowing, 3 dB come from a field that neighbouring links share.
     """

@@ -22,6 +22,7 @@ from vmploc.methods.joint.constants import (
     EXPLAINED,
     FEW_RADIOS,
     FEW_SPARE,
+    LOOKS,
     MANY_SPARE,
     PINNED,
     ROUGH,
@@ -39,7 +40,6 @@ from vmploc.methods.joint.effects import (
     OFFSET_TERM,
     Effect,
     as_calibration,
-    overcount,
 )
 from vmploc.methods.joint.fit import Fit, System, Terms
 from vmploc.methods.joint.learning import GIVEN, likeliest_variance, unproven_square
@@ -199,12 +199,17 @@ class Calibrator:
         return SURVEYED**2 / (points.var(axis=0).sum() + 1e-18) if len(points) else 0.0
 
     def _overcount(self, effect: Effect, noise: Noise) -> float:
+        """By how much a test for an effect overrates a link that was read at many spots.
+
+        Its lasting errors there are alike. This is the design effect of a cluster sample (Kish 1965).
+        """
         if noise.lasting is None:
             return 1.0
         links, fresh = self._links(effect), noise.parts(self.given)[0]
         pairs = pair_numbers(*self.stack.radio[self.given.ends[links]].T)
         lasting = np.median(noise.on(self.given).std[links] ** 2 - fresh[links])
-        return overcount(len(links) / (pairs.max() + 1), float(lasting), float(np.median(fresh[links])))
+        spots = len(links) / (pairs.max() + 1)
+        return float(1 + max(spots / LOOKS - 1, 0.0) * lasting / (lasting + np.median(fresh[links]) + 1e-300))
 
     def _with(self, effect: Effect, state: State, screen: bool) -> State:
         """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
@@ -268,9 +273,8 @@ class Calibrator:
         added, at = np.zeros_like(state.spread.nodes), (state.system, state.noise.on(self.given), state.fit)
         for effect in self.candidates:
             if not (effect in state.effects or effect.of_radios) and len(self._links(effect)):
-                gradient, information, (moved,) = absorbed(
-                    *at, state.spread.residuals, self._jacobian(effect, state)
-                )
+                jacobian = self._jacobian(effect, state)
+                gradient, information, (moved,) = absorbed(*at, state.spread.residuals, jacobian)
                 against = effect.evidence * effect.is_scale
                 square = unproven_square(gradient.item(), max(information.item(), 0), effect.std**2, against)
                 added += square * moved[:, :, None] * moved[:, None]

@@ -12,7 +12,6 @@ from vmploc.core.calibration import NOISE_FIELDS, PRIORS, Calibration
 from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
 from vmploc.core.noise import LASTING
 from vmploc.core.residuals import is_angular
-from vmploc.methods.joint.constants import LOOKS
 
 #: A scale that is further off is a wrong unit, and must stay a misfit.
 MOST_SCALE = 0.4
@@ -57,15 +56,6 @@ EFFECTS = (
     Effect("delay_scale", False, (SCALE_TERM,), PRIORS["delay_scale"], evidence=6.0, kind=ARRIVAL),
 )
 NAMED = {effect.name: effect for effect in EFFECTS}
-
-
-def overcount(spots: float, lasting: float, averaged: float) -> float:
-    """By how much a test for an effect overrates a link that was read at so many `spots`.
-
-    Its errors there are alike, as far as they are `lasting` and not of the `averaged` fresh variance. This is
-    the design effect of a cluster sample (Kish 1965).
-    """
-    return 1 + max(spots / LOOKS - 1, 0.0) * lasting / (lasting + averaged + 1e-300)
 
 
 def as_calibration(

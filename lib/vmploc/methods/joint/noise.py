@@ -232,8 +232,6 @@ def improved(noise: Noise, model: Model, spread: Spread, widen: bool) -> Noise:
     if widen and given.any():
         lengths = np.where(model.readings.logarithmic, 5, np.abs(model.range / model.lever))[given]
         most = MOST_NOISE * lengths.mean() / np.median(model.std[given])
-        factor = max(
-            min(math.sqrt(likeliest_variance(squares[GIVEN] * noise.factor**2, spare[GIVEN], 1, 2)), most),
-            1.0,
-        )
+        variance = likeliest_variance(squares[GIVEN] * noise.factor**2, spare[GIVEN], 1, 2)
+        factor = max(min(math.sqrt(variance), most), 1.0)
     return Noise(std, factor, tail, spare, margin)
