@@ -30,13 +30,13 @@ def test_forwards_and_backwards_give_the_sum_over_all_histories(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_two_readings_far_too_short_do_not_throw_a_node_across_its_anchors(seed):
-    """The link then falls silent, so its last reading is there for several more turns."""
-    anchors = {"A": (0, 0), "B": (2.5, 0), "C": (1, 2), "D": (2, -1.5)}
+    """They fit its mirror image. The link then falls silent, so its last reading stays for several turns."""
+    anchors = {"A": (-2, 0), "B": (1, 2), "C": (0, 1), "D": (0, -1)}
     times = np.linspace(0, 20, 201)
-    walk = journeys.measure(anchors, {"T": (times, np.c_[14 - 0.3 * times, 4 + 0 * times])}, 0.02, 0.1, seed)
+    walk = journeys.measure(anchors, {"T": (times, np.c_[7 + 0 * times, 0.3 * times - 3])}, 0.02, 0.1, seed)
     log = walk.readings.copy()
-    of_a, of_b = (log.index[(log["b"] == name) & (log["time"] > 10)] for name in "AB")
-    log.loc[of_a[:2], "range"] -= 4
-    walk = replace(walk, readings=log.drop([*of_a[2:6], *of_b[:3]]))
+    of_a, of_b = (log.index[log["b"] == name] for name in "AB")
+    log.loc[of_a[100:102], "range"] -= 4
+    walk = replace(walk, readings=log.drop([*of_a[102:106], *of_b[90:110]]))
     found = track(walk.anchors, walk.readings, online=True)
     assert walk.errors(found)[found.time > 5].max() < 1.5

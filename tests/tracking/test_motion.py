@@ -299,4 +299,4 @@ def test_each_public_log_is_followed_more_closely_than_by_least_squares_in_windo
     ]
     (found, errors), (_, online) = scored(journey, False, after=2), scored(journey, True, after=2)
     assert rms(errors) < 0.6 * windows and rms(online) < 1.05 * windows
-    assert wrong_and_sure(found, errors) < 0.02
+    assert wrong_and_sure(found, errors) < 0.02 and rms(errors) < rms(online)

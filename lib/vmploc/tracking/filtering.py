@@ -227,6 +227,7 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
     link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
+    link.number = group.readings + 1
     place_anchor(state, reading)
     length = abs(link.value)
     if link.kind != RANGE:

@@ -148,7 +148,7 @@ def _missed(state: Filter, star: Star, node: int, count: int) -> int:
     here, missed, short = position(state, node), 0, False
     for k in range(count):
         residual = standardised(star.model, k, distance(here, at(star.points, k + 1)))[0]
-        if state.links[star.links[k]].heard >= state.nodes[node].supported:
+        if state.links[star.links[k]].number > state.nodes[node].checked:
             missed, short = missed + (abs(residual) > MISSED), short or residual < -2 * MISSED
     return missed if short or missed > (count > state.nodes[node].axes) else 0
 
@@ -206,6 +206,7 @@ def monitor(state: Filter, tape: Tape, star: Star, node: int, again: bool) -> No
     """`again`: the node's latest reading replaced one that was still waiting."""
     own, count = state.nodes[node], gather_support(state, star, node)
     missed, found = _missed(state, star, node, count), 0
+    own.checked = state.group[0].readings + 1
     if count >= own.axes and (missed or not is_unambiguous(own) or not is_followed(own)):
         found = find_places(star.model, star.points, star.placed, 0, 0.0, star.work, None)
     if is_followed(own):
