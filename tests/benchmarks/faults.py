@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 from measuring import PERCENT, SEED, against, in_parallel, markdown, side_by_side
+from scipy import optimize, stats
 
 import site_cases as cases
 from vmploc import locate, locate_all, track
@@ -79,6 +80,34 @@ def faults():
         name = f"Signal strength alone, {radios} radios in {where}: holds"
         named.append((name, against(share, least=0.85, form="{:.0%}")))
     return markdown(rows, "Simulated fault", *ways) + "\n" + markdown(named, "Simulated", *ways)
+
+
+def _shows_a_fault(network, place):
+    """Whether the chi-squared test at 1 % rejects the site as given, by SciPy's fit from that place."""
+    _, ranges, stds = network.columns[:3]
+    anchors = np.array([network.anchors[network.nodes[node]] for node in network.columns.ends.max(axis=1)])
+    found = optimize.least_squares(lambda at: (ranges - np.linalg.norm(anchors - at, axis=1)) / stds, place)
+    return stats.chi2.sf(2 * found.cost, len(ranges) - len(place)) < 0.01
+
+
+def _with_noise_given(fault, trial):
+    walk, _ = cases.installation((SEED, trial), fault)
+    std, scores = 1.7 if fault == "Wi-Fi" else 0.1, []
+    for time, network in [*cases.rounds(walk).items()][10::30]:
+        network = network.with_columns(network.columns._replace(std=np.full(network.range_count, std)))
+        found = locate(network)
+        place, is_ok = found.positions["T"], found.status["T"] == "ok"
+        radii = is_ok * np.linalg.norm(place - walk.at("T", [time])) / found.radius95["T"]
+        scores.append((radii > 1, radii > 3, is_ok, radii > 3 and _shows_a_fault(network, place)))
+    return np.mean(scores, axis=0)
+
+
+def single():
+    rows = []
+    for fault in ("moved", "swapped", "walls", "blocked", "Wi-Fi"):
+        scores = in_parallel(_with_noise_given, [(fault, trial) for trial in range(_SITES)]).T
+        rows.append((_LABELS[fault], _honesty(scores), against(scores[3].mean(), 0.01, form=PERCENT)))
+    return markdown(rows, "Simulated fault", "One request, noise given", "Wrong `ok` that the ranges show")
 
 
 def _unweighed(work):

@@ -31,7 +31,7 @@ SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
 SECTIONS += [moving.logs, moving.journeys, moving.groups, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
 SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.misplaced]
-SECTIONS += [faults.faults, faults.weighing]
+SECTIONS += [faults.faults, faults.single, faults.weighing]
 SECTIONS += [own.baselines, own.published, own.walks, own.overhead]
 
 
