@@ -16,8 +16,9 @@ from vmploc.core.timeline import Timeline
 MOMENTS, MOST_SPOTS = 200, 64
 #: A moment is at a new spot if half its ranges differ from every other's by this share of their length.
 APART = 0.04
-#: A range is interpolated across a gap of at most so many of its link's usual ones.
-WIDEST_GAP = 2.5
+#: A range is interpolated across a gap of at most so many of its link's usual ones, and a change of at most
+#: this share of itself. A line across a leap would mix the ranges of two places.
+WIDEST_GAP, LEAP = 2.5, 0.25
 
 
 class Spots(NamedTuple):
@@ -84,9 +85,10 @@ def _at(times: Array, seconds: Array, values: Array) -> Array:
     """
     values = np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
     after = np.minimum(np.searchsorted(seconds, times), len(seconds) - 1)
-    gap = seconds[after] - seconds[np.maximum(after - 1, 0)]
-    is_near = (gap <= WIDEST_GAP * np.median(np.diff(seconds, append=np.inf))) | (seconds[after] == times)
-    return np.where(is_near, np.interp(times, seconds, values, np.nan, np.nan), np.nan)
+    before = np.maximum(after - 1, 0)
+    is_near = seconds[after] - seconds[before] <= WIDEST_GAP * np.median(np.diff(seconds, append=np.inf))
+    is_near &= np.abs(values[after] - values[before]) <= LEAP * np.abs(values[after])
+    return np.where(is_near | (seconds[after] == times), np.interp(times, seconds, values, np.nan, np.nan), np.nan)
 
 
 def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
