@@ -183,6 +183,12 @@ def test_a_node_that_was_carried_elsewhere_is_found_again(gap, moving):
     assert errors.max() < 0.3
 
 
+@pytest.mark.parametrize("seed", range(2, 8))
+def test_a_leap_from_one_resting_place_to_another_casts_no_doubt_on_the_site(seed):
+    found, _ = scored(cases.carried(seed, 0, False), True, after=51)
+    assert set(found.status) == {"ok"}
+
+
 @BOTH
 @pytest.mark.parametrize("extra", [1.0, 3.0, 30.0])
 def test_an_anchor_that_is_blocked_for_a_minute_is_ridden_out(online, extra):

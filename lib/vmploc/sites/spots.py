@@ -88,7 +88,9 @@ def _at(times: Array, seconds: Array, values: Array) -> Array:
     before = np.maximum(after - 1, 0)
     is_near = seconds[after] - seconds[before] <= WIDEST_GAP * np.median(np.diff(seconds, append=np.inf))
     is_near &= np.abs(values[after] - values[before]) <= LEAP * np.abs(values[after])
-    return np.where(is_near | (seconds[after] == times), np.interp(times, seconds, values, np.nan, np.nan), np.nan)
+    return np.where(
+        is_near | (seconds[after] == times), np.interp(times, seconds, values, np.nan, np.nan), np.nan
+    )
 
 
 def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:

@@ -1,7 +1,7 @@
 """Links without a line of sight (NLOS), as a hidden Markov chain along each link (Rabiner 1989).
 
-A clear link has the usual errors, with a stray outlier now and then. A blocked one is always too long, by an
-error that its readings repeat. The filter carries the chance of that forwards, and its tape backwards.
+A clear link has the usual errors, with a stray outlier now and then. A blocked one has only outliers, mostly
+too long. The filter carries the chance of that forwards, and its tape backwards.
 """
 
 import math
@@ -51,7 +51,7 @@ def judge(state: Filter, step: Record, blocked: float, error: float, doubt: floa
     link, tail, ratio = state.links[step.subject], tail_of(state), 0.0
     even = even_tail(link.kind, link.logarithmic, step.noise)
     stray, width = outlier_probability(error, doubt, even, tail)
-    if tail.share and (error > 0 or even):
+    if tail.share:
         wide, excess = Tail(1.0, max(tail.width, OBSTACLE / step.noise)), error / math.sqrt(1 + doubt / 16)
         ratio = stray / tail.share * tail_density(excess, even, wide)[0] / tail_density(excess, even, tail)[0]
     blocked = bayes(blocked, ratio)
@@ -62,8 +62,8 @@ def judge(state: Filter, step: Record, blocked: float, error: float, doubt: floa
 def mixed_precision(judged: Judgement, error: float, doubt: float) -> float:
     """Of an `error`, in deviations: that of the core and the tail of `loss`, mixed by their chances.
 
-    The readings of a blocked link repeat one error, so a whole run of them counts as one.
+    A blocked link repeats its excess, so a run of long readings counts as one. A short one is still a bound.
     """
     tail, stray = (judged.width**2 + error**2) / 4, judged.outlying - judged.blocked
-    core = (1 - judged.outlying) / (doubt + 1)
-    return core + stray / (doubt + tail) + judged.blocked / (doubt + BLOCKED_RUN * tail)
+    core, repeats = (1 - judged.outlying) / (doubt + 1), BLOCKED_RUN if error > 0 else 1
+    return core + stray / (doubt + tail) + judged.blocked / (doubt + repeats * tail)
