@@ -1,13 +1,15 @@
 """Links without a line of sight (NLOS), as a hidden Markov chain along each link (Rabiner 1989).
 
 A clear link has the usual errors, with a stray outlier now and then. A blocked one has only outliers, mostly
-too long. The filter carries the chance of that forwards, and its tape backwards.
+too long. The filter carries the chance of that forwards, and its tape backwards. Angles and signal strength
+err either way alike, and are left to their links' biases.
 """
 
 import math
 from typing import NamedTuple
 
 from vmploc.core.jit import inline
+from vmploc.core.kinds import RANGE
 from vmploc.core.noise import Tail, even_tail, tail_density
 from vmploc.methods.joint.learning import outlier_probability
 from vmploc.tracking.constants import BLOCKED_RUN, BLOCKING, OBSTACLE
@@ -51,7 +53,9 @@ def judge(state: Filter, step: Record, blocked: float, error: float, doubt: floa
     link, tail, ratio = state.links[step.subject], tail_of(state), 0.0
     even = even_tail(link.kind, link.logarithmic, step.noise)
     stray, width = outlier_probability(error, doubt, even, tail)
-    if tail.share:
+    # An obstacle lengthens a time of flight. A range that it upsets may also get stuck, and so be too short;
+    # but an arrival that seems early may only have a late fellow.
+    if tail.share and not even and (error > 0 or link.kind == RANGE):
         wide, excess = Tail(1.0, max(tail.width, OBSTACLE / step.noise)), error / math.sqrt(1 + doubt / 16)
         ratio = stray / tail.share * tail_density(excess, even, wide)[0] / tail_density(excess, even, tail)[0]
     blocked = bayes(blocked, ratio)
