@@ -45,6 +45,18 @@ def earlier_ratio(state: Filter, ratio: float) -> float:
 
 
 @inline
+def _may_be_blocked(state: Filter, link: Record, error: float) -> bool:
+    """An arrival only if it is late, since an early one may just have a late fellow.
+
+    A range also if it is short, since an obstacle can make it stick. But not between radios that have other
+    readings too: those may be in a wrong frame, which must show as a misfit.
+    """
+    if link.kind == RANGE:
+        return not (state.nodes[link.ends[0]].aided and state.nodes[link.ends[1]].aided)
+    return error > 0
+
+
+@inline
 def judge(state: Filter, step: Record, blocked: float, error: float, doubt: float) -> Judgement:
     """A reading that is `error` deviations too long, of a link that others say is `blocked` with that chance.
 
@@ -53,9 +65,7 @@ def judge(state: Filter, step: Record, blocked: float, error: float, doubt: floa
     link, tail, ratio = state.links[step.subject], tail_of(state), 0.0
     even = even_tail(link.kind, link.logarithmic, step.noise)
     stray, width = outlier_probability(error, doubt, even, tail)
-    # An obstacle lengthens a time of flight. A range that it upsets may also get stuck, and so be too short;
-    # but an arrival that seems early may only have a late fellow.
-    if tail.share and not even and (error > 0 or link.kind == RANGE):
+    if tail.share and not even and _may_be_blocked(state, link, error):
         wide, excess = Tail(1.0, max(tail.width, OBSTACLE / step.noise)), error / math.sqrt(1 + doubt / 16)
         ratio = stray / tail.share * tail_density(excess, even, wide)[0] / tail_density(excess, even, tail)[0]
     blocked = bayes(blocked, ratio)
