@@ -1,17 +1,15 @@
 """Links without a line of sight (NLOS), as a hidden Markov chain along each link (Rabiner 1989).
 
-A clear link has the usual errors, with a stray outlier now and then. A blocked one has only outliers, mostly
-too long. The filter carries the chance of that forwards, and its tape backwards. Angles and signal strength
-err either way alike, and are left to their links' biases.
+A clear link has the usual errors, with a stray outlier now and then. A blocked one has only outliers: it
+reads too long, or repeats the last value that got through. The filter carries the chance of that forwards,
+and its tape backwards. Angles and signal strength err either way alike, and are left to their links' biases.
 """
 
-import math
 from typing import NamedTuple
 
 from vmploc.core.jit import inline
-from vmploc.core.kinds import RANGE
-from vmploc.core.noise import Tail, even_tail, tail_density
-from vmploc.methods.joint.learning import outlier_probability
+from vmploc.core.noise import Tail
+from vmploc.methods.joint.learning import outlier_density, outlier_probability
 from vmploc.tracking.constants import BLOCKED_RUN, BLOCKING, OBSTACLE
 from vmploc.tracking.state import Filter, Record, tail_of
 
@@ -45,29 +43,16 @@ def earlier_ratio(state: Filter, ratio: float) -> float:
 
 
 @inline
-def _may_be_blocked(state: Filter, link: Record, error: float) -> bool:
-    """An arrival only if it is late, since an early one may just have a late fellow.
-
-    A range also if it is short, since an obstacle can make it stick. But not between radios that have other
-    readings too: those may be in a wrong frame, which must show as a misfit.
-    """
-    if link.kind == RANGE:
-        return not (state.nodes[link.ends[0]].aided and state.nodes[link.ends[1]].aided)
-    return error > 0
-
-
-@inline
 def judge(state: Filter, step: Record, blocked: float, error: float, doubt: float) -> Judgement:
     """A reading that is `error` deviations too long, of a link that others say is `blocked` with that chance.
 
     `doubt` is the variance of the prediction, in the same unit.
     """
-    link, tail, ratio = state.links[step.subject], tail_of(state), 0.0
-    even = even_tail(link.kind, link.logarithmic, step.noise)
-    stray, width = outlier_probability(error, doubt, even, tail)
-    if tail.share and not even and _may_be_blocked(state, link, error):
-        wide, excess = Tail(1.0, max(tail.width, OBSTACLE / step.noise)), error / math.sqrt(1 + doubt / 16)
-        ratio = stray / tail.share * tail_density(excess, even, wide)[0] / tail_density(excess, even, tail)[0]
+    tail, ratio = tail_of(state), 0.0
+    stray, width = outlier_probability(error, doubt, step.even, tail)
+    if tail.share and not step.even and (error > 0 or step.repeated):
+        obstructed = outlier_density(error, doubt, 0.0, Tail(1.0, max(tail.width, OBSTACLE / step.noise)))[0]
+        ratio = stray * obstructed / outlier_density(error, doubt, 0.0, tail)[0]
     blocked = bayes(blocked, ratio)
     return Judgement(blocked + (1 - blocked) * stray, blocked, width, ratio)
 

@@ -44,7 +44,6 @@ from vmploc.tracking.state import (
     position,
     spread,
     tail_of,
-    tail_width,
     triple,
     typical_bias,
 )
@@ -55,9 +54,9 @@ from vmploc.tracking.updates import (
     linearised,
     middle_arrival,
     open_slots,
-    place_anchor,
     reset_clock,
     start_over,
+    take_reading,
     term,
     travel,
 )
@@ -192,7 +191,7 @@ def _use(state: Filter, tape: Tape, readings: Array) -> None:
         for end in own.ends:
             _allow_for_a_turn(state, tape, end, link, lever * step.error * (chance > 0.5))
     own.waiting, reading.weight = False, step.noise**2 / step.variance
-    reading.cost = loss(step.error / math.sqrt(usual), tail_width(state, own), tail_of(state))[0]
+    reading.cost = loss(step.error / math.sqrt(usual), step.even, tail_of(state))[0]
     reading.cost += math.log(lever * math.sqrt(usual) + 1e-12)
 
 
@@ -226,9 +225,8 @@ def _read(state: Filter, tape: Tape, star: Star, readings: Array) -> None:
     reading = readings[0]
     link, group = state.links[reading.link], state.group[0]
     since, again = reading.time - link.heard, link.waiting
-    link.heard, link.value, link.std, link.waiting = reading.time, reading.value, reading.std, True
-    link.number = group.readings + 1
-    place_anchor(state, reading)
+    link.waiting, link.number = True, group.readings + 1
+    take_reading(state, reading)
     length = abs(link.value)
     if link.kind != RANGE:
         placed = is_followed(state.nodes[link.ends[0]]) and is_followed(state.nodes[link.ends[1]])

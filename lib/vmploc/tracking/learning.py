@@ -10,7 +10,6 @@ import numpy as np
 
 from vmploc.core.arrays import Array
 from vmploc.core.jit import inline, kernel
-from vmploc.core.noise import even_tail
 from vmploc.methods.joint.constants import LOG_NOISE_STD
 from vmploc.methods.joint.learning import GIVEN, count_reading, likeliest_tail, likeliest_variance, std_limits
 from vmploc.tracking import kalman
@@ -87,11 +86,12 @@ def _undo_fade(state: Filter, tape: Tape, step: Record) -> None:
 def _judge(state: Filter, step: Record, error: float, doubt: float, readings: Array) -> None:
     """Count a reading by what all the others say of it, and weigh it for the next pass."""
     group, link = state.group[0], state.links[step.subject]
-    even = even_tail(link.kind, link.logarithmic, step.noise)
     error, doubt = error / step.noise, (doubt + step.unmodelled) / step.noise**2
     judged = judge(state, step, bayes(step.blocked, link.later), error, doubt)
     link.later = earlier_ratio(state, judged.ratio * link.later)
-    count_reading(group.core[step.level], group.outliers, error, doubt, judged.outlying, judged.width, even)
+    count_reading(
+        group.core[step.level], group.outliers, error, doubt, judged.outlying, judged.width, step.even
+    )
     if step.source >= 0:
         reading = readings[step.source]
         reading.weight, reading.ratio = mixed_precision(judged, error, 0.0), judged.ratio

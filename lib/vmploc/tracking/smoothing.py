@@ -47,9 +47,9 @@ from vmploc.tracking.updates import (
     keep_near,
     linearised,
     open_slots,
-    place_anchor,
     reset_clock,
     start_over,
+    take_reading,
     travel,
 )
 
@@ -145,8 +145,7 @@ def _reread(state: Filter, tape: Tape, readings: Array, number: int, guide: Arra
     for row in reading.rows:
         if row >= 0 and guide[row].status == UNLOCATED:
             return
-    link.heard, link.value, link.std = reading.time, reading.value, reading.std
-    place_anchor(state, reading)
+    take_reading(state, reading)
     a, variance_a = _end(state, tape, guide, reading.link, link.ends[0], reading.rows[0])
     b, variance_b = _end(state, tape, guide, reading.link, link.ends[1], reading.rows[1])
     age_bias(state, tape, reading.link)

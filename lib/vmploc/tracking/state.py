@@ -94,6 +94,7 @@ LINK = record(
     heard=float,  # that reading's time,
     value=float,  # metres or radians,
     std=float,  # and deviation, NaN for none
+    repeated=bool,  # that value is exactly the one before
     blocked=float,  # the chance that it was blocked at its last reading
     later=float,  # on the way back: the likelihood ratio for that, of its later readings
     short=float,  # the recent share of checks that found it far too short

@@ -35,6 +35,7 @@ from vmploc.tracking.state import (
     spread,
     store,
     stretch,
+    tail_width,
     triple,
     velocity,
 )
@@ -51,11 +52,14 @@ def open_slots(state: Filter, link: int) -> None:
 
 
 @inline
-def place_anchor(state: Filter, reading: Record) -> None:
-    """Put an anchor that moves where it was at that reading."""
+def take_reading(state: Filter, reading: Record) -> None:
+    """Make it its link's last. An anchor that moves is put where it was then."""
+    link = state.links[reading.link]
+    link.repeated = link.value == reading.value
+    link.heard, link.value, link.std = reading.time, reading.value, reading.std
     if not np.isnan(reading.place[0]):
-        ends = state.links[reading.link].ends
-        own, place = state.nodes[ends[0] if state.nodes[ends[1]].axes else ends[1]], triple(reading.place)
+        own = state.nodes[link.ends[0] if state.nodes[link.ends[1]].axes else link.ends[1]]
+        place = triple(reading.place)
         if reading.time > own.time:
             store(own.drift, moved(ZERO, 1 / (reading.time - own.time), towards(triple(own.place), place, 3)))
         store(own.place, place)
@@ -165,7 +169,12 @@ def linearised(
     for which in range(OFFSET_TERM, len(own.terms)):
         if own.terms[which] >= 0:
             _add_derivative(step, own.terms[which], 1.0)
-    step.error, step.blocked = step.error - fixed, next_chance(state, own.blocked)
+    step.blocked, step.repeated, step.even = (
+        next_chance(state, own.blocked),
+        own.repeated,
+        tail_width(state, own),
+    )
+    step.error -= fixed
     for k in range(step.count):
         step.error -= step.jacobian[k] * mean[step.slots[k]]
     kalman.predict_reading(state, tape, step)

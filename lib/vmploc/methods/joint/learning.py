@@ -64,14 +64,20 @@ def unproven_square(gradient: float, information: float, prior: float, against: 
 
 
 @inline
+def outlier_density(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
+    """The tail's part of the density of an `error`, as in `outlier_probability`; and its width there."""
+    widening = math.sqrt(1 + doubt / 16)
+    density, width = tail_density(error / widening, even, tail)
+    return density * (tail.share / widening), width
+
+
+@inline
 def outlier_probability(error: float, doubt: float, even: float, tail: Tail) -> tuple[float, float]:
     """Bayes's rule between the tail and the core of `loss`; and the tail's width on the reading's side.
 
     The reading is `error` deviations longer than a prediction whose variance, in the same unit, is `doubt`.
     """
-    widening = math.sqrt(1 + doubt / 16)
-    outlying, width = tail_density(error / widening, even, tail)
-    outlying *= tail.share / widening
+    outlying, width = outlier_density(error, doubt, even, tail)
     usual = (1 - tail.share) * math.exp(-error * error / (2 + 2 * doubt)) / math.sqrt(math.tau * (1 + doubt))
     if doubt > width * width:  # the others say too little to tell
         outlying = max(outlying, usual * tail.share / (1 - tail.share) * (1 - width * width / doubt))
