@@ -88,10 +88,6 @@ MEMORY, NOISE_MEMORY, OUTLIER_MEMORY = 30.0, 300.0, 500.0
 UPKEEP = 0.1
 #: The share of its usual prior variance that an effect has until it is learned: too little to change a path.
 DORMANT = 1e-6
-#: The score test that wakes it, in squared deviations beyond chance. It is high since it is tried so often.
-STANDING_OUT = 11.0
-#: The same, when it credits only what the geometry shows. The effect then counts towards the biases too.
-SHOWN = 8.0
 #: The share of a radio that the prior on the offsets' spread is worth.
 IMAGINED_RADIOS = 0.1
 

@@ -1,8 +1,8 @@
 """Which effects of the calibration the filter uses.
 
 A free term absorbs errors of geometry. So an effect lies dormant, under a prior too narrow to change
-anything, until a score test shows that it stands out from chance. The test credits the log with no more than
-its geometry can show: a calm path is no evidence, and neither is a link's thousandth reading at one spot.
+anything, until the evidence is for it, as in `joint`. The log is credited with no more than its
+geometry can show: a calm path is no evidence, and neither is a link's thousandth reading at one spot.
 """
 
 import math
@@ -14,22 +14,20 @@ from vmploc.core.jit import inline, kernel
 from vmploc.core.kinds import ANGLE, ARRIVAL, RANGE
 from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import distance, towards
-from vmploc.methods.joint.constants import LOOKS, SURVEYED
+from vmploc.methods.joint.constants import LOOKS, NEEDED, SURVEYED
 from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect
-from vmploc.methods.joint.learning import likeliest_variance, unproven_square
+from vmploc.methods.joint.learning import lead_of_effect, likeliest_variance, unproven_square, without_prior
 from vmploc.tracking import kalman
-from vmploc.tracking.constants import DORMANT, IMAGINED_RADIOS, SHOWN, STANDING_OUT
+from vmploc.tracking.constants import DORMANT, IMAGINED_RADIOS
 from vmploc.tracking.kalman import Tape
 from vmploc.tracking.lifecycle import is_followed
-from vmploc.tracking.state import BIAS, FIRST_EFFECT, POOLS, SIGNAL_BIAS, Filter, deviation, position
+from vmploc.tracking.state import BIAS, FIRST_EFFECT, SIGNAL_BIAS, Filter, deviation, position
 
 #: The variance of each effect's terms, before any is seen. A radio's is in the unit of its readings.
 USUAL = np.square([(0.1, 0.15)[e.logarithmic] if e.of_radios else e.std for e in EFFECTS])
 #: For each effect, the one that is its mean, and so must be awake with it; else itself.
 _MEANS = np.array([i - 2 * (len(effect.slots) > 1) for i, effect in enumerate(EFFECTS)])
-#: In 2D. With no radio to spare, delays or headings would only move the path to where it is calmer.
-_LEAST_RADIOS = np.array([{ARRIVAL: 4, ANGLE: 3}.get(effect.kind, 0) for effect in EFFECTS])
-_DELAYS = FIRST_EFFECT + EFFECTS.index(NAMED["radio_delays"])
+_SCALE = FIRST_EFFECT + EFFECTS.index(NAMED["scale"])
 _OFFSET = FIRST_EFFECT + EFFECTS.index(NAMED["offset"])
 _RADIOS = FIRST_EFFECT + EFFECTS.index(NAMED["radio_offsets"])
 _ARRIVALS = EFFECTS.index(NAMED["delay_scale"])
@@ -47,8 +45,8 @@ def is_awake(state: Filter, pool: int) -> bool:
 
 
 @inline
-def _evidence(state: Filter, pool: int) -> tuple[float, float, int]:
-    """Of an effect's terms: their squares, how many of them the readings have fixed, and their count."""
+def _tally(state: Filter, pool: int) -> tuple[float, float, int]:
+    """Of an effect's terms: their squares, how many of them the readings have determined, and their count."""
     squares, fixed, count = 0.0, 0.0, 0
     for slot in range(state.group[0].size):
         if state.slots[slot] == pool:
@@ -112,8 +110,8 @@ def survey_geometry(state: Filter) -> None:
 
 
 @inline
-def _most_information(state: Filter, effect: int) -> float:
-    """On an effect, if the links' biases were drawn anew at each of the spots that the log covers."""
+def _seen_at_spots(state: Filter, effect: int) -> float:
+    """The information on an effect, if the links' biases were drawn anew at each spot of the log."""
     group, travelled = state.group[0], 0.0
     for link in state.links[: group.links]:
         travelled += max(link.travelled, 0.0) / group.links
@@ -121,6 +119,15 @@ def _most_information(state: Filter, effect: int) -> float:
     fresh = group.level[_KINDS[effect]] ** 2 * group.links / (group.readings + 1)
     looks = min(1 + travelled * min(group.fading, 1.0) / 2, np.inf if _OF_RADIOS[effect] else LOOKS)
     return group.parity[effect] / max(group.snapshots, 1) / (bias / looks + fresh + 1e-18)
+
+
+@inline
+def _most_information(state: Filter, effect: int) -> float:
+    if FIRST_EFFECT + effect != _SCALE:
+        return _seen_at_spots(state, effect)
+    # Arrivals share the scale, and only the anchors' distances reveal it.
+    seen = _seen_at_spots(state, effect) + _seen_at_spots(state, _ARRIVALS)
+    return 1 / (1 / (seen + 1e-300) + (SURVEYED / (state.group[0].extent + 1e-9)) ** 2)
 
 
 @inline
@@ -138,47 +145,32 @@ def unproven_variance(state: Filter, node: int) -> float:
 
 @inline
 def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
-    """Wake the effect that stands out most, and learn how much radios differ.
+    """Wake the effect that leads most, and learn how much radios differ.
 
-    In a whole log, a scale or a lone offset that has lost its support is put back. Returns whether any
-    was woken or put back.
+    In a whole log, a common one that has lost its support is put back. Returns whether either was done.
     """
-    woken, unsupported, strongest, group = -1, -1, 1.0, state.group[0]
-    lengths, axes = False, 2
-    for link in state.links[: group.links]:
-        lengths |= not is_angular(link.kind)
-        axes = max(axes, state.nodes[link.ends[0]].axes, state.nodes[link.ends[1]].axes)
-    for pool in range(FIRST_EFFECT, POOLS):
-        (squares, fixed, count), variance = _evidence(state, pool), state.sources[pool].variance
-        usual, scale = USUAL[pool - FIRST_EFFECT], group.scale >= 0 and state.slots[group.scale] == pool
-        needed = _LEAST_RADIOS[pool - FIRST_EFFECT] + (axes == 3 and pool == _DELAYS)
-        slight = (scale and not lengths) or count < needed
-        most = _most_information(state, pool - FIRST_EFFECT)
-        if scale and group.parity[_ARRIVALS] > 0:  # which share it
-            most += _most_information(state, _ARRIVALS)
-        if scale:
-            most = 1 / (1 / (most + 1e-300) + (SURVEYED / (group.extent + 1e-9)) ** 2)
-        # The geometry must tell more of it, or of its mean, than the prior does.
-        mean = _MEANS[pool - FIRST_EFFECT]
-        told = most if mean == pool - FIRST_EFFECT else _most_information(state, mean)
-        slight |= told * USUAL[mean] < 1 and not _OF_RADIOS[mean]
+    woken, unsupported, strongest, group = -1, -1, 0.0, state.group[0]
+    for effect, usual in enumerate(USUAL):
+        pool = FIRST_EFFECT + effect
+        (squares, determined, count), variance = _tally(state, pool), state.sources[pool].variance
+        if count == 0:
+            continue
+        estimate, information = without_prior(squares, determined, count, variance)
+        information, mean = min(information, _most_information(state, effect) / count), _MEANS[effect]
+        # Each dormant term takes the others for zero, and so for its own what they share. That costs a nat.
+        lead = lead_of_effect(estimate, information, count, usual) - (count - 1)
+        if _most_information(state, mean) * USUAL[mean] < 1 and not _OF_RADIOS[mean]:
+            lead = -np.inf  # the geometry tells less of it, or of its mean, than the prior does
         if not is_awake(state, pool):
-            standing = squares / (variance * fixed) if fixed > 1e-9 and not slight else 0.0
-            shown = standing * most * variance / (fixed + 1e-300)
-            strength = min((standing - 1) / STANDING_OUT, (shown - 1) / SHOWN) * math.sqrt(count)
-            woken, strongest = (pool, strength) if strength > strongest else (woken, strongest)
+            woken, strongest = (pool, lead) if lead > strongest else (woken, strongest)
             if pool == _OFFSET:
-                estimate, information = math.sqrt(squares) / (fixed + 1e-150), min(fixed / variance, most)
                 group.unproven = unproven_square(estimate * information, information, usual, 0.0)
-        elif not online and (
-            (scale and (slight or squares / variance < 4 * fixed * (1 - fixed)))
-            or (pool == _OFFSET and not is_awake(state, _RADIOS) and squares * most < SHOWN * fixed**2)
-        ):
-            unsupported = pool
         elif count > 1:
-            likeliest = likeliest_variance(squares, fixed, usual, IMAGINED_RADIOS)
+            likeliest = likeliest_variance(squares, determined, usual, IMAGINED_RADIOS)
             if abs(math.log(likeliest / variance)) > 0.2:
                 _change_prior(state, tape, pool, likeliest)
+        elif pool == _SCALE or (pool == _OFFSET and not is_awake(state, _RADIOS)):
+            unsupported = pool if lead < -NEEDED and not online else unsupported
     if woken >= 0:
         # What all radios share stands out as their own terms too, so it is tried first.
         mean = FIRST_EFFECT + _MEANS[woken - FIRST_EFFECT]

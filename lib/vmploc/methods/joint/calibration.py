@@ -42,7 +42,13 @@ from vmploc.methods.joint.effects import (
     as_calibration,
 )
 from vmploc.methods.joint.fit import Fit, System, Terms
-from vmploc.methods.joint.learning import GIVEN, likeliest_variance, unproven_square
+from vmploc.methods.joint.learning import (
+    GIVEN,
+    lead_of_effect,
+    likeliest_variance,
+    unproven_square,
+    without_prior,
+)
 from vmploc.methods.joint.model import Model, widened
 from vmploc.methods.joint.noise import Noise
 from vmploc.methods.joint.stacking import Stack
@@ -138,16 +144,20 @@ class Calibrator:
         )
         return State(effects, noise, system, fit, found, float(cost))
 
+    def _tally(self, effect: Effect, state: State) -> tuple[float, float]:
+        """The squares of an effect's terms, and how many of them the readings have determined."""
+        span, terms = self._spans(state.effects)[effect], state.fit.terms
+        determined = (1 - state.spread.terms[span] * terms.precision[span]).sum()
+        return (terms.values[span] ** 2).sum(), max(determined, 0.0)
+
     def _converged(self, state: State, widen: bool = True) -> State:
         """Fit and re-estimate the variances in turn, until they stand still."""
         for _ in range(25):
             noise = noises.improved(state.noise, self.given, state.spread, widen)
             effects = dict(state.effects)
-            for effect, span in self._spans(effects).items():
+            for effect, std in state.effects.items():
                 if effect.of_radios and not state.fit.terms.mean.any():  # else they are held
-                    prior, squares = effects[effect] ** 2, (state.fit.terms.values[span] ** 2).sum()
-                    determined = max((1 - state.spread.terms[span] / prior).sum(), 0)
-                    effects[effect] = math.sqrt(likeliest_variance(squares, determined, prior, 1))
+                    effects[effect] = math.sqrt(likeliest_variance(*self._tally(effect, state), std**2, 1))
             moving = noise.differs(state.noise, 1.02) or any(
                 abs(math.log(effects[e] / state.effects[e])) > 0.05 for e in effects
             )
@@ -211,6 +221,16 @@ class Calibrator:
         spots = len(links) / (pairs.max() + 1)
         return float(1 + max(spots / LOOKS - 1, 0.0) * lasting / (lasting + np.median(fresh[links]) + 1e-300))
 
+    def _leads(self, effect: Effect, state: State) -> bool:
+        """Whether its terms stand out by themselves. Their fit may merely have found a better minimum."""
+        count = len(np.unique(self._radios(effect))) if effect.of_radios else 1
+        prior = state.effects[effect] ** 2
+        estimate, information = without_prior(*self._tally(effect, state), count, prior)
+        variance = (
+            self._overcount(effect, state.noise) / information + (effect.name == "scale") * self._unsurveyed
+        )
+        return lead_of_effect(estimate, 1 / variance, count, prior) > 0
+
     def _with(self, effect: Effect, state: State, screen: bool) -> State:
         """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
         stds = state.noise.on(self.given).std[self._links(effect)]
@@ -228,17 +248,11 @@ class Calibrator:
         trial = min(trials, key=lambda each: round(each.cost, 2))
         if trial.cost < state.cost + 1:
             trial = self._converged(trial)
-        # The trial may merely have found a better minimum, so the terms must also stand out by themselves.
-        span = self._spans(effects)[effect]
-        overrated = self._overcount(effect, trial.noise)
-        variances = trial.spread.terms[span] * overrated + (effect.name == "scale") * self._unsurveyed
-        standing = (trial.fit.terms.values[span] ** 2 / variances).sum()
-        chance = (1 - trial.spread.terms[span] * trial.fit.terms.precision[span]).sum()
-        clear = standing + chance / overrated > 2 * effect.evidence + chance
-        sane = not effect.is_scale or abs(trial.fit.terms.values[span.start]) < MOST_SCALE
+        first = trial.fit.terms.values[self._spans(effects)[effect].start]
+        sane = self._leads(effect, trial) and (not effect.is_scale or abs(first) < MOST_SCALE)
         if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
-        return trial if clear and sane and trial.cost < state.cost - effect.evidence else state
+        return trial if sane and trial.cost < state.cost - effect.evidence else state
 
     def learn(
         self, noise: Noise, points: Array, last: State | None = None, effects: bool = True, near: bool = False

@@ -40,6 +40,8 @@ PILOT = 400
 
 #: Spare readings: with fewer nothing counts as learned; from the second on, outliers outweigh their prior.
 FEW_SPARE, MANY_SPARE = 1.5, 10
+#: Nats by which an effect's terms must make the readings more probable: twenty to one.
+NEEDED = 3.0
 #: Turning the anchors, or an offset where there are none, can shift the answer and hardly show; the fit then
 #: spends them on other errors. They are learned only if they leave less than this share of the misfit.
 EXPLAINED = 1 / 3

@@ -26,7 +26,7 @@ class Effect(NamedTuple):
     logarithmic: bool  # which readings it acts on
     slots: tuple[int, ...]
     std: float  # of its prior. For the radios it is learned, from this share of the noise.
-    evidence: float = 2.0  # nats by which it must make the readings more probable
+    evidence: float = 2.0  # nats by which a fit of `joint` with it must beat the best one without
     kind: int = RANGE
 
     @property

@@ -15,6 +15,7 @@ from vmploc.core.residuals import is_angular
 from vmploc.methods.joint.constants import (
     ANGLE_NOISES,
     MOST_SHARE,
+    NEEDED,
     ROUGH_ANGLE,
     TAIL_WIDTHS,
     USUAL_OUTLIERS,
@@ -51,16 +52,42 @@ def likeliest_variance(squares: Any, determined: Any, prior: float, imagined: fl
 
 
 @inline
-def unproven_square(gradient: float, information: float, prior: float, against: float) -> float:
-    """The mean square of a term that may be zero, or else from its `prior` variance.
+def without_prior(squares: float, determined: float, count: int, prior: float) -> tuple[float, float]:
+    """What the readings alone say of each of `count` like terms: its estimate, and the information on it.
 
-    This is Bayesian model averaging, by the `gradient` and the `information` that the readings have on the
-    term at zero. Beforehand, so many nats are `against` its being there.
+    The sums are as in `likeliest_variance`, of a fit with that `prior` variance. Of several, it is the RMS.
+    """
+    share = min(max(determined / count, 1e-12), 1 - 1e-12)
+    return math.sqrt(squares / count) / share, share / (1 - share) / prior
+
+
+@inline
+def evidence_for(gradient: float, information: float, prior: float) -> float:
+    """Nats by which a term with that `prior` variance makes the readings more probable than none does.
+
+    The `gradient` and the `information` are those that they have on the term at zero.
+    """
+    return (gradient**2 / (1 / prior + information) - math.log1p(prior * information)) / 2
+
+
+@inline
+def lead_of_effect(estimate: float, information: float, count: int, prior: float) -> float:
+    """The evidence for an effect's terms, less the nats that are NEEDED. Only one that leads is used.
+
+    A free term absorbs errors of geometry, so the `information` must not count what repeats add.
+    """
+    return count * evidence_for(estimate * information, information, prior) - NEEDED
+
+
+@inline
+def unproven_square(gradient: float, information: float, prior: float, against: float) -> float:
+    """The mean square of a term that may be zero, or else is from its `prior` variance.
+
+    This is Bayesian model averaging. Beforehand, so many nats are `against` its being there.
     """
     variance = 1 / (1 / prior + information)
-    square = (gradient * variance) ** 2
-    odds_of_zero = math.sqrt(prior / variance) * math.exp(against - square / (2 * variance))
-    return (variance + square) / (1 + odds_of_zero)
+    odds_of_zero = math.exp(against - evidence_for(gradient, information, prior))
+    return (variance + (gradient * variance) ** 2) / (1 + odds_of_zero)
 
 
 @inline
