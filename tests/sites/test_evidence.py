@@ -62,7 +62,9 @@ def test_the_fit_and_the_evidence_are_those_of_a_dense_laplace_approximation(see
     true = CORNERS + np.outer(np.arange(5) == 0, (0.9, -1.1, 0))
     ranges = distances(places, true) + rng.normal(0, 0.02, (10, 5))
     given = Site({str(i): at[:2] for i, at in enumerate(CORNERS)}, {}, None, ANY_HEIGHT, None)
-    site = Installation(given, Spots(np.full(10, "T"), ranges, 0 * ranges + std), np.arange(5))
+    site = Installation(
+        given, Spots(np.full(10, "T"), ranges, 0 * ranges + std, np.zeros(10, bool)), np.arange(5)
+    )
     priors = [site.as_given(obstacles=0)._replace(outliers=np.array(1e-12)) for _ in range(2)]
     priors[1].covariance[[0, 1], [0, 1]] = 4.0
     found = fit(site.sample, priors, [places - site.centre] * 2, [priors[0].mean] * 2)

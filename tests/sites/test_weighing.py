@@ -161,3 +161,17 @@ def test_absurd_sites_are_weighed_without_an_error(data, anchors, size, requests
         assert np.isfinite(
             [*solution.positions["T"], solution.radius95["T"], solution.radius95_xy["T"]]
         ).all()
+
+
+@pytest.mark.parametrize("way", ["locate", "smoothed", "online"])
+def test_a_site_is_mended_where_tags_also_range_to_each_other(way):
+    walk = journeys.wander(4, 5, 30, seed=3, period=0.5)
+    for shift in (0, 2):
+        given = replace(walk, anchors=walk.anchors | {"a2": walk.anchors["a2"] + (shift, 0)})
+        if way == "locate":
+            found = locate_all(given.requests(0.5).values())[-1]
+        else:
+            found = track(given.anchors, given.readings, online=way == "online")
+            assert np.median(walk.errors(found)) < 0.15
+        assert [finding.split()[0] for finding in found.findings] == (["'a2'"] if shift else [])
+    assert found.refined["a2"].position == pytest.approx(walk.anchors["a2"], abs=0.4)

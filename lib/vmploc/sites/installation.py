@@ -51,9 +51,9 @@ class Installation:
         )
 
     @classmethod
-    def of(cls, site: Site, spots: Spots | None) -> "Installation | None":
+    def of(cls, site: Site, spots: Spots) -> "Installation | None":
         """None if no range is spare, or if a selection of the anchors would leave out much of the site."""
-        if spots is None or not len(spots.tags):
+        if not len(spots.tags):
             return None
         columns = np.flatnonzero(np.isfinite(spots.ranges).any(axis=0))
         columns = columns[evenly(len(columns), MOST_ANCHORS)]

@@ -25,6 +25,7 @@ class Spots(NamedTuple):
     tags: Array  # (spots,) ids
     ranges: Array  # (spots, anchors) metres; NaN for none
     stds: Array  # (spots, anchors) as given; NaN for none
+    has_peers: Array  # (spots,) whether tags also range to each other, which spots cannot hold
 
     def part(self, chosen: Array | slice) -> "Spots":
         return Spots(*(column[chosen] for column in self))
@@ -53,28 +54,27 @@ def evenly(count: int, most: int) -> Array:
     return np.linspace(0, count - 1, min(count, most)).astype(int)
 
 
-def are_ranges_to_anchors(readings: Readings, is_anchor: Array) -> bool:
-    """Nodes that also hear each other, or have other readings, have more evidence than spots can hold."""
-    plain = (readings.kind == RANGE) & ~readings.logarithmic
-    return bool((plain & is_anchor[readings.ends].any(axis=1)).all())
+def _are_plain_ranges(readings: Readings) -> bool:
+    return bool(((readings.kind == RANGE) & ~readings.logarithmic).all())
+
+
+def _of_network(network: Network, column: dict[str, int]) -> Spots:
+    readings, count = network.columns, len(network.mobiles)
+    (tag, other), chosen = np.sort(readings.ends, axis=1).T, evenly(count, MOMENTS)
+    used, table = np.isin(tag, chosen) & (other >= count), np.full((2, len(chosen), len(column)), np.nan)
+    anchor = np.array([column[name] for name in network.anchors], int)[other[used] - count]
+    table[:, np.searchsorted(chosen, tag[used]), anchor] = readings.value[used], readings.std[used]
+    tags = np.fromiter(network.mobiles, object, count)[chosen]
+    return Spots(tags, *table, np.full(len(tags), (other < count).any()))
 
 
 def of_requests(networks: Sequence[Network], anchors: Sequence[str]) -> Spots | None:
-    """None unless the requests are of tags alone."""
-    column, parts = {name: i for i, name in enumerate(anchors)}, []
-    for number in evenly(len(networks), MOMENTS):
-        network = networks[number]
-        readings, tags = network.columns, len(network.mobiles)
-        if not are_ranges_to_anchors(readings, np.arange(len(network.nodes)) >= tags):
-            return None
-        readings = readings.part(readings.ends.min(axis=1) < tags)
-        tag, anchor = np.sort(readings.ends, axis=1).T
-        table = np.full((2, tags, len(anchors)), np.nan)
-        table[:, tag, np.array([column[name] for name in network.anchors], int)[anchor - tags]] = readings[
-            1:3
-        ]
-        parts.append(Spots(np.fromiter(network.mobiles, object, tags), *table))
-    whole = Spots.joined(parts)
+    """None unless the requests are of ranges alone."""
+    column = {name: i for i, name in enumerate(anchors)}
+    chosen = [networks[number] for number in evenly(len(networks), MOMENTS)]
+    if not all(_are_plain_ranges(network.columns) for network in chosen):
+        return None
+    whole = Spots.joined([_of_network(network, column) for network in chosen])
     return whole.part(evenly(len(whole.tags), MOMENTS)).distinct()
 
 
@@ -94,11 +94,13 @@ def _at(times: Array, seconds: Array, values: Array) -> Array:
 
 
 def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
-    """None unless the log is of tags alone, among anchors that stay put. It is in the order of time."""
+    """None unless the log is of ranges alone, among anchors that stay put. It is in the order of time."""
     column = {name: i for i, name in enumerate(anchors)}
     columns = np.array([column.get(name, -1) for name in timeline.ids], int)
-    if timeline.places is not None or not are_ranges_to_anchors(timeline.readings, columns >= 0):
+    if timeline.places is not None or not _are_plain_ranges(timeline.readings):
         return None
+    between_tags = (columns[timeline.ends] < 0).all(axis=1)
+    timeline = timeline.part(~between_tags)
     anchor = columns[timeline.ends].max(axis=1)
     tag = np.where(columns[timeline.ends[:, 0]] < 0, *timeline.ends.T)
     moments = evenly(len(timeline), MOMENTS)
@@ -108,4 +110,5 @@ def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
             times = timeline.seconds[moments[chosen]]
             table[0, chosen, anchor[own[0]]] = _at(times, timeline.seconds[own], timeline.readings.value[own])
             table[1, chosen, anchor[own[0]]] = timeline.readings.std[own].mean()
-    return Spots(np.fromiter(timeline.ids, object)[tag[moments]], *table).distinct()
+    tags = np.fromiter(timeline.ids, object)[tag[moments]]
+    return Spots(tags, *table, np.full(len(tags), between_tags.any())).distinct()

@@ -61,8 +61,11 @@ class Watch:
             self.verdict, self._weighed = weigh(self.site, self._spots[0], online) if count else None, count
 
     def completed(self, learned: Calibration) -> Calibration:
-        """With the offsets that the tracker has not found. A site at fault shows none that could be kept."""
+        """With the offsets that the tracker has not found.
+
+        A site at fault shows none that could be kept, and spots show none that would fit links between tags.
+        """
         every = self._gathered(self.latest) if self._parts else self._spots
-        if not every or (self.verdict and self.verdict.findings):
+        if not every or every[0].has_peers.any() or (self.verdict and self.verdict.findings):
             return learned
         return with_offsets(learned, self.site, every[0])

@@ -180,8 +180,11 @@ def _verdict(
 
 
 def weigh(given: Site, spots: Spots | None, online: bool = False) -> Verdict | None:
-    """None if the spots can say nothing."""
-    if (site := Installation.of(given, spots)) is None:
+    """There is no verdict if the spots can say nothing.
+
+    Nor for a site that seems sound if the tags range to each other, which settles what spots leave open.
+    """
+    if spots is None or (site := Installation.of(given, spots)) is None:
         return None
     prior, mended, lost, left = site.as_given(OBSTACLES), list[Weighed](), list[Weighed](), 1.0
     while True:
@@ -189,6 +192,9 @@ def weigh(given: Site, spots: Spots | None, online: bool = False) -> Verdict | N
         best = by_fault(every)[0]
         is_usable = best.fault.kind in _USABLE and (best.fault.kind != "moved" or is_placed(site, best))
         if best.weight < WINNING or not is_usable or len(mended) == MOST_FAULTS:
-            return _verdict(site, mended, lost, every, online)
+            break
         lost += [each._replace(weight=left * each.weight) for each in every if each.fault != best.fault]
         mended, left, prior = [*mended, best], left * best.weight, _centred(best, len(site.names))
+    verdict = _verdict(site, mended, lost, every, online)
+    seems_sound = best.fault.kind in LEARNED and not verdict.findings
+    return None if seems_sound and spots.has_peers.any() else verdict
