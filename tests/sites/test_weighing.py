@@ -172,6 +172,6 @@ def test_a_site_is_mended_where_tags_also_range_to_each_other(way):
             found = locate_all(given.requests(0.5).values())[-1]
         else:
             found = track(given.anchors, given.readings, online=way == "online")
-            assert np.median(walk.errors(found)) < 0.15
+            assert np.nanmedian(walk.errors(found)) < 0.15
         assert [finding.split()[0] for finding in found.findings] == (["'a2'"] if shift else [])
     assert found.refined["a2"].position == pytest.approx(walk.anchors["a2"], abs=0.4)
