@@ -97,3 +97,11 @@ def test_nothing_is_learned_without_spare_links():
     found = locate(Network(SQUARE, [Link("A", "m", 5), Link("B", "m", 7)])).calibration
     assert found.learned == () and found.noise > 0.1
     assert locate_all([]) == []
+
+
+@pytest.mark.parametrize(("shape", "seed", "scale"), [("C", 0, 0.03), ("C", 3, 0.03), ("square", 7, 0.07)])
+def test_a_network_that_buckles_under_a_scale_is_straightened(shape, seed, scale):
+    example = scenarios.many_hops(shape, 100, (555, seed))
+    found = locate(misread(example.network, lambda link: (1 + scale) * link.range))
+    assert found.calibration.scale == pytest.approx(scale, abs=0.01)
+    assert np.nanmedian(example.errors(found.positions)) < 0.5

@@ -56,8 +56,9 @@ def test_a_fold_that_outliers_hide_is_found_by_a_restart_with_stress_majorisatio
     assert excess < 3 and unseen <= 3
 
 
-def test_among_many_anchors_each_start_gives_the_parts_that_it_has_right():
-    assert searched(scenarios.large(14, 0.04, seed=0, tiles=9), restarts=True)[0] < 3
+@pytest.mark.parametrize("seed", [0, 3])
+def test_among_many_anchors_each_start_gives_the_parts_that_it_has_right(seed):
+    assert searched(scenarios.large(14, 0.04, seed=seed, tiles=9), restarts=True)[0] < 3
 
 
 def test_a_new_start_looks_again_for_the_alternatives_that_it_forgets(monkeypatch):

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from builders import exact, from_the_truth, rms, with_anchors
+from builders import exact, from_the_truth, misread, rms, with_anchors
 from vmploc import FloorPlan, GaussianPrior, InputError, Network, Protocol, datasets, locate, scenarios, study
 from vmploc.core.problem import prepare
 from vmploc.methods.joint.search.starts import Starts
@@ -187,3 +187,11 @@ def test_a_mast_that_all_hear_ends_the_starts_from_patches_only_without_a_chain(
     network = Network({"mast": (0, 0)}, links)
     model = stack([(network, prepare(network, None))], None).model
     assert bool(Starts(model, np.random.default_rng(0)).patch_starts) == chained
+
+
+def test_one_absurd_reading_does_not_widen_the_radii():
+    network = scenarios.many_hops("square", 40, 2).network
+    link = next(link for link in network.ranges if link.a in network.anchors)
+    clean = locate(misread(network, lambda other: other.range))
+    contaminated = locate(misread(network, lambda other: 900.0 if other == link else other.range))
+    assert np.median(contaminated.radius95.rows) < 1.3 * np.median(clean.radius95.rows)

@@ -169,13 +169,6 @@ class Calibrator:
             return self._converged(state._replace(noise=state.noise._replace(factor=1.0)), widen=False)
         return state
 
-    def _anchor_links_fail(self, state: State) -> bool:
-        """Whether many links near anchors misfit."""
-        near = np.zeros(len(self.given.axes), dtype=bool)
-        near[self.given.ends[~self.given.free[self.given.ends].all(axis=1)]] = True
-        failing = np.abs(state.spread.residuals[near[self.given.ends].any(axis=1)]) > 4
-        return failing.sum() > 0.01 * len(failing)
-
     def miss(self, state: State, kind: int) -> float:
         """By how much three in four readings of that kind miss at most."""
         misses = np.abs(state.spread.residuals * state.noise.on(self.given).std)
@@ -238,14 +231,9 @@ class Calibrator:
             return state
         typical = float(np.median(stds))
         effects = state.effects | {effect: effect.std * typical if effect.of_radios else effect.std}
-        # A wrong scale shows only where the network meets its anchors, and there it looks like outliers.
-        suspect = effect.is_scale and self._anchor_links_fail(state)
-        if screen and not suspect and self._is_hopeless(effect, effects[effect], state):
+        if screen and self._is_hopeless(effect, effects[effect], state):
             return state
-        trials = [
-            self.fitted(effects, state.noise, state.fit, widening) for widening in (1, 27)[: 1 + suspect]
-        ]
-        trial = min(trials, key=lambda each: round(each.cost, 2))
+        trial = self.fitted(effects, state.noise, state.fit)
         if trial.cost < state.cost + 1:
             trial = self._converged(trial)
         first = trial.fit.terms.values[self._spans(effects)[effect].start]
@@ -253,6 +241,20 @@ class Calibrator:
         if effect.kind == ANGLE or len(set(self.stack.radio[~self.given.free])) < 2:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
         return trial if sane and trial.cost < state.cost - effect.evidence else state
+
+    def with_scale(self, state: State, points: Array, factor: float) -> State:
+        """The state with ranges that are too long by that factor, from those points, if that is likelier.
+
+        A network buckles between its anchors if the scale is wrong, and no fit gets from there to the scale.
+        """
+        scale, terms = NAMED["scale"], state.fit.terms
+        if scale not in self.candidates or not len(self._links(scale)) or abs(factor - 1) > MOST_SCALE:
+            return state
+        start = state.fit._replace(
+            points=points, terms=terms._replace(values=np.append(terms.values, factor - 1))
+        )
+        trial = self._converged(self.fitted({scale: scale.std}, state.noise, start))
+        return trial if trial.cost < state.cost - scale.evidence else state
 
     def learn(
         self, noise: Noise, points: Array, last: State | None = None, effects: bool = True, near: bool = False

@@ -109,8 +109,6 @@ HUB = 60
 GAP_WEIGHT, ANCHOR_WEIGHT = 0.5, 10.0
 #: Nesterov's momentum, without which a long network takes thousands of steps to unbend.
 MOMENTUM = 0.93
-#: The weight of a guess at a link's length beside that of its direction: enough to fix a size, and no more.
-GUESSED = 1e-3
 
 # The search.
 
@@ -120,8 +118,6 @@ SWEEPS, RESTARTS = 10, 2
 WEAK_LEAD = 5.0
 #: How many of the smallest cuts are followed up. The stretches between them go by the square of this.
 CUTS = 6
-#: Links for each coordinate: a cut with no more may be a hinge.
-HINGE_LINKS = 5
 #: Two parts that differ in under this share of their nodes are tried as one.
 SAME_PART = 1 / 8
 #: Mirrors that are drawn for a part, and how many of the best are fitted.
@@ -165,23 +161,12 @@ LARGEST_CLUSTER = 12
 #: A jump's Gaussians are so much wider than the peaks that they stand for, to cover their tails.
 WIDER = 1.3
 
-# Other choices of outliers.
-
-#: Mobiles: a smaller set has no distant parts, and sampling its nodes covers the outliers.
-LEAST_SET = 8
-#: A reading is in doubt if the others predict it with more than this variance, over that of the noise.
-UNCHECKED = 1.5
-#: Widths of the tail: an error beyond this is an outlier whatever the others are.
-GROSS = 4
-#: The Gibbs sampler's sweeps; and the readings and matrix entries that bound its time and memory.
-GIBBS_SWEEPS, MOST_READINGS, MOST_ENTRIES = 300, 400, 10_000_000
-#: The tail as two Gaussians, too long and anywhere: their shares, and their means and deviations in widths.
-TAIL_SHARES, TAIL_MEANS, TAIL_STDS = np.array([0.93, 0.07]), np.array([0.55, 0.0]), np.array([0.35, 1.5])
-
 # Shadowing that links share.
 
 #: The cells that a typical link crosses, and the most for a site. Finer detail hardly moves a node.
 CELLS_A_LINK, MOST_CELLS = 6, 400
+#: The most entries in a matrix of cells by links, which bounds the memory.
+MOST_ENTRIES = 10_000_000
 #: Cells over which their losses may be alike; and their variance on a link, over that of its own noise.
 #: Each is as likely beforehand.
 SMOOTHNESS, SHARED = (0.01, 1.0, 2.5), np.geomspace(0.01, 10, 13)

@@ -25,7 +25,6 @@ from vmploc.methods.joint.covariances import Spread
 from vmploc.methods.joint.effects import EFFECTS
 from vmploc.methods.joint.model import Model
 from vmploc.methods.joint.noise import Noise, first_guess
-from vmploc.methods.joint.outliers import unseen_spread
 from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.search.headings import find_turns, turned_by
 from vmploc.methods.joint.search.modes import Mode
@@ -76,6 +75,8 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
     first = calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2)
     search = Search(first, rng, calibrator.stack.sampled)
     state, effects, given = calibrator.learn(noise, search.points, effects=False), 0, calibrator.given
+    if rescaled := search.rescaled():
+        state = calibrator.with_scale(state, *rescaled)
     for _ in range(3):
         if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start
             noise = noise._replace(tail=state.noise.tail)
@@ -162,9 +163,7 @@ def fit_whole(whole: Stack, options: Options) -> Fitted:
     if laid:
         modes = framing.other_shapes(modes, points, laid, 5 * np.median(model.metres))
     model = model._replace(axes=axes)
-    spread = spread._replace(
-        nodes=spread.nodes + shared + unseen_spread(model, points, np.random.default_rng(0))
-    )
+    spread = spread._replace(nodes=spread.nodes + shared)
     refined = {
         node: (points[node] - fit.points[node], float(np.sqrt(variance[node] / whole.dimension)))
         for node in whole.anchor_std.nonzero()[0].tolist()

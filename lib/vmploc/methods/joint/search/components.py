@@ -104,6 +104,18 @@ class Search:
                     self.mistyped[number] = members[anchor]
             self.points[nodes] = search.points[: len(nodes)]
 
+    def rescaled(self) -> tuple[Array, float] | None:
+        """`Starts.rescaled`, of the first set that its anchors strain."""
+        for search, members in self._searches.values():
+            starts, points = search.starts, self.points.copy()
+            is_strained = (
+                starts.foldable and np.sum(~starts.model.free) > starts.axes and search.strain > TYPO
+            )
+            if is_strained and (found := starts.rescaled(search.points)):
+                points[members] = found[0]
+                return points, found[1]
+        return None
+
     def of_mistyped(self, ends: Array) -> Array:
         """(links,) whether each ends at an anchor that seems mistyped."""
         return np.isin(ends, [*self.mistyped.values()]).sum(axis=1) > 0

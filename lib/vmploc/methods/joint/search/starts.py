@@ -3,30 +3,29 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import count, product
+from itertools import count
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from vmploc.core.arrays import Array
-from vmploc.core.kinds import ANGLE, ELEVATION, RANGE
+from vmploc.core.calibration import PRIORS
+from vmploc.core.kinds import RANGE
 from vmploc.core.rigid import best_fit
 from vmploc.methods.joint.constants import (
     COMPACT,
     FEW_NODES,
-    GUESSED,
     HUGE,
     LANDMARKS,
-    MOST_DOUBTED,
     NEARLY_ALL,
     PATCH_SIZES,
     ROUGH,
     SEEDS,
     TWISTING,
+    TYPO,
     WELL_ANCHORED,
 )
-from vmploc.methods.joint.fit import Fit, System
+from vmploc.methods.joint.fit import Fit, System, Terms
 from vmploc.methods.joint.model import Model, groups, part, path_lengths, widened, without_priors
 from vmploc.methods.joint.search.mds import Springs, classical_scaling, stitched
 from vmploc.methods.joint.search.multilateration import multilaterate, relocate
@@ -117,9 +116,10 @@ class Starts:
     def _springs(self) -> Springs:
         return Springs(self.model.with_range(self._flat_ranges))
 
-    def _spread_out(self, points: Array, held: Array) -> Array:
+    def majorised(self, points: Array) -> Array:
+        """A fit after its unlinked nodes have been pushed apart."""
         model, axes, guess = self.model, self.axes, self.model.mean.copy()
-        guess[:, :axes] = self._springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
+        guess[:, :axes] = self._springs.relax(points[:, :axes], self._ties, 120, (0.15, 0.025))
         guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
         return self.system.fit(widened(model, 2), guess, steps=8, enough=ROUGH).points
 
@@ -134,12 +134,8 @@ class Starts:
         )
         shape = model.mean.copy()
         shape[:, :axes] = self._springs.relax(points, np.zeros(len(order)), 40, (0.3, 0.15))
-        for aligned, weights, _ in self._alignments(shape):
-            yield self._spread_out(aligned, weights)
-
-    def majorised(self, points: Array) -> Array:
-        """A fit after its unlinked nodes have been pushed apart."""
-        return self._spread_out(points, self._ties)
+        for aligned, _ in self._alignments(shape):
+            yield self.majorised(aligned)
 
     def _by_mds_map(self) -> Array:
         """MDS-MAP (Shang et al. 2003): classical scaling of the shortest paths, in one dimension more.
@@ -162,37 +158,32 @@ class Starts:
         shape[:, : self.axes] = points[:, :-1]
         for factor in (4, 2):
             shape = self.shape_system.fit(widened(self.shape, factor), shape, steps=10, enough=ROUGH).points
-        return self.shape_system.fit(self.shape, shape, steps=10, enough=ROUGH).points
+        return self.shape_system.fit(self.shape, shape, steps=14, enough=ROUGH).points
 
     @property
     def _ties(self) -> Array:
         """(nodes,) how firmly each is held at its prior's mean: 1 for an anchor."""
         return np.where(self.model.free, np.minimum(self.model.precision[:, 0] * self.noise**2, 1), 1)
 
-    def _alignments(self, shape: Array) -> Iterator[tuple[Array, Array, float]]:
-        """The shape moved rigidly onto the anchors, their weights, and how far they are missed."""
-        model, axes = self.model, self.axes
-        weights = self._ties
-        choices, held = [weights], (~model.free).nonzero()[0]
-        if axes + 1 < len(held) <= MOST_DOUBTED:  # one of them may be mistyped
-            choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
-        found, own, homes = [], shape[:, :axes], model.mean[:, :axes]
-        for weights, mirror in product(choices, (False, True)):
+    def _alignments(self, shape: Array) -> list[tuple[Array, float]]:
+        """The shape moved rigidly onto the anchors, either way up, and how far they are missed."""
+        axes, weights, found = self.axes, self._ties, []
+        own, homes = shape[:, :axes], self.model.mean[:, :axes]
+        for mirror in (False, True):
             aligned = shape.copy()
             aligned[:, :axes] = best_fit(own, homes, weights=weights, mirror=mirror)(own)
             miss = math.sqrt(weights @ ((aligned[:, :axes] - homes) ** 2).sum(axis=1) / weights.sum())
-            found.append((aligned, weights, miss + self.noise))
-        least = min(miss for *_, miss in found[:2])
-        yield from (each for each in found[:2] if each[2] < max(1.5 * least, least + self.length))
-        yield from sorted((each for each in found[2:] if each[2] < least / 4), key=lambda each: each[2])[:1]
+            found.append((aligned, miss + self.noise))
+        least = min(miss for _, miss in found)
+        return [(aligned, miss) for aligned, miss in found if miss < max(1.5 * least, least + self.length)]
 
     def anchored(self, shape: Array) -> Iterator[Array]:
         """The shape laid over the anchors, either way up, and bent gently until it meets them."""
         model = self.model
-        for points, weights, miss in self._alignments(shape):
+        for points, miss in self._alignments(shape):
             points[:, 2] = np.where(self.shape.axes == 2, model.mean[:, 2], points[:, 2])
             for slack in (miss / 2, np.sqrt(miss * self.noise) / 2) if miss > 2 * self.noise else ():
-                precision = np.where(model.free[:, None], model.precision, weights[:, None] / slack**2)
+                precision = np.where(model.free[:, None], model.precision, slack**-2)
                 springs = self.shape._replace(precision=precision)
                 if slack > 10 * self.noise:  # stiff links would allow only tiny turns about a hinge
                     springs = widened(springs, min(slack / 5 / self.noise, 6))
@@ -200,23 +191,42 @@ class Starts:
             points[~model.free] = model.mean[~model.free]
             yield points
 
+    def _shape_from(self, seed: int) -> Array:
+        """It grows from that node with no regard to where the anchors are."""
+        shape = self.multilaterated(self.shape, self.model.mean, np.arange(len(self.model.axes)) == seed)
+        return self.shape_system.fit(self.shape, shape, steps=4, enough=ROUGH).points
+
     def _from_shapes(self, seeds: Array, scaled: bool) -> Iterator[Array]:
-        """Shapes that are found with no regard to where the anchors are, and then laid over them."""
-        nodes, shapes = np.arange(len(self.model.axes)), [self._by_mds_map()] if scaled else []
-        shapes += [self.multilaterated(self.shape, self.model.mean, nodes == seed) for seed in seeds]
-        for shape in shapes:
-            yield from self.anchored(self.shape_system.fit(self.shape, shape, steps=4, enough=ROUGH).points)
+        shapes = [self._by_mds_map()] if scaled else []
+        for shape in [*shapes, *map(self._shape_from, seeds)]:
+            yield from self.anchored(shape)
+
+    def rescaled(self, points: Array) -> tuple[Array, float] | None:
+        """The best shape, that of `points` or a new one, shrunk to meet the anchors; and by what factor.
+
+        None if they still strain it as much as a typo costs.
+        """
+        model, held, system = self.model, ~self.model.free, self.shape_system
+        guesses = [points, *map(self._shape_from, self.seeds(2))]
+        best = min((system.fit(self.shape, each) for each in guesses), key=lambda fit: round(fit.cost, 2))
+        shape, points = best.points[:, : self.axes], best.points.copy()
+        points[:, : self.axes] = best_fit(shape[held], model.mean[held, : self.axes], scale=True)(shape)
+        factor = math.sqrt(shape.var(axis=0).sum() / points[:, : self.axes].var(axis=0).sum())
+        points[held], used = model.mean[held], np.zeros((len(model.ends), 1), np.int64)
+        scale = Terms(used, np.array([PRIORS["scale"] ** -2]), np.array([factor - 1]), np.zeros(1))
+        scaled = System(model, self.size, scale)
+        fit = scaled.fit(model, scaled.fit(widened(model, 5), points).points)
+        is_met = scaled.equations(self.shape, fit.terms, fit.points)[0] < best.cost + TYPO
+        return (fit.points, 1 + fit.terms.values[0]) if is_met else None
 
     def _mixed_guesses(self) -> Iterator[Array]:
-        """Randomised multilateration from the anchors; along the rays; and from the ranges by themselves."""
+        """Randomised multilateration from the anchors, and from the ranges by themselves."""
         model, held = self.model, ~self.model.free
         first = held if held.any() else np.arange(len(held)) == self.seeds(1)[0]
         yield from (
             self.multilaterated(model, model.mean, first.copy(), temperature)
             for temperature in (0.0, 4.0, 8.0)
         )
-        if (model.kind == ANGLE).any():
-            yield self.multilaterated(model, *along_rays(model), 0.0)
         ranged = max(groups(model.ends[model.kind == RANGE], model.free), key=len)
         if len(ranged) > self.axes + 1:
             own, members, _ = part(model, ranged, only_ranges=True)
@@ -252,35 +262,3 @@ class Starts:
         patches += [guess for _ in range(self.patch_starts - 1) for guess in self.from_patches()]
         seeds = self.seeds(1 if self.huge else SEEDS)[turn % 2 :: 2]
         return [*patches, *self._from_shapes(seeds, scaled=large and turn == 0)]
-
-
-def along_rays(model: Model) -> tuple[Array, Array]:
-    """Points, and which nodes they are meant for. Each link's offset should lie along its ray."""
-    kind, value, metres, nodes = model.kind, model.readings.value, model.range, len(model.axes)
-    pairs = [*map(tuple, model.ends.tolist())]
-    rise = {pairs[k]: value[k] for k in np.flatnonzero(kind == ELEVATION)}
-    ranged = {frozenset(pairs[k]): metres[k] for k in np.flatnonzero(kind == RANGE)}
-    links = np.flatnonzero(kind == ANGLE)
-    turn, up = value[links], np.array([rise.get(pairs[k], 0.0) for k in links])
-    length = np.array([ranged.get(frozenset(pairs[k]), np.nan) for k in links])
-    along = np.column_stack([np.cos(up) * np.cos(turn), np.cos(up) * np.sin(turn), np.sin(up)])
-    left = np.column_stack([-np.sin(turn), np.cos(turn), 0 * turn])
-    ways, ends = np.vstack([along, left, np.cross(along, left)]), np.tile(model.ends[links], (3, 1))
-    wanted = np.append(np.where(np.isnan(length), metres[links], length), np.zeros(2 * len(links)))
-    raised = [1.0 if pairs[k] in rise else GUESSED for k in links]
-    trust = np.concatenate([np.where(np.isnan(length), GUESSED, 1), np.ones(len(links)), raised])
-
-    rows, columns = np.repeat(np.arange(len(ways)), 6), 3 * ends[:, :, None] + np.arange(3)
-    jacobian = sparse.csc_array(
-        (np.hstack([-ways, ways]).ravel(), (rows, columns.ravel())), (len(ways), 3 * nodes)
-    )
-    unknown, points = (np.arange(3) < model.axes[:, None]).ravel(), model.mean.ravel().copy()
-    matrix, weights = jacobian[:, unknown], trust
-    for _ in range(8):  # reweighted towards least absolute misses, which outliers sway far less
-        normal = matrix.T @ sparse.diags_array(weights) @ matrix + 1e-9 * sparse.eye_array(matrix.shape[1])
-        points[unknown] += sparse.linalg.spsolve(
-            normal.tocsc(), matrix.T @ (weights * (wanted - jacobian @ points))
-        )
-        misses = np.abs(wanted - jacobian @ points)
-        weights = trust / np.maximum(misses / (np.median(misses[trust == 1]) + 1e-9), 1)
-    return points.reshape(-1, 3), np.isin(np.arange(nodes), ends) | ~model.free
