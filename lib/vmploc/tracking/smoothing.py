@@ -277,11 +277,6 @@ def smooth(
     advance(0.2 * work)
     state, sweeper = group.state, _Sweeper(group, readings, rows)
     filtered = _typical_variance(state)
-    if np.isnan(group.site.motion):
-        # A pass that ends in a rest leaves the walk too stiff, and the biases would then take up its turns.
-        nodes, variances = state.nodes, state.sources["variance"]
-        moved = nodes[(nodes["axes"] > 0) & nodes["at_rest"] & (nodes["odometer"] > 1)]
-        variances[moved["source"]] = np.maximum(variances[moved["source"]], moved["speed"] ** 2 / 4)
     for evidence in ("found", "expected", "memory"):
         state.sources[evidence] = 0
     for evidence in ("fading_evidence", "core", "level_memory", "outliers"):
