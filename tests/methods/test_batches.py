@@ -10,9 +10,10 @@ from vmploc import FloorPlan, InputError, Link, Network, locate, locate_all, sce
 from vmploc.core import batches
 from vmploc.core.problem import prepare
 from vmploc.methods.joint import fitting, patches
-from vmploc.methods.joint.calibration import Calibrator, score_test
+from vmploc.methods.joint.calibration import Calibrator, absorbed
 from vmploc.methods.joint.effects import EFFECTS
 from vmploc.methods.joint.fit import Fit, Terms
+from vmploc.methods.joint.learning import evidence_for
 from vmploc.methods.joint.noise import first_guess
 from vmploc.methods.joint.search.components import Search
 from vmploc.methods.joint.stacking import stack
@@ -150,7 +151,7 @@ def test_merged_requests_pass_through_the_progress_bar(monkeypatch):
 
 
 @pytest.mark.parametrize("offsets", [(0, 0, 0, 0), (0.02,) * 4, (0.03, 0, -0.03, 0)])
-def test_an_effects_gain_is_predicted_by_a_score_test_without_fitting_it(offsets):
+def test_an_effects_gain_is_predicted_without_fitting_it(offsets):
     networks = [each for each in requests(400, offsets=offsets) if each.range_count == 4]
     calibrator = Calibrator(stack([(each, prepare(each, None)) for each in networks], None))
     model = calibrator.given
@@ -158,8 +159,9 @@ def test_an_effects_gain_is_predicted_by_a_score_test_without_fitting_it(offsets
     points = Search(noise.on(model), np.random.default_rng(0)).points
     state = calibrator.fitted({}, noise, Fit(points, Terms.none(0), 0.0, 0, False), enough=1e-6)
     at = state.system, noise.on(model), state.fit, state.spread.residuals
-    for effect in EFFECTS[:3]:
-        gain, price = score_test(*at, calibrator._jacobian(effect, state), 0.03)
+    for effect in EFFECTS[:2]:
+        gradient, information, _ = absorbed(*at, calibrator._jacobian(effect, state))
         real = state.cost - calibrator.fitted({effect: 0.03}, noise, state.fit, enough=1e-6).cost
-        assert gain - price == pytest.approx(real, rel=0.15, abs=1)
-        assert calibrator._is_hopeless(effect, 0.03, state) == (real < 0) or abs(real) < 3
+        assert evidence_for(gradient.item(), information.item(), 0.03**2) == pytest.approx(
+            real, rel=0.15, abs=1
+        )

@@ -31,3 +31,19 @@ def test_fits_that_agree_confirm_a_group_however_seldom_it_is_read(period):
     late = found.part(found.time > 10 * period)
     assert np.mean(late.status == "ok") > 0.85
     assert np.median(journey.errors(late)) < 0.6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_group_that_has_long_heard_one_anchor_alone_is_not_sure_which_way_it_faces(seed):
+    journey = journeys.wander(5, 3, 90, (555, 2 * seed), period=0.5)
+    log = journey.readings
+    journey = journey.keeping(~(log.b.isin(["a2", "a3"]) & log.time.between(15, 75)))
+    found = track(journey.anchors, journey.readings, online=True)
+    assert np.mean((found.status == "ok") & (journey.errors(found) > 3 * found.radius95)) < 0.01
+
+
+@pytest.mark.parametrize("trial", [0, 5])
+def test_a_joint_fit_does_not_settle_the_side_of_two_anchors_for_a_whole_log(trial):
+    journey = journeys.wander(6, 2, 30, (555, trial), period=0.5, radio_range=18)
+    found = track(journey.anchors, journey.readings)
+    assert np.mean((found.status == "ok") & (journey.errors(found) > found.radius95)) < 0.05

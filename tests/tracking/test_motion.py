@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import journey_cases as cases
-from vmploc import Tracker, datasets, journeys, track
+from vmploc import Arrival, Tracker, datasets, journeys, track
 from vmploc.core.mixture import gaussian_radius95
 from vmploc.tracking import smoothing
 from vmploc.tracking.lifecycle import ACQUIRING, COASTING, CONFIRMED, TENTATIVE
@@ -306,3 +306,20 @@ def test_each_public_log_is_followed_more_closely_than_by_least_squares_in_windo
     (found, errors), (_, online) = scored(journey, False, after=2), scored(journey, True, after=2)
     assert rms(errors) < 0.6 * windows and rms(online) < 1.05 * windows
     assert wrong_and_sure(found, errors) < 0.02 and rms(errors) < rms(online)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_arrivals_under_level_anchors_leave_the_side_open(seed):
+    anchors = {"A": (0, 0, 3), "B": (12, 0, 3.05), "C": (12, 10, 2.95), "D": (0, 10, 3), "E": (6, -1, 3.1)}
+    times, rng = np.arange(0, 20, 0.3), np.random.default_rng(seed)
+    path = np.column_stack([6 + 3 * np.cos(times / 4), 5 + 3 * np.sin(times / 4), 2.2 + 0 * times])
+    lengths = np.linalg.norm(path[:, None] - [*anchors.values()], axis=2) + rng.normal(
+        0, 0.05, (len(times), 5)
+    )
+    log = [
+        (time, Arrival("T", name, own))
+        for time, row in zip(times, lengths)
+        for name, own in zip(anchors, row)
+    ]
+    found = track(anchors, log)
+    assert np.mean((found.status == "ok") & (found.errors({"T": (times, path)}) > found.radius95)) < 0.05

@@ -20,7 +20,6 @@ from vmploc.core.residuals import wrapped
 from vmploc.methods.joint import noise as noises
 from vmploc.methods.joint.constants import (
     EXPLAINED,
-    FEW_RADIOS,
     FEW_SPARE,
     LOOKS,
     MANY_SPARE,
@@ -28,7 +27,6 @@ from vmploc.methods.joint.constants import (
     ROUGH,
     SETTLED,
     SURVEYED,
-    UNDERRATED,
 )
 from vmploc.methods.joint.cost import weights
 from vmploc.methods.joint.covariances import Spread, spread
@@ -175,24 +173,14 @@ class Calibrator:
         return float(np.quantile(misses[self.given.kind == kind], 0.75))
 
     def _jacobian(self, effect: Effect, state: State) -> Array:
-        """(terms, links) what each of an effect's terms adds to each range, or to its logarithm."""
+        """(1, links) what a common effect's term adds to each range, or to its logarithm."""
         links, model = self._links(effect), state.noise.on(self.given)
-        jacobian = np.zeros((len(self.stack.radios) if effect.of_radios else 1, len(model.ends)))
-        if effect.of_radios:
-            jacobian[self._radios(effect), links[:, None]] = 1
-        elif effect.is_scale:
+        jacobian = np.zeros((1, len(model.ends)))
+        jacobian[0, links] = 1
+        if effect.is_scale:
             read = np.log(model.range[links]) if effect.logarithmic else model.range[links]
             jacobian[0, links] = read - (state.spread.residuals * model.std)[links]
-        else:
-            jacobian[0, links] = 1
         return jacobian
-
-    def _is_hopeless(self, effect: Effect, prior: float, state: State) -> bool:
-        if effect.of_radios and len(self.stack.radios) > FEW_RADIOS:
-            return False
-        at = state.system, state.noise.on(self.given), state.fit, state.spread.residuals
-        gain, price = score_test(*at, self._jacobian(effect, state), prior)
-        return UNDERRATED * gain + 1 < price
 
     @property
     def _unsurveyed(self) -> float:
@@ -224,15 +212,13 @@ class Calibrator:
         )
         return lead_of_effect(estimate, 1 / variance, count, prior) > 0
 
-    def _with(self, effect: Effect, state: State, screen: bool) -> State:
-        """The state with one more effect, if the evidence is for it. `screen` saves trying a hopeless one."""
+    def _with(self, effect: Effect, state: State) -> State:
+        """The state with one more effect, if the evidence is for it."""
         stds = state.noise.on(self.given).std[self._links(effect)]
         if len(stds) == 0:
             return state
         typical = float(np.median(stds))
         effects = state.effects | {effect: effect.std * typical if effect.of_radios else effect.std}
-        if screen and self._is_hopeless(effect, effects[effect], state):
-            return state
         trial = self.fitted(effects, state.noise, state.fit)
         if trial.cost < state.cost + 1:
             trial = self._converged(trial)
@@ -278,7 +264,7 @@ class Calibrator:
             state = bare if bare.cost < state.cost + sum(e.evidence for e in state.effects) else state
         candidates = self.candidates if effects and sum(state.noise.spare) > 2 * FEW_SPARE else ()
         for effect in counted(candidates, "calibrating", len(candidates)):
-            state = state if effect in state.effects else self._with(effect, state, screen=near)
+            state = state if effect in state.effects else self._with(effect, state)
         return state
 
     def unproven(self, state: State) -> Array:
@@ -296,12 +282,12 @@ class Calibrator:
                 added += square * moved[:, :, None] * moved[:, None]
         return added
 
-    def of_terms(self, state: State) -> Array:
-        """(nodes, 3, 3) the part of the doubt that the terms add, by the law of total variance."""
+    def held(self, state: State) -> tuple[Terms, Spread]:
+        """The terms pinned, and the part of the doubt that they add, by the law of total variance."""
         model, terms = state.noise.cautious.on(self.given), state.fit.terms
         held = terms._replace(precision=PINNED**2 / state.spread.terms, mean=terms.values)
         free, fixed = (spread(state.system, model, state.fit._replace(terms=each)) for each in (terms, held))
-        return free.nodes - fixed.nodes
+        return held, free._replace(nodes=free.nodes - fixed.nodes)
 
     def honest(self, state: State) -> Spread:
         """The spread to report."""
@@ -374,16 +360,3 @@ def absorbed(
     columns, responses = system.layout.node_columns, np.zeros((len(moves), *fit.points.shape))
     responses[..., : system.size] = np.where(columns >= 0, moves[:, columns], 0)
     return gradient, rows @ rows.T - moves @ (sides - rhs).T, responses
-
-
-def score_test(
-    system: System, model: Model, fit: Fit, residuals: Array, jacobian: Array, prior: float
-) -> tuple[float, float]:
-    """Rao's score test: the nats that the terms would gain, ½·gᵀ·I⁻¹·g, and those that they cost, ½·ln det I.
-
-    g and I are as `absorbed` has them, in units of the terms' `prior` deviation, and with that prior.
-    """
-    gradient, information, _ = absorbed(system, model, fit, residuals, jacobian)
-    information = np.eye(len(jacobian)) + prior**2 * information
-    gain = prior**2 * float(gradient @ np.linalg.solve(information, gradient)) / 2
-    return gain, np.linalg.slogdet(information)[1] / 2

@@ -47,10 +47,6 @@ NEEDED = 3.0
 EXPLAINED = 1 / 3
 #: Metres. Only the anchors' distances reveal a scale, and a tape does not get them closer than this.
 SURVEYED = 0.05
-#: With more radios, a score test of their offsets is no cheaper than fitting them.
-FEW_RADIOS = 24
-#: A robust fit can gain more than the score test predicts, but hardly by this factor.
-UNDERRATED = 1.3
 #: Radians: if a tenth of the angles miss by more, the anchors may not face as they were said to.
 ASKEW = 0.2
 #: Unknown headings are tried from so many starts, on a sample of so many mobiles to keep that quick.

@@ -150,7 +150,7 @@ def fit_whole(whole: Stack, options: Options) -> Fitted:
         places = fit.points + whole.origin
         shared = shared_spread(final, final.noise.on(calibrator.given), places)
         shared += buckling_spread(whole.model, places, final.spread.nodes + shared)
-        unsampled = shared + calibrator.of_terms(final)
+        unsampled = shared + calibrator.held(final)[1].nodes
     frames = _into_frames(calibrator, fit.points) if options.relative else {}
     spread, laid = calibrator.honest(final), [*frames.values()]
     if unsampled.any():  # or the sampler would count the gains a second time

@@ -18,7 +18,7 @@ from vmploc.core.kinds import ARRIVAL, RANGE
 from vmploc.core.noise import LASTING
 from vmploc.methods.joint import framing
 from vmploc.methods.joint.calibration import Calibrator, State
-from vmploc.methods.joint.constants import AVERAGINGS, PINNED, REPEATED, SPOT, SPOT_ERRORS, STEADY
+from vmploc.methods.joint.constants import AVERAGINGS, REPEATED, SPOT, SPOT_ERRORS, STEADY
 from vmploc.methods.joint.cost import standardised_residuals, weights
 from vmploc.methods.joint.covariances import Spread, spread
 from vmploc.methods.joint.effects import Effect
@@ -178,15 +178,13 @@ class SpotCalibrator(Calibrator):
         return found._replace(nodes=found.nodes + nodes, calibrated=links / model.std**2)
 
     def _teach(self, spots: Spots, last: State) -> State:
-        """By the law of total variance, a node's doubt is that with the terms held plus what they add."""
+        """A node's doubt is that with the terms held plus what they add."""
         teacher = Calibrator(spots.stack, self.candidates)
         found = teacher.learn(spots.noise, spots.points, last)
-        model, terms = found.noise.cautious.on(teacher.given), found.fit.terms
-        held = terms._replace(precision=PINNED**2 / found.spread.terms, mean=terms.values)
-        free, fixed = (spread(found.system, model, found.fit._replace(terms=each)) for each in (terms, held))
-        values, vectors = np.linalg.eigh(free.nodes - fixed.nodes + teacher.unproven(found))
+        (held, doubt), stds = teacher.held(found), found.noise.cautious.on(teacher.given).std
+        values, vectors = np.linalg.eigh(doubt.nodes + teacher.unproven(found))
         added = (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
-        self._taught = held, added[spots.node], (free.calibrated * model.std**2)[spots.link]
+        self._taught = held, added[spots.node], (doubt.calibrated * stds**2)[spots.link]
         return found
 
     def learn(
