@@ -142,7 +142,7 @@ def test_an_obstructed_link_is_named_and_ignored(method):
 
 @both
 def test_a_misplaced_anchor_is_named(method):
-    solve = partial(locate, method=method)
+    solve = partial(locate, method=method, calibrate=False)  # or joint would mend it
     mobiles = {f"m{i}": point for i, point in enumerate(np.random.default_rng(0).uniform(1, 7, (6, 2)))}
     network = exact(SQUARE, mobiles)
     assert solve(network).distrusted_nodes == ()

@@ -273,7 +273,8 @@ def test_a_misplaced_anchor_is_named_and_mended(online):
     assert not scored(journey, online)[0].findings
 
 
-def test_among_nodes_that_hear_each_other_a_misplaced_anchor_is_distrusted():
+def test_on_a_site_that_is_not_weighed_a_misplaced_anchor_is_distrusted(monkeypatch):
+    monkeypatch.setattr("vmploc.sites.watching.weigh", lambda *_: None)
     journey = journeys.wander(2, 5, 60, seed=10)
     found, errors = scored(replace(journey, anchors=journey.anchors | {"a2": (38, 0)}), False, after=10)
     assert list(found.distrusted_anchors) == ["a2"] and wrong_and_sure(found, errors) < 0.01

@@ -102,6 +102,7 @@ def test_nothing_is_learned_without_spare_links():
 @pytest.mark.parametrize(("shape", "seed", "scale"), [("C", 0, 0.03), ("C", 3, 0.03), ("square", 7, 0.07)])
 def test_a_network_that_buckles_under_a_scale_is_straightened(shape, seed, scale):
     example = scenarios.many_hops(shape, 100, (555, seed))
-    found = locate(misread(example.network, lambda link: (1 + scale) * link.range))
+    links = [link._replace(range=(1 + scale) * link.range) for link in example.network.ranges]
+    found = locate(example.network.with_readings(links))
     assert found.calibration.scale == pytest.approx(scale, abs=0.01)
     assert np.nanmedian(example.errors(found.positions)) < 0.5

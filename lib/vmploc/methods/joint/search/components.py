@@ -25,6 +25,14 @@ def _with_anchor_freed(starts: Starts, anchor: int) -> LocalSearch:
     return search
 
 
+def _is_strained(search: LocalSearch) -> bool:
+    """Whether a few anchors bend a network by as much as a typo costs."""
+    starts, anchors = search.starts, np.count_nonzero(~search.model.free)
+    if not (starts.foldable and starts.axes < anchors <= MOST_DOUBTED):
+        return False
+    return search.is_overstretched or search.strain >= TYPO
+
+
 def _mistyped_anchor(search: LocalSearch) -> int | None:
     """The anchor without which the fit is best, if any. It stays where it was said to be, and misfits.
 
@@ -33,15 +41,11 @@ def _mistyped_anchor(search: LocalSearch) -> int | None:
     set free, at the price of one mistake.
     """
     starts, model, best, found = search.starts, search.model, search.modes.cost, None
-    anchors = np.flatnonzero(~model.free).tolist()
-    if not (starts.foldable and model.tail.share and starts.axes < len(anchors) <= MOST_DOUBTED):
-        return None
-    if model.readings.logarithmic.all():  # an anchor's gain, which is not yet learned, would pass for a typo
-        return None
-    if not search.is_overstretched and search.strain < TYPO:
+    # With signal strength alone, an anchor's gain, which is not yet learned, would pass for a typo.
+    if not model.tail.share or model.readings.logarithmic.all() or not _is_strained(search):
         return None
     others = []
-    for anchor in anchors:
+    for anchor in np.flatnonzero(~model.free).tolist():
         freed = _with_anchor_freed(starts, anchor).modes
         size = np.linalg.norm(freed.points[anchor] - model.mean[anchor]) / (SMALL_TYPO * starts.noise)
         others.append((freed.cost + TYPO + 2 * np.log(max(size, 1)), anchor, freed.points))
@@ -107,11 +111,8 @@ class Search:
     def rescaled(self) -> tuple[Array, float] | None:
         """`Starts.rescaled`, of the first set that its anchors strain."""
         for search, members in self._searches.values():
-            starts, points = search.starts, self.points.copy()
-            is_strained = (
-                starts.foldable and np.sum(~starts.model.free) > starts.axes and search.strain > TYPO
-            )
-            if is_strained and (found := starts.rescaled(search.points)):
+            if _is_strained(search) and (found := search.starts.rescaled(search.points)):
+                points = self.points.copy()
                 points[members] = found[0]
                 return points, found[1]
         return None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -17,6 +17,7 @@ from vmploc.methods.joint.constants import (
     FEW_NODES,
     HUGE,
     LANDMARKS,
+    MOST_DOUBTED,
     NEARLY_ALL,
     PATCH_SIZES,
     ROUGH,
@@ -116,10 +117,9 @@ class Starts:
     def _springs(self) -> Springs:
         return Springs(self.model.with_range(self._flat_ranges))
 
-    def majorised(self, points: Array) -> Array:
-        """A fit after its unlinked nodes have been pushed apart."""
+    def _spread_out(self, points: Array, held: Array) -> Array:
         model, axes, guess = self.model, self.axes, self.model.mean.copy()
-        guess[:, :axes] = self._springs.relax(points[:, :axes], self._ties, 120, (0.15, 0.025))
+        guess[:, :axes] = self._springs.relax(points[:, :axes], held, 120, (0.15, 0.025))
         guess = np.where(np.arange(3) < model.axes[:, None], guess, model.mean)
         return self.system.fit(widened(model, 2), guess, steps=8, enough=ROUGH).points
 
@@ -134,8 +134,12 @@ class Starts:
         )
         shape = model.mean.copy()
         shape[:, :axes] = self._springs.relax(points, np.zeros(len(order)), 40, (0.3, 0.15))
-        for aligned, _ in self._alignments(shape):
-            yield self.majorised(aligned)
+        for aligned, weights, _ in self._alignments(shape):
+            yield self._spread_out(aligned, weights)
+
+    def majorised(self, points: Array) -> Array:
+        """A fit after its unlinked nodes have been pushed apart."""
+        return self._spread_out(points, self._ties)
 
     def _by_mds_map(self) -> Array:
         """MDS-MAP (Shang et al. 2003): classical scaling of the shortest paths, in one dimension more.
@@ -165,25 +169,30 @@ class Starts:
         """(nodes,) how firmly each is held at its prior's mean: 1 for an anchor."""
         return np.where(self.model.free, np.minimum(self.model.precision[:, 0] * self.noise**2, 1), 1)
 
-    def _alignments(self, shape: Array) -> list[tuple[Array, float]]:
-        """The shape moved rigidly onto the anchors, either way up, and how far they are missed."""
-        axes, weights, found = self.axes, self._ties, []
-        own, homes = shape[:, :axes], self.model.mean[:, :axes]
-        for mirror in (False, True):
+    def _alignments(self, shape: Array) -> Iterator[tuple[Array, Array, float]]:
+        """The shape moved rigidly onto the anchors, their weights, and how far they are missed."""
+        model, axes = self.model, self.axes
+        weights = self._ties
+        choices, held = [weights], (~model.free).nonzero()[0]
+        if axes + 1 < len(held) <= MOST_DOUBTED:  # one of them may be mistyped
+            choices += [weights * (np.arange(len(weights)) != anchor) for anchor in held]
+        found, own, homes = [], shape[:, :axes], model.mean[:, :axes]
+        for weights, mirror in product(choices, (False, True)):
             aligned = shape.copy()
             aligned[:, :axes] = best_fit(own, homes, weights=weights, mirror=mirror)(own)
             miss = math.sqrt(weights @ ((aligned[:, :axes] - homes) ** 2).sum(axis=1) / weights.sum())
-            found.append((aligned, miss + self.noise))
-        least = min(miss for _, miss in found)
-        return [(aligned, miss) for aligned, miss in found if miss < max(1.5 * least, least + self.length)]
+            found.append((aligned, weights, miss + self.noise))
+        least = min(miss for *_, miss in found[:2])
+        yield from (each for each in found[:2] if each[2] < max(1.5 * least, least + self.length))
+        yield from sorted((each for each in found[2:] if each[2] < least / 4), key=lambda each: each[2])[:1]
 
     def anchored(self, shape: Array) -> Iterator[Array]:
         """The shape laid over the anchors, either way up, and bent gently until it meets them."""
         model = self.model
-        for points, miss in self._alignments(shape):
+        for points, weights, miss in self._alignments(shape):
             points[:, 2] = np.where(self.shape.axes == 2, model.mean[:, 2], points[:, 2])
             for slack in (miss / 2, np.sqrt(miss * self.noise) / 2) if miss > 2 * self.noise else ():
-                precision = np.where(model.free[:, None], model.precision, slack**-2)
+                precision = np.where(model.free[:, None], model.precision, weights[:, None] / slack**2)
                 springs = self.shape._replace(precision=precision)
                 if slack > 10 * self.noise:  # stiff links would allow only tiny turns about a hinge
                     springs = widened(springs, min(slack / 5 / self.noise, 6))
