@@ -65,7 +65,7 @@ def _of_network(network: Network, column: dict[str, int]) -> Spots:
     anchor = np.array([column[name] for name in network.anchors], int)[other[used] - count]
     table[:, np.searchsorted(chosen, tag[used]), anchor] = readings.value[used], readings.std[used]
     tags = np.fromiter(network.mobiles, object, count)[chosen]
-    return Spots(tags, *table, np.full(len(tags), (other < count).any()))
+    return Spots(tags, table[0], table[1], np.full(len(tags), (other < count).any()))
 
 
 def of_requests(networks: Sequence[Network], anchors: Sequence[str]) -> Spots | None:
@@ -99,7 +99,7 @@ def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
     columns = np.array([column.get(name, -1) for name in timeline.ids], int)
     if timeline.places is not None or not _are_plain_ranges(timeline.readings):
         return None
-    between_tags = (columns[timeline.ends] < 0).all(axis=1)
+    between_tags = columns[timeline.ends].max(axis=1) < 0
     timeline = timeline.part(~between_tags)
     anchor = columns[timeline.ends].max(axis=1)
     tag = np.where(columns[timeline.ends[:, 0]] < 0, *timeline.ends.T)
@@ -111,4 +111,4 @@ def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
             table[0, chosen, anchor[own[0]]] = _at(times, timeline.seconds[own], timeline.readings.value[own])
             table[1, chosen, anchor[own[0]]] = timeline.readings.std[own].mean()
     tags = np.fromiter(timeline.ids, object)[tag[moments]]
-    return Spots(tags, *table, np.full(len(tags), between_tags.any())).distinct()
+    return Spots(tags, table[0], table[1], np.full(len(tags), between_tags.any())).distinct()

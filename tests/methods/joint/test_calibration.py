@@ -106,3 +106,13 @@ def test_a_network_that_buckles_under_a_scale_is_straightened(shape, seed, scale
     found = locate(example.network.with_readings(links))
     assert found.calibration.scale == pytest.approx(scale, abs=0.01)
     assert np.nanmedian(example.errors(found.positions)) < 0.5
+
+
+def test_links_that_are_read_often_and_stay_off_are_put_down_to_their_radios():
+    """Else the radius would shrink with every repeat."""
+    rng, room = np.random.default_rng(0), {f"A{i}": (9 * (i % 3), 12 * (i // 3)) for i in range(6)}
+    for _ in range(5):
+        true = np.linalg.norm(rng.uniform((2, 2), (16, 10)) - [*room.values()], axis=1)
+        rounds = true + rng.normal(0, 0.1, 6) + rng.normal(0, 0.03, (60, 6))
+        found = locate(Network(room, [("tag", *link) for row in rounds for link in zip(room, row)]))
+        assert found.calibration.radio_offsets and found.radius95["tag"] > 0.04

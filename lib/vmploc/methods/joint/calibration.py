@@ -211,8 +211,8 @@ class Calibrator:
         variance = (
             self._overcount(effect, state.noise) / information + (effect.name == "scale") * self._unsurveyed
         )
-        # Each radio's variance includes the others' doubt, which understates what they show together.
-        return lead_of_effect(estimate, 1 / variance, count, prior) > (-NEEDED / 2 if effect.of_radios else 0)
+        # Each radio's variance includes the others' doubt, which understates them: any evidence will do.
+        return lead_of_effect(estimate, 1 / variance, count, prior) > (-NEEDED if effect.of_radios else 0)
 
     def _with(self, effect: Effect, state: State) -> State:
         """The state with one more effect, if the evidence is for it."""
