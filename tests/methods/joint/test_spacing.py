@@ -87,3 +87,7 @@ def test_folds_between_many_anchors_with_six_links_a_node():
 
 def test_a_flip_inside_a_weak_part_is_found_by_retracing_the_shape_from_its_core():
     assert honesty(scenarios.large(14, 0.04, seed=7, tiles=9))[1] == 0
+
+
+def test_a_large_part_on_a_hinge_gets_a_restart_though_it_fits_well():
+    assert honesty(scenarios.many_hops("C", 100, (4051, 40)))[1] == 0

@@ -114,6 +114,8 @@ SWEEPS, RESTARTS = 10, 2
 WEAK_LEAD = 5.0
 #: How many of the smallest cuts are followed up. The stretches between them go by the square of this.
 CUTS = 6
+#: Links for each coordinate: a cut with no more may be a hinge.
+HINGE_LINKS = 5
 #: Two parts that differ in under this share of their nodes are tried as one.
 SAME_PART = 1 / 8
 #: Mirrors that are drawn for a part, and how many of the best are fitted.

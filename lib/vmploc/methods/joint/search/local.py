@@ -44,6 +44,7 @@ class LocalSearch:
         self.starts, self.rng, self.modes = starts, starts.rng, Modes(starts, points)
         self._budget = self._restarts = restarts * (1 if starts.huge else RESTARTS)
         self._tried: dict[int, list[tuple[Array, Array]]] = defaultdict(list)  # by size
+        self._cuts: list[Array] = []
 
     @property
     def points(self) -> Array:
@@ -98,12 +99,13 @@ class LocalSearch:
         return system.cost(shape, self.points) - system.fit(shape, self.points, steps=8, enough=ROUGH).cost
 
     def _is_in_doubt(self) -> bool:
-        """Whether a better mode may hide: outliers mask one, and a large part that has two may have more."""
+        """Whether a better mode may hide: outliers mask one, and a large part on a hinge has several."""
         large = max(LARGE_PART * len(self.points), LARGE_NODES)
         return bool(
             self.starts.well_anchored
             or np.mean(np.abs(standardised_residuals(self.model, self.points)) > LARGE_RESIDUAL) > FEW_LARGE
             or any(len(mode.nodes) > large for mode in self.modes.alternatives)
+            or any(cut.sum() > large and parts.is_hinged(self.model, cut) for cut in self._cuts)
             or self.is_overstretched
             or self.strain > self.starts.axes * int(np.sum(~self.model.free))  # more than noise explains
         )
@@ -128,8 +130,8 @@ class LocalSearch:
                 if nodes - side.sum() > starts.axes + 1:
                     sides.append(side if 2 * side.sum() < nodes else ~side)
                     found += sides[-1], sides[-1] & free
-        cuts = parts.smallest_cuts(self.model, sides)[:CUTS]
-        found += [free & parts.between(*pair) for pair in combinations(cuts, 2)]
+        self._cuts = parts.smallest_cuts(self.model, sides)[:CUTS]
+        found += [free & parts.between(*pair) for pair in combinations(self._cuts, 2)]
         # Of parts that are nearly the same only the first is tried, so it should have the cleanest cut.
         found = [each for each in found if each.sum() > 1]
         return sorted(found, key=lambda each: len(parts.across(self.model, each)))

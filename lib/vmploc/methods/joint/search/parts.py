@@ -9,7 +9,7 @@ from vmploc.core.jit import entry
 from vmploc.core.mirrors import any_normal, mirrored, reflected, span
 from vmploc.core.problem import Graph
 from vmploc.core.vectors import at, distance, put
-from vmploc.methods.joint.constants import MIRRORS, MOST_STRAIN, WEAK_LEAD
+from vmploc.methods.joint.constants import HINGE_LINKS, MIRRORS, MOST_STRAIN, WEAK_LEAD
 from vmploc.methods.joint.cost import link_cost
 from vmploc.methods.joint.model import Model, edges_of
 from vmploc.methods.joint.search.multilateration import IN_PLACE, multilaterate
@@ -70,6 +70,10 @@ def across(model: Model, part: Array) -> Array:
     """The cut: the links by which a part is attached."""
     edges = edges_of(model.graph, part.nonzero()[0])
     return model.graph.link[edges[~part[model.graph.neighbour[edges]]]]
+
+
+def is_hinged(model: Model, part: Array) -> bool:
+    return len(across(model, part)) <= HINGE_LINKS * model.axes.max()
 
 
 def smallest_cuts(model: Model, parts: list[Array]) -> list[Array]:
