@@ -68,10 +68,10 @@ class SecondOpinion:
         from vmploc.methods.joint.search.components import Search
 
         search = Search(self._model, np.random.default_rng(0))
-        search.again(self._model, search.points, restart=False)
+        search.again(self._model, search.points, restart=False, may_scale=False)
         distances = search.points - self._answer
         far = np.linalg.norm(distances, axis=1)
-        for nodes, shifts, gap in search.modes:
+        for nodes, shifts, gap in search.modes(search.points):
             far[nodes] = np.maximum(
                 far[nodes], np.linalg.norm(distances[nodes] + shifts, axis=1) * (gap < _CLOSE)
             )

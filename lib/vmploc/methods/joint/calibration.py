@@ -52,6 +52,8 @@ from vmploc.methods.joint.model import Model, widened
 from vmploc.methods.joint.noise import Noise
 from vmploc.methods.joint.stacking import Stack
 
+_SCALE = NAMED["scale"]
+
 
 class State(NamedTuple):
     """A fit under one choice of effects."""
@@ -230,19 +232,15 @@ class Calibrator:
             sane &= self.miss(trial, effect.kind) < EXPLAINED * self.miss(state, effect.kind)
         return trial if sane and trial.cost < state.cost - effect.evidence else state
 
-    def with_scale(self, state: State, points: Array, factor: float) -> State:
-        """The state with ranges that are too long by that factor, from those points, if that is likelier.
+    def may_scale(self, state: State) -> bool:
+        """Whether the search should try a scale: there are only plain ranges, and none is corrected yet."""
+        is_plain = not (state.effects or self.given.readings.logarithmic.any())
+        return is_plain and _SCALE in self.candidates
 
-        A network buckles between its anchors if the scale is wrong, and no fit gets from there to the scale.
-        """
-        scale, terms = NAMED["scale"], state.fit.terms
-        if scale not in self.candidates or not len(self._links(scale)) or abs(factor - 1) > MOST_SCALE:
-            return state
-        start = state.fit._replace(
-            points=points, terms=terms._replace(values=np.append(terms.values, factor - 1))
-        )
-        trial = self._converged(self.fitted({scale: scale.std}, state.noise, start))
-        return trial if trial.cost < state.cost - scale.evidence else state
+    def with_scale(self, state: State, scale: float) -> State:
+        """Where `learn` should start, if the search has found the ranges too long by that share."""
+        terms = state.fit.terms._replace(values=np.append(state.fit.terms.values, scale))
+        return state._replace(effects={_SCALE: _SCALE.std}, fit=state.fit._replace(terms=terms))
 
     def learn(
         self, noise: Noise, points: Array, last: State | None = None, effects: bool = True, near: bool = False

@@ -75,20 +75,21 @@ def _fit(calibrator: Calibrator, robust: bool, rng: np.random.Generator) -> tupl
     first = calibrator.loosened(noise.on(calibrator.given), calibrator.stack.anchor_std**2)
     search = Search(first, rng, calibrator.stack.sampled)
     state, effects, given = calibrator.learn(noise, search.points, effects=False), 0, calibrator.given
-    if rescaled := search.rescaled():
-        state = calibrator.with_scale(state, *rescaled)
     for _ in range(3):
         if state.noise.tail.share < noise.tail.share:  # fewer outliers than feared have misled no start
             noise = noise._replace(tail=state.noise.tail)
         surprised = state.noise.differs(noise, SURPRISE) or len(state.effects) > effects
         noise, effects = state.noise, len(state.effects)
-        search.again(calibrator.calibrated(state), state.fit.points, surprised)
+        model = calibrator.calibrated(state)
+        search.again(model, state.fit.points, surprised, calibrator.may_scale(state))
         points = np.where(calibrator.given.free[:, None], search.points, calibrator.given.mean)
         if search.mistyped:  # or the network would bend to meet it, or a scale would be learned
             ignored = IGNORED * np.abs(given.range).max() / given.lever
             calibrator.given = given.with_columns(
                 std=np.where(search.of_mistyped(given.ends), ignored, given.std)
             )
+        if search.scale:
+            state = calibrator.with_scale(state, search.scale)
         state = calibrator.learn(noise, points, state, near=pilot is not None)
         if not state.noise.differs(noise, SURPRISE) and len(state.effects) <= effects:
             break
@@ -141,7 +142,8 @@ def _into_frames(calibrator: Calibrator, points: Array) -> dict[int, framing.Fra
 
 def fit_whole(whole: Stack, options: Options) -> Fitted:
     attempt = _best_attempt(whole, options, np.random.default_rng(0))
-    calibrator, noise, modes = attempt.calibrator, attempt.state.noise, attempt.search.modes
+    calibrator, noise = attempt.calibrator, attempt.state.noise
+    modes = attempt.search.modes(attempt.state.fit.points)
     enough = min(EXACT * (whole.moment.max() + 1), SETTLED)
     final = calibrator.fitted(attempt.state.effects, noise.cautious, attempt.state.fit, enough=enough)
     fit, calibration = final.fit, calibrator.record(final._replace(noise=noise), attempt.turns)

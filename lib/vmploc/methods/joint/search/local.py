@@ -96,7 +96,10 @@ class LocalSearch:
     def strain(self) -> float:
         """The nats that the readings would gain if neither anchors nor priors held the fit."""
         system, shape = self.starts.shape_system, self.starts.shape
-        return system.cost(shape, self.points) - system.fit(shape, self.points, steps=8, enough=ROUGH).cost
+        # Links that an anchor has torn pass for outliers, and pull again only if they are widened.
+        eased = system.fit(widened(shape, 10), self.points, steps=6, enough=ROUGH).points
+        fits = (system.fit(shape, each, steps=10, enough=ROUGH) for each in (self.points, eased))
+        return system.cost(shape, self.points) - min(fit.cost for fit in fits)
 
     def _is_in_doubt(self) -> bool:
         """Whether a better mode may hide: outliers mask one, and a large part on a hinge has several."""

@@ -1,5 +1,6 @@
 """The best mode of the posterior that has been found, and the alternatives that come close to it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,15 @@ class Modes:
     def cost(self) -> float:
         return self.starts.system.cost(self.starts.model, self.points)
 
+    def every(self) -> Iterator[tuple[Array, float]]:
+        """The best fit and then each alternative, as a copy of all points and a cost."""
+        cost = self.cost
+        yield self.points.copy(), cost
+        for mode in self.alternatives:
+            points = self.points.copy()
+            points[mode.nodes] += mode.shifts
+            yield points, cost + max(mode.gap, 0.0)
+
     def gap_of(self, points: Array) -> float:
         return self.starts.system.log_posterior_gap(self.starts.model, points, self.points)
 
@@ -42,7 +52,7 @@ class Modes:
         astray = np.log(((points - model.mean)[model.free] ** 2).sum() + self.starts.noise**2)
         return 3 * float(crowded + astray * (len(points) > SITE_NODES))
 
-    def _mode(self, points: Array, gap: float) -> Mode:
+    def mode_at(self, points: Array, gap: float) -> Mode:
         shifts = points - self.points
         moved = (np.linalg.norm(shifts, axis=1) > self.starts.apart).nonzero()[0]
         if len(moved) and np.count_nonzero(~self.starts.model.free) < self.starts.axes:
@@ -54,7 +64,7 @@ class Modes:
 
         Returns whether it was accepted.
         """
-        mode = self._mode(points, gap)
+        mode = self.mode_at(points, gap)
         if gap > LARGEST_GAP or (len(mode.nodes) == 0 and gap > -0.3):
             return False
         if self._judged[0] is not self.points:
@@ -64,12 +74,12 @@ class Modes:
             self.alternatives.append(mode)
             return False
         old, self.points = self.points, points
-        kept, moved = [self._mode(old, -gap)], np.isin(np.arange(len(points)), mode.nodes)
+        kept, moved = [self.mode_at(old, -gap)], np.isin(np.arange(len(points)), mode.nodes)
         for other in self.alternatives:
             if moved[other.nodes].any():  # one that is elsewhere holds for the new fit too
                 whole = old.copy()
                 whole[other.nodes] += other.shifts
-                other = self._mode(whole, other.gap - gap)
+                other = self.mode_at(whole, other.gap - gap)
             kept.append(other)
         self.alternatives = [other for other in kept if other.gap < LARGEST_GAP]
         return True

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from vmploc.core.arrays import Array
-from vmploc.core.calibration import PRIORS
 from vmploc.core.kinds import RANGE
 from vmploc.core.rigid import best_fit
 from vmploc.methods.joint.constants import (
@@ -23,10 +22,9 @@ from vmploc.methods.joint.constants import (
     ROUGH,
     SEEDS,
     TWISTING,
-    TYPO,
     WELL_ANCHORED,
 )
-from vmploc.methods.joint.fit import Fit, System, Terms
+from vmploc.methods.joint.fit import Fit, System
 from vmploc.methods.joint.model import Model, groups, part, path_lengths, widened, without_priors
 from vmploc.methods.joint.search.mds import Springs, classical_scaling, stitched
 from vmploc.methods.joint.search.multilateration import multilaterate, relocate
@@ -205,28 +203,13 @@ class Starts:
         shape = self.multilaterated(self.shape, self.model.mean, np.arange(len(self.model.axes)) == seed)
         return self.shape_system.fit(self.shape, shape, steps=4, enough=ROUGH).points
 
+    def grown_shapes(self, most: int) -> list[Array]:
+        return [*map(self._shape_from, self.seeds(most))]
+
     def _from_shapes(self, seeds: Array, scaled: bool) -> Iterator[Array]:
         shapes = [self._by_mds_map()] if scaled else []
         for shape in [*shapes, *map(self._shape_from, seeds)]:
             yield from self.anchored(shape)
-
-    def rescaled(self, points: Array) -> tuple[Array, float] | None:
-        """The best shape, that of `points` or a new one, shrunk to meet the anchors; and by what factor.
-
-        None if they still strain it as much as a typo costs.
-        """
-        model, held, system = self.model, ~self.model.free, self.shape_system
-        guesses = [points, *map(self._shape_from, self.seeds(2))]
-        best = min((system.fit(self.shape, each) for each in guesses), key=lambda fit: round(fit.cost, 2))
-        shape, points = best.points[:, : self.axes], best.points.copy()
-        points[:, : self.axes] = best_fit(shape[held], model.mean[held, : self.axes], scale=True)(shape)
-        factor = math.sqrt(shape.var(axis=0).sum() / points[:, : self.axes].var(axis=0).sum())
-        points[held], used = model.mean[held], np.zeros((len(model.ends), 1), np.int64)
-        scale = Terms(used, np.array([PRIORS["scale"] ** -2]), np.array([factor - 1]), np.zeros(1))
-        scaled = System(model, self.size, scale)
-        fit = scaled.fit(model, scaled.fit(widened(model, 5), points).points)
-        is_met = scaled.equations(self.shape, fit.terms, fit.points)[0] < best.cost + TYPO
-        return (fit.points, 1 + fit.terms.values[0]) if is_met else None
 
     def _mixed_guesses(self) -> Iterator[Array]:
         """Randomised multilateration from the anchors, and from the ranges by themselves."""
