@@ -16,7 +16,12 @@ from vmploc.core.residuals import is_angular
 from vmploc.core.vectors import distance, towards
 from vmploc.methods.joint.constants import LOOKS, NEEDED, SURVEYED
 from vmploc.methods.joint.effects import EFFECTS, NAMED, Effect
-from vmploc.methods.joint.learning import lead_of_effect, likeliest_variance, unproven_square, without_prior
+from vmploc.methods.joint.learning import (
+    evidence_for_effect,
+    likeliest_variance,
+    unproven_square,
+    without_prior,
+)
 from vmploc.tracking import kalman
 from vmploc.tracking.constants import DORMANT, IMAGINED_RADIOS
 from vmploc.tracking.kalman import Tape
@@ -158,7 +163,7 @@ def learn_effects(state: Filter, tape: Tape, online: bool) -> bool:
         estimate, information = without_prior(squares, determined, count, variance)
         information, mean = min(information, _most_information(state, effect) / count), _MEANS[effect]
         # Each dormant term takes the others for zero, and so for its own what they share. That costs a nat.
-        lead = lead_of_effect(estimate, information, count, usual) - (count - 1)
+        lead = evidence_for_effect(estimate, information, count, usual) - NEEDED - (count - 1)
         if _most_information(state, mean) * USUAL[mean] < 1 and not _OF_RADIOS[mean]:
             lead = -np.inf  # the geometry tells less of it, or of its mean, than the prior does
         if not is_awake(state, pool):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vmploc.methods.joint.constants import NEEDED
-from vmploc.methods.joint.learning import lead_of_effect, unproven_square, without_prior
+from vmploc.methods.joint.learning import evidence_for_effect, unproven_square, without_prior
 
 
 @pytest.mark.parametrize("against", [0, 6])
@@ -19,13 +18,11 @@ def test_an_unproven_terms_mean_square_is_that_of_both_models_together(gradient,
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_an_effects_lead_is_its_bayes_factor_whatever_prior_it_was_fitted_with(seed):
+def test_an_effects_evidence_is_its_bayes_factor_whatever_prior_it_was_fitted_with(seed):
     """Four radios, each read once with a deviation of 0.05."""
     readings = np.random.default_rng(seed).normal(0, 0.1, 4)
     with_terms, without = (stats.norm.logpdf(readings, 0, np.hypot(0.05, std)).sum() for std in (0.1, 0))
     for prior in (1e-8, 0.01, 1.0):
         share = prior / (prior + 0.05**2)
         estimate, information = without_prior(((share * readings) ** 2).sum(), 4 * share, 4, prior)
-        assert lead_of_effect(estimate, information, 4, 0.1**2) + NEEDED == pytest.approx(
-            with_terms - without
-        )
+        assert evidence_for_effect(estimate, information, 4, 0.1**2) == pytest.approx(with_terms - without)

@@ -43,7 +43,7 @@ from vmploc.methods.joint.effects import (
 from vmploc.methods.joint.fit import Fit, System, Terms
 from vmploc.methods.joint.learning import (
     GIVEN,
-    lead_of_effect,
+    evidence_for_effect,
     likeliest_variance,
     unproven_square,
     without_prior,
@@ -214,7 +214,7 @@ class Calibrator:
             self._overcount(effect, state.noise) / information + (effect.name == "scale") * self._unsurveyed
         )
         # Each radio's variance includes the others' doubt, which understates them: any evidence will do.
-        return lead_of_effect(estimate, 1 / variance, count, prior) > (-NEEDED if effect.of_radios else 0)
+        return evidence_for_effect(estimate, 1 / variance, count, prior) > (0 if effect.of_radios else NEEDED)
 
     def _with(self, effect: Effect, state: State) -> State:
         """The state with one more effect, if the evidence is for it."""

@@ -15,7 +15,6 @@ from vmploc.core.residuals import is_angular
 from vmploc.methods.joint.constants import (
     ANGLE_NOISES,
     MOST_SHARE,
-    NEEDED,
     ROUGH_ANGLE,
     TAIL_WIDTHS,
     USUAL_OUTLIERS,
@@ -71,12 +70,12 @@ def evidence_for(gradient: float, information: float, prior: float) -> float:
 
 
 @inline
-def lead_of_effect(estimate: float, information: float, count: int, prior: float) -> float:
-    """The evidence for an effect's terms, less the nats that are NEEDED. Only one that leads is used.
+def evidence_for_effect(estimate: float, information: float, count: int, prior: float) -> float:
+    """`evidence_for` all of an effect's terms, from what `without_prior` gives.
 
     A free term absorbs errors of geometry, so the `information` must not count what repeats add.
     """
-    return count * evidence_for(estimate * information, information, prior) - NEEDED
+    return count * evidence_for(estimate * information, information, prior)
 
 
 @inline
