@@ -25,10 +25,10 @@ class Spots(NamedTuple):
     tags: Array  # (spots,) ids
     ranges: Array  # (spots, anchors) metres; NaN for none
     stds: Array  # (spots, anchors) as given; NaN for none
-    has_peers: Array  # (spots,) whether tags also range to each other, which spots cannot hold
+    has_peers: bool  # whether tags also range to each other, which spots cannot hold
 
     def part(self, chosen: Array | slice) -> "Spots":
-        return Spots(*(column[chosen] for column in self))
+        return Spots(self.tags[chosen], self.ranges[chosen], self.stds[chosen], self.has_peers)
 
     def distinct(self) -> "Spots":
         """By leader clustering (Hartigan 1975), of those with three ranges or more.
@@ -47,7 +47,8 @@ class Spots(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence["Spots"]) -> "Spots":
-        return Spots(*map(np.concatenate, zip(*parts)))
+        tags, ranges, stds, has_peers = zip(*parts)
+        return Spots(np.concatenate(tags), np.concatenate(ranges), np.concatenate(stds), any(has_peers))
 
 
 def evenly(count: int, most: int) -> Array:
@@ -65,7 +66,7 @@ def _of_network(network: Network, column: dict[str, int]) -> Spots:
     anchor = np.array([column[name] for name in network.anchors], int)[other[used] - count]
     table[:, np.searchsorted(chosen, tag[used]), anchor] = readings.value[used], readings.std[used]
     tags = np.fromiter(network.mobiles, object, count)[chosen]
-    return Spots(tags, table[0], table[1], np.full(len(tags), (other < count).any()))
+    return Spots(tags, table[0], table[1], bool((other < count).any()))
 
 
 def of_requests(networks: Sequence[Network], anchors: Sequence[str]) -> Spots | None:
@@ -111,4 +112,4 @@ def of_timeline(timeline: Timeline, anchors: Sequence[str]) -> Spots | None:
             table[0, chosen, anchor[own[0]]] = _at(times, timeline.seconds[own], timeline.readings.value[own])
             table[1, chosen, anchor[own[0]]] = timeline.readings.std[own].mean()
     tags = np.fromiter(timeline.ids, object)[tag[moments]]
-    return Spots(tags, table[0], table[1], np.full(len(tags), between_tags.any())).distinct()
+    return Spots(tags, table[0], table[1], bool(between_tags.any())).distinct()

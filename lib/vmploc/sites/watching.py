@@ -66,6 +66,6 @@ class Watch:
         A site at fault shows none that could be kept, and spots show none that would fit links between tags.
         """
         every = self._gathered(self.latest) if self._parts else self._spots
-        if not every or every[0].has_peers.any() or (self.verdict and self.verdict.findings):
+        if not every or every[0].has_peers or (self.verdict and self.verdict.findings):
             return learned
         return with_offsets(learned, self.site, every[0])

@@ -196,5 +196,5 @@ def weigh(given: Site, spots: Spots | None, online: bool = False) -> Verdict | N
         lost += [each._replace(weight=left * each.weight) for each in every if each.fault != best.fault]
         mended, left, prior = [*mended, best], left * best.weight, _centred(best, len(site.names))
     verdict = _verdict(site, mended, lost, every, online)
-    seems_sound = best.fault.kind in LEARNED and not verdict.findings
-    return None if seems_sound and spots.has_peers.any() else verdict
+    seems_sound = best.fault.kind in LEARNED and not (best.fault.anchors or verdict.findings)
+    return None if seems_sound and spots.has_peers else verdict
