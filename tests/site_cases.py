@@ -144,6 +144,34 @@ def solved(walk, way, **options):
     return np.vstack([np.linalg.norm(offsets, axis=1), rest]), solutions[-1]
 
 
+def group(seed, fault, is_sparse):
+    """Seven tags that also range to each other. In a sparse group they seldom hear three anchors."""
+    rng = np.random.default_rng([*seed, 9])
+    points = _on_the_walls(np.array([26.0, 20.0]), rng.integers(4, 8), rng)
+    reach = rng.uniform(11, 14) if is_sparse else 25
+    walk = journeys.wander(7, points, 30, seed, period=0.5, radio_range=reach, roam=5)
+    given, (a, b) = dict(walk.anchors), rng.choice([*walk.anchors], 2, replace=False).tolist()
+    if fault == "swapped":
+        given[a], given[b] = given[b], given[a]
+    if fault == "moved":
+        given[a] = given[a] + rng.uniform(1, 3) * rng.permutation([1, 0])
+    return replace(walk, anchors=given)
+
+
+def group_solved(walk, way):
+    """As `solved`, of all its tags; but there is no single request."""
+    if way != "many":
+        return solved(walk, way)
+    requests = walk.requests(0.5)
+    solutions = locate_all(requests.values())
+    rows = [
+        (np.linalg.norm(found.positions[tag] - walk.at(tag, [time])), found.radius95[tag], status == "ok")
+        for time, found in zip(requests, solutions)
+        for tag, status in found.status.items()
+    ]
+    return np.transpose(rows), solutions[-1]
+
+
 def office(seed, radios=44, size=(14, 13)):
     """Signal strength alone, between all radios on a floor. Returns the network and the true places.
 

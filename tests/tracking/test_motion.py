@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import journey_cases as cases
+from site_cases import group, solved
 from vmploc import Arrival, Tracker, datasets, journeys, track
 from vmploc.core.mixture import gaussian_radius95
 from vmploc.tracking import smoothing
@@ -278,6 +279,14 @@ def test_on_a_site_that_is_not_weighed_a_misplaced_anchor_is_distrusted(monkeypa
     journey = journeys.wander(2, 5, 60, seed=10)
     found, errors = scored(replace(journey, anchors=journey.anchors | {"a2": (38, 0)}), False, after=10)
     assert list(found.distrusted_anchors) == ["a2"] and wrong_and_sure(found, errors) < 0.01
+
+
+@BOTH
+@pytest.mark.parametrize("seed", [31, 35])
+def test_the_tags_of_a_group_cannot_outvote_its_swapped_anchors(online, seed):
+    """They seldom hear three anchors, so the site is not mended."""
+    (errors, radii, ok), _ = solved(group((555, seed), "swapped", True), "online" if online else "smoothed")
+    assert np.mean(ok * (errors > 3 * radii)) < 0.1
 
 
 @BOTH

@@ -26,6 +26,7 @@ from vmploc.tracking.constants import (
 from vmploc.tracking.effects import is_beyond_belief, learn_effects
 from vmploc.tracking.kalman import FADE, MARK, MOVE, Tape
 from vmploc.tracking.rows import smooth_row
+from vmploc.tracking.snapshot import has_misplaced_anchor
 from vmploc.tracking.state import (
     BIAS,
     FIRST_EFFECT,
@@ -224,5 +225,5 @@ def learn(state: Filter, tape: Tape, online: bool) -> float:
         unit = 1.0 if pool == SIGNAL_BIAS else reach**2
         most = 1e4 if pool <= UPWARDS else 0.25 if pool == BIAS else 2.0
         change += _learn_pool(state, pool, online, 1e-13 * unit, most * unit)
-    group.strained = is_beyond_belief(state)
+    group.strained = is_beyond_belief(state) or (group.mobiles > 1 and has_misplaced_anchor(state))
     return np.inf if learn_effects(state, tape, online) else change

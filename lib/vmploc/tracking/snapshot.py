@@ -187,6 +187,28 @@ def most_bias(state: Filter, link: Record, length: float) -> float:
 
 
 @inline
+def _is_often(count: int, checks: int, share: float) -> bool:
+    return count >= max(LEAST_CHECKS, share * checks)
+
+
+@kernel
+def has_misplaced_anchor(state: Filter) -> bool:
+    """As in `lasting_errors`, for a group. Its mobiles rest on the same anchors, so only those can vote."""
+    sound, misplaced, axes = 0, False, 0
+    for number, node in enumerate(state.nodes):
+        checks, shorts, failures, axes = 0, 0, 0, max(axes, node.axes)
+        for link in state.links[: 0 if node.axes else state.group[0].links]:
+            if link.ends[0] == number or link.ends[1] == number:
+                checks += link.checks
+                shorts += link.shorts
+                failures += link.failures
+        short = _is_often(shorts, checks, DISTRUSTED / 2)
+        misplaced |= short
+        sound += checks > 0 and not (short or _is_often(failures, checks, DISTRUSTED))
+    return misplaced and sound <= axes + 1
+
+
+@inline
 def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tuple[float, bool]:
     """The variance of the errors that last, over a snapshot's own; and whether they are beyond belief.
 
@@ -211,9 +233,9 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
             link.short += ((miss < -most) - link.short) / 8
             link.checks, link.failures = link.checks + 1, link.failures + (abs(miss) > most)
             link.shorts += miss < -most
-            short = link.short > 0.5 or link.shorts >= max(LEAST_CHECKS, DISTRUSTED / 2 * link.checks)
+            short = link.short > 0.5 or _is_often(link.shorts, link.checks, DISTRUSTED / 2)
             strained, misplaced = strained + (lasting > most**2), misplaced or short
-            failing += short or link.failures >= max(LEAST_CHECKS, DISTRUSTED * link.checks)
+            failing += short or _is_often(link.failures, link.checks, DISTRUSTED)
     outvoted = count - failing > star.model.axes[0] + 1
     return share, 2 * strained > count or (misplaced and not outvoted) or abs(stretch(state) - 1) > MOST_SCALE
 

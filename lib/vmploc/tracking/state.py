@@ -133,7 +133,7 @@ GROUP = record(
     snapshots=int,  # so many snapshots
     unproven=float,  # the mean square of a common range offset that is neither learned nor ruled out
     scratch=(float, (5, 5)),
-    strained=bool,  # what has been learned is beyond belief
+    strained=bool,  # what has been learned is beyond belief, or too few anchors outvote a misplaced one
     motion=float,  # the variance of the sideways and upward sources if it is given, else NaN
 )
 READING = record(
