@@ -82,6 +82,20 @@ def faults():
     return markdown(rows, "Simulated fault", *ways) + "\n" + markdown(named, "Simulated", *ways)
 
 
+def _one_group(is_sparse, fault, way, trial):
+    (errors, radii, ok), _ = cases.group_solved(cases.group((SEED, trial), fault, is_sparse), way)
+    return np.mean([ok * (errors > radii), ok * (errors > 3 * radii), ok], axis=1)
+
+
+def among_peers():
+    rows = []
+    for is_sparse, fault in product((False, True), ("sound", "moved", "swapped")):
+        settings = [[(is_sparse, fault, way, trial) for trial in range(_SITES)] for way in cases.WAYS[1:]]
+        cells = (_honesty(in_parallel(_one_group, each).T) for each in settings)
+        rows.append(("11 to 14 m" if is_sparse else "25 m", _LABELS[fault], *cells))
+    return markdown(rows, "Radio range", "Simulated fault", "All requests", "Smoothed", "Online")
+
+
 def _shows_a_fault(network, place):
     """Whether the chi-squared test at 1 % rejects the site as given, by SciPy's fit from that place."""
     _, ranges, stds = network.columns[:3]

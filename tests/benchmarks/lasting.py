@@ -8,7 +8,7 @@ from measuring import PERCENT, SEED, against, in_parallel, markdown
 import kind_cases
 import lasting_cases as cases
 from builders import rms
-from vmploc import Network, datasets, journeys, locate, locate_all, scenarios, track
+from vmploc import Network, datasets, locate, locate_all, scenarios, track
 
 _DRAWS = 24
 _MOTIONS = {"Standing": "standing", "Three spots": "spots", "Walking": "walking", "Both": "both"}
@@ -54,42 +54,33 @@ def shadowing():
     return markdown(rows, "Simulated", "Online: RMSE (m)", "holds", "Smoothed: RMSE (m)", "holds")
 
 
-def _mistyped(shape, nodes, trial):
-    """The nodes that are ok and three radii off, and those that are ok, with one anchor 1 to 5 m off."""
+def _strained(fault, shape, nodes, trial):
+    """The nodes that are ok and three radii off, and those that are ok.
+
+    One anchor is 1 to 15 m off, or the ranges are 3 to 7 % too long or too short.
+    """
     example, rng = scenarios.many_hops(shape, nodes, (SEED, trial)), np.random.default_rng([SEED, trial, 1])
-    network, name, way = (
-        example.network,
-        f"a{rng.integers(1, 5)}",
-        rng.choice([-1, 1]) * rng.permutation(np.eye(2))[0],
-    )
-    anchors = {**network.anchors, name: network.anchors[name] + rng.uniform(1, 5) * way}
-    found = locate(Network(anchors, network.ranges, network.mobiles))
+    network, name, sign = example.network, f"a{rng.integers(1, 5)}", rng.choice([-1, 1])
+    if fault == "A scale":
+        ranges = network.columns.value * (1 + sign * rng.uniform(0.03, 0.07))
+        network = network.with_columns(network.columns._replace(value=ranges))
+    else:
+        typed = network.anchors[name] + sign * rng.uniform(1, 15) * rng.permutation([1, 0])
+        network = Network({**network.anchors, name: typed}, network.ranges, network.mobiles)
+    found = locate(network)
     ok = found.status.rows == "ok"
     return np.mean(ok & (example.errors(found.positions) > 3 * found.radius95.rows)), ok.mean()
 
 
-def _swapped(anchors, online, trial):
-    rng = np.random.default_rng([SEED, trial, 1])
-    walk = journeys.wander(1, rng.uniform(0, 30, (anchors, 2)), 60, seed=(SEED, trial))
-    a, b = rng.choice([*walk.anchors], 2, replace=False).tolist()
-    found = track({**walk.anchors, a: walk.anchors[b], b: walk.anchors[a]}, walk.readings, online=online)
-    ok = found.status == "ok"
-    return np.mean(ok & (walk.errors(found) > 3 * found.radius95)), ok.mean()
-
-
-def misplaced():
-    cases = {
-        f"Mistyped, {shape} of {nodes}": (_mistyped, shape, nodes)
-        for nodes, shape in product((30, 100), ("square", "C", "corridor"))
-    } | {
-        f"Two of {count} swapped, {'online' if online else 'smoothed'}": (_swapped, count, online)
-        for count, online in product((4, 6), (True, False))
-    }
+def strained():
     rows = []
-    for name, (score, *setting) in cases.items():
-        wrong, ok = in_parallel(score, [(*setting, trial) for trial in range(60)], chunk=5).mean(axis=0)
-        rows.append((name, f"{ok:.0%}", against(wrong, 0.01, form=PERCENT)))
-    return markdown(rows, "Simulated", "`ok`", "Wrong `ok`")
+    for fault, nodes in product(("A typo", "A scale"), (30, 100)):
+        rows.append([f"{fault}, {nodes} nodes"])
+        for shape in ("square", "C", "corridor"):
+            drawn = [(fault, shape, nodes, trial) for trial in range(40)]
+            wrong, ok = in_parallel(_strained, drawn, chunk=2).mean(axis=0)
+            rows[-1].append(f"{against(wrong, 0.01, form=PERCENT)}, {ok:.0%}")
+    return markdown(rows, "Simulated fault", "Square", "C", "Corridor")
 
 
 def _located(requests, calibrate, **options):

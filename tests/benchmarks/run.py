@@ -30,8 +30,8 @@ SECTIONS += [accuracy.minima, accuracy.floor, accuracy.simple, accuracy.harder, 
 SECTIONS += [distributed.dgn, distributed.elsewhere, distributed.rounds]
 SECTIONS += [moving.logs, moving.journeys, moving.groups, moving.pace, moving.length]
 SECTIONS += [others.kinds, others.echoes, others.sites]
-SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.misplaced]
-SECTIONS += [faults.faults, faults.single, faults.weighing]
+SECTIONS += [lasting.rooms, lasting.shadowing, lasting.calibrated, lasting.strained]
+SECTIONS += [faults.faults, faults.single, faults.among_peers, faults.weighing]
 SECTIONS += [own.baselines, own.published, own.walks, own.overhead]
 
 

@@ -99,13 +99,16 @@ def test_nothing_is_learned_without_spare_links():
     assert locate_all([]) == []
 
 
-@pytest.mark.parametrize(("shape", "seed", "scale"), [("C", 0, 0.03), ("C", 3, 0.03), ("square", 7, 0.07)])
-def test_a_network_that_buckles_under_a_scale_is_straightened(shape, seed, scale):
-    example = scenarios.many_hops(shape, 100, (555, seed))
-    links = [link._replace(range=(1 + scale) * link.range) for link in example.network.ranges]
-    found = locate(example.network.with_readings(links))
-    assert found.calibration.scale == pytest.approx(scale, abs=0.01)
-    assert np.nanmedian(example.errors(found.positions)) < 0.5
+@pytest.mark.parametrize(("shape", "scale"), [("C", 0.03), ("square", 0.07), ("square", -0.05)])
+def test_networks_that_buckle_under_a_scale_are_straightened(shape, scale):
+    scales, errors = [], []
+    for seed in range(5):
+        example = scenarios.many_hops(shape, 100, seed)
+        links = [link._replace(range=(1 + scale) * link.range) for link in example.network.ranges]
+        found = locate(example.network.with_readings(links))
+        scales.append(found.calibration.scale)
+        errors.append(example.errors(found.positions))
+    assert np.median(scales) == pytest.approx(scale, abs=0.01) and np.nanmedian(errors) < 0.3
 
 
 def test_links_that_are_read_often_and_stay_off_are_put_down_to_their_radios():

@@ -179,6 +179,20 @@ def test_a_network_that_bends_to_meet_a_mistyped_anchor_is_not_called_ok(shape, 
     assert not np.any((solution.status.rows == "ok") & wrong)
 
 
+@pytest.mark.parametrize(
+    ("shape", "seed", "name", "slip"),
+    [("C", 36, "a4", (0, 10.2)), ("corridor", 27, "a4", (11.2, 0)), ("C", 29, "a2", (0, -3.7))],
+)
+def test_what_a_typo_leaves_open_is_not_called_ok(shape, seed, name, slip):
+    """Without their anchor, parts of the first two can flip. In the last, a scale fits nearly as well."""
+    example = scenarios.many_hops(shape, 60, (555, seed))
+    network = example.network
+    anchors = {**network.anchors, name: np.add(network.anchors[name], slip)}
+    solution = locate(Network(anchors, network.ranges, network.mobiles))
+    wrong = example.errors(solution.positions) > 3 * solution.radius95.rows
+    assert np.mean((solution.status.rows == "ok") & wrong) < 0.05
+
+
 @pytest.mark.parametrize("chained", [True, False])
 def test_a_mast_that_all_hear_ends_the_starts_from_patches_only_without_a_chain(chained):
     tags = [f"m{i}" for i in range(30)]
