@@ -152,8 +152,9 @@ def finish(figure: Figure, origin: str) -> Figure:
     add_legend(figure)
     if origin:
         # In a band of its own: the layout engine would let it touch the titles of tall maps.
+        # On the left, which is the side that a phone shows of a wide figure.
         band = 0.2 / figure.get_figheight()
-        stamp = figure.suptitle(printable(origin, 140), x=0.99, y=1 - band / 4, ha="right", fontsize=8)
+        stamp = figure.suptitle(printable(origin, 140), x=0.01, y=1 - band / 4, ha="left", fontsize=8)
         stamp.set(fontstyle="italic", color="#555555", in_layout=False)
         engine: Any = figure.get_layout_engine()
         engine.set(rect=(0, 0, 1, 1 - band))
