@@ -111,6 +111,14 @@ def test_networks_that_buckle_under_a_scale_are_straightened(shape, scale):
     assert np.median(scales) == pytest.approx(scale, abs=0.01) and np.nanmedian(errors) < 0.3
 
 
+def test_each_of_several_requests_is_straightened_and_no_anchor_is_blamed():
+    example, rng = scenarios.many_hops("square", 60, 1), np.random.default_rng(0)
+    columns = example.network.columns
+    values = (1.05 * columns.value + rng.normal(0, 0.02, len(columns.value)) for _ in range(3))
+    for found in locate_all([example.network.with_columns(columns._replace(value=each)) for each in values]):
+        assert not found.distrusted_nodes and np.nanmedian(example.errors(found.positions)) < 0.2
+
+
 def test_links_that_are_read_often_and_stay_off_are_put_down_to_their_radios():
     """Else the radius would shrink with every repeat."""
     rng, room = np.random.default_rng(0), {f"A{i}": (9 * (i % 3), 12 * (i // 3)) for i in range(6)}

@@ -69,7 +69,7 @@ class Search:
                 search.start()
             if improve and (own.kinds or search.starts.foldable or not self._sampled[nodes[0]]):
                 search.improve()
-                self._explain(number, may_scale and not self.scale)
+                self._explain(number, may_scale)
             self.points[nodes] = search.points[: len(nodes)]
 
     def _explain(self, number: int, may_scale: bool) -> None:
