@@ -87,7 +87,9 @@ def _at(times: Array, seconds: Array, values: Array) -> Array:
     values = np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
     after = np.minimum(np.searchsorted(seconds, times), len(seconds) - 1)
     before = np.maximum(after - 1, 0)
-    is_near = seconds[after] - seconds[before] <= WIDEST_GAP * np.median(np.diff(seconds, append=np.inf))
+    # With a zero among them, a link's only gap cannot pass for its usual one.
+    usual_gap = np.quantile(np.diff(seconds, prepend=seconds[0]), 0.5, method="lower")
+    is_near = seconds[after] - seconds[before] <= WIDEST_GAP * usual_gap
     is_near &= np.abs(values[after] - values[before]) <= LEAP * np.abs(values[after])
     return np.where(
         is_near | (seconds[after] == times), np.interp(times, seconds, values, np.nan, np.nan), np.nan
