@@ -47,3 +47,11 @@ def test_a_joint_fit_does_not_settle_the_side_of_two_anchors_for_a_whole_log(tri
     journey = journeys.wander(6, 2, 30, (555, trial), period=0.5, radio_range=18)
     found = track(journey.anchors, journey.readings)
     assert np.mean((found.status == "ok") & (journey.errors(found) > found.radius95)) < 0.05
+
+
+@pytest.mark.parametrize("seed", [0, 1, 6])
+def test_an_anchor_that_is_seldom_in_reach_casts_no_doubt_on_a_sound_site(seed):
+    """Its last reading goes stale, and its next may come a minute later."""
+    journey = journeys.wander(10, 4, 80, seed, period=2.0, radio_range=12)
+    found = track(journey.anchors, journey.readings)
+    assert not (found.findings or found.distrusted_anchors) and np.mean(found.status == "ok") > 0.9

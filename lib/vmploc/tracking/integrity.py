@@ -178,7 +178,7 @@ def _check(state: Filter, tape: Tape, star: Star, node: int, count: int, found: 
         if own.misfit >= HOPELESS:
             advance(own, VAGUE)
         return
-    lasting, own.strained = lasting_errors(state, star, count, here)
+    lasting, own.strained = lasting_errors(state, star, node, count, here)
     lasting *= snapshot_variance(star, count, here, own.reach) if lasting else 0.0
     own.lasting += (min(lasting, 4 * own.lasting + own.noise**2) - own.lasting) / 3
     home = here if is_unambiguous(own) else polish(star.model, star.points, star.placed, 0, here, 8)

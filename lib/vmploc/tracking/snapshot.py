@@ -209,7 +209,7 @@ def has_misplaced_anchor(state: Filter) -> bool:
 
 
 @inline
-def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tuple[float, bool]:
+def lasting_errors(state: Filter, star: Star, node: int, count: int, place: Triple) -> tuple[float, bool]:
     """The variance of the errors that last, over a snapshot's own; and whether they are beyond belief.
 
     They are the biases, less the little that plain noise passes for where its size is learned; and offsets
@@ -229,6 +229,8 @@ def lasting_errors(state: Filter, star: Star, count: int, place: Triple) -> tupl
         share += lasting / star.model.readings.std[k] ** 2 / count
         if not link.logarithmic:
             most = most_bias(state, link, length)
+            # A link that has fallen silent misses by as far as the node has gone since.
+            most = math.sqrt(most**2 + 9 * wander(state, node, state.nodes[node].time - link.heard))
             miss = star.model.readings.value[k] + radios - length
             link.short += ((miss < -most) - link.short) / 8
             link.checks, link.failures = link.checks + 1, link.failures + (abs(miss) > most)
