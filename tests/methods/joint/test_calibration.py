@@ -99,15 +99,23 @@ def test_nothing_is_learned_without_spare_links():
     assert locate_all([]) == []
 
 
+def scaled(shape, seed, scale):
+    """The scale that is found in a network of many hops, and its errors."""
+    example = scenarios.many_hops(shape, 100, seed)
+    links = [link._replace(range=(1 + scale) * link.range) for link in example.network.ranges]
+    found = locate(example.network.with_readings(links))
+    return found.calibration.scale, example.errors(found.positions)
+
+
+@pytest.mark.parametrize(("shape", "seed", "scale"), [("C", 0, 0.03), ("C", 3, 0.03), ("square", 7, 0.07)])
+def test_a_network_that_buckles_under_a_scale_is_straightened(shape, seed, scale):
+    found, errors = scaled(shape, (555, seed), scale)
+    assert found == pytest.approx(scale, abs=0.01) and np.nanmedian(errors) < 0.5
+
+
 @pytest.mark.parametrize(("shape", "scale"), [("C", 0.03), ("square", 0.07), ("square", -0.05)])
-def test_networks_that_buckle_under_a_scale_are_straightened(shape, scale):
-    scales, errors = [], []
-    for seed in range(5):
-        example = scenarios.many_hops(shape, 100, seed)
-        links = [link._replace(range=(1 + scale) * link.range) for link in example.network.ranges]
-        found = locate(example.network.with_readings(links))
-        scales.append(found.calibration.scale)
-        errors.append(example.errors(found.positions))
+def test_a_scale_is_found_in_most_networks_of_many_hops(shape, scale):
+    scales, errors = zip(*(scaled(shape, seed, scale) for seed in range(5)))
     assert np.median(scales) == pytest.approx(scale, abs=0.01) and np.nanmedian(errors) < 0.3
 
 
