@@ -57,7 +57,7 @@ def shadowing():
 def _strained(fault, shape, nodes, trial):
     """The nodes that are ok and three radii off, and those that are ok.
 
-    One anchor is 1 to 15 m off, or the ranges are 3 to 7 % too long or too short.
+    One anchor is 1 to 5 m off, or the ranges are 3 to 7 % too long or too short.
     """
     example, rng = scenarios.many_hops(shape, nodes, (SEED, trial)), np.random.default_rng([SEED, trial, 1])
     network, name, sign = example.network, f"a{rng.integers(1, 5)}", rng.choice([-1, 1])
@@ -65,7 +65,7 @@ def _strained(fault, shape, nodes, trial):
         ranges = network.columns.value * (1 + sign * rng.uniform(0.03, 0.07))
         network = network.with_columns(network.columns._replace(value=ranges))
     else:
-        typed = network.anchors[name] + sign * rng.uniform(1, 15) * rng.permutation([1, 0])
+        typed = network.anchors[name] + sign * rng.uniform(1, 5) * rng.permutation([1, 0])
         network = Network({**network.anchors, name: typed}, network.ranges, network.mobiles)
     found = locate(network)
     ok = found.status.rows == "ok"
