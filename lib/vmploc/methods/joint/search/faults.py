@@ -72,11 +72,9 @@ def explanations(search: LocalSearch, may_scale: bool) -> list[Explanation]:
     """The cheapest first. There are none if the strain is too small for any to matter."""
     starts, model = search.starts, search.model
     anchors = np.flatnonzero(~model.free).tolist()
-    # With signal strength alone, an anchor's gain, which is not yet learned, would pass for a typo.
-    if (
-        not (starts.foldable and starts.axes < len(anchors) <= MOST_DOUBTED)
-        or model.readings.logarithmic.all()
-    ):
+    if not (starts.foldable and starts.axes < len(anchors) <= MOST_DOUBTED):
+        return []
+    if model.readings.logarithmic.all():  # an anchor's gain, which is not yet learned, would pass for a typo
         return []
     if not search.is_overstretched and search.strain < TYPO - NEEDED:
         return []
