@@ -45,6 +45,11 @@ def _damped_steps(misses, slopes, flat):
     return flat
 
 
+def mistyped(network, anchor, slip):
+    anchors = {**network.anchors, anchor: np.add(network.anchors[anchor], slip)}
+    return Network(anchors, network.ranges, network.mobiles)
+
+
 def from_the_truth(example, **options):
     """Each mobile's error when SciPy's least squares starts at the truth, and so meets no wrong minimum."""
     network, truth = example.network, np.array([example.truth[node] for node in example.network.mobiles])

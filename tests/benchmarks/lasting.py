@@ -7,8 +7,8 @@ from measuring import PERCENT, SEED, against, in_parallel, markdown
 
 import kind_cases
 import lasting_cases as cases
-from builders import rms
-from vmploc import Network, datasets, locate, locate_all, scenarios, track
+from builders import mistyped, rms
+from vmploc import datasets, locate, locate_all, scenarios, track
 
 _DRAWS = 24
 _MOTIONS = {"Standing": "standing", "Three spots": "spots", "Walking": "walking", "Both": "both"}
@@ -65,8 +65,7 @@ def _strained(fault, shape, nodes, trial):
         ranges = network.columns.value * (1 + sign * rng.uniform(0.03, 0.07))
         network = network.with_columns(network.columns._replace(value=ranges))
     else:
-        typed = network.anchors[name] + sign * rng.uniform(1, 5) * rng.permutation([1, 0])
-        network = Network({**network.anchors, name: typed}, network.ranges, network.mobiles)
+        network = mistyped(network, name, sign * rng.uniform(1, 5) * rng.permutation([1, 0]))
     found = locate(network)
     ok = found.status.rows == "ok"
     return np.mean(ok & (example.errors(found.positions) > 3 * found.radius95.rows)), ok.mean()

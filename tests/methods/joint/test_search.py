@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from builders import exact, from_the_truth, misread, rms, with_anchors
+from builders import exact, from_the_truth, misread, mistyped, rms, with_anchors
 from vmploc import FloorPlan, GaussianPrior, InputError, Network, Protocol, datasets, locate, scenarios, study
 from vmploc.core.problem import prepare
 from vmploc.methods.joint.search.starts import Starts
@@ -161,9 +161,7 @@ def test_trento_with_other_anchors():
 @pytest.mark.parametrize(("shape", "nodes", "seed", "slip"), [("square", 60, 4, 5), ("corridor", 80, 3, -20)])
 def test_a_network_is_not_folded_to_meet_a_mistyped_anchor(shape, nodes, seed, slip):
     example = scenarios.many_hops(shape, nodes, seed, links=12)
-    network = example.network
-    anchors = {**network.anchors, "a1": np.add(network.anchors["a1"], (slip, 0))}
-    solution = locate(Network(anchors, network.ranges, network.mobiles))
+    solution = locate(mistyped(example.network, "a1", (slip, 0)))
     errors = example.errors(solution.positions)
     assert solution.distrusted_nodes == ("a1",) and np.median(errors) < 0.5
     assert not np.any((solution.status.rows == "ok") & (errors > 3 * solution.radius95.rows))
@@ -172,9 +170,7 @@ def test_a_network_is_not_folded_to_meet_a_mistyped_anchor(shape, nodes, seed, s
 @pytest.mark.parametrize(("shape", "seed", "slip"), [("C", 9, 4.5), ("C", 105, 3.6), ("corridor", 1, 3)])
 def test_a_network_that_bends_to_meet_a_mistyped_anchor_is_not_called_ok(shape, seed, slip):
     example = scenarios.many_hops(shape, 30, seed)
-    network = example.network
-    anchors = {**network.anchors, "a2": np.add(network.anchors["a2"], (0, slip))}
-    solution = locate(Network(anchors, network.ranges, network.mobiles))
+    solution = locate(mistyped(example.network, "a2", (0, slip)))
     wrong = example.errors(solution.positions) > 3 * solution.radius95.rows
     assert not np.any((solution.status.rows == "ok") & wrong)
 
@@ -186,9 +182,7 @@ def test_a_network_that_bends_to_meet_a_mistyped_anchor_is_not_called_ok(shape, 
 def test_what_a_typo_leaves_open_is_not_called_ok(shape, seed, name, slip):
     """Without their anchor, parts of the first two can flip. In the last, a scale fits nearly as well."""
     example = scenarios.many_hops(shape, 60, (555, seed))
-    network = example.network
-    anchors = {**network.anchors, name: np.add(network.anchors[name], slip)}
-    solution = locate(Network(anchors, network.ranges, network.mobiles))
+    solution = locate(mistyped(example.network, name, slip))
     wrong = example.errors(solution.positions) > 3 * solution.radius95.rows
     assert np.mean((solution.status.rows == "ok") & wrong) < 0.05
 
